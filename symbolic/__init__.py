@@ -1,0 +1,1 @@
+"""Models, spec files, Itô calculus, the prover and the checks."""

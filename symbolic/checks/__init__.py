@@ -1,0 +1,34 @@
+"""The checks, one a file. Each has a `CLAIM`, says whether it `applies` to a model, and can be `run` on one."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+from ...errors import InputError, unknown
+from .. import deadline
+from ..model import Model
+from ..verdicts import CheckResult, Report, Verdict
+from . import hjm, short_variance
+
+CHECKS: dict[str, Any] = {"hjm": hjm, "short_variance": short_variance}
+TIME_LIMIT = 30.0
+
+
+def check(model: Model, only: str | Iterable[str] | None = None, time_limit: float = TIME_LIMIT) -> Report:
+    """Run every check that applies, or those named. One that takes over `time_limit` seconds is unknown."""
+    names = list(CHECKS) if only is None else [only] if isinstance(only, str) else list(only)
+    for name in names:
+        if name not in CHECKS:
+            raise InputError(unknown("check", name, CHECKS))
+    if not 0 < time_limit < math.inf:
+        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
+    chosen = [name for name in CHECKS if name in names and CHECKS[name].applies(model)]
+    return Report(model.name, tuple(_run(name, model, time_limit) for name in chosen))
+
+
+def _run(name: str, model: Model, time_limit: float) -> CheckResult:
+    late = CheckResult(Verdict.UNKNOWN, f"Neither a proof nor a witness was found in {time_limit:g} s.")
+    result = deadline.attempt(time_limit, lambda: CHECKS[name].run(model), late)
+    return attrs.evolve(result, name=name, claim=CHECKS[name].CLAIM)

@@ -1,0 +1,74 @@
+"""Local consistency: G(Z_t; T - t) has no drift. Buehler (2006a), Theorem 2.3."""
+
+import sympy as sp
+
+from ..functions import diff, from_jets, to_jets, to_piecewise
+from ..identities import choose, edges, solve_linear, vanishes
+from ..model import Model
+from ..printer import text
+from ..region import Region, defined, region_of
+from ..series import limit
+from ..symbols import t, x
+from ..verdicts import CheckResult, Verdict
+from .identity import at_values, decide_zero, these_values
+
+CLAIM = "G_x = G_t + mu.G_z + tr(a G_zz)/2"
+
+
+def applies(model: Model) -> bool:
+    return model.curve is not None
+
+
+def residual(model: Model) -> sp.Expr:
+    """The drift of the forward variance of a fixed date."""
+    curve = to_jets(model.curve)
+    return model.diffusion.ito(curve)[0] - diff(curve, x)
+
+
+def run(model: Model) -> CheckResult:
+    result = decide_zero(model, residual(model), "The drift of G")
+    if result.verdict in (Verdict.REFUTED, Verdict.UNKNOWN):
+        return result
+    # The equation holds piece by piece. Itô's formula also needs the pieces to join.
+    curve, region = to_piecewise(model.inline(model.curve)), region_of(model)
+    if at_values(model, curve) is sp.nan:
+        return CheckResult(Verdict.UNKNOWN, "The curve is not defined at the spec's values.")
+    return CheckResult.all_of([result, _smooth_in_states(model, curve, region), *_jumps(model, curve, region)])
+
+
+def _smooth_in_states(model: Model, curve: sp.Expr, region: Region) -> CheckResult:
+    """A kink or pole within reach of the states adds local time, which the equation does not see."""
+    variables = model.diffusion.variables
+    needs = [need for need in defined([curve], derivatives=2) if need.has(*variables)]
+    for edge in edges(curve):
+        if edge.has(*variables) and not any(
+            region.implies(side * edge >= 0) and vanishes(curve - choose(curve, edge, side), region) for side in (1, -1)
+        ):
+            needs.append(sp.Or(edge > 0, edge < 0))
+    missing = [need for need in needs if not region.implies(need)]
+    if not missing:
+        return CheckResult(Verdict.PROVED, "")
+    here = region.substitute(values := model.parameter_point)
+    for need in missing:
+        if not here.implies(need.xreplace(values)):
+            reason = f"The equation holds where G is smooth, but Itô's formula needs {text(from_jets(need))} throughout."
+            return CheckResult(Verdict.UNKNOWN, reason)
+    reason = "The equation holds, and G is smooth in the states for the spec's values."
+    return CheckResult(Verdict.CONDITIONAL, reason, condition=these_values(model, *missing, *region.relevant(sp.And(*missing))))
+
+
+def _jumps(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:
+    """G may jump at a calendar date t + x, as over a holiday, but not as time passes with that date fixed."""
+    results = []
+    for edge in edges(curve):
+        if edge.has(*model.diffusion.variables) or vanishes(diff(edge, t) - diff(edge, x), region):
+            continue
+        if not (crossing := solve_linear(edge, region, [t, x])):
+            reason = f"The equation holds piece by piece, but the pieces were not shown to join at {text(edge)} = 0."
+            return [CheckResult(Verdict.UNKNOWN, reason)]
+        ((clock, moment),) = crossing.items()
+        for side in (1, -1):
+            if not region.implies(side * edge <= 0) and not region.implies(moment < 0):
+                jump = limit(choose(curve, edge, side), crossing) - limit(choose(curve, edge, 0), crossing)
+                results.append(decide_zero(model, jump, f"The jump of G at {clock} = {text(moment)}", moment >= 0))
+    return results

@@ -1,0 +1,32 @@
+"""The curve starts at the variance of the stock: G(z; 0) = d<log S>/dt. Buehler (2006a), Definition 2.2."""
+
+import sympy as sp
+
+from ..functions import to_jets
+from ..model import Model
+from ..series import limit
+from ..symbols import x
+from ..verdicts import CheckResult
+from .identity import decide_zero
+
+CLAIM = "G(z; 0) = d<log S>/dt"
+
+
+def _versions(model: Model) -> dict[str, sp.Expr]:
+    """The short variance, by each part of the spec that gives it."""
+    found = {
+        "G(z; 0)": None if model.curve is None else limit(to_jets(model.curve), {x: sp.S.Zero}),
+        "variance": model.variance,
+        "d<log S>/dt": None if model.stock is None else model.short_variance,
+    }
+    return {name: to_jets(version) for name, version in found.items() if version is not None}
+
+
+def applies(model: Model) -> bool:
+    return sum(part is not None for part in (model.curve, model.variance, model.stock)) > 1
+
+
+def run(model: Model) -> CheckResult:
+    *others, (name, reference) = _versions(model).items()
+    results = [decide_zero(model, version - reference, f"{other} - {name}") for other, version in others]
+    return CheckResult.all_of(results)

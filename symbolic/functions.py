@@ -1,0 +1,169 @@
+"""The functions that a spec may use, and differentiation over the real numbers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from .symbols import t
+
+UNARY = {
+    function.__name__: function
+    for function in (
+        *(sp.exp, sp.log, sp.sqrt, sp.Abs, sp.sign, sp.erf),
+        *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.asinh),
+    )
+} | {"abs": sp.Abs, "ln": sp.log}
+VARIADIC = {"Min": sp.Min, "Max": sp.Max, "min": sp.Min, "max": sp.Max}
+BUILT_IN = (*UNARY, *VARIADIC, "Piecewise", "diff")
+
+_KINKS = (sp.Abs, sp.sign, sp.Min, sp.Max)
+_ARGUMENT = sp.Symbol("_argument")
+
+
+class Jet(sp.Function):  # type: ignore[misc]
+    """`Jet(name, order, u)` is a derivative of a declared function at `u`: one node where sympy has three."""
+
+    is_number = False
+
+    @property
+    def function(self) -> str:
+        return str(self.args[0].name)
+
+    @property
+    def order(self) -> int:
+        return int(self.args[1])
+
+    @property
+    def argument(self) -> sp.Expr:
+        return self.args[2]
+
+    def _eval_is_commutative(self) -> bool:
+        return True
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return jet(self.function, self.order + 1, self.argument) * self.argument.diff(symbol)
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+
+class _Name(sp.AtomicExpr):  # type: ignore[misc]
+    """A function's name as an argument of `Jet`. Unlike a symbol it is not free."""
+
+    is_commutative = True
+    name: str
+
+    def __new__(cls, name: str) -> Any:
+        self = super().__new__(cls)
+        self.name = name
+        return self
+
+    def __getnewargs__(self) -> tuple[str]:
+        return (self.name,)
+
+    def _hashable_content(self) -> tuple[str]:
+        return (self.name,)
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.name
+
+
+def jet(name: str, order: int, argument: sp.Expr) -> Jet:
+    return Jet(_Name(name), sp.Integer(order), argument)
+
+
+def to_jets(expr: sp.Basic) -> sp.Basic:
+    """Rewrite declared functions and their derivatives as `Jet`s, and carry out every other derivative."""
+    if not expr.has(AppliedUndef, sp.Derivative, sp.Subs):
+        return expr
+    if isinstance(expr, AppliedUndef):
+        return jet(expr.func.__name__, 0, to_jets(expr.args[0]))
+    if isinstance(expr, sp.Derivative):
+        result = to_jets(expr.expr)
+        for variable in expr.variables:
+            result = diff(result, variable)
+        return result
+    if isinstance(expr, sp.Subs):
+        return to_jets(expr.expr).xreplace(dict(zip(expr.variables, map(to_jets, expr.point), strict=True)))
+    return expr.func(*map(to_jets, expr.args))
+
+
+def from_jets(expr: sp.Basic) -> sp.Basic:
+    """The inverse of `to_jets`, for expressions that users see."""
+
+    def native(node: Jet) -> sp.Expr:
+        function, at = sp.Function(node.function), node.argument
+        if node.order == 0:
+            return function(at)
+        if at.is_Symbol:
+            return sp.Derivative(function(at), (at, node.order))
+        return sp.Subs(sp.Derivative(function(_ARGUMENT), (_ARGUMENT, node.order)), _ARGUMENT, at)
+
+    return expr.replace(lambda node: isinstance(node, Jet), native) if expr.has(Jet) else expr
+
+
+def inline_functions(expr: sp.Basic, values: Mapping[str, sp.Expr]) -> sp.Basic:
+    """Replace each `Jet` by the derivative of its function's value, an expression in `t`."""
+
+    def value(node: Jet) -> sp.Expr:
+        result = values[node.function]
+        for _ in range(node.order):
+            result = diff(result, t)
+        return result.xreplace({t: node.argument})
+
+    return expr.replace(lambda node: isinstance(node, Jet), value) if expr.has(Jet) else expr
+
+
+def to_piecewise(expr: sp.Basic, *variables: sp.Symbol) -> sp.Basic:
+    """Spell Abs, sign, Min and Max as Piecewise: all of them, or those that depend on `variables`."""
+
+    def pieces(node: sp.Expr) -> sp.Expr:
+        first = node.args[0]
+        if isinstance(node, sp.Abs):
+            return sp.Piecewise((first, first >= 0), (-first, True))
+        if isinstance(node, sp.sign):
+            return sp.Piecewise((1, first > 0), (-1, first < 0), (0, True))
+        beats = sp.Ge if isinstance(node, sp.Max) else sp.Le
+        arguments = node.args
+        branches = [(a, sp.And(*(beats(a, b) for b in arguments[i + 1 :]))) for i, a in enumerate(arguments)]
+        return sp.Piecewise(*branches)
+
+    if not expr.has(*_KINKS):
+        return expr
+    return expr.replace(lambda node: isinstance(node, _KINKS) and (not variables or node.has(*variables)), pieces)
+
+
+def diff(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The derivative in a real variable, piece by piece: what happens at a kink or a jump is the caller's concern."""
+    if not expr.has(variable):
+        return sp.S.Zero
+    return _derivative(to_piecewise(expr, variable), variable, {})
+
+
+def _derivative(expr: sp.Expr, variable: sp.Symbol, seen: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    """Unlike sympy's rule, that for powers never divides by the base, which may be zero."""
+    if expr.is_Atom:
+        return sp.S.One if expr == variable else sp.S.Zero
+    if expr in seen:
+        return seen[expr]
+    if isinstance(expr, sp.Piecewise):
+        result = sp.Piecewise(*((_derivative(value, variable, seen), when) for value, when in expr.args))
+    else:
+        inner = [_derivative(argument, variable, seen) for argument in expr.args]
+        result = sp.Add(*(_partial(expr, i) * slope for i, slope in enumerate(inner) if slope != 0))
+    seen[expr] = result
+    return result
+
+
+def _partial(expr: sp.Expr, index: int) -> sp.Expr:
+    if expr.is_Add:
+        return sp.S.One
+    if expr.is_Mul:
+        return sp.Mul(*expr.args[:index], *expr.args[index + 1 :])
+    if expr.is_Pow:
+        return expr * sp.log(expr.base) if index else expr.exp * expr.base ** (expr.exp - 1)
+    if isinstance(expr, Jet):
+        return jet(expr.function, expr.order + 1, expr.argument)
+    return expr.fdiff(index + 1)

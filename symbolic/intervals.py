@@ -1,0 +1,188 @@
+"""Rigorous evaluation at a point: exact while everything is rational, and in 256-bit intervals beyond."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+Point = Mapping[sp.Symbol, sp.Expr]
+Enclosure = Any  # a Fraction, or an mpmath interval
+
+_iv = mpmath.ctx_iv.MPIntervalContext()
+_iv.prec = 256
+_mp = mpmath.MPContext()
+_mp.prec = 320
+_LARGEST_ARGUMENT = 10**9  # exp or sin of more would take unbounded time
+
+# The signs of lhs - rhs that each relation allows.
+SIGNS_OF = {
+    ">": frozenset({1}),
+    ">=": frozenset({0, 1}),
+    "<": frozenset({-1}),
+    "<=": frozenset({-1, 0}),
+    "==": frozenset({0}),
+    "!=": frozenset({-1, 1}),
+}
+
+
+class UndecidedError(Exception):
+    """The expression is not a real number at the point, or a comparison within it is too close to call."""
+
+
+def _interval(value: Enclosure) -> Any:
+    return _iv.mpf(value.numerator) / value.denominator if isinstance(value, Fraction) else value
+
+
+def _sign(value: Enclosure) -> int:
+    if isinstance(value, Fraction):
+        return (value > 0) - (value < 0)
+    if value.a > 0 or value.b < 0:
+        return 1 if value.a > 0 else -1
+    raise UndecidedError
+
+
+def _combine(operation: Callable[[Any, Any], Any], a: Enclosure, b: Enclosure) -> Enclosure:
+    if isinstance(a, Fraction) and isinstance(b, Fraction):
+        return operation(a, b)
+    return operation(_interval(a), _interval(b))
+
+
+def _moderate(value: Enclosure) -> Any:
+    if not abs(_interval(value)).b < _LARGEST_ARGUMENT:
+        raise UndecidedError
+    return _interval(value)
+
+
+def _exp(value: Enclosure) -> Enclosure:
+    return Fraction(1) if isinstance(value, Fraction) and not value else _iv.exp(_moderate(value))
+
+
+def _log(value: Enclosure) -> Enclosure:
+    if _sign(value) <= 0:
+        raise UndecidedError
+    return Fraction(0) if isinstance(value, Fraction) and value == 1 else _iv.log(_interval(value))
+
+
+def _power(base: Enclosure, exponent: Enclosure) -> Enclosure:
+    if isinstance(exponent, Fraction) and exponent.denominator == 1 and abs(exponent) <= 2000:
+        if exponent < 0 and _sign(base) == 0:
+            raise UndecidedError
+        return base ** int(exponent)
+    if _sign(base) == 0 and _sign(exponent) > 0:
+        return base
+    if isinstance(base, Fraction) and isinstance(exponent, Fraction) and base > 0 and exponent.denominator <= 100:
+        (top, whole), (bottom, even) = (sp.integer_nthroot(n, exponent.denominator) for n in base.as_integer_ratio())
+        if whole and even and abs(exponent.numerator) <= 2000:
+            return Fraction(int(top), int(bottom)) ** exponent.numerator
+    logarithm = _log(base)
+    return Fraction(1) if isinstance(logarithm, Fraction) else _exp(_combine(operator.mul, logarithm, exponent))
+
+
+def _monotone(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """For functions that mpmath has at points only: evaluate both ends with 64 spare bits, and widen."""
+
+    def enclose(value: Any) -> Any:
+        ends = [function(_mp.make_mpf(end)) for end in value._mpi_]
+        if not all(isinstance(end, _mp.mpf) for end in ends):
+            raise UndecidedError
+        slack = _iv.mpf([-1, 1]) * _iv.mpf(2) ** -250
+        return _iv.make_mpf((min(ends)._mpf_, max(ends)._mpf_)) * (1 + slack)
+
+    return enclose
+
+
+_FUNCTIONS: dict[Any, Callable[[Any], Any]] = {
+    sp.sin: _iv.sin,
+    sp.cos: _iv.cos,
+    sp.tan: _iv.tan,
+    sp.sinh: lambda u: (_iv.exp(u) - _iv.exp(-u)) / 2,
+    sp.cosh: lambda u: (_iv.exp(u) + _iv.exp(-u)) / 2,
+    sp.tanh: lambda u: 1 - 2 / (_iv.exp(2 * u) + 1),
+    **{getattr(sp, name): _monotone(getattr(_mp, name)) for name in ("asin", "acos", "atan", "asinh", "erf")},
+}
+
+
+class Evaluator:
+    """Evaluates at one point. With `avoid_ties`, a point on the edge between two pieces is undecided."""
+
+    def __init__(self, point: Point, avoid_ties: bool = False) -> None:
+        self._point, self._avoid_ties = point, avoid_ties
+        self._seen: dict[sp.Expr, Enclosure] = {}
+
+    def sign(self, expr: sp.Expr) -> int | None:
+        """-1, 0 or 1 for certain, or None."""
+        try:
+            return _sign(self.value(expr))
+        except UndecidedError:
+            return None
+
+    def approximate(self, expr: sp.Expr) -> float:
+        """The nearest float, or NaN."""
+        if expr in (sp.oo, -sp.oo):
+            return float(expr)
+        try:
+            return float(_mp.make_mpf(_interval(self.value(expr)).mid._mpi_[0]))
+        except UndecidedError:
+            return math.nan
+
+    def truth(self, condition: sp.Basic) -> bool | None:
+        """True or False for certain, or None."""
+        if isinstance(condition, sp.Rel):
+            sign = self.sign(condition.lhs - condition.rhs)
+            return None if sign is None else sign in SIGNS_OF[condition.rel_op]
+        if isinstance(condition, sp.And | sp.Or):
+            decisive = isinstance(condition, sp.Or)
+            parts = [self.truth(part) for part in condition.args]
+            return decisive if decisive in parts else None if None in parts else not decisive
+        return bool(condition) if condition.is_Atom else self.truth(condition.to_nnf(simplify=False))
+
+    def value(self, expr: sp.Expr) -> Enclosure:
+        if expr not in self._seen:
+            result = self._compute(expr)
+            if not isinstance(result, Fraction) and not abs(result).b < _iv.inf:
+                raise UndecidedError
+            self._seen[expr] = result
+        return self._seen[expr]
+
+    def _compute(self, expr: sp.Expr) -> Enclosure:
+        if expr.is_Rational:
+            return Fraction(int(expr.p), int(expr.q))
+        if expr in self._point:
+            return self.value(self._point[expr])
+        if expr in (sp.pi, sp.E):
+            return _iv.pi * 1 if expr is sp.pi else _exp(Fraction(1))
+        if isinstance(expr, sp.Piecewise):
+            return self._piece(expr)
+        arguments = [self.value(argument) for argument in expr.args]
+        if expr.is_Mul and any(isinstance(factor, Fraction) and not factor for factor in arguments):
+            return Fraction(0)
+        if expr.is_Add or expr.is_Mul:
+            return reduce(lambda a, b: _combine(operator.add if expr.is_Add else operator.mul, a, b), arguments)
+        if expr.is_Pow:
+            return _power(*arguments)
+        if isinstance(expr, sp.Min | sp.Max):
+            side = 1 if isinstance(expr, sp.Max) else -1
+            return reduce(lambda a, b: a if side * _sign(_combine(operator.sub, a, b)) >= 0 else b, arguments)
+        exact = {sp.exp: _exp, sp.log: _log, sp.Abs: abs, sp.sign: lambda u: Fraction(_sign(u))}
+        if expr.func in exact:
+            return exact[expr.func](arguments[0])  # type: ignore[operator]
+        if expr.func in _FUNCTIONS:
+            if isinstance(arguments[0], Fraction) and not arguments[0]:
+                return self.value(expr.func(0))
+            return _FUNCTIONS[expr.func](_moderate(arguments[0]))
+        raise UndecidedError
+
+    def _piece(self, pieces: sp.Piecewise) -> Enclosure:
+        for value, when in pieces.args:
+            if self._avoid_ties and not all(self.sign(edge.lhs - edge.rhs) for edge in when.atoms(sp.Rel)):
+                raise UndecidedError
+            if (chosen := self.truth(when)) is None:
+                break
+            if chosen:
+                return self.value(value)
+        raise UndecidedError

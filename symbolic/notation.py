@@ -1,0 +1,7 @@
+"""The names with which a model is written."""
+
+from .model import Model
+from .ranges import correlation, nonnegative, positive, real, within
+from .symbols import S, drivers, dt, t, x
+
+__all__ = ["Model", "S", "correlation", "drivers", "dt", "nonnegative", "positive", "real", "t", "within", "x"]

@@ -1,0 +1,59 @@
+"""Sympy to the expression text of spec files. What is printed parses back to the same expression."""
+
+from decimal import Context, Decimal
+from typing import Any
+
+import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from .functions import Jet, to_jets
+from .ranges import Range
+
+
+def text(expr: sp.Basic | Range) -> str:
+    if isinstance(expr, Range):
+        opening, closing = "[" if expr.lower_closed else "(", "]" if expr.upper_closed else ")"
+        return f"{opening}{text(expr.lower)}, {text(expr.upper)}{closing}"
+    return str(_Printer().doprint(to_jets(sp.S(expr) if isinstance(expr, int | bool) else expr)))
+
+
+def _as_decimal(number: sp.Rational) -> str | None:
+    """1/25 reads better as 0.04, and 3/2 as it is."""
+    places = max(sp.multiplicity(2, number.q), sp.multiplicity(5, number.q))
+    if number.q % 5 or 10**places % number.q:
+        return None
+    digits = number.p * (10**places // number.q)
+    return format(Decimal(digits).scaleb(-places, Context(prec=len(str(digits)))), "g")
+
+
+class _Printer(StrPrinter):  # type: ignore[misc]
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return _as_decimal(number) or str(super()._print_Rational(number))
+
+    def _print_Mul(self, product: sp.Mul) -> str:
+        coefficient, rest = product.as_coeff_Mul()
+        if not (coefficient.is_Rational and (shown := _as_decimal(coefficient))):
+            return str(super()._print_Mul(product))
+        tail = str(self.parenthesize(rest, PRECEDENCE["Mul"], strict=True))
+        return shown + tail[1:] if tail.startswith("1/") else f"{shown}*{tail}"
+
+    def _print_Exp1(self, _: Any) -> str:
+        return "exp(1)"
+
+    def _print_Jet(self, node: Jet) -> str:
+        return node.function + "'" * node.order + f"({self._print(node.argument)})"
+
+    def _print_Relational(self, relation: sp.Rel) -> str:
+        return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
+
+    def _print_And(self, both: sp.And) -> str:
+        return " and ".join(f"({self._print(a)})" if isinstance(a, sp.Or) else self._print(a) for a in both.args)
+
+    def _print_Or(self, either: sp.Or) -> str:
+        return " or ".join(f"({self._print(a)})" if isinstance(a, sp.And) else self._print(a) for a in either.args)
+
+    def _print_Not(self, node: sp.Basic) -> str:
+        return str(self._print(node.to_nnf(simplify=False)))
+
+    _print_ITE = _print_Not

@@ -1,0 +1,114 @@
+"""The TOML form of a model."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError, unknown
+from .frozen import name_of
+from .model import Model
+from .printer import text
+from .ranges import POSITIVE, REAL, Declaration
+
+FORMAT = 1
+
+_PLAIN = ("name", "description", "drivers", "calculus", "curve", "variance", "assume", "domain")
+_TABLES = ("parameters", "functions", "states", "stock", "correlations")
+
+
+def from_toml(source: str, default_name: str = "model") -> Model:
+    try:
+        document = tomllib.loads(source)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {str(error)[:200]}") from None
+    version = document.get("format", 1)
+    if type(version) is not int or version < 1:
+        raise InputError(f"format: expected a whole number from 1, not {version!r}")
+    if version > FORMAT:
+        raise InputError(f"format: the file has format {version}, and this volspec reads up to {FORMAT}; upgrade it")
+    _require_keys(document, "", ("format", *_PLAIN, *_TABLES))
+    for key in _TABLES:
+        if not isinstance(document.get(key, {}), dict):
+            raise InputError(f"{key}: expected a table, written [{key}]")
+    stock = document.get("stock")
+    if stock is not None:
+        _require_keys(stock, "stock", ("sde", "range"), required=("sde",))
+    declared = {
+        table: {name: _declaration(table, name, entry) for name, entry in document.get(table, {}).items()}
+        for table in ("parameters", "functions", "states")
+    }
+    return Model(
+        **{"name": default_name} | {key: document[key] for key in _PLAIN if key in document} | declared,
+        dynamics={name: entry["sde"] for name, entry in document.get("states", {}).items()},
+        stock=stock and stock["sde"],
+        stock_range=stock and stock.get("range"),
+        correlations=document.get("correlations"),
+    )
+
+
+def _declaration(table: str, name: str, entry: Any) -> Declaration:
+    place = f"{table}.{name}"
+    if not isinstance(entry, dict):
+        if name in _PLAIN and isinstance(entry, str | list):
+            raise InputError(f"{place}: {name} is a top-level key; move it above the first [table]")
+        entry = {"value": entry}
+    required = ("value", "sde") if table == "states" else ("value",)
+    _require_keys(entry, place, (*required, "range"), required)
+    return Declaration(entry["value"], entry.get("range", REAL))
+
+
+def _require_keys(table: Mapping[str, Any], place: str, known: Sequence[str], required: Sequence[str] = ()) -> None:
+    for key in table:
+        if key not in known:
+            if key in _PLAIN:
+                raise InputError(f"{place}.{key}: {key} is a top-level key; move it above the first [table]")
+            raise InputError((f"{place}: " if place else "") + unknown("key", key, known))
+    for key in required:
+        if key not in table:
+            raise InputError(f"{place}: the key {key!r} is missing")
+
+
+def to_toml(model: Model, with_values: bool = True) -> str:
+    """Without values, the text identifies the equations and ranges, and is no spec."""
+    head = {
+        "format": FORMAT,
+        "name": model.name,
+        "description": model.description or None,
+        "drivers": [driver.motion for driver in model.drivers],
+        "calculus": None if model.calculus == "ito" else model.calculus,
+        "curve": None if model.curve is None else text(model.curve),
+        "variance": None if model.variance is None else text(model.variance),
+        "assume": [text(relation) for relation in model.assume] or None,
+        "domain": [text(relation) for relation in model.domain] or None,
+    }
+
+    def entry(declared: Declaration, **more: str) -> dict[str, Any]:
+        value = text(declared.value) if not isinstance(declared.value, float) else with_values and declared.value
+        return {"value": value, "range": text(declared.range), **more}
+
+    stock = {} if model.stock is None else {"sde": text(model.stock)}
+    tables = {
+        "parameters": {key.name: entry(declared) for key, declared in model.parameters.items()},
+        "functions": {name_of(key): entry(declared) for key, declared in model.functions.items()},
+        "states": {z.name: entry(declared, sde=text(model.dynamics[z])) for z, declared in model.states.items()},
+        "stock": stock | ({} if model.stock_range == POSITIVE else {"range": text(model.stock_range)}),
+        "correlations": {f"{a.motion},{b.motion}": text(value) for (a, b), value in model.correlations.items()},
+    }
+    sections = [_pairs(head), *([f"[{name}]", *_pairs(table)] for name, table in tables.items() if table)]
+    return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _literal(key)} = {_literal(value)}"
+        for key, value in table.items()
+        if value is not None
+    ]
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_pairs(value)) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # JSON's literals are TOML's, but for DEL

@@ -1,0 +1,33 @@
+"""The errors and the warning that every layer shares."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class VolspecError(Exception):
+    """Base of every error that volspec raises on purpose."""
+
+
+class InputError(VolspecError, ValueError):
+    """A spec, file or argument is wrong. The message says where, why and what would mend it."""
+
+
+class InconsistentModelError(VolspecError):
+    """The model fails a check that the requested result depends on."""
+
+
+class NumericalError(VolspecError, ArithmeticError):
+    """A computation overflowed or did not converge, so there is no number to trust."""
+
+
+class VolspecWarning(UserWarning):
+    """A result is returned, with a reservation that the reader should know of."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`, with the nearest one."""
+    choices = list(known)
+    folded = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(name.lower(), folded, n=1, cutoff=0.5):
+        return f"unknown {kind} {name!r}; did you mean {folded[near[0]]!r}?"
+    return f"unknown {kind} {name!r}" + (f"; expected one of {', '.join(choices)}" if choices else "")
