@@ -1,0 +1,79 @@
+"""A generated model with its values: what engines work on."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, NumericalError, unknown
+from .protocol import Array, Equations, Function
+
+
+@attrs.frozen(repr=False, eq=False)
+class CompiledModel:
+    """The `model` of a generated module. It prices and fits without sympy."""
+
+    equations: Equations
+    _values: Mapping[str, float]
+
+    @property
+    def name(self) -> str:
+        return self.equations.name
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters and today's states, by name."""
+        return dict(self._values)
+
+    def with_values(self, values: Mapping[Any, float] | None = None, /, **keywords: float) -> "CompiledModel":
+        """The same code with other values, which must meet the spec's ranges, `assume` and `domain`."""
+        changed = self.values
+        for key, value in (*(values or {}).items(), *keywords.items()):
+            if (name := str(key)) not in changed:
+                raise InputError(unknown("name", name, changed))
+            if isinstance(value, str | bool) or not hasattr(value, "__float__") or not math.isfinite(value):
+                raise InputError(f"{name}: expected a finite number, not {value!r}")
+            changed[name] = float(value)
+        for constraint in self.equations.constraints:
+            if not constraint.holds(changed):
+                shown = ", ".join(f"{name} = {changed[name]}" for name in constraint.names)
+                raise InputError(f"the spec requires {constraint.text}, but {shown}")
+        return CompiledModel(self.equations, changed)
+
+    def forward_variance(self, maturity: ArrayLike, spot: float = 1.0) -> Array:
+        """Today's curve G."""
+        return self._today(self.equations.curve, maturity, spot)
+
+    def swap_variance(self, maturity: ArrayLike, spot: float = 1.0) -> Array:
+        """The fair annualised variance of a swap from today: the mean of G up to the maturity."""
+        return self._today(self.equations.curve_integral, maturity, spot) / np.asarray(maturity, float)
+
+    @property
+    def p(self) -> Array:
+        """The parameters, as generated functions take them."""
+        return np.array([self._values[name] for name in self.equations.parameters])
+
+    def z(self, spot: float) -> list[float]:
+        """Today's states and stock, as generated functions take them."""
+        z = [self._values[name] for name in self.equations.states] + [spot] * self.equations.has_stock
+        if self.equations.has_stock:
+            lower, upper = self.equations.bounds(z, self.p)[-1]
+            if not lower < spot < upper:
+                raise InputError(f"the spot {spot:g} is not inside the stock's range, from {lower:g} to {upper:g}")
+        return z
+
+    def _today(self, function: Function | None, maturity: ArrayLike, spot: float) -> Array:
+        if function is None:
+            raise InputError(f"{self.name} has no curve")
+        if not np.all(np.asarray(maturity, float) >= 0):
+            raise InputError(f"maturity must not be negative, but is {maturity!r}")
+        result = function(maturity, 0.0, self.z(spot), self.p)
+        if not np.all(np.isfinite(result)):
+            raise NumericalError(f"the curve of {self.name} is not finite for these values and maturities")
+        return result
+
+    def __repr__(self) -> str:
+        return f"<CompiledModel {self.name!r}: {', '.join(f'{k}={v:g}' for k, v in self._values.items())}>"

@@ -1,0 +1,49 @@
+"""The interface of a pricing engine, and its result."""
+
+import abc
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .compiled import CompiledModel
+from .market import Market
+from .products.base import Product
+from .terms import Term
+
+Progress = Callable[[float], None]  # called with the share of the work that is done
+
+
+def _plain(value: Any) -> Term:
+    return float(value) if np.ndim(value) == 0 else np.asarray(value, float)
+
+
+@attrs.frozen(eq=False)
+class Result:
+    """A price, or an array of them in the shape of the product's terms.
+
+    `error` is the standard error of a simulation, which leaves out the bias of its time steps, or else an estimate
+    of the numerical error. `details` are the settings that the engine used.
+    """
+
+    value: Term = attrs.field(converter=_plain)
+    error: Term = attrs.field(converter=_plain)
+    engine: str
+    details: Mapping[str, Any] = attrs.field(factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        numbers = {"value": np.asarray(self.value).tolist(), "error": np.asarray(self.error).tolist()}
+        return numbers | {"engine": self.engine, "details": dict(self.details)}
+
+
+class Engine(abc.ABC):
+    @abc.abstractmethod
+    def objection(self, model: CompiledModel, product: Product) -> str | None:
+        """Why this engine cannot price the product in the model, and what would; None if it can."""
+
+    @abc.abstractmethod
+    def price(
+        self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
+    ) -> list[Result]:
+        """One result for each product."""

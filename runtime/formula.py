@@ -1,0 +1,34 @@
+"""Prices that the model gives in closed form."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from .compiled import CompiledModel
+from .engine import Engine, Progress, Result
+from .market import Market
+from .products.base import Product
+from .products.variance import VarianceSwap
+
+_ACCURACY = 1e-13  # relative, of the curve's integral, whether by formula or by quadrature
+
+
+@attrs.frozen
+class Formula(Engine):
+    """Variance swaps from the integral of the curve."""
+
+    def objection(self, model: CompiledModel, product: Product) -> str | None:
+        if not isinstance(product, VarianceSwap):
+            return f"there is no formula for a {type(product).__name__}; use MonteCarlo"
+        return f"{model.name} has no curve; use MonteCarlo" if model.equations.curve is None else None
+
+    def price(
+        self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
+    ) -> list[Result]:
+        return [self._swap(model, product, market) for product in products if isinstance(product, VarianceSwap)]
+
+    def _swap(self, model: CompiledModel, swap: VarianceSwap, market: Market) -> Result:
+        variance, discount = model.swap_variance(swap.maturity, market.spot), market.discount(swap.maturity)
+        error = np.broadcast_to(_ACCURACY * discount * abs(variance), swap.shape)
+        return Result(discount * (variance - swap.strike**2), error, "Formula")

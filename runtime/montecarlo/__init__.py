@@ -1,0 +1,1 @@
+"""Simulation: random numbers, the time grid, paths and their statistics."""

@@ -1,0 +1,1 @@
+"""What is priced, apart from how it is priced."""

@@ -1,0 +1,105 @@
+"""What a generated module hands to the runtime.
+
+Its functions take `z`, the states and then the stock if there is one, and `p`, the parameters, both in the order of
+`Equations`. Times and the entries of `z` may be arrays of any shapes that broadcast.
+"""
+
+import linecache
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from . import loader
+
+PROTOCOL = 1  # raised when a module generated earlier would need other treatment
+BLOCK = 256  # paths that a kernel advances together
+
+Array = NDArray[np.float64]
+Function = Callable[..., Array]
+
+
+def require_protocol(version: int) -> None:
+    if version > PROTOCOL:
+        raise InputError(f"this pricer needs protocol {version}, and this volspec has {PROTOCOL}; upgrade volspec")
+
+
+@attrs.frozen
+class Condition:
+    """A relation among parameters and states. Both functions take the values of `names`."""
+
+    text: str
+    names: tuple[str, ...]
+    test: Callable[..., bool]
+    margin: Callable[..., Any]  # not negative where the relation holds; for an equation, the gap
+    is_equation: bool = False
+
+    def holds(self, values: Mapping[str, float]) -> bool:
+        """Decided in exact decimals, as the checker decides it, as far as the relation is rational."""
+        try:
+            return bool(self.test(*(Fraction(repr(values[name])) for name in self.names)))
+        except (ArithmeticError, ValueError):
+            return False
+
+
+@attrs.frozen
+class Guard:
+    """A check that was not proved for all parameters: its verdict at `values`, and where it is known to hold."""
+
+    check: str
+    verdict: str
+    reason: str
+    values: Mapping[str, float]
+    condition: Condition | None = None
+
+
+@attrs.frozen
+class Kernel:
+    """One way of simulating the model. A path is a few numbers in the kernel's own coordinates."""
+
+    advance: Callable[..., None]  # (paths, table, slots, recorded, seed, first_block, first_step)
+    coefficients: Function  # (start, end, z, p) to the columns of `table`, which has a row for each step
+    start: Function  # (z, p) to coordinates
+    finish: Function  # (coordinates, p) to z and then the integrated variance
+
+
+@attrs.frozen(eq=False, repr=False)
+class Equations:
+    """A model without its values. Gradients are in z and then p, along the axis before the broadcast ones."""
+
+    name: str
+    parameters: tuple[str, ...]
+    states: tuple[str, ...]
+    drivers: tuple[str, ...]
+    has_stock: bool
+    limits: Mapping[str, tuple[float, float]]  # the constant ends of each range
+    constraints: tuple[Condition, ...]  # ranges, `assume` and `domain`
+    guards: tuple[Guard, ...]
+    kernels: Mapping[tuple[str, bool], Kernel]  # by scheme, and whether the stock is simulated
+    bounds: Function  # (z, p) to the lower and upper end for each entry of z
+    breaks: Function  # (z, p) to the times at which a coefficient jumps or has a kink
+    drift: Function  # (t, z, p), in Itô form
+    diffusion: Function  # (t, z, p), a row for each entry of z and a column for each driver
+    correlation: Function  # (t, z, p)
+    variance: Function  # (t, z, p)
+    drift_gradient: Function
+    diffusion_gradient: Function
+    stock_closed: tuple[bool, bool] = (False, False)
+    variance_needs_stock: bool = False
+    curve: Function | None = None  # (x, t, z, p)
+    curve_integral: Function | None = None
+    curve_gradient: Function | None = None
+    curve_integral_gradient: Function | None = None
+    curve_inputs: tuple[str, ...] = ()  # the names that today's curve depends on
+
+    @property
+    def source(self) -> str:
+        """The text of the generated module."""
+        return "".join(linecache.getlines(self.drift.__wrapped__.__code__.co_filename))  # type: ignore[attr-defined]
+
+    def __reduce__(self) -> tuple[Any, Sequence[Any]]:
+        return loader.load_equations, (self.source,)

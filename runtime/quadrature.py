@@ -1,0 +1,54 @@
+"""Integrals of a curve that has none in closed form."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import NumericalError
+from .protocol import Array, Function
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_TOLERANCE = 1e-13
+_MOST_PANELS = 5000
+
+
+def integrate(function: Function, x: Array, t: Array, z: Sequence[Array], p: Array, breaks: Sequence[Any] = ()) -> Array:
+    """The integral of `function(y, t, z, p)` over y from 0 to x, by adaptive Gauss-Legendre panels.
+
+    `breaks` are the maturities at which the function is not smooth.
+    """
+    shape = np.broadcast_shapes(x.shape, t.shape, *(state.shape for state in z))
+    x = x.reshape((1,) * (len(shape) - x.ndim) + x.shape)
+    cuts = [np.clip(np.nan_to_num(cut), 0, x) for cut in breaks]
+    ends = np.sort(np.stack(np.broadcast_arrays(0 * x, *cuts, x)), axis=0)
+    pieces = (_piece(function, ends[i], ends[i + 1] - ends[i], t, z, p) for i in range(len(ends) - 1))
+    total: Array = np.sum(list(pieces), axis=0)
+    return total
+
+
+def _piece(function: Function, start: Array, length: Array, t: Array, z: Sequence[Array], p: Array) -> Array:
+    states = [state[..., None] for state in z]
+
+    def panel(left: float, right: float) -> Array:
+        nodes = left + (right - left) * (_NODES + 1) / 2
+        values = function(start[..., None] + length[..., None] * nodes, t[..., None], states, p)
+        return np.where(length == 0, 0.0, values @ _WEIGHTS * (length * (right - left) / 2))
+
+    # Over a long stretch, a term that decays within days must not fall between the nodes.
+    edges = [0.0, *(16.0**-k for k in range(4, 0, -1) if np.max(length, initial=0) * 16.0**-k > 0.002), 1.0]
+    pending = [(left, right, panel(left, right)) for left, right in zip(edges, edges[1:], strict=False)]
+    scale = np.sum([abs(estimate) for _, _, estimate in pending], axis=0)
+    total = np.zeros_like(scale)
+    for _ in range(_MOST_PANELS):
+        if not pending:
+            return np.asarray(total)
+        left, right, whole = pending.pop()
+        middle = (left + right) / 2
+        first, second = panel(left, middle), panel(middle, right)
+        scale = np.maximum(scale, abs(first) + abs(second))
+        if np.any(abs(first + second - whole) > _TOLERANCE * scale + 1e-16 * abs(length)):
+            pending += [(left, middle, first), (middle, right, second)]
+        else:
+            total = total + first + second
+    raise NumericalError("the integral of the curve does not converge; it may have a pole before the maturity")
