@@ -1,0 +1,134 @@
+"""The numpy functions of a generated module."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import sympy as sp
+
+from ..symbolic.functions import diff
+from ..symbolic.identities import edges, solve_linear
+from ..symbolic.model import Model
+from ..symbolic.region import region_of
+from ..symbolic.symbols import t, x
+from .names import Names
+from .printers import ArrayPrinter, share
+from .stable import integral, stabilise
+from .tree import Group, Statement, call, function, prefixed
+
+Nested = Any  # an expression, or lists of them to any depth
+Bindings = Sequence[tuple[sp.Symbol, sp.Expr]]
+
+
+def each(apply: Callable[[sp.Expr], Any], entries: Nested) -> Nested:
+    return [each(apply, entry) for entry in entries] if isinstance(entries, list) else apply(entries)
+
+
+def _flatten(entries: Nested) -> Iterator[sp.Expr]:
+    if isinstance(entries, list):
+        for entry in entries:
+            yield from _flatten(entry)
+    else:
+        yield entries
+
+
+def _listed(entries: Nested) -> str | Group:
+    return Group("[", [_listed(entry) for entry in entries], "]") if isinstance(entries, list) else entries
+
+
+class ArrayWriter:
+    """Writes functions of `(*times, z, p)` for one model."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.variables, self.parameters = list(model.diffusion.variables), list(model.parameters)
+        self.names = Names([x, t, *self.variables, *self.parameters])
+
+    def numeric(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` as it is to be evaluated."""
+        return stabilise(self.model.inline(expr), self.variables)
+
+    def gradient(self, expr: sp.Expr) -> list[sp.Expr]:
+        return [_finite_at_zero(diff(expr, symbol)) for symbol in (*self.variables, *self.parameters)]
+
+    def function(
+        self,
+        name: str,
+        doc: str,
+        times: Sequence[sp.Symbol],
+        entries: Nested,
+        bindings: Bindings = (),
+        inputs: Sequence[sp.Symbol] | None = None,
+        of: str | None = None,
+    ) -> list[Statement]:
+        """`bindings` are assigned first, in order. `inputs` stand in for z.
+
+        With `of`, the result is the integral of that function, and `entries` are its breaks.
+        """
+        show = ArrayPrinter(self.names.copy())
+        flat = list(_flatten(entries))
+        shared, reduced = share(flat)
+        used = set().union(*(expr.free_symbols for expr in (*flat, *(value for _, value in bindings))))
+        arguments = ", ".join([*(show.names[time] for time in times), "z" if inputs is None else "coordinates", "p"])
+        body: list[Statement] = [
+            f"[{', '.join(show.names[symbol] for symbol in symbols)}] = {source}"
+            for source, symbols in (("p", self.parameters), ("coordinates", inputs) if inputs else ("z", self.variables))
+            if used & set(symbols)
+        ]
+        body += [f"{show.names[symbol]} = {show(value)}" for symbol, value in (*bindings, *shared)]
+        texts = map(show, reduced)
+        result = _listed(each(lambda _: next(texts), entries))
+        result = result if of is None else call("integrate", of, "x, t, z, p", result)
+        return function("on_arrays", name, arguments, doc, [*body, prefixed("return ", result)])
+
+    def coefficients(self) -> dict[str, list[Statement]]:
+        """The SDE's coefficients and what goes with them, by their names in `Equations`."""
+        model, system = self.model, self.model.diffusion
+        drift = each(self.numeric, list(system.drift.values()))
+        loadings = each(self.numeric, [list(row) for row in system.loadings.values()])
+        correlation, variance = each(self.numeric, system.correlation.tolist()), self.numeric(model.short_variance)
+        everything = model.inline(sp.Tuple(*_flatten([*system.drift.values(), *map(list, system.loadings.values())]), model.short_variance, *system.correlation))
+        ends = [[bounds.lower, bounds.upper] for bounds in model.ranges.values()]
+        entries = {
+            "bounds": ("The ends of each range.", [], ends),
+            "breaks": ("The times at which a coefficient is not smooth.", [], self._breaks(everything, t)),
+            "drift": ("mu, in Itô form.", [t], drift),
+            "diffusion": ("sigma: a row for each entry of z, a column for each driver.", [t], loadings),
+            "correlation": ("The correlations of the drivers.", [t], correlation),
+            "variance": ("The short variance.", [t], variance),
+            "drift_gradient": ("The derivatives of each drift in z and p.", [t], each(self.gradient, drift)),
+            "diffusion_gradient": ("The derivatives of each loading in z and p.", [t], each(self.gradient, loadings)),
+        }
+        return {name: self.function(name, *entry) for name, entry in entries.items()}
+
+    def curves(self) -> dict[str, list[Statement]]:
+        if self.model.curve is None:
+            return {}
+        written = self.model.inline(self.model.curve)
+        curve, closed = self.numeric(written), integral(written, self.variables)
+        found = {
+            "curve": self.function("curve", "G, the forward variance at time to maturity x.", [x, t], curve),
+            "curve_gradient": self.function("curve_gradient", "Its derivatives in z and p.", [x, t], self.gradient(curve)),
+        }
+        for name, doc in (("", "The integral of G from 0 to x."), ("_gradient", "Its derivatives in z and p.")):
+            if closed is not None:
+                entries, integrand = self.gradient(closed) if name else closed, None
+            else:
+                entries, integrand = self._breaks(written, x), f"curve{name}"
+            found[f"curve_integral{name}"] = self.function(f"curve_integral{name}", doc, [x, t], entries, of=integrand)
+        return found
+
+    def _breaks(self, expr: sp.Basic, clock: sp.Symbol) -> list[sp.Expr]:
+        region = region_of(self.model)
+        usable = (edge for edge in edges(expr) if clock == x or not edge.has(*self.variables))
+        return [at for edge in usable for at in solve_linear(edge, region, [clock]).values()]
+
+
+def _finite_at_zero(expr: sp.Expr) -> sp.Expr:
+    """The derivative of v**alpha in alpha is v**alpha log(v), which is 0 and not NaN at v = 0."""
+
+    def guard(product: sp.Expr) -> sp.Expr:
+        bases = {factor.base for factor in product.args if factor.is_Pow and not factor.exp.is_Rational}
+        floored = {sp.log(base): sp.log(sp.Max(base, sp.Rational(1, 10**300))) for base in bases}
+        return sp.Mul(*(floored.get(factor, factor) for factor in product.args))
+
+    return expr.replace(lambda node: node.is_Mul, guard) if expr.has(sp.log) else expr

@@ -1,0 +1,49 @@
+"""Ranges, assumptions and the checker's verdicts as code, so that new values are tested without sympy."""
+
+import sympy as sp
+
+from ..symbolic.admissible import ROUNDING
+from ..symbolic.model import Model
+from ..symbolic.printer import text
+from ..symbolic.verdicts import CheckResult
+from .names import Names
+from .printers import ExactPrinter
+from .tree import Group, call
+
+
+def constraints(model: Model, names: Names) -> Group:
+    declared = (*model.parameters.items(), *model.states.items())
+    relations = [bound for symbol, entry in declared for bound in entry.range.relations(symbol)]
+    return Group("(", [_condition(r, names, rounded=True) for r in (*relations, *model.assume, *model.domain)], ")")
+
+
+def guard(result: CheckResult, model: Model, names: Names) -> Group:
+    values = {symbol.name: entry.value for symbol, entry in model.parameters.items()}
+    arguments: list[str | Group] = [*map(ascii, (result.name, str(result.verdict), result.grounds(), values))]
+    return call("Guard", *arguments, *([] if result.condition is None else [_condition(result.condition, names)]))
+
+
+def _condition(relation: sp.Basic, names: Names, rounded: bool = False) -> Group:
+    symbols = sorted(relation.free_symbols, key=str)
+    show, arguments = ExactPrinter(names), ", ".join(names[symbol] for symbol in symbols)
+    is_equation, test = isinstance(relation, sp.Eq), relation
+    if is_equation and rounded:
+        terms = sp.Add.make_args(relation.lhs - relation.rhs)
+        sizes = [sp.Abs(term, evaluate=False) for term in (sp.Add(*terms), *terms)]
+        test = sp.Le(sizes[0], ROUNDING * sp.Add(*sizes[1:]), evaluate=False)
+    margin = relation.lhs - relation.rhs if is_equation else _margin(relation.to_nnf(simplify=False))
+    return call(
+        "Condition",
+        ascii(text(relation)),
+        ascii(tuple(symbol.name for symbol in symbols)),
+        *(f"lambda {arguments}: {show(body)}" for body in (test, margin)),
+        *["is_equation=True"] * is_equation,
+    )
+
+
+def _margin(condition: sp.Basic) -> sp.Expr:
+    if isinstance(condition, sp.And | sp.Or):
+        return (sp.Min if isinstance(condition, sp.And) else sp.Max)(*map(_margin, condition.args), evaluate=False)
+    if isinstance(condition, sp.Eq | sp.Ne):
+        return sp.Abs(condition.lhs - condition.rhs, evaluate=False) * (1 if isinstance(condition, sp.Ne) else -1)
+    return condition.gts - condition.lts if isinstance(condition, sp.Rel) else sp.Integer(1 if condition else -1)
