@@ -1,0 +1,148 @@
+"""The functions that join the layers. Each imports a layer only when it needs it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, overload
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .runtime.compiled import CompiledModel
+    from .runtime.engine import Engine, Result
+    from .runtime.fitting import Fit
+    from .runtime.market import Market
+    from .runtime.products.base import Product
+    from .runtime.quotes import SwapQuotes
+    from .symbolic.model import Model
+    from .symbolic.verdicts import Report
+
+FilePath = str | os.PathLike[str]
+
+
+def load(source: FilePath) -> Model:
+    """A model from the catalogue, a `.toml` file, or a `.py` file, which is run."""
+    from .loading import load_model
+
+    return load_model(os.fspath(_expect("source", source, str, os.PathLike)))
+
+
+def save(model: Model, path: FilePath) -> None:
+    """Write the model as TOML. The file is replaced whole or not at all."""
+    from .runtime.storage import write_text
+    from .symbolic.specfile import to_toml
+
+    if os.fspath(path).lower().endswith(".py"):
+        raise InputError(f"{os.fspath(path)}: a spec is saved as TOML; end the name in .toml")
+    write_text(path, to_toml(_symbolic(model)))
+
+
+def check(model: Model, *, only: str | Iterable[str] | None = None, time_limit: float = 30.0) -> Report:
+    """Prove or refute each check that applies, or those in `only`. One that takes over `time_limit` seconds is unknown."""
+    from .symbolic import checks
+
+    return checks.check(_symbolic(model), only, time_limit)
+
+
+def generate(model: Model) -> str:
+    """The text of a Python module whose `model` can be priced and fitted without sympy."""
+    from .codegen import module
+
+    return module.generate(_symbolic(model))
+
+
+def compile(model: Model | CompiledModel) -> CompiledModel:
+    """The generated code of a model with its values. `price` and `fit` do this themselves, through a cache."""
+    from .runtime.compiled import CompiledModel
+
+    if isinstance(model, CompiledModel):
+        return model
+    from .codegen.cache import compile_model
+
+    return compile_model(_symbolic(model))
+
+
+@overload
+def price(
+    model: Model | CompiledModel,
+    product: Product,
+    market: Market | None = ...,
+    engine: Engine | None = ...,
+    *,
+    check: bool = ...,
+    progress: Callable[[float], None] | None = ...,
+) -> Result: ...
+@overload
+def price(
+    model: Model | CompiledModel,
+    product: Sequence[Product],
+    market: Market | None = ...,
+    engine: Engine | None = ...,
+    *,
+    check: bool = ...,
+    progress: Callable[[float], None] | None = ...,
+) -> list[Result]: ...
+def price(
+    model: Model | CompiledModel,
+    product: Product | Sequence[Product],
+    market: Market | None = None,
+    engine: Engine | None = None,
+    *,
+    check: bool = True,
+    progress: Callable[[float], None] | None = None,
+) -> Result | list[Result]:
+    """The discounted price of a product, or of each in a list, by `engine` or else the most exact that applies.
+
+    A model that fails a check is refused unless `check` is False. `progress` is called with the share of work done.
+    """
+    from .runtime import guards, pricing
+    from .runtime.engine import Engine
+    from .runtime.market import Market
+    from .runtime.products.base import Product
+
+    many = isinstance(product, list | tuple)
+    products = [_expect("product", item, Product) for item in (product if isinstance(product, Sequence) and many else [product])]
+    market = Market() if market is None else _expect("market", market, Market)
+    engine = None if engine is None else _expect("engine", engine, Engine)
+    compiled = compile(model)
+    if check and compiled is model:
+        guards.enforce(compiled, compiled.equations.guards)
+    elif check:
+        from .codegen.cache import current_guards
+
+        guards.enforce(compiled, current_guards(_symbolic(model), compiled))
+    results = pricing.price(compiled, products, market, engine, progress or (lambda share: None))
+    return results if many else results[0]
+
+
+def fit(
+    model: Model | CompiledModel, quotes: SwapQuotes, market: Market | None = None, *, fixed: Iterable[str] = ()
+) -> Fit:
+    """Least squares in swap volatility. Moves the values that today's curve depends on, but for those in `fixed`."""
+    import attrs
+
+    from .runtime.fitting import fit_swaps
+    from .runtime.market import Market
+    from .runtime.quotes import SwapQuotes
+
+    market = Market() if market is None else _expect("market", market, Market)
+    names = [fixed] if isinstance(fixed, str) else [str(name) for name in fixed]
+    result = fit_swaps(compile(model), _expect("quotes", quotes, SwapQuotes), market, names)
+    return attrs.evolve(result, model=model.with_values(result.values))
+
+
+def _expect(name: str, value: Any, *kinds: type) -> Any:
+    if not isinstance(value, kinds):
+        given = f"the class {value.__name__}; call it" if isinstance(value, type) else f"a {type(value).__name__}"
+        raise InputError(f"{name}: expected {' or '.join(kind.__name__ for kind in kinds)}, not {given}")
+    return value
+
+
+def _symbolic(model: object) -> Model:
+    from .symbolic.model import Model
+
+    if isinstance(model, str):
+        raise InputError(f"model: expected Model, not text; use volspec.load({model!r})")
+    checked: Model = _expect("model", model, Model)
+    return checked

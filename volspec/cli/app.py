@@ -1,0 +1,47 @@
+"""The commands, and what becomes of their errors."""
+
+import sys
+import traceback
+import warnings
+
+import typer
+
+from .. import __version__
+from ..errors import InconsistentModelError, VolspecError, VolspecWarning
+from . import models, numbers, output
+
+app = typer.Typer(
+    help="Prove a volatility model consistent, then price and fit it.\n\n"
+    "Exit status: 0 fine, 1 refuted, 2 bad input, 3 unknown.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(models.list_models)
+for command in (models.show, models.check, models.generate, numbers.price, numbers.fit):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        print(f"volspec {__version__}")
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", VolspecWarning)
+        warnings.showwarning = lambda message, *_, **__: output.complain("warning", str(message))
+        try:
+            app(arguments, prog_name="volspec")
+        except VolspecError as error:
+            output.complain("error", str(error))
+            if "--json" in arguments:
+                output.print_json({"error": str(error)})
+            sys.exit(output.REFUTED if isinstance(error, InconsistentModelError) else output.BAD_INPUT)
+        except Exception:  # Python's own status, 1, would read as a refutation
+            traceback.print_exc()
+            sys.exit(output.INTERNAL_ERROR)

@@ -1,0 +1,86 @@
+"""The commands that work on equations: list, show, check and generate."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import api, specs
+from . import options, output
+from .options import Json, Settings, Spec
+
+_STATUS = {"refuted": output.REFUTED, "unknown": output.UNKNOWN}
+
+
+def list_models(as_json: Json = False) -> None:
+    """List the catalogue."""
+    models = [api.load(name) for name in specs.names()]
+    records = [{"name": m.name, "states": list(map(str, m.states)), "description": m.description} for m in models]
+    if as_json:
+        return output.print_json({"models": records})
+    rows = ([output.styled(r["name"], "bold"), ", ".join(r["states"]), r["description"]] for r in records)
+    output.say(output.table(["model", "states", "description"], rows))
+
+
+def show(
+    spec: Spec,
+    settings: Settings = None,
+    toml: Annotated[bool, typer.Option("--toml", help="Print the model as a spec file.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Show a model's equations, values and ranges."""
+    import tomllib
+
+    from ..symbolic.specfile import to_toml
+    from . import views
+
+    model = options.load(spec, settings)
+    if as_json:
+        output.print_json(tomllib.loads(to_toml(model)))
+    elif toml:
+        typer.echo(to_toml(model).encode(), nl=False)
+    else:
+        views.show_model(model)
+
+
+def check(
+    spec: Spec,
+    settings: Settings = None,
+    only: Annotated[list[str] | None, typer.Option(metavar="CHECK", help="Run just this check. Repeatable.")] = None,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each check.")] = 30.0,
+    as_json: Json = False,
+) -> None:
+    """Prove or refute that a model is consistent."""
+    from . import views
+
+    model = options.load(spec, settings)
+    with output.progress("checking"):
+        report = api.check(model, only=only or None, time_limit=time_limit)
+    if as_json:
+        output.print_json(report.to_dict())
+    else:
+        views.show_report(report)
+    raise typer.Exit(_STATUS.get(report.verdict, 0))
+
+
+def generate(
+    spec: Spec,
+    target: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Else it is printed.")] = None,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Write a Python module that prices the model without sympy."""
+    from ..runtime.storage import write_text
+
+    options.refuse_to_overwrite(target, [spec])
+    model = options.load(spec, settings)
+    with output.progress("generating"):
+        source = api.generate(model)
+    if target is not None:
+        write_text(target, source)
+    if as_json:
+        output.print_json({"model": model.name} | ({"source": source} if target is None else {"output": str(target)}))
+    elif target is None:
+        typer.echo(source.encode(), nl=False)
+    else:
+        output.say(f"Wrote {target}. Its `model` goes to volspec.price.")

@@ -1,0 +1,51 @@
+"""Arguments that several commands take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import api
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..symbolic.model import Model
+
+Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A catalogue name, a .toml file or a .py file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a value. Repeatable.")]
+
+
+def load(spec: str, settings: list[str] | None) -> Model:
+    model = api.load(spec)
+    try:
+        values = {name: value if name in model.functions else number(name, value) for name, value in pairs(settings)}
+        return model.with_values(values) if values else model
+    except InputError as error:
+        raise InputError(f"{spec}: --set: {error}") from None
+
+
+def pairs(settings: list[str] | None) -> list[tuple[str, str]]:
+    found = [setting.partition("=") for setting in settings or []]
+    for name, sign, _ in found:
+        if not sign:
+            raise InputError(f"expected NAME=VALUE, not {name!r}")
+    return [(name.strip(), value) for name, _, value in found]
+
+
+def number(name: str, text: str) -> float:
+    """A decimal, or a fraction such as 1/12."""
+    try:
+        return float(Fraction(text)) if "/" in text else float(text)
+    except (ValueError, ArithmeticError):
+        raise InputError(f"{name}: expected a number, not {text!r}") from None
+
+
+def refuse_to_overwrite(output: Path | None, inputs: Iterable[str | Path]) -> None:
+    for source in map(Path, inputs):
+        if output is not None and output.exists() and source.exists() and output.samefile(source):
+            raise InputError(f"{output} is an input of this command; choose another name for the output")

@@ -1,0 +1,90 @@
+"""Models and results as the terminal shows them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..symbolic.printer import text
+from ..symbolic.symbols import dt
+from .output import say, styled, table
+
+if TYPE_CHECKING:
+    from ..runtime.engine import Result
+    from ..runtime.fitting import Fit
+    from ..runtime.products.base import Product
+    from ..symbolic.model import Model
+    from ..symbolic.verdicts import Report
+
+_COLOURS = {"proved": "green", "conditional": "cyan", "unknown": "yellow", "refuted": "bold red"}
+
+
+def _formula(expr: Any) -> str:
+    return text(expr).replace("**", "^")
+
+
+def _sde(sde: Any, model: Model, circle: bool = False) -> str:
+    """The drift first, and each differential after its coefficient."""
+    from ..symbolic.calculus import split_differential
+    from ..symbolic.functions import to_jets
+
+    drift, loadings = split_differential(to_jets(sde), model.drivers)
+    terms = []
+    for coefficient, differential in zip((drift, *loadings), (dt, *model.drivers), strict=True):
+        if coefficient != 0:
+            shown = f"({_formula(coefficient)})" if coefficient.is_Add else _formula(coefficient)
+            terms.append(f"{'' if shown == '1' else shown + ' '}{'o ' * (circle and differential != dt)}{differential}")
+    return " + ".join(terms).replace(" + -", " - ") or "0"
+
+
+def show_model(model: Model) -> None:
+    say(styled(model.name, "bold"), *filter(None, [model.description]), "")
+    circle = model.calculus == "stratonovich"
+    equations = [(f"d{z}", _sde(sde, model, circle)) for z, sde in model.dynamics.items()]
+    equations += [] if model.stock is None else [("dS", _sde(model.stock, model))]
+    equations += [(f"corr({a}, {b})", _formula(value)) for (a, b), value in model.correlations.items()]
+    equations += [(k, _formula(v)) for k, v in (("variance", model.variance), ("G(x)", model.curve)) if v is not None]
+    say(table(None, ([left, "=", right] for left, right in equations), right=[0]), "")
+    kinds = {"parameter": model.parameters, "state": model.states}
+    rows = [[key, kind, f"{e.value:.10g}", text(e.range)] for kind, entries in kinds.items() for key, e in entries.items()]
+    rows += [[f"{key}(t)", "function", _formula(e.value), text(e.range)] for key, e in model.functions.items()]
+    rows += [] if model.stock is None else [["S", "stock", "spot", text(model.stock_range)]]
+    say(table(["name", "kind", "value", "range"], rows, right=[2]))
+    for key, relations in (("assume", model.assume), ("domain", model.domain)):
+        say(*(f" {key}: {_formula(relation)}" for relation in relations))
+
+
+def show_report(report: Report) -> None:
+    rows = []
+    for result in report.values():
+        grounds = styled(f"{result.claim}\n", "dim") + styled(result.reason)
+        for key, value in result.details().items():
+            grounds += styled(f"\n{key}: ", "bold") + styled(value)
+        rows.append([result.name, styled(result.verdict, _COLOURS[result.verdict]), grounds])
+    say(styled(report.model, "bold"), table(["check", "verdict", "why"], rows) if rows else "Nothing to check.")
+
+
+def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: Result, fit: Fit | None) -> None:
+    details = ", ".join(f"{key} {value}" for key, value in result.details.items())
+    say(styled(f"{type(product).__name__} in {name}", "bold"), result.engine + (f": {details}" if details else ""))
+    if fit is not None:
+        moved = ", ".join(f"{key} = {fit.values[key]:.5g}" for key in fit.moved)
+        say(f"Fitted to {len(fit.vols)} swaps with rmse {fit.rmse:.3%}: {moved}")
+    rows = []
+    for *row, value, error in zip(*map(np.ravel, (*terms.values(), result.value, result.error)), strict=True):
+        places = min(12, max(2, 1 - math.floor(math.log10(error)))) if error > 0 else 10  # two digits of the error
+        rows.append([*(f"{term:g}" for term in row), f"{value:.{places}f}", f"{error:.1e}"])
+    say("", table([*terms, "price", "error"], rows, right=range(len(terms) + 2)))
+
+
+def show_fit(start: Mapping[str, float], fit: Fit) -> None:
+    state = "" if fit.converged else "; the search did not converge"
+    say(styled(f"{fit.model.name} fitted to {len(fit.vols)} variance swaps: rmse {fit.rmse:.3%}{state}", "bold"), "")
+    values = ([name, f"{start[name]:.6g}", f"{fit.values[name]:.6g}"] for name in fit.moved)
+    columns = zip(fit.quotes.maturities, fit.quotes.vols, fit.vols, strict=True)
+    quotes = ([f"{years:.4f}", f"{quoted:.2%}", f"{vol:.2%}", f"{vol - quoted:+.2%}"] for years, quoted, vol in columns)
+    say(table(["name", "start", "fitted"], values, right=[1, 2]), "")
+    say(table(["maturity", "quoted", "model", "error"], quotes, right=range(4)))
