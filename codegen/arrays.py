@@ -71,7 +71,10 @@ class ArrayWriter:
         arguments = ", ".join([*(show.names[time] for time in times), "z" if inputs is None else "coordinates", "p"])
         body: list[Statement] = [
             f"[{', '.join(show.names[symbol] for symbol in symbols)}] = {source}"
-            for source, symbols in (("p", self.parameters), ("coordinates", inputs) if inputs else ("z", self.variables))
+            for source, symbols in (
+                ("p", self.parameters),
+                ("coordinates", inputs) if inputs else ("z", self.variables),
+            )
             if used & set(symbols)
         ]
         body += [f"{show.names[symbol]} = {show(value)}" for symbol, value in (*bindings, *shared)]
@@ -86,7 +89,13 @@ class ArrayWriter:
         drift = each(self.numeric, list(system.drift.values()))
         loadings = each(self.numeric, [list(row) for row in system.loadings.values()])
         correlation, variance = each(self.numeric, system.correlation.tolist()), self.numeric(model.short_variance)
-        everything = model.inline(sp.Tuple(*_flatten([*system.drift.values(), *map(list, system.loadings.values())]), model.short_variance, *system.correlation))
+        everything = model.inline(
+            sp.Tuple(
+                *_flatten([*system.drift.values(), *map(list, system.loadings.values())]),
+                model.short_variance,
+                *system.correlation,
+            )
+        )
         ends = [[bounds.lower, bounds.upper] for bounds in model.ranges.values()]
         entries = {
             "bounds": ("The ends of each range.", [], ends),
@@ -107,7 +116,9 @@ class ArrayWriter:
         curve, closed = self.numeric(written), integral(written, self.variables)
         found = {
             "curve": self.function("curve", "G, the forward variance at time to maturity x.", [x, t], curve),
-            "curve_gradient": self.function("curve_gradient", "Its derivatives in z and p.", [x, t], self.gradient(curve)),
+            "curve_gradient": self.function(
+                "curve_gradient", "Its derivatives in z and p.", [x, t], self.gradient(curve)
+            ),
         }
         for name, doc in (("", "The integral of G from 0 to x."), ("_gradient", "Its derivatives in z and p.")):
             if closed is not None:

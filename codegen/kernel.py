@@ -56,7 +56,9 @@ def write_kernel(name: str, doc: str, step: Step, writer: ArrayWriter) -> tuple[
     initial = [coordinate.initial for coordinate in step.coordinates.values()]
     table = list(hoist.coefficients)
     statements = [
-        *writer.function(f"{name}_coefficients", "What a step needs that is the same on all paths.", [start, end], table, fixed),
+        *writer.function(
+            f"{name}_coefficients", "What a step needs that is the same on all paths.", [start, end], table, fixed
+        ),
         *writer.function(f"{name}_start", "The kernel's coordinates.", [], initial),
         *writer.function(f"{name}_finish", "z and the integrated variance.", [], observed, inputs=held),
         *_advance(name, doc, step, moving, results, list(hoist.coefficients.values()), writer),

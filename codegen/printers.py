@@ -77,7 +77,9 @@ class Printer(abc.ABC):
 
     def _product(self, factors: list[sp.Expr]) -> Text:
         top = "*".join(self(factor, POWER) for factor in factors if not _is_divisor(factor)) or self.number(sp.S.One)
-        bottom = (sp.Pow(factor.base, -factor.exp, evaluate=factor.exp == -1) for factor in factors if _is_divisor(factor))
+        bottom = (
+            sp.Pow(factor.base, -factor.exp, evaluate=factor.exp == -1) for factor in factors if _is_divisor(factor)
+        )
         return top + "".join(f"/{self(factor, POWER)}" for factor in bottom), PRODUCT
 
     def _pieces(self, pieces: list[sp.Basic]) -> str:

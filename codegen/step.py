@@ -65,7 +65,9 @@ class Step:
         if driver not in self._increments:
             row = self._order.index(driver)
             weights = [(self._cholesky(row, column), column) for column in range(row + 1)]
-            total = sp.Add(*(sp.sqrt(self.h) * weight * self.normal(column) for weight, column in weights if weight != 0))
+            total = sp.Add(
+                *(sp.sqrt(self.h) * weight * self.normal(column) for weight, column in weights if weight != 0)
+            )
             self._increments[driver] = self.let(self.system.drivers[driver].name, total)
         return self._increments[driver]
 

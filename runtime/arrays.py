@@ -43,7 +43,7 @@ def erf(u: Any) -> Any:
 
 
 def exp_difference(u: Any, *rates: Any) -> Any:
-    """The divided difference of r -> exp(r u) at two or more rates, to full relative accuracy however close they are."""
+    """The divided difference of r -> exp(r u) at two or more rates, accurate however close they are."""
     nodes = np.stack(np.broadcast_arrays(*(np.multiply(rate, u) for rate in rates)), axis=-1)
     top = nodes.max(axis=-1)
     nodes = nodes - top[..., None]

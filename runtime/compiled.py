@@ -49,7 +49,10 @@ class CompiledModel:
 
     def swap_variance(self, maturity: ArrayLike, spot: float = 1.0) -> Array:
         """The fair annualised variance of a swap from today: the mean of G up to the maturity."""
-        return self._today(self.equations.curve_integral, maturity, spot) / np.asarray(maturity, float)
+        if not np.all((years := np.asarray(maturity, float)) > 0):
+            raise InputError(f"maturity must be positive, not {maturity!r}")
+        variance: Array = self._today(self.equations.curve_integral, years, spot) / years
+        return variance
 
     @property
     def p(self) -> Array:

@@ -19,7 +19,9 @@ def enforce(model: CompiledModel, guards: Iterable[Guard]) -> None:
         if guard.verdict == "conditional" if same else _condition_holds(guard, model):
             continue
         if guard.verdict == "unknown":
-            message = f"{model.name}: the {guard.check} check is unknown, so the price is not vouched for. {guard.reason}"
+            message = (
+                f"{model.name}: the {guard.check} check is unknown, so the price is not vouched for. {guard.reason}"
+            )
             warnings.warn(message, VolspecWarning, stacklevel=3)
             continue
         if same:
@@ -27,7 +29,9 @@ def enforce(model: CompiledModel, guards: Iterable[Guard]) -> None:
         elif guard.condition is None:
             cause = f"its {guard.check} check was refuted for the values that it was generated with. {guard.reason}"
         else:
-            cause = f"its {guard.check} check is known to hold only if {guard.condition.text}, which these values break."
+            cause = (
+                f"its {guard.check} check is known to hold only if {guard.condition.text}, which these values break."
+            )
         raise InconsistentModelError(
             f"{model.name} is not priced: {cause}\nTo price it anyway, pass check=False (--no-check)."
         )

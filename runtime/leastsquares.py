@@ -26,7 +26,7 @@ class Problem:
     jacobian: Callable[[Array], Array]
 
     def solve(self) -> tuple[dict[str, float], bool]:
-        """The best admissible values from the given ones and a fixed set of other starts, and whether they converged."""
+        """The best admissible values from the given start and a fixed set of others, and whether they converged."""
         given = np.array([self.values[name] for name in self.free])
         best, converged = given, False
         for start in self._starts(given):
@@ -73,7 +73,10 @@ class Problem:
         generator = np.random.default_rng(0)
         with np.errstate(invalid="ignore"):
             for _ in range(_STARTS):
-                factor, share = 10 ** generator.uniform(-1.5, 1.5, len(given)), generator.uniform(0.05, 0.95, len(given))
+                factor, share = (
+                    10 ** generator.uniform(-1.5, 1.5, len(given)),
+                    generator.uniform(0.05, 0.95, len(given)),
+                )
                 from_below = lower + np.maximum(given - lower, 1e-3) * factor
                 from_above = upper - np.maximum(upper - given, 1e-3) * factor
                 start = np.where(np.isfinite(upper), from_above, given + 2 * share - 1)
@@ -96,7 +99,9 @@ class Problem:
         def margin(u: Array, condition: Condition) -> float:
             values = self._named(u * scale)
             try:
-                return float(condition.margin(*map(values.get, condition.names))) - _MARGIN * (not condition.is_equation)
+                return float(condition.margin(*map(values.get, condition.names))) - _MARGIN * (
+                    not condition.is_equation
+                )
             except (ArithmeticError, ValueError):
                 return -_FAR
 

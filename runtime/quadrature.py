@@ -1,5 +1,6 @@
 """Integrals of a curve that has none in closed form."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,9 @@ _TOLERANCE = 1e-13
 _MOST_PANELS = 5000
 
 
-def integrate(function: Function, x: Array, t: Array, z: Sequence[Array], p: Array, breaks: Sequence[Any] = ()) -> Array:
+def integrate(
+    function: Function, x: Array, t: Array, z: Sequence[Array], p: Array, breaks: Sequence[Any] = ()
+) -> Array:
     """The integral of `function(y, t, z, p)` over y from 0 to x, by adaptive Gauss-Legendre panels.
 
     `breaks` are the maturities at which the function is not smooth.
@@ -37,7 +40,7 @@ def _piece(function: Function, start: Array, length: Array, t: Array, z: Sequenc
 
     # Over a long stretch, a term that decays within days must not fall between the nodes.
     edges = [0.0, *(16.0**-k for k in range(4, 0, -1) if np.max(length, initial=0) * 16.0**-k > 0.002), 1.0]
-    pending = [(left, right, panel(left, right)) for left, right in zip(edges, edges[1:], strict=False)]
+    pending = [(left, right, panel(left, right)) for left, right in itertools.pairwise(edges)]
     scale = np.sum([abs(estimate) for _, _, estimate in pending], axis=0)
     total = np.zeros_like(scale)
     for _ in range(_MOST_PANELS):

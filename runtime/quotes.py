@@ -71,7 +71,11 @@ def _plain(cell: str) -> str:
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     for index, line in enumerate(lines[:100]):
         for delimiter in ",;\t|":
-            headings = [_plain(cell) for row in csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True) for cell in row]
+            headings = [
+                _plain(cell)
+                for row in csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True)
+                for cell in row
+            ]
             if all(spellings.intersection(headings) for spellings in _HEADINGS.values()):
                 return index, delimiter, headings
     first = next((line for line in lines if line.strip()), "")

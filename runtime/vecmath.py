@@ -94,10 +94,11 @@ def scaled_log(u: float, exponent_offset: float) -> float:
     bits = bits_of(u)
     k = (bits - bits_of(math.sqrt(0.5))) >> 52
     f = from_bits(bits - (k << 52)) - 1.0
-    n = from_bits(bits_of(_ROUND) + k) - _ROUND + exponent_offset
+    n: float = from_bits(bits_of(_ROUND) + k) - _ROUND + exponent_offset
     s = f / (2.0 + f)
     square = s * s
-    return n * _LN2_HIGH + (f - s * (f - square * horner(square, _ATANH)) + n * _LN2_LOW)
+    log_m: float = f - s * (f - square * horner(square, _ATANH))
+    return n * _LN2_HIGH + (log_m + n * _LN2_LOW)
 
 
 @inline

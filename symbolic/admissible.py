@@ -42,7 +42,9 @@ def _nearly_equal(relation: sp.Basic, today: Evaluator) -> bool:
     if not isinstance(relation, sp.Eq):
         return False
     terms = sp.Add.make_args(relation.lhs - relation.rhs)
-    return abs(today.approximate(sp.Add(*terms))) <= float(ROUNDING) * sum(abs(today.approximate(term)) for term in terms)
+    return abs(today.approximate(sp.Add(*terms))) <= float(ROUNDING) * sum(
+        abs(today.approximate(term)) for term in terms
+    )
 
 
 def _show(bounds: Range, today: Evaluator) -> str:

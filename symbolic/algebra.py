@@ -59,7 +59,9 @@ def collect(expr: sp.Expr, variables: Collection[sp.Basic], region: Region) -> d
     for monomial, coefficient in Normaliser(region).reduced(expr).items():
         moving, fixed = [], []
         for base, exponent in monomial:
-            still, changing = (0, exponent) if base.has(*variables) else exponent.as_independent(*variables, as_Add=True)
+            still, changing = (
+                (0, exponent) if base.has(*variables) else exponent.as_independent(*variables, as_Add=True)
+            )
             moving.append(base**changing)
             fixed += [(base, still)] if still != 0 else []
         groups[sp.Mul(*moving)][frozenset(fixed)] = coefficient

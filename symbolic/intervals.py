@@ -170,7 +170,7 @@ class Evaluator:
             return reduce(lambda a, b: a if side * _sign(_combine(operator.sub, a, b)) >= 0 else b, arguments)
         exact = {sp.exp: _exp, sp.log: _log, sp.Abs: abs, sp.sign: lambda u: Fraction(_sign(u))}
         if expr.func in exact:
-            return exact[expr.func](arguments[0])  # type: ignore[operator]
+            return exact[expr.func](arguments[0])
         if expr.func in _FUNCTIONS:
             if isinstance(arguments[0], Fraction) and not arguments[0]:
                 return self.value(expr.func(0))

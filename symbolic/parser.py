@@ -1,8 +1,8 @@
 """Expression text to sympy, by recursive descent. The text is never evaluated as Python.
 
-    condition = both {("or" | "|") both}          both = relation {("and" | "&") relation}
-    relation  = sum {("<" | "<=" | ...) sum}      sum  = product {("+" | "-") product}
-    product   = signed {("*" | "/") signed}       signed = {"+" | "-"} atom [("**" | "^") signed]
+condition = both {("or" | "|") both}          both = relation {("and" | "&") relation}
+relation  = sum {("<" | "<=" | ...) sum}      sum  = product {("+" | "-") product}
+product   = signed {("*" | "/") signed}       signed = {"+" | "-"} atom [("**" | "^") signed]
 """
 
 import re
@@ -153,7 +153,7 @@ class Parser:
         return result
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-        size = max((abs(term.as_coeff_Mul()[0]) for term in sp.Add.make_args(exponent)), default=0)
+        size = max(abs(term.as_coeff_Mul()[0]) for term in sp.Add.make_args(exponent))
         bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=0)
         if size.is_Rational and (size > MAX_EXPONENT or size * bits > MAX_BITS):
             self._fail(f"the power is too large; exponents go up to {MAX_EXPONENT}, numbers to {MAX_BITS} bits", 1)
@@ -208,7 +208,7 @@ class Parser:
         if name in functions.VARIADIC:
             return functions.VARIADIC[name](*arguments)
         if name == "diff":
-            result, variable, times = [*arguments, sp.S.One][:3] if len(arguments) in (2, 3) else [None] * 3
+            result, variable, times = [*arguments, sp.S.One][:3] if len(arguments) in (2, 3) else [sp.nan] * 3
             if not isinstance(variable, sp.Symbol) or times not in range(1, 9):
                 self._fail("write diff(expression, variable), or diff(expression, variable, n) with n up to 8", 1)
             for _ in range(times):

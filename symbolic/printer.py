@@ -38,6 +38,10 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         tail = str(self.parenthesize(rest, PRECEDENCE["Mul"], strict=True))
         return shown + tail[1:] if tail.startswith("1/") else f"{shown}*{tail}"
 
+    def _as_ordered_terms(self, total: sp.Add, order: Any = None) -> list[sp.Expr]:
+        """v - m reads better than -m + v."""
+        return sorted(total.as_ordered_terms(order), key=lambda term: bool(term.as_coeff_Mul()[0].is_negative))
+
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"
 

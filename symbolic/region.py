@@ -174,8 +174,10 @@ def _need(node: sp.Basic, derivatives: int) -> sp.Basic:
         base, exponent = node.args
         if exponent.is_Integer:
             return sp.true if exponent > 0 else sp.Ne(base, 0)
-        return sp.Or(base > 0, sp.And(base >= 0, exponent >= derivatives)) if not exponent.is_Rational else (
-            base >= 0 if exponent > derivatives else base > 0
+        return (
+            sp.Or(base > 0, sp.And(base >= 0, exponent >= derivatives))
+            if not exponent.is_Rational
+            else (base >= 0 if exponent > derivatives else base > 0)
         )
     if isinstance(node, sp.log):
         return node.args[0] > 0

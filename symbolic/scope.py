@@ -117,11 +117,10 @@ def _require_supported(node: sp.Basic, with_functions: bool) -> None:
         return _require_supported(node.argument, with_functions)
     if node in (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or (node.is_Pow and node.is_number and node.is_real is False):
         raise InputError("the expression is not a finite real number: look for a division by zero or a negative root")
-    if not isinstance(node, _NODES):
+    if not issubclass(type(node), _NODES):
         raise InputError(f"{node.func.__name__} is not supported; a spec may use {', '.join(functions.BUILT_IN)}")
-    if isinstance(node, sp.Piecewise) and node.args[-1].cond != sp.true:
-        # sympy drops a final True that the other conditions make unreachable
-        if sp.simplify_logic(sp.Or(*(piece.cond for piece in node.args))) != sp.true:
-            raise InputError(f"{text(node)} needs a last piece (value, True) for all other cases")
+    # sympy drops a final True that the other conditions make unreachable
+    if isinstance(node, sp.Piecewise) and sp.simplify_logic(sp.Or(*(piece.cond for piece in node.args))) != sp.true:
+        raise InputError(f"{text(node)} needs a last piece (value, True) for all other cases")
     for argument in node.args:
         _require_supported(argument, with_functions)

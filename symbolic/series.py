@@ -54,7 +54,9 @@ class Series:
             raise NoSeriesError
         f, g = base.coefficients, [base.coefficients[0] ** exponent]
         for n in range(1, len(f)):
-            g.append(sp.expand_mul(sp.Add(*((j * exponent + j - n) * f[j] * g[n - j] for j in range(1, n + 1))) / n / f[0]))
+            g.append(
+                sp.expand_mul(sp.Add(*((j * exponent + j - n) * f[j] * g[n - j] for j in range(1, n + 1))) / n / f[0])
+            )
         return Series(int(base.start * exponent), tuple(g))
 
 

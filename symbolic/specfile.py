@@ -39,8 +39,10 @@ def from_toml(source: str, default_name: str = "model") -> Model:
         table: {name: _declaration(table, name, entry) for name, entry in document.get(table, {}).items()}
         for table in ("parameters", "functions", "states")
     }
+    given: dict[str, Any] = {"name": default_name} | {key: document[key] for key in _PLAIN if key in document}
+    given |= declared
     return Model(
-        **{"name": default_name} | {key: document[key] for key in _PLAIN if key in document} | declared,
+        **given,
         dynamics={name: entry["sde"] for name, entry in document.get("states", {}).items()},
         stock=stock and stock["sde"],
         stock_range=stock and stock.get("range"),
@@ -89,7 +91,7 @@ def to_toml(model: Model, with_values: bool = True) -> str:
         return {"value": value, "range": text(declared.range), **more}
 
     stock = {} if model.stock is None else {"sde": text(model.stock)}
-    tables = {
+    tables: dict[str, Mapping[str, Any]] = {
         "parameters": {key.name: entry(declared) for key, declared in model.parameters.items()},
         "functions": {name_of(key): entry(declared) for key, declared in model.functions.items()},
         "states": {z.name: entry(declared, sde=text(model.dynamics[z])) for z, declared in model.states.items()},

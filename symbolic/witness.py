@@ -50,7 +50,10 @@ def _candidates(
     for attempt in range(tries):
         if attempt == 8 and (guess := region.suggest(target)) is not None:
             first = first | {symbol: value for symbol, value in guess.items() if symbol in first}
-            yield {symbol: sp.Rational(f"{float(value):.3g}") if abs(value) < 1e300 else value for symbol, value in first.items()}
+            yield {
+                symbol: sp.Rational(f"{float(value):.3g}") if abs(value) < 1e300 else value
+                for symbol, value in first.items()
+            }
             yield first
         spread = 1 + 5 * attempt / tries
         share = 1.0 if attempt % 2 else 0.4  # every other sample stays close to a point known to be near the region

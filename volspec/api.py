@@ -39,7 +39,7 @@ def save(model: Model, path: FilePath) -> None:
 
 
 def check(model: Model, *, only: str | Iterable[str] | None = None, time_limit: float = 30.0) -> Report:
-    """Prove or refute each check that applies, or those in `only`. One that takes over `time_limit` seconds is unknown."""
+    """Prove or refute each check that applies, or those in `only`. Past `time_limit` seconds one is unknown."""
     from .symbolic import checks
 
     return checks.check(_symbolic(model), only, time_limit)
@@ -102,7 +102,9 @@ def price(
     from .runtime.products.base import Product
 
     many = isinstance(product, list | tuple)
-    products = [_expect("product", item, Product) for item in (product if isinstance(product, Sequence) and many else [product])]
+    products = [
+        _expect("product", item, Product) for item in (product if isinstance(product, Sequence) and many else [product])
+    ]
     market = Market() if market is None else _expect("market", market, Market)
     engine = None if engine is None else _expect("engine", engine, Engine)
     compiled = compile(model)

@@ -26,7 +26,7 @@ def load_model(source: str) -> Model:
 
 def _run(path: Path, text: str) -> Model:
     """A Python spec is a program, and is run as one."""
-    namespace = {"__name__": "__volspec_spec__", "__file__": str(path)}
+    namespace: dict[str, object] = {"__name__": "__volspec_spec__", "__file__": str(path)}
     try:
         exec(compile(text, str(path), "exec"), namespace)
     except Exception as error:

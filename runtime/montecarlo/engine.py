@@ -57,7 +57,9 @@ class MonteCarlo(Engine):
             return moments
 
         threads = self.threads or available_threads()
-        with contextlib.closing(in_order(measure, range(0, self.paths, size), threads, simulation.stopped.set)) as parts:
+        with contextlib.closing(
+            in_order(measure, range(0, self.paths, size), threads, simulation.stopped.set)
+        ) as parts:
             total = next(parts)
             for part in parts:
                 progress(total.count / self.paths)

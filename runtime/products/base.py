@@ -56,7 +56,7 @@ class Product(abc.ABC):
         return [self.payment]
 
     @abc.abstractmethod
-    def payoff(self, paths: Paths) -> Array:
+    def payoff(self, paths: Paths) -> Term:
         """What a single contract pays on each path."""
 
     def _arrays(self) -> dict[str, Array]:

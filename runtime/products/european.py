@@ -5,7 +5,6 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..protocol import Array
 from ..terms import Term, term
 from .base import Paths, Product
 
@@ -22,7 +21,7 @@ class European(Product):
 class Call(European):
     """Pays (S - strike)+ at the maturity."""
 
-    def payoff(self, paths: Paths) -> Array:
+    def payoff(self, paths: Paths) -> Term:
         return np.maximum(paths.stock(self.maturity) - self.strike, 0.0)
 
 
@@ -30,5 +29,5 @@ class Call(European):
 class Put(European):
     """Pays (strike - S)+ at the maturity."""
 
-    def payoff(self, paths: Paths) -> Array:
+    def payoff(self, paths: Paths) -> Term:
         return np.maximum(self.strike - paths.stock(self.maturity), 0.0)

@@ -5,7 +5,6 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..protocol import Array
 from ..terms import Term, term
 from .base import Paths, Product
 
@@ -30,7 +29,7 @@ class _Option(Product):
 class VarianceSwap(_Swap):
     """Pays RV - strike² at the maturity."""
 
-    def payoff(self, paths: Paths) -> Array:
+    def payoff(self, paths: Paths) -> Term:
         return paths.realized_variance(self.maturity) - self.strike**2
 
 
@@ -38,7 +37,7 @@ class VarianceSwap(_Swap):
 class VolatilitySwap(_Swap):
     """Pays sqrt(RV) - strike at the maturity."""
 
-    def payoff(self, paths: Paths) -> Array:
+    def payoff(self, paths: Paths) -> Term:
         return np.sqrt(paths.realized_variance(self.maturity)) - self.strike
 
 
@@ -46,7 +45,7 @@ class VolatilitySwap(_Swap):
 class VarianceCall(_Option):
     """Pays (RV - strike²)+ at the maturity."""
 
-    def payoff(self, paths: Paths) -> Array:
+    def payoff(self, paths: Paths) -> Term:
         return np.maximum(paths.realized_variance(self.maturity) - self.strike**2, 0.0)
 
 
@@ -54,5 +53,5 @@ class VarianceCall(_Option):
 class VariancePut(_Option):
     """Pays (strike² - RV)+ at the maturity."""
 
-    def payoff(self, paths: Paths) -> Array:
+    def payoff(self, paths: Paths) -> Term:
         return np.maximum(self.strike**2 - paths.realized_variance(self.maturity), 0.0)

@@ -51,10 +51,14 @@ def _smooth_in_states(model: Model, curve: sp.Expr, region: Region) -> CheckResu
     here = region.substitute(values := model.parameter_point)
     for need in missing:
         if not here.implies(need.xreplace(values)):
-            reason = f"The equation holds where G is smooth, but Itô's formula needs {text(from_jets(need))} throughout."
+            reason = (
+                f"The equation holds where G is smooth, but Itô's formula needs {text(from_jets(need))} throughout."
+            )
             return CheckResult(Verdict.UNKNOWN, reason)
     reason = "The equation holds, and G is smooth in the states for the spec's values."
-    return CheckResult(Verdict.CONDITIONAL, reason, condition=these_values(model, *missing, *region.relevant(sp.And(*missing))))
+    return CheckResult(
+        Verdict.CONDITIONAL, reason, condition=these_values(model, *missing, *region.relevant(sp.And(*missing)))
+    )
 
 
 def _jumps(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:

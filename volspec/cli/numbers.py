@@ -57,7 +57,9 @@ def price(
     quotes: Annotated[
         Path | None, typer.Option("--fit", metavar="FILE", help="Fit to these quotes first. --set values stay fixed.")
     ] = None,
-    engine: Annotated[str | None, typer.Option(help="formula or monte-carlo. Else the most exact that applies.")] = None,
+    engine: Annotated[
+        str | None, typer.Option(help="formula or monte-carlo. Else the most exact that applies.")
+    ] = None,
     paths: Annotated[int | None, typer.Option(help="Monte Carlo: 200000 unless given.")] = None,
     steps_per_year: Annotated[float | None, typer.Option(help="Monte Carlo: at least daily unless given.")] = None,
     scheme: Annotated[str | None, typer.Option(help="Monte Carlo: auto or euler.")] = None,

@@ -49,7 +49,9 @@ def show_model(model: Model) -> None:
     equations += [(k, _formula(v)) for k, v in (("variance", model.variance), ("G(x)", model.curve)) if v is not None]
     say(table(None, ([left, "=", right] for left, right in equations), right=[0]), "")
     kinds = {"parameter": model.parameters, "state": model.states}
-    rows = [[key, kind, f"{e.value:.10g}", text(e.range)] for kind, entries in kinds.items() for key, e in entries.items()]
+    rows = [
+        [key, kind, f"{e.value:.10g}", text(e.range)] for kind, entries in kinds.items() for key, e in entries.items()
+    ]
     rows += [[f"{key}(t)", "function", _formula(e.value), text(e.range)] for key, e in model.functions.items()]
     rows += [] if model.stock is None else [["S", "stock", "spot", text(model.stock_range)]]
     say(table(["name", "kind", "value", "range"], rows, right=[2]))

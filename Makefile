@@ -1,0 +1,44 @@
+# Every target makes the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+PEERS ?= .venv-peers
+BIN := $(VENV)/bin
+QUOTES := examples/spx_variance_swaps.csv
+
+.PHONY: demo test lint benchmarks
+
+demo: $(VENV)/.installed
+	$(BIN)/volspec check double_mean_reverting
+	mkdir -p build
+	$(BIN)/volspec fit double_mean_reverting $(QUOTES) -o build/fitted.toml
+	$(BIN)/volspec price build/fitted.toml variance-call --maturity 0.5,1 --strike 0.2,0.25
+
+test: $(VENV)/.developer
+	$(BIN)/python -m pytest -n auto
+
+# mypy and the import rules see the package as it ships: in a checkout they would miss the layers beside volspec/.
+lint: $(VENV)/.developer
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/site build/lib
+	$(BIN)/pip install --quiet --no-deps --target build/site .
+	cd build/site && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p volspec
+	cd build/site && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
+
+benchmarks: $(VENV)/.developer $(PEERS)/.installed
+	$(BIN)/python benchmarks/run.py --peers $(PEERS)/bin/python $(ONLY)
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.developer: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.installed
+
+$(PEERS)/.installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet --requirement $<
+	touch $@

@@ -1,0 +1,51 @@
+"""Times the other libraries, in their own environment: `measure.py FUNCTION JSON` prints JSON on its last line."""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+
+def best(work: Callable[[], Any], repeats: int = 3) -> float:
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def financepy_euler(v: float, kappa: float, theta: float, nu: float, rho: float, paths: int, steps: int) -> float:
+    from financepy.models.heston import get_paths
+
+    return best(lambda: get_paths(1.0, 0.0, 0.0, v, kappa, theta, nu, rho, 1.0, 1 / steps, paths, 1, 1))
+
+
+def _quantlib_call(scheme: str, v: float, kappa: float, theta: float, nu: float, rho: float) -> tuple[Any, Any]:
+    import QuantLib as ql
+
+    today = ql.Date(1, 1, 2025)
+    ql.Settings.instance().evaluationDate = today
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+    spot = ql.QuoteHandle(ql.SimpleQuote(1.0))
+    process = ql.HestonProcess(flat, flat, spot, v, kappa, theta, nu, rho, getattr(ql.HestonProcess, scheme))
+    return process, ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, 1.0), ql.EuropeanExercise(today + 365))
+
+
+def quantlib_monte_carlo(scheme: str, paths: int, steps: int, **values: float) -> dict[str, float]:
+    import QuantLib as ql
+
+    process, option = _quantlib_call(scheme, **values)
+
+    def price() -> float:
+        engine = ql.MCEuropeanHestonEngine(process, "pseudorandom", timeSteps=steps, requiredSamples=paths, seed=1)
+        option.setPricingEngine(engine)
+        return float(option.NPV())
+
+    return {"seconds": best(price, 2), "value": option.NPV(), "error": option.errorEstimate()}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](**json.loads(sys.argv[2]))))
