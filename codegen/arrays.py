@@ -5,8 +5,8 @@ from typing import Any
 
 import sympy as sp
 
-from ..symbolic.functions import diff
-from ..symbolic.identities import edges, solve_linear
+from ..symbolic.functions import diff, to_piecewise
+from ..symbolic.identities import choose, edges, solve_linear
 from ..symbolic.model import Model
 from ..symbolic.region import region_of
 from ..symbolic.symbols import t, x
@@ -59,10 +59,12 @@ class ArrayWriter:
         bindings: Bindings = (),
         inputs: Sequence[sp.Symbol] | None = None,
         of: str | None = None,
+        plus: str | None = None,
     ) -> list[Statement]:
         """`bindings` are assigned first, in order. `inputs` stand in for z.
 
         With `of`, the result is the integral of that function, and `entries` are its breaks.
+        `plus` is a function to add to it.
         """
         show = ArrayPrinter(self.names.copy())
         flat = list(_flatten(entries))
@@ -81,7 +83,8 @@ class ArrayWriter:
         texts = map(show, reduced)
         result = _listed(each(lambda _: next(texts), entries))
         result = result if of is None else call("integrate", of, "x, t, z, p", result)
-        return function("on_arrays", name, arguments, doc, [*body, prefixed("return ", result)])
+        opening = "return " if plus is None else f"return {plus}({arguments}) + "
+        return function("on_arrays", name, arguments, doc, [*body, prefixed(opening, result)])
 
     def coefficients(self) -> dict[str, list[Statement]]:
         """The SDE's coefficients and what goes with them, by their names in `Equations`."""
@@ -120,13 +123,29 @@ class ArrayWriter:
                 "curve_gradient", "Its derivatives in z and p.", [x, t], self.gradient(curve)
             ),
         }
-        for name, doc in (("", "The integral of G from 0 to x."), ("_gradient", "Its derivatives in z and p.")):
-            if closed is not None:
-                entries, integrand = self.gradient(closed) if name else closed, None
-            else:
-                entries, integrand = self._breaks(written, x), f"curve{name}"
-            found[f"curve_integral{name}"] = self.function(f"curve_integral{name}", doc, [x, t], entries, of=integrand)
+        name, doc, slopes = "curve_integral", "The integral of G from 0 to x.", "Its derivatives in z and p."
+        if closed is not None:
+            found[name] = self.function(name, doc, [x, t], closed)
+            found[f"{name}_gradient"] = self.function(f"{name}_gradient", slopes, [x, t], self.gradient(closed))
+            return found
+        breaks = self._breaks(written, x)
+        found[name] = self.function(name, doc, [x, t], breaks, of="curve")
+        found[f"{name}_gradient"] = [
+            *self.function("moving_jumps", "What a jump of G adds by moving.", [x, t], self._moving_jumps(curve)),
+            *self.function(f"{name}_gradient", slopes, [x, t], breaks, of="curve_gradient", plus="moving_jumps"),
+        ]
         return found
+
+    def _moving_jumps(self, curve: sp.Expr) -> list[sp.Expr]:
+        curve, region = to_piecewise(curve), region_of(self.model)
+        total = [sp.S.Zero] * (len(self.variables) + len(self.parameters))
+        for edge in edges(curve):
+            if (at := solve_linear(edge, region, [x]).get(x)) is not None and at.free_symbols - {t}:
+                rise = sp.sign(diff(edge, x)) * (choose(curve, edge, 1) - choose(curve, edge, -1)).xreplace({x: at})
+                passed = sp.And(at > 0, at < x)
+                moves = (sp.Piecewise((-rise * slope, passed), (0, True)) for slope in self.gradient(at))
+                total = [old + new for old, new in zip(total, moves, strict=True)]
+        return total
 
     def _breaks(self, expr: sp.Basic, clock: sp.Symbol) -> list[sp.Expr]:
         region = region_of(self.model)

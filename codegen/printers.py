@@ -66,7 +66,9 @@ class Printer(abc.ABC):
             return f"{self(expr.lhs, SUM)} {expr.rel_op} {self(expr.rhs, SUM)}", LOOSE
         if isinstance(expr, sp.And | sp.Or):
             return self.connective(isinstance(expr, sp.And), expr.args), LOOSE
-        if isinstance(expr, sp.Not | sp.ITE):
+        if isinstance(expr, sp.Not):
+            return f"np.logical_not({self(expr.args[0])})", ATOM
+        if isinstance(expr, sp.ITE):
             return self._print(expr.to_nnf(simplify=False))
         if expr in _CONSTANTS:
             return _CONSTANTS[expr], ATOM

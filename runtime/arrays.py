@@ -31,7 +31,7 @@ def on_arrays(function: Callable[..., Any]) -> Callable[..., Array]:
 def _stack(entries: Any, shape: tuple[int, ...]) -> Array:
     if isinstance(entries, list):
         return np.array([_stack(entry, shape) for entry in entries]) if entries else np.empty((0, *shape))
-    result = np.empty(shape)
+    result = np.empty(np.broadcast_shapes(np.shape(entries), shape))
     result[...] = entries
     return result
 

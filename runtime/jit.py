@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from . import storage
 
@@ -34,7 +35,7 @@ class _MachineCode(caching.NullCache):  # type: ignore[misc]
         if stored is None:
             return None
         with contextlib.suppress(Exception):  # compiling again is always possible
-            context.refresh()
+            rtsys.initialize(context)  # all that loading needs; the rest of numba's compiler takes 0.4 s to import
             return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
         return None
 

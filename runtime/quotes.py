@@ -21,6 +21,7 @@ _LONGEST = 100.0  # years
 _HEADINGS = {"maturity": {"maturity", "tenor", "t"}, "vol": {"vol", "volatility"}}
 _OPTION_HEADINGS = {"strike", "k", "moneyness", "delta"}
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+_COMMENT = re.compile(r"#(?!\S*[!?]$|n/?[av]$|#+$)")  # but not a spreadsheet's #REF!, #N/A or ####
 _NUMBER = re.compile(r"(?P<number>[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?) ?(?P<unit>[%dwmy]?)")
 
 
@@ -53,7 +54,7 @@ def read_quotes(path: str | os.PathLike[str]) -> SwapQuotes:
     try:
         for row in reader:
             cells = [_plain(cell) for cell in row]
-            if any(cells) and not cells[0].startswith("#") and cells != headings:
+            if any(cells) and not _COMMENT.match(cells[0]) and cells != headings:
                 if any(cells[len(headings) :]):
                     raise InputError(f"{len(cells)} cells under {len(headings)} headings; are the commas decimal?")
                 quotes.append([_read(name, cells[i] if i < len(cells) else "") for name, i in columns.items()])

@@ -113,7 +113,15 @@ def inline_functions(expr: sp.Basic, values: Mapping[str, sp.Expr]) -> sp.Basic:
             result = diff(result, t)
         return result.xreplace({t: node.argument})
 
-    return expr.replace(lambda node: isinstance(node, Jet), value) if expr.has(Jet) else expr
+    return as_real(expr.replace(lambda node: isinstance(node, Jet), value)) if expr.has(Jet) else expr
+
+
+def as_real(expr: sp.Basic) -> sp.Basic:
+    """Undo what sympy does for fear of complex numbers: it turns Abs(exp(u)) into exp(re(u))."""
+    for _ in range(3):
+        if expr.has(sp.re, sp.im, sp.conjugate):
+            expr = expr.replace(sp.im, lambda _: sp.S.Zero).replace(sp.re, sp.Id).replace(sp.conjugate, sp.Id)
+    return expr
 
 
 def to_piecewise(expr: sp.Basic, *variables: sp.Symbol) -> sp.Basic:

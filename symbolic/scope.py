@@ -105,7 +105,7 @@ class Scope:
                 usable = ", ".join(sorted(map(str, allowed))) or "numbers"
                 reserved = "the reserved name " if symbol.name in RESERVED else ""
                 raise InputError(f"{reserved}{symbol.name} cannot appear here; this may depend on {usable}")
-        result = source.xreplace({symbol: self.names[symbol.name] for symbol in source.free_symbols})
+        result = functions.as_real(source.xreplace({s: self.names[s.name] for s in source.free_symbols}))
         _require_supported(result, with_functions)
         return functions.from_jets(result)
 

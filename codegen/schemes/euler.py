@@ -46,8 +46,9 @@ def _stock(step: Step) -> None:
 
 
 def _cancel(quotient: sp.Expr) -> sp.Expr:
-    cancelled = sp.factor(quotient)
-    return quotient if cancelled.has(S) else cancelled
+    rest, with_stock = quotient.as_independent(S, as_Add=False)
+    cancelled = sp.factor(with_stock)
+    return quotient if cancelled.has(S) else rest * cancelled
 
 
 def _variance_is_finite(step: Step) -> bool:

@@ -12,7 +12,7 @@ from ..market import Market
 from ..protocol import BLOCK, Array, Kernel
 from .grid import SEGMENT, Grid
 
-_MOST_BLOCKS = 32  # in a batch
+_MOST_BLOCKS = 64  # in a batch
 _MOST_RECORDED = 2**21  # numbers in a batch
 
 

@@ -1,0 +1,54 @@
+import os
+import pickle
+import subprocess
+import sys
+
+import pytest
+
+import volspec as vs
+
+PRICE = "print(vs.price(model, vs.VarianceCall(0.2, 0.5), engine=vs.MonteCarlo(paths=1000)).value)"
+
+
+def python(code, folder, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return vs.price(vs.load("heston"), vs.VarianceCall(0.2, 0.5), engine=vs.MonteCarlo(paths=1000)).value
+
+
+def test_a_generated_pricer_never_imports_sympy(tmp_path, expected):
+    (tmp_path / "pricer.py").write_text(vs.generate(vs.load("heston")))
+    code = f"import sys, volspec as vs\nfrom pricer import model\n{PRICE}\n"
+    code += "vs.fit(model, vs.SwapQuotes([1, 2, 3], [0.2, 0.21, 0.22]))\nassert 'sympy' not in sys.modules"
+    assert float(python(code, tmp_path)) == expected
+
+
+def test_a_damaged_or_unwritable_cache_costs_only_time(tmp_path, expected):
+    code, cache = f"import volspec as vs\nmodel = vs.load('heston')\n{PRICE}", tmp_path / "cache"
+    assert float(python(code, tmp_path, VOLSPEC_CACHE=str(cache))) == expected
+    assert {entry.suffix for entry in cache.iterdir()} == {".module", ".kernel"}
+    for entry in cache.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-20] + b"damage")
+    assert float(python(code, tmp_path, VOLSPEC_CACHE=str(cache))) == expected
+    (tmp_path / "file").touch()
+    assert float(python(code, tmp_path, VOLSPEC_CACHE=str(tmp_path / "file" / "cache"))) == expected
+
+
+def test_new_values_share_the_code():
+    heston = vs.load("heston")
+    reloaded = vs.from_toml(vs.to_toml(heston.with_values(kappa=3)))
+    assert vs.compile(reloaded).equations is vs.compile(heston).equations
+
+
+def test_a_compiled_model_pickles_and_keeps_its_ranges():
+    compiled = pickle.loads(pickle.dumps(vs.compile(vs.load("heston").with_values(v=0.09))))
+    assert compiled.forward_variance(0.0) == pytest.approx(0.09)
+    with pytest.raises(vs.InputError, match="requires rho < 1"):
+        compiled.with_values(rho=1.0)
