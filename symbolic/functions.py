@@ -18,6 +18,7 @@ UNARY = {
 VARIADIC = {"Min": sp.Min, "Max": sp.Max, "min": sp.Min, "max": sp.Max}
 BUILT_IN = (*UNARY, *VARIADIC, "Piecewise", "diff")
 
+BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.erf, sp.atan, sp.asin, sp.acos)
 _KINKS = (sp.Abs, sp.sign, sp.Min, sp.Max)
 _ARGUMENT = sp.Symbol("_argument")
 

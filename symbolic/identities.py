@@ -80,3 +80,16 @@ def _eliminate(expr: sp.Expr, region: Region) -> tuple[sp.Expr, Region]:
             others = Region(tuple(other for other in region.facts if other != fact), region.functions)
             return _eliminate(limit(expr, solved), others.substitute(solved))
     return expr, region
+
+
+def closed_pieces(expr: sp.Basic, region: Region) -> Iterator[tuple[tuple[sp.Basic, ...], sp.Basic]]:
+    """Each piece of `expr` with the facts that close its part of the region: where pieces meet, both are there."""
+    expr = to_piecewise(expr)
+    if not (found := edges(expr)):
+        yield (), expr
+        return
+    edge = found[0]
+    for sign, fact in ((1, sp.Gt(edge, 0)), (-1, sp.Lt(edge, 0)), (0, sp.Eq(edge, 0))):
+        if not region.implies(~fact):
+            for facts, piece in closed_pieces(choose(expr, edge, sign), region.given(fact)):
+                yield (sign * edge >= 0 if sign else fact, *facts), piece

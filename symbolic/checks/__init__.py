@@ -10,9 +10,13 @@ from ...errors import InputError, unknown
 from .. import deadline
 from ..model import Model
 from ..verdicts import CheckResult, Report, Verdict
-from . import hjm, short_variance
+from . import correlation, curve_martingale, hjm, invariance, nonnegative, short_variance, stock_martingale
+from .argument import Inquiry
 
-CHECKS: dict[str, Any] = {"hjm": hjm, "short_variance": short_variance}
+CHECKS: dict[str, Any] = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (hjm, short_variance, correlation, nonnegative, invariance, curve_martingale, stock_martingale)
+}
 TIME_LIMIT = 30.0
 
 
@@ -25,10 +29,13 @@ def check(model: Model, only: str | Iterable[str] | None = None, time_limit: flo
     if not 0 < time_limit < math.inf:
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
     chosen = [name for name in CHECKS if name in names and CHECKS[name].applies(model)]
-    return Report(model.name, tuple(_run(name, model, time_limit) for name in chosen))
+    inquiry = Inquiry({name: module.run for name, module in CHECKS.items()})
+    # Each has its own time, so those that others build on go first.
+    results = {name: _run(name, model, inquiry, time_limit) for name in sorted(chosen, key="nonnegative".__eq__)}
+    return Report(model.name, tuple(results[name] for name in chosen))
 
 
-def _run(name: str, model: Model, time_limit: float) -> CheckResult:
+def _run(name: str, model: Model, inquiry: Inquiry, time_limit: float) -> CheckResult:
     late = CheckResult(Verdict.UNKNOWN, f"Neither a proof nor a witness was found in {time_limit:g} s.")
-    result = deadline.attempt(time_limit, lambda: CHECKS[name].run(model), late)
+    result = deadline.attempt(time_limit, lambda: inquiry.result(name, model), late)
     return attrs.evolve(result, name=name, claim=CHECKS[name].CLAIM)

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ..functions import diff, from_jets, to_jets, to_piecewise
+from ..functions import diff, to_jets, to_piecewise
 from ..identities import choose, edges, solve_linear, vanishes
 from ..model import Model
 from ..printer import text
@@ -10,6 +10,7 @@ from ..region import Region, defined, region_of
 from ..series import limit
 from ..symbols import t, x
 from ..verdicts import CheckResult, Verdict
+from .argument import Inquiry
 from .identity import at_values, decide_zero, these_values
 
 CLAIM = "G_x = G_t + mu.G_z + tr(a G_zz)/2"
@@ -25,7 +26,7 @@ def residual(model: Model) -> sp.Expr:
     return model.diffusion.ito(curve)[0] - diff(curve, x)
 
 
-def run(model: Model) -> CheckResult:
+def run(model: Model, inquiry: Inquiry) -> CheckResult:
     result = decide_zero(model, residual(model), "The drift of G")
     if result.verdict in (Verdict.REFUTED, Verdict.UNKNOWN):
         return result
@@ -51,9 +52,7 @@ def _smooth_in_states(model: Model, curve: sp.Expr, region: Region) -> CheckResu
     here = region.substitute(values := model.parameter_point)
     for need in missing:
         if not here.implies(need.xreplace(values)):
-            reason = (
-                f"The equation holds where G is smooth, but Itô's formula needs {text(from_jets(need))} throughout."
-            )
+            reason = f"The equation holds where G is smooth, but Itô's formula needs {text(need)} throughout."
             return CheckResult(Verdict.UNKNOWN, reason)
     reason = "The equation holds, and G is smooth in the states for the spec's values."
     return CheckResult(

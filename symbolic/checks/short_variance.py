@@ -7,6 +7,7 @@ from ..model import Model
 from ..series import limit
 from ..symbols import x
 from ..verdicts import CheckResult
+from .argument import Inquiry
 from .identity import decide_zero
 
 CLAIM = "G(z; 0) = d<log S>/dt"
@@ -26,7 +27,7 @@ def applies(model: Model) -> bool:
     return sum(part is not None for part in (model.curve, model.variance, model.stock)) > 1
 
 
-def run(model: Model) -> CheckResult:
+def run(model: Model, inquiry: Inquiry) -> CheckResult:
     *others, (name, reference) = _versions(model).items()
     results = [decide_zero(model, version - reference, f"{other} - {name}") for other, version in others]
     return CheckResult.all_of(results)

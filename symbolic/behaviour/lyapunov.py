@@ -1,0 +1,138 @@
+"""Lyapunov functions that are sums of gauges, one for each end, found a few ends at a time."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping
+
+import attrs
+import sympy as sp
+
+from ..cases import Case, UndecidedError
+from ..printer import text
+from .asymptotics import EXP, LOG, Asymptotics, Scale, W, function, w
+from .growth import Growth, separated
+from .space import End, Space
+
+Gauges = dict[End, Scale]
+
+
+def shown(gauges: Mapping[End, Scale]) -> str:
+    return ", ".join(f"{text(function(s).xreplace({w: end.distance}))} towards {end}" for end, s in gauges.items())
+
+
+def _outward_is_within(growth: Growth, end: End, drift: sp.Expr) -> bool:
+    """Whether `drift` is at most a multiple of V near the end. Terms that point inward are free."""
+    case, z = growth.case, end.variable
+    pairs = []
+    for own, rest in separated(drift, [z], case.region):
+        alone = own.free_symbols <= {z, *case.parameters}
+        pairs.append((own, rest) if alone else _peeled(own, rest, z, case))
+
+    def harmless(own: sp.Expr, rest: sp.Expr, sure: Case) -> bool:
+        try:
+            term = Asymptotics(sure).leading(end.near(own))
+            if term is None or sure.holds(term.sign * rest <= 0):
+                return True
+        except UndecidedError:
+            pass
+        return False
+
+    def passes(groups: Collection[tuple[sp.Expr, sp.Expr]], splitting: Growth) -> bool:
+        sure = attrs.evolve(growth, case=case.unsplit())
+        left = [(o, r) for o, r in groups if not sure.is_within(o * r, 1) and not harmless(o, r, sure.case)]
+        return all(splitting.is_within(o * r, 1) or harmless(o, r, splitting.case) for o, r in left)
+
+    by_own: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    by_rest: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for own, rest in pairs:
+        by_own[own] += rest
+        constant, moving = rest.as_independent(*rest.free_symbols - case.parameters, as_Add=False)
+        by_rest[moving] += own * constant
+    groupings = [[(own, rest) for rest, own in by_rest.items()], list(by_own.items())]
+    unsplit = attrs.evolve(growth, case=case.unsplit())
+    return any(passes(groups, unsplit) for groups in (pairs, *groupings)) or (
+        case.may_split and any(passes(groups, growth) for groups in groupings)
+    )
+
+
+def _peeled(own: sp.Expr, rest: sp.Expr, z: sp.Symbol, case: Case) -> tuple[sp.Expr, sp.Expr]:
+    """Factors that mix z with other variables go with the rest."""
+    pure = [factor for factor in sp.Mul.make_args(own) if factor.free_symbols <= {z, *case.parameters}]
+    return sp.Mul(*pure), rest * sp.Mul(*(factor for factor in sp.Mul.make_args(own) if factor not in pure))
+
+
+def _grows_linearly(growth: Growth, end: End, noise: int = 2) -> bool:
+    drift, rate = growth.space.motion(end, function(growth.gauges[end]))
+    return growth.near(end).is_within(rate, noise) and _outward_is_within(growth.near(end), end, drift)
+
+
+def _largest_group(gauges: Gauges, passes: Callable[[Gauges, End], bool]) -> Gauges:
+    """An end that fails is dropped, and may take others with it."""
+    while (kept := {end: scale for end, scale in gauges.items() if passes(gauges, end)}) != gauges:
+        gauges = kept
+    return gauges
+
+
+def _families(case: Case, ends: Collection[End], hint: sp.Expr) -> Iterator[Gauges]:
+    """Plain distances, and then the growth of `hint`, which does not depend on the choice of coordinates."""
+    yield (plain := dict.fromkeys(ends, W))
+    if (natural := {end: growth_of(case.unsplit(), hint, end) or W for end in ends}) != plain:
+        yield natural
+
+
+def growth_of(case: Case, expr: sp.Expr, end: End) -> Scale | None:
+    """The scale of `expr` towards the end, if it is known to grow there."""
+    limit, largest = Asymptotics(case), None
+    try:
+        for scale in limit.bounds(end.near(expr)):
+            largest = scale if limit.compare(scale, largest or frozenset()) > 0 else largest
+    except UndecidedError:
+        return None
+    return largest
+
+
+def avoids_alone(case: Case, space: Space, end: End, avoided: Collection[End]) -> bool:
+    """Khasminskii's test with V = log(w), whose drift is at most C V away from the `avoided` ends."""
+    drift, rate = space.motion(end, function(LOG))
+    quiet = Growth(case, space, {}, {*avoided, *space.open_ends([end.variable])})
+    return quiet.is_within(rate, 0) and _outward_is_within(
+        Growth(case, space, {end: LOG}, avoided).near(end), end, drift
+    )
+
+
+def avoids_together(case: Case, space: Space, avoided: Collection[End], hint: sp.Expr) -> Gauges:
+    """Gauges whose outward drifts and volatilities grow at most linearly in their sum, so that none explodes."""
+    for family in _families(case, [end for end in space.open_ends() if end not in avoided], hint):
+        if found := _largest_group(
+            family, lambda group, end: _grows_linearly(Growth(case, space, group, avoided), end)
+        ):
+            return found
+    return {}
+
+
+def tame_gauges(case: Case, space: Space, f: sp.Expr) -> Iterator[Gauges]:
+    """Ever more gauges that have moments of every order, bounded over all stopping times up to any date."""
+    ends = space.open_ends(space.inputs(f.free_symbols))
+    # Linear drifts with bounded noise give Gaussian tails.
+    light = _largest_group(
+        dict.fromkeys(ends, W), lambda g, end: _grows_linearly(Growth(case.unsplit(), space, g), end, 0)
+    )
+    tame = dict.fromkeys(light, EXP)
+    yield tame
+
+    def passes(sure: Case) -> Callable[[Gauges, End], bool]:
+        return lambda group, end: _grows_linearly(
+            Growth(sure, space, group, (), {e: tame[e] for e in tame if e not in group}), end
+        )
+
+    def candidates() -> Iterator[Gauges]:
+        for sure in (case.unsplit(), case):
+            for scale in (EXP, W):
+                for end in ends:
+                    if end not in tame or (tame[end] == W and scale == EXP and not sure.may_split):
+                        yield _largest_group({end: scale}, passes(sure))
+            for family in _families(case, [end for end in ends if end not in tame], f):
+                yield _largest_group(family, passes(sure))
+
+    while found := next(filter(None, candidates()), None):
+        tame = tame | found
+        yield tame

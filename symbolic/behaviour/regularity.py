@@ -1,0 +1,26 @@
+"""Where coefficients are defined, locally bounded and continuous."""
+
+from collections.abc import Iterable, Iterator
+
+import sympy as sp
+
+from ..cases import Case
+from ..identities import closed_pieces
+from ..region import defined
+
+
+def unmet_needs(case: Case, exprs: Iterable[sp.Expr], derivatives: int = 0) -> Iterator[sp.Basic]:
+    """What the pieces of the expressions need in order to be continuous up to their edges, and was not shown.
+
+    A denominator in the parameters alone is left out: a claim covers the values for which the equations have a meaning.
+    """
+    for expr in exprs:
+        for facts, piece in closed_pieces(expr, case.region) if defined([expr], derivatives) else ():
+            where = case.given(*facts) if facts else case
+            for need in defined([piece], derivatives):
+                if not (isinstance(need, sp.Ne) and case.is_constant(need)) and not where.holds(need):
+                    yield need
+
+
+def is_locally_bounded(case: Case, expr: sp.Expr) -> bool:
+    return next(unmet_needs(case, [expr]), None) is None

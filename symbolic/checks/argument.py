@@ -1,0 +1,136 @@
+"""From an argument, which runs on one case of the parameters, to a verdict on all of them."""
+
+import functools
+from collections.abc import Callable, Collection, Iterator
+
+import attrs
+import sympy as sp
+
+from ...errors import InputError
+from .. import deadline
+from ..cases import Branch, Case, Literal, UndecidedError, describe
+from ..model import Model
+from ..printer import text
+from ..region import Region, region_of
+from ..specialise import with_domain_folded, with_functions_inlined, with_numbers
+from ..symbols import t
+from ..verdicts import CheckResult, Verdict, Witness
+from ..witness import find_point
+from .identity import at_values, witness_at
+
+Argument = Callable[[Case, Model], CheckResult]
+_MOST_CASES = 200
+
+
+def holds(reason: str) -> CheckResult:
+    return CheckResult(Verdict.PROVED, reason)
+
+
+def fails(reason: str, witness: Witness) -> CheckResult:
+    return CheckResult(Verdict.REFUTED, reason, witness=witness)
+
+
+def case_of(model: Model, branch: Branch | None = None) -> Case:
+    """All of the model's region; without a branch, that of the spec's values."""
+    branch = branch or Branch([], model.parameter_point)
+    return Case(region_of(model, closed_domain=True), frozenset(model.parameters), model.ranges, branch)
+
+
+def granted(case: Case, model: Model, result: CheckResult) -> bool:
+    """Whether another check's result may be built on in this case."""
+    if result.verdict == Verdict.CONDITIONAL and not model.functions:  # else it may rest on their values
+        return case.holds(result.condition)
+    return result.verdict == Verdict.PROVED
+
+
+def find_witness(
+    case: Case, model: Model, region: Region, quantity: str, expr: sp.Expr, signs: Collection[int]
+) -> Witness | None:
+    """A point of `region` where `expr`, called `quantity`, is confirmed to have one of `signs` at the spec's values."""
+    if case.branch.point is None or (value := at_values(model, expr)) is sp.nan:
+        return None
+    target = sp.Or(*(sp.Rel(value, 0, {1: ">", 0: "==", -1: "<"}[sign]) for sign in signs))
+    here, start = region.substitute(model.parameter_point), model.point | {t: sp.S.Zero}
+    point = find_point(here, value.free_symbols, lambda at: at.sign(value) in signs, start, target=target)
+    return None if point is None else witness_at(model, point, quantity, value)
+
+
+def decide(model: Model, argument: Argument) -> CheckResult:
+    """For all parameters and functions if the argument allows, else for the spec's functions, else for its values."""
+    first = None
+    for version, scope, share in _versions(model):
+        late = CheckResult(Verdict.UNKNOWN, "The argument ran out of time.")
+        result = deadline.attempt(deadline.remaining() * share, functools.partial(_explore, version, argument), late)
+        first = first or result
+        if result.verdict == Verdict.UNKNOWN:
+            continue
+        if scope and result.verdict != Verdict.REFUTED:
+            fixed = (sp.Eq(p, value) for p, value in model.parameter_point.items() if p not in version.parameters)
+            condition = sp.And(*fixed, sp.true if result.condition is None else result.condition)
+            reason = f"{result.reason} This was shown for the spec's {scope}."
+            return attrs.evolve(result, verdict=Verdict.CONDITIONAL, reason=reason, condition=condition)
+        return result
+    return result if first is None or not first.steps else first
+
+
+def _versions(model: Model) -> Iterator[tuple[Model, str, float]]:
+    model = with_domain_folded(model)
+    yield model, "", 0.6 if model.parameters or model.functions else 0.98
+    try:
+        if model.functions:
+            yield with_functions_inlined(model), "functions", 0.6
+        if model.parameters:
+            yield with_numbers(model), "values", 0.98
+    except InputError:
+        return  # the equations have no meaning at these values
+
+
+def _run(model: Model, argument: Argument, branch: Branch) -> CheckResult:
+    try:
+        result = argument(case_of(model, branch), model)
+    except UndecidedError as error:
+        result = CheckResult(Verdict.UNKNOWN, f"Not decided: {error}.")
+    return attrs.evolve(result, steps=tuple(dict.fromkeys(branch.steps)))
+
+
+def _explore(model: Model, argument: Argument) -> CheckResult:
+    result = _run(model, argument, own := Branch([], model.parameter_point))
+    if result.verdict == Verdict.UNKNOWN or not own.others:
+        return result
+    holding = [own.literals] if result.verdict == Verdict.PROVED else []
+    failing = [] if holding else [own.literals]
+    waiting = list(own.others)
+
+    def run_others() -> None:
+        while waiting and len(holding) + len(failing) < _MOST_CASES:
+            outcome = _run(model, argument, branch := Branch(list(waiting[0]), None))
+            waiting.extend(branch.others)
+            (holding if outcome.verdict == Verdict.PROVED else failing).append(branch.literals)
+            del waiting[0]
+
+    deadline.attempt(deadline.remaining() * 0.6, run_others, None)
+    steps = (f"The spec's values lie in the case {text(_together(own.literals))}.", *result.steps)
+    if not failing and not waiting:
+        return attrs.evolve(result, steps=(*steps, f"The other {len(holding) - 1} cases of the parameters go alike."))
+    plain = sp.Or(*map(_together, holding))
+    region = region_of(model)
+    condition = deadline.attempt(deadline.remaining() / 2, lambda: describe(holding, failing + waiting, region), plain)
+    verdict = Verdict.CONDITIONAL if result.verdict == Verdict.PROVED else result.verdict
+    return attrs.evolve(result, verdict=verdict, steps=steps, condition=condition if holding else None)
+
+
+def _together(literals: list[Literal]) -> sp.Basic:
+    return sp.And(*(literal.relation for literal in literals))
+
+
+@attrs.define
+class Inquiry:
+    """One run of the checker, in which a check may build on others."""
+
+    checks: dict[str, Callable[[Model, "Inquiry"], CheckResult]]
+    _known: dict[tuple[str, Model], CheckResult] = attrs.Factory(dict)
+
+    def result(self, name: str, model: Model) -> CheckResult:
+        if (name, model) not in self._known:
+            self._known[name, model] = self.checks[name](model, self)
+        return self._known[name, model]

@@ -1,0 +1,78 @@
+"""The drivers exist: their correlation matrix is positive semi-definite."""
+
+import itertools
+from collections.abc import Iterator
+
+import sympy as sp
+
+from ..algebra import factored
+from ..cases import Case, UndecidedError
+from ..model import Model
+from ..printer import text
+from ..region import region_of
+from ..verdicts import CheckResult
+from .argument import Inquiry, decide, fails, find_witness, holds
+from .coefficients import undefined
+
+CLAIM = "the correlation matrix is positive semi-definite"
+_MOST_FOR_MINORS = 6
+
+Matrix = dict[tuple[int, int], sp.Expr]
+
+
+def applies(model: Model) -> bool:
+    return True
+
+
+def run(model: Model, inquiry: Inquiry) -> CheckResult:
+    return decide(model, _argue) if model.correlations else holds("The drivers are independent.")
+
+
+def _argue(case: Case, model: Model) -> CheckResult:
+    matrix = model.diffusion.correlation
+    if broken := undefined(case, model, list(matrix), region_of(model)):
+        return broken
+    for block in matrix.connected_components():
+        for drivers, minor in _unproved_minors(case, model, {(j, k): matrix[j, k] for j in block for k in block}, []):
+            names = ", ".join(model.drivers[j].motion for j in sorted(drivers))
+            quantity = f"the determinant for {names}"
+            if witness := find_witness(case, model, region_of(model), quantity, minor, [-1]):
+                return fails(
+                    f"No Brownian motions {names} have these correlations: a principal minor is negative.", witness
+                )
+            raise UndecidedError(f"{quantity}, {text(minor)}, was not shown to be at least zero")
+    return holds("No pivot of its Cholesky factorisation is negative.")
+
+
+def _unproved_minors(
+    case: Case, model: Model, rest: Matrix, done: list[int], product: sp.Expr = sp.S.One
+) -> Iterator[tuple[list[int], sp.Expr]]:
+    """`rest` is the Schur complement of the drivers `done`, whose own determinant, `product`, is positive."""
+    rows = sorted({j for j, _ in rest})
+
+    def simplicity(j: int) -> int:
+        return sum(sp.count_ops(rest[j, k]) - 2 * (rest[j, k] != 0) for k in rows)
+
+    for sure in (case.unsplit(), case) if len(rows) > 1 else ():
+        for j in sorted(rows, key=simplicity):
+            if sure.holds((pivot := rest[j, j]) > 0):
+                if pivot != 1:
+                    case.note(f"The pivot of {model.drivers[j].motion}, {text(pivot)}, is positive.")
+                pairs = itertools.combinations_with_replacement([k for k in rows if k != j], 2)
+                upper = {(a, b): factored(rest[a, b] - rest[a, j] * rest[j, b] / pivot, case.region) for a, b in pairs}
+                smaller = upper | {(b, a): entry for (a, b), entry in upper.items()}
+                yield from _unproved_minors(case, model, smaller, [*done, j], product * pivot)
+                return
+    # No pivot is positive throughout. Singular matrices take every principal minor.
+    rows = [j for j in rows if any(rest[j, k] != 0 for k in rows)]
+    for size in range(1, len(rows) + 1):
+        if size > 2 and all(case.holds(sp.Eq(rest[j, j], 0)) for j in rows):
+            return  # with the minors of size 2, all entries are zero
+        if size > 2 and len(rows) > _MOST_FOR_MINORS:
+            raise UndecidedError("the matrix is too large for a test of all its principal minors")
+        for chosen in itertools.combinations(rows, size):
+            minor = sp.Matrix([[rest[j, k] for k in chosen] for j in chosen]).det(method="berkowitz")
+            if not case.holds(minor >= 0):
+                yield [*done, *chosen], product * minor
+            elif size == 1:
+                case.note(f"The pivot of {model.drivers[chosen[0]].motion}, {text(minor)}, is not negative.")

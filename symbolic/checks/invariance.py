@@ -1,0 +1,175 @@
+"""The states stay in their ranges and `domain`, and never reach an open end.
+
+On a face h = 0 of a closed set, h must have no noise and a drift that points inward. For smooth coefficients these are
+the Stratonovich conditions of Buehler (2006b), Theorem 2.26. In Itô form they hold for all continuous ones, square
+roots included, by the positive maximum principle (Ethier and Kurtz 1986, Theorem 4.5.4).
+"""
+
+import sympy as sp
+
+from ..algebra import factored, tidy
+from ..behaviour.asymptotics import Term, function
+from ..behaviour.exits import Cascade, Exit
+from ..behaviour.regularity import is_locally_bounded, unmet_needs
+from ..behaviour.space import End, Space, ends_of
+from ..cases import Case, UndecidedError
+from ..functions import diff, to_jets
+from ..identities import edges, vanishes
+from ..intervals import Evaluator
+from ..model import Model
+from ..printer import text
+from ..region import Region, region_of
+from ..series import limit
+from ..symbols import S, t
+from ..verdicts import CheckResult, Witness
+from .argument import Inquiry, decide, fails, find_witness, holds
+from .coefficients import coefficients, require_continuity, undefined, working_space
+
+CLAIM = "the states stay in their ranges and domain"
+
+
+def applies(model: Model) -> bool:
+    return bool(model.ranges)
+
+
+def run(model: Model, inquiry: Inquiry) -> CheckResult:
+    return decide(model, _argue)
+
+
+def _argue(case: Case, model: Model) -> CheckResult:
+    inside = case.given(*(fact for z, bounds in model.ranges.items() for fact in bounds.interior.relations(z)))
+    if broken := undefined(inside, model, coefficients(model, model.ranges), region_of(model, interior=True)):
+        return broken
+    case, space = working_space(case, model)
+    closed = [end for z in model.states for end in ends_of(z, space.ranges[z], closed=True)]
+    faces = [end.side * (end.at - end.variable) for end in closed]
+    domain = [_constraint(case, relation) for relation in model.domain]
+    require_continuity(case, model, [*faces, *(h for h, _ in domain)])
+    case.note("The coefficients are defined and locally bounded.")
+    for end, h in zip(closed, faces, strict=True):
+        if broken := _closed_face(case, model, h, ">=", {end.variable: end.at}, str(end)):
+            return broken
+    for h, sign in domain:
+        if (
+            broken := _open_face(case, model, h)
+            if sign == ">"
+            else _closed_face(case, model, h, sign, {}, f"{text(h)} = 0")
+        ):
+            return broken
+    faces += [h for h, sign in domain if sign != ">"]
+    _require_regular_faces(case, space, faces)
+    if found := cascade(case, model, space).find_exit(space.open_ends()):
+        end = found.boundary.end
+        if end not in ends_of(end.variable, model.ranges[end.variable], closed=False):
+            raise UndecidedError(f"{end} is reached, and a coefficient is singular there")
+        what = "The state explodes to" if end.is_infinite else "The range leaves out"
+        reason = f"{what} {end}, which is reached by Feller's test: {found.boundary}."
+        return fails(
+            reason + " To allow that, close the range there." * (not end.is_infinite), exit_witness(model, found)
+        )
+    parts = ["On closed faces the noise vanishes and the drift points inward."] * bool(faces)
+    parts += ["No open end is reached, by the tests of Feller and Khasminskii."] * bool(space.open_ends())
+    return holds(" ".join(parts) or "The stock is absorbed at its ends.")
+
+
+def cascade(case: Case, model: Model, space: Space) -> Cascade:
+    return Cascade(case, space, to_jets(model.short_variance if model.curve is None else model.curve), model.point)
+
+
+def exit_witness(model: Model, found: Exit) -> Witness:
+    assert found.boundary.excess is not None
+    return limit_witness(model, found.boundary.end, "(2*b*w - a)", found.boundary.excess, dict(found.others))
+
+
+def limit_witness(model: Model, end: End, name: str, term: Term, others: dict[sp.Symbol, sp.Expr]) -> Witness:
+    """The leading coefficient that decides an integral test."""
+    point, coefficient = model.point | {t: sp.S.Zero} | others, model.inline(term.coefficient)
+    shown = {
+        str(z): point.get(z, sp.S.One) for z in (*model.ranges, t) if coefficient.has(z) or z in others.keys() - {t}
+    }
+    scale = text(1 / function(term.scale).xreplace(model.parameter_point)).replace("_w", "w")
+    quantity = f"the limit of {name}" + ("" if scale == "1" else scale[1:] if scale.startswith("1/") else f"*{scale}")
+    value = Evaluator({S: sp.S.One} | point).approximate(coefficient)
+    return Witness(shown | {str(end.variable): end.at.xreplace(model.parameter_point)}, quantity, value)
+
+
+def _constraint(case: Case, relation: sp.Basic) -> tuple[sp.Expr, str]:
+    if not isinstance(relation, sp.Rel) or relation.rel_op == "!=":
+        raise UndecidedError(f"the domain {text(relation)} is no equation or inequality")
+    h = relation.lhs - relation.rhs if relation.rel_op == "==" else relation.gts - relation.lts
+    if edges(h) or next(unmet_needs(case, [h], derivatives=2), None) is not None:
+        raise UndecidedError(f"the boundary of {text(relation)} is not smooth")
+    return h, relation.rel_op.replace("<", ">")
+
+
+def _motion(model: Model, h: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    drift, noise = model.diffusion.ito(h)
+    return drift, model.diffusion.bracket(noise, noise)
+
+
+def _closed_face(
+    case: Case, model: Model, h: sp.Expr, sign: str, solved: dict[sp.Symbol, sp.Expr], name: str
+) -> CheckResult | None:
+    face = sp.Eq(h, 0)
+    if case.region.implies(~face):
+        return None
+    on_face, region = case.given(face), region_of(model).given(face)
+    drift, rate = (limit(part, solved) for part in _motion(model, h))
+    if sp.nan in (drift, rate):
+        raise UndecidedError(f"the coefficients have no value at {name}")
+    if not (vanishes(rate, on_face.region) or on_face.holds(sp.Eq(rate, 0))):
+        if witness := find_witness(case, model, region, f"the variance rate of {text(h)}", rate, [1]):
+            return fails(f"The noise does not vanish at {name}, and carries the states across.", witness)
+        raise UndecidedError(f"the noise was not shown to vanish at {name}")
+    is_zero = vanishes(drift, on_face.region)
+    if not (is_zero or on_face.holds(sp.Rel(drift, 0, sign))):
+        if witness := find_witness(
+            case, model, region, f"the drift of {text(h)}", drift, [-1, 1] if sign == "==" else [-1]
+        ):
+            return fails(f"The drift points out of the set at {name}.", witness)
+        raise UndecidedError(f"the drift of {text(h)} at {name}, {text(drift)}, was not shown to be {sign} 0")
+    shown = "no drift" if is_zero else f"the drift {text(tidy(drift))} {sign} 0"
+    case.note(f"At {name}, {text(h)} has no noise and {shown}.")
+    return None
+
+
+def _open_face(case: Case, model: Model, h: sp.Expr) -> CheckResult | None:
+    """McKean's argument on log(h), as in Filipović and Larsson (2016), Theorem 5.7."""
+    on_face, (drift, rate) = case.given(sp.Eq(h, 0)), _motion(model, h)
+    steep = sp.Add(*(diff(h, z) ** 2 for z in model.ranges)) > 0
+    others = [relation for relation in model.domain if _constraint(case, relation)[0] != h]
+    strictly = [relation.gts > relation.lts if relation.rel_op != "==" else sp.false for relation in others]
+    region = region_of(model.replace(domain=()), interior=True).given(sp.Eq(h, 0), steep, *strictly)
+    ratio = factored(rate / h, case.region)
+    if is_locally_bounded(case, ratio):
+        margin = factored(drift - ratio / 2, case.region)
+        is_flat = is_locally_bounded(case.unsplit(), factored(margin / h, case.region))
+        if is_flat or case.unsplit().holds(margin >= 0) or _is_positive(on_face, margin) or case.holds(margin >= 0):
+            case.note(f"{text(h)} = 0 is not reached: the drift of its logarithm is locally bounded below.")
+            return None
+        witness = find_witness(case, model, region, f"{text(h)} times the drift of its logarithm", margin, [-1])
+    else:
+        witness = find_witness(case, model, region, f"the variance rate of {text(h)}", rate, [1])
+    if witness is None:
+        raise UndecidedError(f"no test shows whether {text(h)} = 0 is reached")
+    return fails(f"The domain leaves out {text(h)} = 0, which is reached from states near the witness.", witness)
+
+
+def _is_positive(case: Case, expr: sp.Expr) -> bool:
+    try:
+        return case.sign(expr) > 0
+    except UndecidedError:
+        return False
+
+
+def _require_regular_faces(case: Case, space: Space, faces: list[sp.Expr]) -> None:
+    """Where curved faces meet, their normals must be independent."""
+    gradients = [[diff(h, z) for z in space.ranges] for h in faces]
+    if not sp.Tuple(*(entry for row in gradients for entry in row)).has(*space.ranges):
+        return
+    weights = [sp.Dummy() for _ in faces]
+    active = [sp.Or(sp.Eq(h, 0), sp.Eq(weight, 0)) for h, weight in zip(faces, weights, strict=True)]
+    balance = [sp.Eq(entry, 0) for entry in sp.Matrix([weights]) * sp.Matrix(gradients)]
+    region: Region = case.region.given(*active, *balance)
+    if not region.implies(sp.And(*(sp.Eq(weight, 0) for weight in weights))):
+        raise UndecidedError("the boundary of the domain may have a cusp or a corner that the criterion does not cover")

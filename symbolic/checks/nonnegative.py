@@ -1,0 +1,46 @@
+"""Forward variance is not negative."""
+
+import sympy as sp
+
+from ..cases import Case, UndecidedError
+from ..functions import to_jets
+from ..model import Model
+from ..region import region_of
+from ..series import limit
+from ..symbols import x
+from ..verdicts import CheckResult
+from .argument import Inquiry, decide, fails, find_witness, granted, holds
+from .coefficients import undefined
+
+CLAIM = "G >= 0"
+
+
+def applies(model: Model) -> bool:
+    return model.curve is not None or model.variance is not None
+
+
+def run(model: Model, inquiry: Inquiry) -> CheckResult:
+    return decide(model, lambda case, version: _argue(case, version, inquiry))
+
+
+def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
+    name, curve = ("the variance", to_jets(model.variance)) if model.curve is None else ("G", to_jets(model.curve))
+    short = limit(curve, {x: sp.S.Zero})
+    inside = case.given(x > 0, *(fact for z, bounds in model.ranges.items() for fact in bounds.interior.relations(z)))
+    if broken := undefined(inside, model, [curve], region_of(model, interior=True).given(x > 0)):
+        return broken
+    directly = holds("It is so for every state, time and maturity.")
+    if -1 not in case.region.evident_signs(curve):
+        return directly
+    for sure in (case.unsplit(), case):
+        if model.curve is not None and short is not sp.nan and sure.holds(short >= 0):
+            is_expectation = granted(sure, model, inquiry.result("curve_martingale", model))
+            if is_expectation and granted(sure, model, inquiry.result("invariance", model)):
+                case.note("G(z; 0) >= 0 throughout; the states stay in their ranges; the curve is a true martingale.")
+                return holds("G(z; x) is the expectation of G(Z_x; 0), which is not negative.")
+        if sure.holds(curve >= 0):
+            return directly
+    for expr in (curve, short):
+        if witness := find_witness(case, model, region_of(model), name if expr is curve else "G(z; 0)", expr, [-1]):
+            return fails("A variance can be negative.", witness)
+    raise UndecidedError(f"{name} was not shown to be at least zero, and no point was found where it is less")
