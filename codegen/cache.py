@@ -25,13 +25,16 @@ def compile_model(model: Model) -> CompiledModel:
 
 def current_guards(model: Model, compiled: CompiledModel) -> list[Guard]:
     """The compiled guards, with the check run again for any that was made at other values and does not cover these."""
-    guards = (g if is_settled(g, compiled) else _check_again(model, g.check) for g in compiled.equations.guards)
-    return [guard for guard in guards if guard is not None]
+    guards = compiled.equations.guards
+    stale = tuple(guard.check for guard in guards if not is_settled(guard, compiled))
+    fresh = {guard.check: guard for guard in _check_again(model, stale)} if stale else {}
+    return [fresh.get(guard.check, guard) for guard in guards if guard.check in fresh or guard.check not in stale]
 
 
 @functools.lru_cache(maxsize=256)
-def _check_again(model: Model, name: str) -> Guard | None:
+def _check_again(model: Model, names: tuple[str, ...]) -> list[Guard]:
     from ..symbolic.checks import check
+    from .conditions import TIME_LIMIT
 
-    result = check(model, name)[name]
-    return None if result.verdict == "proved" else Guard(name, str(result.verdict), result.grounds(), model.values)
+    results = check(model, names, TIME_LIMIT).values()
+    return [Guard(r.name, str(r.verdict), r.grounds(), model.values) for r in results if r.verdict != "proved"]

@@ -10,6 +10,9 @@ from .names import Names
 from .printers import ExactPrinter
 from .tree import Group, call
 
+TIME_LIMIT = 10.0  # seconds for each check on the way to a price
+_IDENTITIES = ("hjm", "short_variance")  # these do fail at other values, where another check is merely not shown
+
 
 def constraints(model: Model, names: Names) -> Group:
     declared = (*model.parameters.items(), *model.states.items())
@@ -20,7 +23,10 @@ def constraints(model: Model, names: Names) -> Group:
 def guard(result: CheckResult, model: Model, names: Names) -> Group:
     values = {symbol.name: entry.value for symbol, entry in model.parameters.items()}
     arguments: list[str | Group] = [*map(ascii, (result.name, str(result.verdict), result.grounds(), values))]
-    return call("Guard", *arguments, *([] if result.condition is None else [_condition(result.condition, names)]))
+    these_values = sp.And(*(sp.Eq(symbol, value) for symbol, value in model.parameter_point.items()))
+    if result.condition is not None and (result.condition != these_values or result.name in _IDENTITIES):
+        arguments.append(_condition(result.condition, names))
+    return call("Guard", *arguments)
 
 
 def _condition(relation: sp.Basic, names: Names, rounded: bool = False) -> Group:

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from ..runtime.protocol import PROTOCOL
-from ..symbolic.checks import check
+from ..symbolic.checks import CHECKS, check
 from ..symbolic.model import Model
 from ..symbolic.series import limit
 from ..symbolic.symbols import S, t
@@ -45,7 +45,8 @@ def generate_equations(model: Model) -> str:
     writer = ArrayWriter(model)
     functions = writer.coefficients() | writer.curves()
     kernel_code, kernels = _kernels(model, writer)
-    guards = [conditions.guard(r, model, writer.names) for r in check(model).values() if r.verdict != Verdict.PROVED]
+    results = check(model, CHECKS, conditions.TIME_LIMIT).values()
+    guards = [conditions.guard(result, model, writer.names) for result in results if result.verdict != Verdict.PROVED]
     record = call(
         "Equations",
         **_description(model, writer),

@@ -71,8 +71,8 @@ def fit_swaps(model: CompiledModel, quotes: SwapQuotes, market: Market, fixed: C
     def jacobian(point: Array) -> Array:
         return (gradient(*arguments(point))[rows] / (2 * maturities * abs(vols(point)))).T
 
-    problem = Problem(
-        model.values, free, equations.limits, equations.constraints, lambda point: vols(point) - quotes.vols, jacobian
-    )
+    conditions = (guard.condition for guard in equations.guards if guard.condition is not None)
+    constraints = [*equations.constraints, *(c for c in conditions if set(c.names) & set(free))]
+    problem = Problem(model.values, free, equations.limits, constraints, lambda at: vols(at) - quotes.vols, jacobian)
     values, converged = problem.solve()
     return Fit(model.with_values(values), free, quotes, vols(np.array([values[name] for name in free])), converged)

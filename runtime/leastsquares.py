@@ -34,8 +34,10 @@ class Problem:
                 point, success = self._descend(start)
                 # A later start must do clearly better, so that a flat valley does not carry the values off.
                 bar = self._cost(best) * (1 - 1e-6) - 1e-22 if converged else self._cost(best)
-                if self._admissible(point) and self._cost(point) <= bar:
+                if self._admissible(point) and (self._cost(point) <= bar or not self._admissible(best)):
                     best, converged = point, success
+        if broken := [constraint.text for constraint in self.constraints if not constraint.holds(self._named(best))]:
+            raise NumericalError(f"no values were found that meet {' and '.join(broken)}")
         if np.any(abs(self._finite_residuals(best)) >= _FAR):
             raise NumericalError("the model gives no finite value for these quotes from any starting point")
         return self._named(best), converged

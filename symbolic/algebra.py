@@ -1,5 +1,6 @@
 """Readable forms of expressions, by way of the normal form."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Collection
 
@@ -15,8 +16,14 @@ def is_zero(expr: sp.Expr, region: Region | None = None) -> bool:
     return bool(expr == 0) or Normaliser(region or Region()).is_zero(expr)
 
 
+@functools.lru_cache(maxsize=4096)
 def factored(expr: sp.Expr, region: Region | None = None) -> sp.Expr:
     """`expr` over one denominator, cancelled and factored."""
+    if expr.is_Atom:
+        return expr
+    if waves := {wave: sp.Dummy() for wave in sp.ordered(expr.atoms(sp.sin, sp.cos, sp.tan))}:
+        hidden = sp.S.Zero if is_zero(expr, region) else factored(expr.xreplace(waves), region)
+        return hidden.xreplace({name: wave for wave, name in waves.items()})  # the normal form has them complex
     normaliser = Normaliser(region or Region())
     polynomial, restore = normaliser.as_polynomial(normaliser.reduced(expr))
     return _join_exponentials(restore(sp.factor(polynomial)))

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import sympy as sp
@@ -23,7 +23,7 @@ ANY: Signs = frozenset({-1, 0, 1})
 _QUERY_SECONDS = 1.0
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, cache_hash=True)
 class Region:
     """The points that satisfy `facts`, with each declared function anywhere in its range.
 
@@ -33,6 +33,7 @@ class Region:
     facts: tuple[sp.Basic, ...] = ()
     functions: tuple[tuple[str, Range], ...] = ()
 
+    @functools.lru_cache(maxsize=2048)  # noqa: B019  (equal regions then share what they have worked out)
     def given(self, *facts: sp.Basic) -> "Region":
         parts = (part for fact in facts for part in sorted(sp.And.make_args(fact), key=sp.default_sort_key))
         return Region(tuple(dict.fromkeys((*self.facts, *(p for p in parts if p != sp.true)))), self.functions)
@@ -48,8 +49,12 @@ class Region:
             return True
         if isinstance(claim, sp.And):
             return all(self.implies(part, seconds) for part in claim.args)
-        if isinstance(claim, sp.Rel) and self.evident_signs(claim.lhs - claim.rhs) <= SIGNS_OF[claim.rel_op]:
-            return True
+        if isinstance(claim, sp.Rel):
+            if self.evident_signs(gap := claim.lhs - claim.rhs) <= SIGNS_OF[claim.rel_op]:
+                return True
+            if gap.is_Mul:  # the solver need not see a factor that is plainly positive
+                rest = sp.Mul(*(factor for factor in gap.args if self.evident_signs(factor) != SIGNS_OF[">"]))
+                claim = sp.Rel(rest, 0, claim.rel_op)
         return _solve((*self.relevant(claim), sp.Not(claim)), seconds)[0] == "unsat"
 
     def is_empty(self) -> bool:
@@ -85,6 +90,11 @@ class Region:
         if expr not in self._signs:
             self._signs[expr] = self._shape(expr) & self._stated.get(expr, ANY)
         return self._signs[expr]
+
+    @functools.cached_property
+    def memo(self) -> dict[Any, Any]:
+        """For results that depend on the region alone."""
+        return {}
 
     @functools.cached_property
     def _signs(self) -> dict[sp.Expr, Signs]:

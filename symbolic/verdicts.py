@@ -75,16 +75,32 @@ class CheckResult:
     def grounds(self) -> str:
         return self.reason + "".join(f"\n  {key}: {value}" for key, value in self.details().items())
 
+    def explain(self) -> str:
+        """The verdict with the steps of its argument."""
+        return "\n".join([str(self), *(f"  {number}. {step}" for number, step in enumerate(self.steps, 1))])
+
     def __str__(self) -> str:
         return f"{self.name}: {self.verdict}. {self.grounds()}"
 
 
+@attrs.frozen
+class Fact:
+    """Something true of the model that is neither a pass nor a failure: in words, and as a value to compute with."""
+
+    statement: str
+    value: Any
+
+    def __str__(self) -> str:
+        return self.statement
+
+
 @attrs.frozen(repr=False)
 class Report(Mapping[str, CheckResult]):
-    """The checks that apply to a model, by name."""
+    """The checks that apply to a model, by name. `facts` come with a full check only."""
 
     model: str
     results: tuple[CheckResult, ...]
+    facts: Mapping[str, Fact] = attrs.field(factory=dict, eq=False)
 
     @property
     def verdict(self) -> Verdict:
@@ -105,7 +121,9 @@ class Report(Mapping[str, CheckResult]):
 
     def to_dict(self) -> dict[str, Any]:
         checks = {result.name: result.to_dict() for result in self.results}
-        return {"model": self.model, "verdict": str(self.verdict), "checks": checks}
+        facts = {name: fact.statement for name, fact in self.facts.items()}
+        return {"model": self.model, "verdict": str(self.verdict), "checks": checks, "facts": facts}
 
     def __repr__(self) -> str:
-        return "\n".join([f"{self.model}: {self.verdict}", *map(str, self.results)])
+        facts = (f"{name}: {fact}" for name, fact in self.facts.items())
+        return "\n".join([f"{self.model}: {self.verdict}", *map(str, self.results), *facts])

@@ -26,7 +26,7 @@ def find_point(
     """
     needed = sorted(set(symbols).union(*(fact.free_symbols for fact in region.facts)), key=str)
     for candidate in _candidates(region, needed, start, tries, target):
-        for point in _onto_equalities(candidate, region):
+        for point in onto_equalities(candidate, region):
             here = Evaluator(point, avoid_ties=True)
             if all(_holds(fact, point) for fact in region.facts) and accept(here):
                 return point
@@ -86,13 +86,13 @@ def _sample(lower: sp.Expr, upper: sp.Expr, spread: float, generator: random.Ran
     return lower + size if lower.is_finite else upper - size if upper.is_finite else size * generator.choice((-1, 1))
 
 
-def _onto_equalities(point: Point, region: Region, index: int = 0) -> Iterator[Point]:
+def onto_equalities(point: Point, region: Region, index: int = 0) -> Iterator[Point]:
     """Move one coordinate for each equality that the point misses, where that takes a quadratic at most."""
     equalities = [fact for fact in region.facts if isinstance(fact, sp.Eq)]
     if index == len(equalities):
         yield point
     elif _holds(fact := equalities[index], point):
-        yield from _onto_equalities(point, region, index + 1)
+        yield from onto_equalities(point, region, index + 1)
     else:
         used = set().union(*(earlier.free_symbols for earlier in equalities[:index]))
         for symbol in sorted(fact.free_symbols, key=lambda s: (s in used, str(s))):
@@ -100,4 +100,4 @@ def _onto_equalities(point: Point, region: Region, index: int = 0) -> Iterator[P
             if gap.is_polynomial(symbol) and gap.has(symbol) and sp.degree(gap, symbol) in (1, 2):
                 for root in sp.roots(gap, symbol):
                     if root.is_real:
-                        yield from _onto_equalities(point | {symbol: root}, region, index + 1)
+                        yield from onto_equalities(point | {symbol: root}, region, index + 1)

@@ -1,4 +1,5 @@
 from .api import (
+    assert_consistent as assert_consistent,
     check as check,
     compile as compile,
     fit as fit,
@@ -41,7 +42,14 @@ from .symbolic.notation import (
     within as within,
     x as x,
 )
+from .symbolic.sampling import admissible_values as admissible_values
 from .symbolic.specfile import from_toml as from_toml, to_toml as to_toml
-from .symbolic.verdicts import CheckResult as CheckResult, Report as Report, Verdict as Verdict
+from .symbolic.verdicts import (
+    CheckResult as CheckResult,
+    Fact as Fact,
+    Report as Report,
+    Verdict as Verdict,
+    Witness as Witness,
+)
 
 __version__: str

@@ -45,6 +45,20 @@ def check(model: Model, *, only: str | Iterable[str] | None = None, time_limit: 
     return checks.check(_symbolic(model), only, time_limit)
 
 
+def assert_consistent(model: Model, *, for_all_values: bool = False, time_limit: float = 30.0) -> None:
+    """For test suites: raise AssertionError, with the grounds, if a check is refuted or unknown.
+
+    With `for_all_values`, a conditional verdict fails too.
+    """
+    from .symbolic import checks
+
+    __tracebackhide__ = True
+    passing = ("proved",) if for_all_values else ("proved", "conditional")
+    results = checks.check(_symbolic(model), checks.CHECKS, time_limit).values()
+    if failures := [str(result) for result in results if result.verdict not in passing]:
+        raise AssertionError("\n".join([f"{model.name} was not shown to be consistent", *failures]))
+
+
 def generate(model: Model) -> str:
     """The text of a Python module whose `model` can be priced and fitted without sympy."""
     from .codegen import module

@@ -4,9 +4,10 @@ Coefficients may depend on other variables, and an expansion then holds uniforml
 Exponents may depend on the parameters, and comparing them splits the case.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import attrs
 import sympy as sp
@@ -27,6 +28,7 @@ W: Scale = frozenset({(1, sp.S.One)})
 LOG: Scale = frozenset({(2, sp.S.One)})
 EXP: Scale = frozenset({(W, sp.S.One)})
 _DEPTHS = (1, 2, 4)
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def product(*powers: tuple[Scale, Any]) -> Scale:
@@ -108,10 +110,24 @@ class _TooShallowError(Exception):
     """Every term that was kept has cancelled."""
 
 
+def _remembered(method: Method) -> Method:
+    """An answer holds on the region as it is afterwards, with any sides that were taken on the way."""
+
+    @functools.wraps(method)
+    def recall(self: "Asymptotics", *arguments: Any) -> Any:
+        if (key := (method, self.case.parameters, *arguments)) not in self.case.region.memo:
+            answer = method(self, *arguments)
+            self.case.region.memo[key] = answer
+        return self.case.region.memo[key]
+
+    return cast(Method, recall)
+
+
 @attrs.frozen
 class Asymptotics:
     case: Case
 
+    @_remembered
     def leading(self, expr: sp.Expr) -> Term | None:
         """None if `expr` is zero from some point on."""
         for depth in _DEPTHS:
@@ -122,6 +138,7 @@ class Asymptotics:
                     return None
         raise UndecidedError(f"no leading term of {text(expr)} was found")
 
+    @_remembered
     def bounds(self, expr: sp.Expr) -> list[Scale]:
         """`expr` is O of the largest of these."""
         for depth in _DEPTHS[1:]:
@@ -131,11 +148,13 @@ class Asymptotics:
                 continue
         raise UndecidedError(f"no bound on the growth of {text(expr)} was found")
 
+    @_remembered
     def compare(self, a: Scale, b: Scale = ONE) -> int:
         """1 if a/b grows without bound, -1 if it vanishes, 0 if it is 1."""
         found = self.main_factor(product((a, 1), (b, -1)))
         return 0 if found is None else found.sign
 
+    @_remembered
     def main_factor(self, scale: Scale) -> Term | None:
         """The leading term of its logarithm."""
         return self._largest([(_as_scale(basis), exponent) for basis, exponent in _ordered(scale)], True)[0]

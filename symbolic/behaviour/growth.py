@@ -119,7 +119,7 @@ class Growth:
         factors, more = [], False
         for own, rest in separated(argument, self.space.ranges, self.case.region):
             variables = own.free_symbols & set(self.space.ranges)
-            if self.case.region.weak_sign(own * rest) == -1:
+            if 1 not in self.case.region.evident_signs(own * rest):
                 continue
             if not variables:
                 self._degrees(own * rest)

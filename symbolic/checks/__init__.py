@@ -12,6 +12,7 @@ from ..model import Model
 from ..verdicts import CheckResult, Report, Verdict
 from . import correlation, curve_martingale, hjm, invariance, nonnegative, short_variance, stock_martingale
 from .argument import Inquiry
+from .facts import facts
 
 CHECKS: dict[str, Any] = {
     module.__name__.rpartition(".")[2]: module
@@ -32,7 +33,7 @@ def check(model: Model, only: str | Iterable[str] | None = None, time_limit: flo
     inquiry = Inquiry({name: module.run for name, module in CHECKS.items()})
     # Each has its own time, so those that others build on go first.
     results = {name: _run(name, model, inquiry, time_limit) for name in sorted(chosen, key="nonnegative".__eq__)}
-    return Report(model.name, tuple(results[name] for name in chosen))
+    return Report(model.name, tuple(results[name] for name in chosen), facts(model) if only is None else {})
 
 
 def _run(name: str, model: Model, inquiry: Inquiry, time_limit: float) -> CheckResult:

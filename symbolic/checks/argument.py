@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 
 import attrs
 import sympy as sp
+from sympy.polys.polyerrors import BasePolynomialError
 
 from ...errors import InputError
 from .. import deadline
@@ -90,6 +91,8 @@ def _run(model: Model, argument: Argument, branch: Branch) -> CheckResult:
         result = argument(case_of(model, branch), model)
     except UndecidedError as error:
         result = CheckResult(Verdict.UNKNOWN, f"Not decided: {error}.")
+    except (TypeError, ValueError, NotImplementedError, RecursionError, BasePolynomialError) as error:
+        result = CheckResult(Verdict.UNKNOWN, f"Not decided: sympy could not carry out a step ({str(error)[:100]}).")
     return attrs.evolve(result, steps=tuple(dict.fromkeys(branch.steps)))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ..algebra import factored
+from ..algebra import factored, tidy
 from ..cases import Case, UndecidedError
 from ..model import Model
 from ..printer import text
@@ -57,7 +57,7 @@ def _unproved_minors(
         for j in sorted(rows, key=simplicity):
             if sure.holds((pivot := rest[j, j]) > 0):
                 if pivot != 1:
-                    case.note(f"The pivot of {model.drivers[j].motion}, {text(pivot)}, is positive.")
+                    case.note(f"The pivot of {model.drivers[j].motion}, {text(tidy(pivot))}, is positive.")
                 pairs = itertools.combinations_with_replacement([k for k in rows if k != j], 2)
                 upper = {(a, b): factored(rest[a, b] - rest[a, j] * rest[j, b] / pivot, case.region) for a, b in pairs}
                 smaller = upper | {(b, a): entry for (a, b), entry in upper.items()}
@@ -75,4 +75,4 @@ def _unproved_minors(
             if not case.holds(minor >= 0):
                 yield [*done, *chosen], product * minor
             elif size == 1:
-                case.note(f"The pivot of {model.drivers[chosen[0]].motion}, {text(minor)}, is not negative.")
+                case.note(f"The pivot of {model.drivers[chosen[0]].motion}, {text(tidy(minor))}, is not negative.")

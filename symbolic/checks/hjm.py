@@ -1,9 +1,14 @@
 """Local consistency: G(Z_t; T - t) has no drift. Buehler (2006a), Theorem 2.3."""
 
+import attrs
 import sympy as sp
 
+from .. import deadline
+from ..algebra import tidy
+from ..calculus import split_differential
 from ..functions import diff, to_jets, to_piecewise
 from ..identities import choose, edges, solve_linear, vanishes
+from ..matching import coefficients_in_x, solve_linear_system
 from ..model import Model
 from ..printer import text
 from ..region import Region, defined, region_of
@@ -28,13 +33,41 @@ def residual(model: Model) -> sp.Expr:
 
 def run(model: Model, inquiry: Inquiry) -> CheckResult:
     result = decide_zero(model, residual(model), "The drift of G")
-    if result.verdict in (Verdict.REFUTED, Verdict.UNKNOWN):
+    if result.verdict == Verdict.REFUTED:
+        return attrs.evolve(
+            result, repair=deadline.attempt(min(2, deadline.remaining() / 2), lambda: _repair(model), None)
+        )
+    if result.verdict == Verdict.UNKNOWN:
         return result
+    system, written = model.diffusion, to_jets(model.curve)
+    steps = [
+        f"By Itô's formula {z} adds {text(slope)} times its drift, {text(system.drift[z])}."
+        for z in model.states
+        if (slope := diff(written, z)) != 0
+    ]
+    result = attrs.evolve(
+        result, steps=(*steps, "With the second-order and time terms, that sums to G_x (Buehler 2006a, Theorem 2.3).")
+    )
     # The equation holds piece by piece. Itô's formula also needs the pieces to join.
     curve, region = to_piecewise(model.inline(model.curve)), region_of(model)
     if at_values(model, curve) is sp.nan:
         return CheckResult(Verdict.UNKNOWN, "The curve is not defined at the spec's values.")
     return CheckResult.all_of([result, _smooth_in_states(model, curve, region), *_jumps(model, curve, region)])
+
+
+def _repair(model: Model) -> str | None:
+    """Drifts that make the residual vanish, if there are any. Those that the curve leaves free stay as they are."""
+    curve, region = to_jets(model.curve), region_of(model)
+    changes = {z: sp.Dummy() for z in model.states}
+    mended = residual(model) + sp.Add(*(change * diff(curve, z) for z, change in changes.items()))
+    solution = solve_linear_system(list(coefficients_in_x(mended, region).values()), list(changes.values()), region)
+    unchanged = dict.fromkeys(changes.values(), sp.S.Zero)
+    found = unchanged | {change: value.xreplace(unchanged) for change, value in solution.values.items()}
+    if solution.obstacles or sp.Tuple(*found.values()).has(x) or not vanishes(mended.xreplace(found), region):
+        return None
+    written = {z: split_differential(to_jets(model.dynamics[z]), model.drivers)[0] for z in changes}
+    drifts = {z: tidy(written[z] + found[change], region) for z, change in changes.items() if found[change] != 0}
+    return "give " + " and ".join(f"{z} the drift {text(drift)}" for z, drift in drifts.items())
 
 
 def _smooth_in_states(model: Model, curve: sp.Expr, region: Region) -> CheckResult:

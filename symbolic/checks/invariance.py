@@ -87,8 +87,9 @@ def limit_witness(model: Model, end: End, name: str, term: Term, others: dict[sp
     shown = {
         str(z): point.get(z, sp.S.One) for z in (*model.ranges, t) if coefficient.has(z) or z in others.keys() - {t}
     }
-    scale = text(1 / function(term.scale).xreplace(model.parameter_point)).replace("_w", "w")
-    quantity = f"the limit of {name}" + ("" if scale == "1" else scale[1:] if scale.startswith("1/") else f"*{scale}")
+    scale = function(term.scale).xreplace(model.parameter_point)
+    divisor = "" if scale == 1 else f"/({text(scale)})" if scale.is_Mul else f"/{text(scale)}"
+    quantity = f"the limit of {name}" + divisor.replace("_w", "w")
     value = Evaluator({S: sp.S.One} | point).approximate(coefficient)
     return Witness(shown | {str(end.variable): end.at.xreplace(model.parameter_point)}, quantity, value)
 

@@ -21,7 +21,8 @@ def test_any_perturbed_drift_is_refuted_by_a_real_witness(subject, data):
     state, error = data.draw(st.sampled_from(states)), data.draw(expressions(states, leaves=3))
     assume(abs(precise(error, dict.fromkeys(states, 0.37))) > 1e-9)
     error /= 10 ** data.draw(st.integers(0, 15))
-    result = vs.check(subject.replace(dynamics={**subject.dynamics, state: subject.dynamics[state] + error * vs.dt}))
+    wrong = subject.replace(dynamics={**subject.dynamics, state: subject.dynamics[state] + error * vs.dt})
+    result = vs.check(wrong, only="hjm")
     assert result["hjm"].verdict == "refuted"
     point = {vs.x: 1} | {sp.Symbol(name): value for name, value in result["hjm"].witness.point.items()}
     drift = (error * subject.curve.diff(state)).subs(point).evalf(40)

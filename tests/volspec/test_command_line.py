@@ -89,3 +89,17 @@ def test_bad_input_is_status_two_with_a_cause(words, message):
     assert (done.status, "Traceback" in done.err) == (2, False)
     assert message in done.err
     assert Path("spx.csv").read_bytes() == SPX.read_bytes()
+
+
+def test_several_specs_give_the_worst_status():
+    assert run("check", "heston", "kink.toml").status == 3
+    assert run("check", "kink.toml", "wrong.toml").status == 1
+    done = run("check", "typo.toml", "heston", "--json")
+    assert (done.status, [report.get("verdict") for report in done.json["reports"]]) == (2, [None, "proved"])
+
+
+def test_explain_prints_the_steps_and_the_facts_are_always_there():
+    plain, explained = run("check", "heston").out, run("check", "heston", "--explain").out
+    assert "stationary law of v" in plain
+    assert "kappa*theta >= 0" in explained
+    assert "kappa*theta >= 0" not in plain

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import api, specs
+from ..errors import InputError
 from . import options, output
 from .options import Json, Settings, Spec
 
@@ -44,23 +45,37 @@ def show(
 
 
 def check(
-    spec: Spec,
+    sources: Annotated[list[str], typer.Argument(metavar="SPEC...", help="Catalogue names, .toml or .py files.")],
     settings: Settings = None,
     only: Annotated[list[str] | None, typer.Option(metavar="CHECK", help="Run just this check. Repeatable.")] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Print the steps of each argument.")] = False,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each check.")] = 30.0,
     as_json: Json = False,
 ) -> None:
-    """Prove or refute that a model is consistent."""
+    """Prove or refute that models are consistent. With several, the status is that of the worst."""
     from . import views
 
-    model = options.load(spec, settings)
-    with output.progress("checking"):
-        report = api.check(model, only=only or None, time_limit=time_limit)
+    records, statuses = [], set()
+    for source in sources:
+        try:
+            model = options.load(source, settings)
+        except InputError as error:
+            if len(sources) == 1:
+                raise
+            output.complain("error", str(error))
+            records.append({"spec": source, "error": str(error)})
+            statuses.add(output.BAD_INPUT)
+            continue
+        with output.progress("checking"):
+            report = api.check(model, only=only or None, time_limit=time_limit)
+        records.append({"spec": source} | report.to_dict())
+        statuses.add(_STATUS.get(report.verdict, 0))
+        if not as_json:
+            output.say(*[""] * (len(records) > 1))
+            views.show_report(report, model.name if source == model.name else f"{model.name} ({source})", explain)
     if as_json:
-        output.print_json(report.to_dict())
-    else:
-        views.show_report(report)
-    raise typer.Exit(_STATUS.get(report.verdict, 0))
+        output.print_json(records[0] if len(sources) == 1 else {"reports": records})
+    raise typer.Exit(next((s for s in (output.BAD_INPUT, output.REFUTED, output.UNKNOWN) if s in statuses), 0))
 
 
 def generate(

@@ -59,14 +59,18 @@ def show_model(model: Model) -> None:
         say(*(f" {key}: {_formula(relation)}" for relation in relations))
 
 
-def show_report(report: Report) -> None:
+def show_report(report: Report, title: str, explain: bool = False) -> None:
     rows = []
     for result in report.values():
         grounds = styled(f"{result.claim}\n", "dim") + styled(result.reason)
         for key, value in result.details().items():
             grounds += styled(f"\n{key}: ", "bold") + styled(value)
+        for number, step in enumerate(result.steps if explain else (), 1):
+            grounds += styled(f"\n{number}. {step}")
         rows.append([result.name, styled(result.verdict, _COLOURS[result.verdict]), grounds])
-    say(styled(report.model, "bold"), table(["check", "verdict", "why"], rows) if rows else "Nothing to check.")
+    say(styled(title, "bold"), table(["check", "verdict", "why"], rows) if rows else "Nothing to check.")
+    if report.facts:
+        say("", table(["fact", ""], report.facts.items()))
 
 
 def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: Result, fit: Fit | None) -> None:

@@ -1,0 +1,169 @@
+"""What a report states besides verdicts."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+
+import sympy as sp
+
+from ...errors import InputError
+from .. import deadline
+from ..algebra import factored, is_zero, tidy
+from ..behaviour.feller import Boundary
+from ..behaviour.space import End, Space, ends_of
+from ..cases import Case, UndecidedError
+from ..functions import diff, from_jets, to_jets
+from ..intervals import Evaluator
+from ..measures import relative_loadings
+from ..model import Model
+from ..printer import text
+from ..region import region_of
+from ..specialise import with_domain_folded, with_numbers
+from ..symbols import S, t
+from ..verdicts import Fact
+from .argument import case_of
+
+_SECONDS = 1.0  # for each kind of fact
+_KINDS = {
+    "regular": "regular (reached, and can be left)",
+    "exit": "exit (reached, and absorbs)",
+    "entrance": "entrance (never reached; the process could start there)",
+    "natural": "natural (never reached)",
+}
+
+
+def facts(model: Model) -> dict[str, Fact]:
+    found: dict[str, Fact] = {}
+
+    def gather(source: Callable[[Model], Iterator[tuple[str, Fact]]]) -> None:
+        for name, fact in source(model):
+            found[name] = fact
+
+    for source in (_stratonovich, _factors, _moment_explosion):
+        try:
+            deadline.attempt(_SECONDS * (1 + len(model.states) / 4), functools.partial(gather, source), None)
+        except (InputError, UndecidedError):
+            continue
+    return found
+
+
+def _stratonovich(model: Model) -> Iterator[tuple[str, Fact]]:
+    system, region = model.diffusion, region_of(model)
+    for z in model.states:
+        if (correction := system.correction[z]) != 0:
+            drift = from_jets(system.drift[z] - tidy(correction, region))
+            yield f"Stratonovich drift of {z}", Fact(text(drift), drift)
+
+
+def _factors(model: Model) -> Iterator[tuple[str, Fact]]:
+    """Of each variable that is a one-dimensional diffusion by itself."""
+    model = with_domain_folded(model)
+    numeric = with_numbers(model)
+    space = Space(numeric.diffusion, numeric.ranges, numeric.domain)
+    for z, bounds in numeric.ranges.items():
+        if not space.is_alone(z) or space.in_domain([z]) or sp.Tuple(space.system.drift[z], space.rates[z]).has(t):
+            continue
+        case = case_of(numeric).given(*bounds.interior.relations(z))
+        try:
+            if case.sign(space.rates[z]) <= 0:
+                continue
+            ends = [Boundary(case, space, end) for end in (End(z, -1, bounds.lower), End(z, 1, bounds.upper))]
+            kinds = {end.end.side: end.kind() for end in ends}
+            shown = "; ".join(f"{end.end} is {_KINDS[kinds[end.end.side]]}" for end in ends)
+            yield f"boundaries of {z}", Fact(shown, {"lower": kinds[-1], "upper": kinds[1]})
+            stays = all(kinds[end.side] != "regular" for end in ends_of(z, bounds, closed=False))
+            reflects = all(_pushes(case, space, end.end) for end in ends if kinds[end.end.side] == "regular")
+            if z != S and stays and reflects and all(end.has_finite_speed() for end in ends):
+                yield f"stationary law of {z}", _stationary_law(model, z)
+        except UndecidedError:
+            continue
+
+
+def _pushes(case: Case, space: Space, end: End) -> bool:
+    drift = space.system.drift[end.variable].xreplace({end.variable: end.at})
+    return not end.is_infinite and not drift.has(sp.nan, sp.zoo) and case.holds(end.side * drift < 0)
+
+
+def _stationary_law(model: Model, z: sp.Symbol) -> Fact:
+    """The speed measure, exp(integral of 2 b/a)/a (Andersen and Piterbarg, Propositions 8.3.4 and 8.A.3)."""
+    region, bounds = region_of(model, interior=True), model.ranges[z]
+    drift, rate = model.inline(model.diffusion.drift[z]), model.inline(model.diffusion.covariance(z, z))
+    slope = (2 * drift - diff(rate, z)) / rate  # of the log density
+    above, below = z - bounds.lower, bounds.upper - z
+
+    def line(weight: sp.Expr, variable: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+        """(c, d) with slope*weight = c + d*variable."""
+        d = factored(diff(product := factored(slope * weight, region), z) / diff(variable, z), region)
+        return None if d.has(z) else (factored(product - d * variable, region), d)
+
+    def named(law: str, density: sp.Expr, **constants: sp.Expr) -> Fact:
+        shown = " and ".join(f"{name.replace('_', ' ')} {text(tidy(value))}" for name, value in constants.items())
+        return Fact(f"{law} with {shown}", density)
+
+    if bounds.lower.is_infinite and bounds.upper.is_infinite and (fit := line(sp.S.One, z)):
+        return named("normal", sp.exp(fit[0] * z + fit[1] * z**2 / 2), mean=-fit[0] / fit[1], variance=-1 / fit[1])
+    shift = "" if bounds.lower == 0 else f"{text(above)} is "
+    if not bounds.lower.is_infinite and bounds.upper.is_infinite:
+        if fit := line(above, above):
+            return named(f"{shift}gamma", above ** fit[0] * sp.exp(fit[1] * above), shape=fit[0] + 1, rate=-fit[1])
+        if fit := line(above**2, above):
+            density = above ** fit[1] * sp.exp(-fit[0] / above)
+            return named(f"{shift}inverse gamma", density, shape=-fit[1] - 1, scale=fit[0])
+        if fit := line(above, sp.log(above)):
+            density = above ** fit[0] * sp.exp(fit[1] * sp.log(above) ** 2 / 2)
+            return named(f"{shift}log-normal", density, log_mean=-(fit[0] + 1) / fit[1], log_variance=-1 / fit[1])
+    if not (bounds.lower.is_infinite or bounds.upper.is_infinite) and (fit := line(above * below, above)):
+        a, b = fit[0] / (above + below), -fit[0] / (above + below) - fit[1]
+        return named(f"beta on {text(bounds)}", above**a * below**b, alpha=a + 1, beta=b + 1)
+    terms = [sp.powsimp(term) for term in sp.Add.make_args(sp.expand(2 * drift / rate))]
+    powers = [factored(z * diff(term, z) / term, region) for term in terms]
+    if any(power.has(z) for power in powers):
+        shown = f"exp(integral of {text(tidy(2 * drift / rate, region))})/({text(rate)})"
+        return Fact(f"density proportional to {shown}", sp.exp(sp.Integral(2 * drift / rate, z)) / rate)
+    # Where the spec's values make a power -1, the formula is for those values.
+    point = model.parameter_point
+    fixed = {s: point[s] for power in powers if Evaluator(point).sign(power + 1) == 0 for s in power.free_symbols}
+    pairs = zip(sp.Tuple(*terms).xreplace(fixed), sp.Tuple(*powers).xreplace(fixed), strict=True)
+    exponent = sp.Add(*(term * z * (sp.log(z) if power == -1 else 1 / (power + 1)) for term, power in pairs))
+    density = sp.exp(sp.powsimp(exponent)) / rate.xreplace(fixed)
+    return Fact(f"density proportional to {text(density)}", density)
+
+
+def _moment_explosion(model: Model) -> Iterator[tuple[str, Fact]]:
+    """Where the variance V of log(S - floor) is a square-root process (Andersen and Piterbarg, Proposition 8.3.10)."""
+    numeric, bounds = with_numbers(model), model.stock_range
+    if model.stock is None or bounds.lower.is_infinite or not bounds.upper.is_infinite:
+        return
+    system, region = numeric.diffusion, region_of(numeric, interior=True)
+    stock = relative_loadings(system, numeric.stock_range.lower, region)
+    variance = to_jets(system.bracket(stock, stock))
+    if len(states := [z for z in system.variables if variance.has(z)]) != 1 or variance.has(S, t):
+        return
+    drift, noise = system.ito(variance)
+    ratios = [
+        diff(drift, states[0]) / diff(variance, states[0]),
+        system.bracket(noise, noise) / variance,
+        system.bracket(noise, stock) / variance,
+    ]
+    slope, rate, link = constants = [factored(ratio, region) for ratio in ratios]
+    if any(c.free_symbols for c in constants) or drift.free_symbols - set(states) or is_zero(rate):
+        return
+    time = functools.partial(_explosion_time, float(slope), float(rate), float(link))
+    shown = ", ".join(
+        f"u = {u}: " + ("never" if time(u) == math.inf else f"{time(u):.4g} years") for u in (-1, 2, 3, 4, 10)
+    )
+    yield (
+        "moment explosion",
+        Fact(f"E[{'S' if bounds.lower == 0 else f'({text(S - bounds.lower)})'}**u] is infinite from {shown}", time),
+    )
+
+
+def _explosion_time(slope: float, rate: float, link: float, u: float) -> float:
+    """When the solution of B' = rate B**2/2 + (slope + link u) B + u (u - 1)/2 from zero becomes infinite."""
+    b, product = slope + link * u, rate * u * (u - 1)
+    if product <= 0 or (b < 0 and b * b >= product):
+        return math.inf
+    root = math.sqrt(abs(b * b - product))
+    if b * b > product:
+        return 2 * math.atanh(root / b) / root
+    return 2 * math.atan2(root, b) / root if root else 2 / b
