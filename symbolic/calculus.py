@@ -27,6 +27,12 @@ def split_differential(sde: sp.Expr, drivers: Sequence[sp.Symbol]) -> tuple[sp.E
     return coefficients[0], tuple(coefficients[1:])
 
 
+def may_jump(loadings: Loadings, variables: Sequence[sp.Symbol]) -> bool:
+    """If so, the Itô correction would hold a local time."""
+    signs = sp.Tuple(*loadings).atoms(sp.sign)
+    return any(switch.has(*variables) for switch in signs | sp.Tuple(*loadings).atoms(sp.Rel))
+
+
 @attrs.frozen(slots=False)
 class Diffusion:
     """A system in Itô form. Declared functions appear in it as `Jet`s."""

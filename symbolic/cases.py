@@ -47,6 +47,7 @@ class Literal:
 class Branch:
     """The sides taken so far. `point` holds the spec's values if they lie on this branch."""
 
+    region: Region
     literals: list[Literal]
     point: Mapping[sp.Symbol, sp.Expr] | None
     others: list[list[Literal]] = attrs.Factory(list)
@@ -124,7 +125,8 @@ class Case:
         return any(map(self.holds, self._enough(claim.gts - claim.lts, strict=0 not in signs)))
 
     def _choose(self, gap: sp.Expr, options: Sequence[Signs]) -> Signs:
-        gap, side = self._essential(gap)
+        # Only what holds on the whole branch may shape a literal.
+        gap, side = attrs.evolve(self, base=self.branch.region)._essential(gap)
         literals = {option: Literal(gap, frozenset(side * sign for sign in option)) for option in options}
         if gap.is_number and (sign := Evaluator({}).sign(gap)) is not None:
             return next(option for option in options if sign * side in option)
@@ -138,7 +140,10 @@ class Case:
             if (sign := Evaluator(point).sign(gap)) is None and not is_zero(gap.xreplace(point)):
                 raise UndecidedError(f"the sign of {text(gap)} at the spec's values is too close to call")
             chosen = next(option for option in options if (sign or 0) * side in option)
-        self.branch.others += [[*self.branch.literals, literals[option]] for option in possible if option != chosen]
+        # A side that is impossible in this part of the region may be possible in another.
+        whole = self.branch.region.given(*(literal.fact for literal in self.branch.literals))
+        others = (literals[option] for option in options if option != chosen)
+        self.branch.others += [[*self.branch.literals, other] for other in others if not whole.implies(~other.fact)]
         self.branch.literals.append(literals[chosen])
         return chosen
 

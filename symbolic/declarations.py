@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from ..errors import InputError, unknown
-from .calculus import split_differential
+from .calculus import may_jump, split_differential
 from .frozen import Table, name_of
 from .functions import BUILT_IN, to_jets
 from .printer import text
@@ -32,7 +32,7 @@ def read_fields(given: dict[str, Any]) -> dict[str, Any]:
     scope = _scope(given, drivers)
     parameters, states = ([sp.Symbol(name_of(key)) for key in given[table]] for table in ("parameters", "states"))
     coefficients = [*parameters, *states, t, *([] if given["stock"] is None else [S])]
-    fields = {key: given[key] for key in ("name", "description", "calculus")} | {
+    fields: dict[str, Any] = {key: given[key] for key in ("name", "description", "calculus")} | {
         "drivers": drivers,
         "dynamics": _dynamics(given["dynamics"], states, scope, coefficients, drivers),
         "correlations": _correlations(given["correlations"], scope, coefficients, drivers),
@@ -45,6 +45,12 @@ def read_fields(given: dict[str, Any]) -> dict[str, Any]:
     for key, allowed in (("assume", parameters), ("domain", [*parameters, *states])):
         with located(key):
             fields[key] = scope.relations(given[key], allowed)
+    for state, sde in fields["dynamics"].items() if given["calculus"] == "stratonovich" else ():
+        if may_jump(split_differential(to_jets(sde), drivers)[1], [*states, S]):
+            raise InputError(
+                f"states.{state}.sde: a loading that may jump in a state has no Stratonovich form; "
+                "write a continuous one with Min, Max and Abs"
+            )
     if all(fields[key] is None for key in ("stock", "curve", "variance")):
         raise InputError("the model has no variance: give a stock, a curve or a variance")
     return fields

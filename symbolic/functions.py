@@ -3,10 +3,34 @@
 from collections.abc import Mapping
 from typing import Any
 
+import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from .symbols import t
+
+
+class kummer_damping(sp.Function):  # type: ignore[misc]
+    """M(1, a + 1, -1/u)/(a u), for a > 0 and u >= 0, with Kummer's function M. It is positive, bounded, and 1 at u = 0.
+
+    If 1/v is a square-root process, this is the share of its linear growth that the mean of v keeps.
+    """
+
+    nargs = 2
+
+    @classmethod
+    def eval(cls, a: sp.Expr, u: sp.Expr) -> Any:
+        return sp.S.One if u == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        a, u = self.args
+        if argindex == 1:
+            raise NotImplementedError("kummer_damping has no closed derivative in its first argument")
+        return (self - 1 + (a - 1) * u * self) / u**2
+
+    def _eval_mpmath(self) -> tuple[Any, Any]:
+        return lambda a, u: mpmath.hyp1f1(1, a + 1, -1 / u) / (a * u), self.args
+
 
 UNARY = {
     function.__name__: function
@@ -16,9 +40,9 @@ UNARY = {
     )
 } | {"abs": sp.Abs, "ln": sp.log}
 VARIADIC = {"Min": sp.Min, "Max": sp.Max, "min": sp.Min, "max": sp.Max}
-BUILT_IN = (*UNARY, *VARIADIC, "Piecewise", "diff")
+BUILT_IN = (*UNARY, *VARIADIC, "Piecewise", "diff", "kummer_damping")
 
-BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.erf, sp.atan, sp.asin, sp.acos)
+BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.erf, sp.atan, sp.asin, sp.acos, kummer_damping)
 _KINKS = (sp.Abs, sp.sign, sp.Min, sp.Max)
 _ARGUMENT = sp.Symbol("_argument")
 

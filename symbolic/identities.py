@@ -93,3 +93,14 @@ def closed_pieces(expr: sp.Basic, region: Region) -> Iterator[tuple[tuple[sp.Bas
         if not region.implies(~fact):
             for facts, piece in closed_pieces(choose(expr, edge, sign), region.given(fact)):
                 yield (sign * edge >= 0 if sign else fact, *facts), piece
+
+
+def just_beyond(expr: sp.Expr, direction: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`expr` with each piece chosen as it is after a small step. An edge must cross the direction or lie along it."""
+
+    def stepped(relation: sp.Rel) -> sp.Basic:
+        gap = relation.lhs - relation.rhs
+        slope = sp.Add(*(diff(gap, symbol) * pace for symbol, pace in direction.items()))
+        return sp.Or(sp.And(sp.Ne(gap, 0), relation), sp.And(sp.Eq(gap, 0), sp.Rel(slope, 0, relation.rel_op)))
+
+    return expr.xreplace({relation: stepped(relation) for relation in expr.atoms(sp.Rel)})

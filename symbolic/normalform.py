@@ -20,6 +20,7 @@ Monomial = frozenset[tuple[sp.Expr, sp.Expr]]  # (base, exponent); the base -1 s
 Form = dict[Monomial, Fraction]
 
 _ONE: Monomial = frozenset()
+_FEW_DENOMINATORS = 6
 _THROUGH_EXP = (sp.sinh, sp.cosh, sp.tanh, sp.sin, sp.cos, sp.tan)
 
 
@@ -95,6 +96,7 @@ class Normaliser:
 
     def numerator(self, form: Form) -> Form:
         """`form` times the powers of sums that clear its denominators, multiplied out."""
+        form = self._telescoped(form)
         while len(form) > 1:
             wholes = [{b: _whole_part(e) for b, e in monomial if _is_compound(b)} for monomial in form]
             least = {base: min(whole.get(base, 0) for whole in wholes) for whole in wholes for base in whole}
@@ -109,6 +111,28 @@ class Normaliser:
                 terms.append(term)
             form = self._merge_exponents(_sum(terms))
         return form
+
+    def _telescoped(self, form: Form) -> Form:
+        """Clearing n denominators at once makes 2**n terms. So first cancel each among the few terms that have it."""
+        while True:
+            holders: dict[sp.Expr, Form] = defaultdict(dict)
+            for monomial, coefficient in form.items():
+                for base, exponent in monomial:
+                    if base.is_Add and exponent.is_Integer and exponent < 0:
+                        holders[base][monomial] = coefficient
+            if len(holders) <= _FEW_DENOMINATORS:
+                return form
+            base, group = min(holders.items(), key=lambda item: len(item[1]))
+            shared = frozenset.intersection(*group)
+            rest = sp.factor(to_expr({monomial - shared: coefficient for monomial, coefficient in group.items()}))
+            merged = _times({shared: Fraction(1)}, self._as_factors(rest) if self.form(rest) else {})
+            if any(b == base and e.is_negative for monomial in merged for b, e in monomial):
+                return form
+            form = _sum([form, {monomial: -coefficient for monomial, coefficient in group.items()}, merged])
+
+    def _as_factors(self, expr: sp.Expr) -> Form:
+        constant, factors = self._factor(expr)
+        return _term(factors, _fraction(constant))
 
     def form(self, expr: sp.Expr) -> Form:
         if expr not in self._forms:

@@ -214,6 +214,10 @@ class Parser:
             for _ in range(times):
                 result = functions.diff(result, variable)
             return result
+        if name == "kummer_damping":
+            if len(arguments) != 2:
+                self._fail(f"{name} takes two arguments, not {len(arguments)}", 1)
+            return functions.kummer_damping(*arguments)
         if len(arguments) != 1:
             self._fail(f"{name} takes one argument, not {len(arguments)}", 1)
         if name in self._functions:

@@ -28,6 +28,10 @@ class Range:
         return attrs.evolve(self, lower=self.lower.xreplace(values), upper=self.upper.xreplace(values))
 
     @property
+    def closed_ends(self) -> list[sp.Expr]:
+        return [self.lower] * self.lower_closed + [self.upper] * self.upper_closed
+
+    @property
     def interior(self) -> "Range":
         return Range(self.lower, self.upper)
 

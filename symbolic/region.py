@@ -10,7 +10,7 @@ import sympy as sp
 
 from . import smt
 from .frozen import name_of
-from .functions import Jet
+from .functions import Jet, kummer_damping
 from .intervals import SIGNS_OF
 from .ranges import Range
 from .symbols import t, x
@@ -118,7 +118,7 @@ class Region:
     def _shape(self, expr: sp.Expr) -> Signs:
         if expr.is_Rational or expr.is_NumberSymbol:
             return frozenset({int(sp.sign(expr))})
-        if isinstance(expr, sp.exp | sp.cosh):
+        if isinstance(expr, sp.exp | sp.cosh | kummer_damping):
             return SIGNS_OF[">"]
         if isinstance(expr, sp.Abs):
             return SIGNS_OF[">="]
@@ -197,6 +197,8 @@ def _need(node: sp.Basic, derivatives: int) -> sp.Basic:
         )
     if isinstance(node, sp.log):
         return node.args[0] > 0
+    if isinstance(node, kummer_damping):
+        return sp.And(node.args[0] > 0, node.args[1] >= 0)
     if isinstance(node, sp.tan):
         return sp.Ne(sp.cos(node.args[0]), 0)
     if isinstance(node, sp.asin | sp.acos):

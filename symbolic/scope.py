@@ -19,7 +19,7 @@ from .ranges import Range
 from .symbols import RESERVED, intended
 
 _NODES = (
-    *(sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Tuple),
+    *(sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Tuple, functions.kummer_damping),
     *(sp.Rel, sp.And, sp.Or, sp.Not, sp.ITE, BooleanAtom, type(sp.pi), type(sp.E)),
     *(function for function in functions.UNARY.values() if isinstance(function, type)),
 )

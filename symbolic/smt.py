@@ -14,7 +14,7 @@ from typing import Any
 import sympy as sp
 
 from . import deadline
-from .functions import Jet, to_piecewise
+from .functions import Jet, kummer_damping, to_piecewise
 from .intervals import Evaluator
 
 _LARGEST_ROOT = 12  # higher roots are treated as general powers
@@ -159,6 +159,8 @@ class Encoding:
         if expr is sp.E or isinstance(expr, sp.exp):
             return self._exponential(sp.S.One if expr is sp.E else expr.args[0])
         name = self._fresh()
+        if isinstance(expr, kummer_damping):
+            self._facts.append(f"(> {name} 0.0)")
         if len(expr.args) != 1 or isinstance(expr, Jet):
             return name
         u = self._term(expr.args[0])
@@ -169,6 +171,8 @@ class Encoding:
             self._terms[expr] = name
             other = self._term((sp.cos if isinstance(expr, sp.sin) else sp.sin)(expr.args[0]))
             self._facts.append(f"(= (+ {_raised(name, 2)} {_raised(other, 2)}) 1.0)")
+            ends = (sp.S.Zero, sp.pi) if isinstance(expr, sp.sin) else (-sp.pi / 2, sp.pi / 2)
+            self._facts.append(f"(=> (< {self._term(ends[0])} {u} {self._term(ends[1])}) (> {name} 0.0))")
         elif isinstance(expr, sp.atan | sp.erf | sp.asinh):
             self._facts.append(_ordered_alike(u, "0.0", name, "0.0"))
             self._increasing(expr.func, u, name)

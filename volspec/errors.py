@@ -16,6 +16,10 @@ class InconsistentModelError(VolspecError):
     """The model fails a check that the requested result depends on."""
 
 
+class DerivationError(VolspecError):
+    """A derivation could not be carried out. The message says at which step, and why."""
+
+
 class NumericalError(VolspecError, ArithmeticError):
     """A computation overflowed or did not converge, so there is no number to trust."""
 

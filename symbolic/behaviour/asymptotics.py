@@ -14,7 +14,7 @@ import sympy as sp
 
 from ..algebra import is_zero
 from ..cases import Case, UndecidedError
-from ..functions import diff, to_piecewise
+from ..functions import diff, kummer_damping, to_piecewise
 from ..intervals import SIGNS_OF
 from ..printer import text
 from ..series import UNDEFINED
@@ -223,7 +223,14 @@ class Asymptotics:
             return self._pieces(list(expr.args), depth)
         if isinstance(expr, sp.sinh | sp.cosh | sp.tanh | sp.asinh):
             return self._expand(expr.rewrite(expr.func, sp.log if expr.func is sp.asinh else sp.exp, deep=False), depth)
-        if isinstance(expr, sp.sin | sp.cos | sp.tan | sp.atan | sp.erf | sp.asin | sp.acos):
+        if isinstance(expr, sp.tan | sp.cot):
+            top, bottom = (
+                self._expand(f(expr.args[0]), depth) for f in (sp.sin, sp.cos)[:: 1 if expr.func is sp.tan else -1]
+            )
+            return top * self._power(bottom, sp.S.NegativeOne, depth)
+        if isinstance(expr, kummer_damping):
+            return Expansion({}, frozenset({ONE}))
+        if isinstance(expr, sp.sin | sp.cos | sp.atan | sp.erf | sp.asin | sp.acos):
             return self._elementary(expr.func, expr.args[0], depth)
         raise UndecidedError(f"the growth of {text(expr)} is not known")
 
@@ -277,7 +284,7 @@ class Asymptotics:
         term = self._lead(inner := self._expand(argument, depth))[0]
         if term is None or self.compare(term.scale) <= 0:
             _, constant, small = self._split(inner)
-            if f in (sp.tan, sp.asin, sp.acos) and not self.case.holds(constant**2 < 1):
+            if f in (sp.asin, sp.acos) and not self.case.holds(constant**2 < 1):
                 raise UndecidedError(f"{f.__name__} may be singular in the limit")
             return self._taylor(lambda u: f(constant + u), small, depth)
         if f in (sp.sin, sp.cos):

@@ -11,8 +11,9 @@ import attrs
 import sympy as sp
 
 from ..cases import Case, UndecidedError
-from ..functions import BOUNDED, to_piecewise
+from ..functions import BOUNDED, Jet, to_piecewise
 from ..printer import text
+from ..ranges import REAL
 from ..region import Region
 from .asymptotics import Asymptotics, Scale, product
 from .regularity import is_locally_bounded
@@ -64,7 +65,7 @@ class Growth:
             return _distinct([degree for part in parts for degree in self._degrees(part)])
         if expr.is_Mul:
             return self._product(_by_variable(expr.args, variables))
-        if isinstance(expr, BOUNDED):
+        if isinstance(expr, BOUNDED) or all(end.is_finite is not False for end in self._declared_ends(expr)):
             return [_FLAT]
         if isinstance(expr, sp.exp):
             return self._exponential(expr.args[0])
@@ -79,6 +80,11 @@ class Growth:
             return self.case
         facts = tuple(fact for fact in self.case.base.facts if not _is_coupling(fact, self.space))
         return attrs.evolve(self.case, base=Region(facts, self.case.base.functions))
+
+    def _declared_ends(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The range of a declared function, whatever its argument."""
+        bounds = dict(self.case.base.functions)[expr.function] if isinstance(expr, Jet) and not expr.order else REAL
+        return bounds.lower, bounds.upper
 
     def _degree(self, scale: Scale, end: End) -> Degree:
         limit = Asymptotics(self.case)
@@ -105,6 +111,8 @@ class Growth:
         if self.case.holds(exponent >= 0):
             return [(degree * exponent, more) for degree, more in self._degrees(base)]
         if self.case.holds(exponent <= 0):
+            if self.case.region.implies(self._declared_ends(base)[0] > 0):
+                return [_FLAT]
             if base.is_Mul or base.is_Pow:
                 inverse = sp.Mul(*(1 / factor for factor in sp.Mul.make_args(base)))
                 if not (inverse.is_Pow and inverse.base == base):

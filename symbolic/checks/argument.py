@@ -31,9 +31,13 @@ def fails(reason: str, witness: Witness) -> CheckResult:
     return CheckResult(Verdict.REFUTED, reason, witness=witness)
 
 
+def _branch(model: Model, literals: list[Literal], point: dict[sp.Symbol, sp.Expr] | None) -> Branch:
+    return Branch(region_of(model, closed_domain=True), literals, point)
+
+
 def case_of(model: Model, branch: Branch | None = None) -> Case:
     """All of the model's region; without a branch, that of the spec's values."""
-    branch = branch or Branch([], model.parameter_point)
+    branch = branch or _branch(model, [], model.parameter_point)
     return Case(region_of(model, closed_domain=True), frozenset(model.parameters), model.ranges, branch)
 
 
@@ -97,7 +101,7 @@ def _run(model: Model, argument: Argument, branch: Branch) -> CheckResult:
 
 
 def _explore(model: Model, argument: Argument) -> CheckResult:
-    result = _run(model, argument, own := Branch([], model.parameter_point))
+    result = _run(model, argument, own := _branch(model, [], model.parameter_point))
     if result.verdict == Verdict.UNKNOWN or not own.others:
         return result
     holding = [own.literals] if result.verdict == Verdict.PROVED else []
@@ -106,7 +110,7 @@ def _explore(model: Model, argument: Argument) -> CheckResult:
 
     def run_others() -> None:
         while waiting and len(holding) + len(failing) < _MOST_CASES:
-            outcome = _run(model, argument, branch := Branch(list(waiting[0]), None))
+            outcome = _run(model, argument, branch := _branch(model, list(waiting[0]), None))
             waiting.extend(branch.others)
             (holding if outcome.verdict == Verdict.PROVED else failing).append(branch.literals)
             del waiting[0]

@@ -7,8 +7,8 @@ import sympy as sp
 from ..behaviour.regularity import unmet_needs
 from ..behaviour.space import Space, ends_of, with_end
 from ..cases import Case, UndecidedError
-from ..functions import to_piecewise
-from ..identities import choose, edges, solve_linear, vanishes
+from ..functions import diff, to_piecewise
+from ..identities import edges, just_beyond, solve_linear, vanishes
 from ..intervals import SIGNS_OF
 from ..model import Model
 from ..printer import text
@@ -37,6 +37,8 @@ def undefined(case: Case, model: Model, exprs: list[sp.Expr], region: Region) ->
             if isinstance(part, sp.Rel) and not (case.is_constant(part) and part.rel_op == "!="):
                 where = region.given(*(~other for other in sp.Or.make_args(need) if other != part))
                 gap, wrong = part.lhs - part.rhs, {-1, 0, 1} - SIGNS_OF[part.rel_op]
+                if not gap.has(*model.ranges) and not case.is_constant(gap):
+                    wrong -= {0}  # a singularity at one moment may be integrable
                 if not where.implies(part) and (witness := find_witness(case, model, where, text(gap), gap, wrong)):
                     return fails(f"The equations need {text(need)}, which the ranges do not ensure.", witness)
     raise UndecidedError(f"the equations need {text(unmet)}, which was not shown")
@@ -74,7 +76,10 @@ def require_continuity(case: Case, model: Model, faces: list[sp.Expr]) -> None:
         jumps = [node for node in coefficient.atoms(sp.Piecewise, sp.sign) if node.has(*variables)]
         for edge in dict.fromkeys(edge for node in jumps for edge in edges(node) if edge.has(*variables)):
             crossing, pieces = solve_linear(edge, case.region, variables), to_piecewise(coefficient)
-            sides = [limit(choose(pieces, edge, side), crossing) for side in (-1, 0, 1)]
+            slopes = (diff(other, z) for other in edges(pieces) for z in crossing)
+            if not all(slope == 0 or case.region.implies(sp.Ne(slope, 0)) for slope in slopes):
+                crossing = {}
+            sides = [limit(just_beyond(pieces, dict.fromkeys(crossing, sp.S(side))), crossing) for side in (-1, 0, 1)]
             on_edge = case.given(sp.Eq(edge, 0))
             if crossing and sp.nan not in sides and all(vanishes(s - sides[1], on_edge.region) for s in sides[::2]):
                 continue

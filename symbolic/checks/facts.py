@@ -11,6 +11,7 @@ from .. import deadline
 from ..algebra import factored, is_zero, tidy
 from ..behaviour.feller import Boundary
 from ..behaviour.space import End, Space, ends_of
+from ..calculus import may_jump
 from ..cases import Case, UndecidedError
 from ..functions import diff, from_jets, to_jets
 from ..intervals import Evaluator
@@ -50,7 +51,7 @@ def facts(model: Model) -> dict[str, Fact]:
 def _stratonovich(model: Model) -> Iterator[tuple[str, Fact]]:
     system, region = model.diffusion, region_of(model)
     for z in model.states:
-        if (correction := system.correction[z]) != 0:
+        if (correction := system.correction[z]) != 0 and not may_jump(system.loadings[z], system.variables):
             drift = from_jets(system.drift[z] - tidy(correction, region))
             yield f"Stratonovich drift of {z}", Fact(text(drift), drift)
 

@@ -6,14 +6,14 @@ import sympy as sp
 from .. import deadline
 from ..algebra import tidy
 from ..calculus import split_differential
-from ..functions import diff, to_jets, to_piecewise
-from ..identities import choose, edges, solve_linear, vanishes
+from ..functions import Jet, diff, to_jets, to_piecewise
+from ..identities import choose, edges, just_beyond, solve_linear, vanishes
 from ..matching import coefficients_in_x, solve_linear_system
 from ..model import Model
 from ..printer import text
 from ..region import Region, defined, region_of
 from ..series import limit
-from ..symbols import t, x
+from ..symbols import S, t, x
 from ..verdicts import CheckResult, Verdict
 from .argument import Inquiry
 from .identity import at_values, decide_zero, these_values
@@ -49,10 +49,33 @@ def run(model: Model, inquiry: Inquiry) -> CheckResult:
         result, steps=(*steps, "With the second-order and time terms, that sums to G_x (Buehler 2006a, Theorem 2.3).")
     )
     # The equation holds piece by piece. Itô's formula also needs the pieces to join.
-    curve, region = to_piecewise(model.inline(model.curve)), region_of(model)
-    if at_values(model, curve) is sp.nan:
+    region = region_of(model)
+    if at_values(model, inlined := to_piecewise(model.inline(written))) is sp.nan:
         return CheckResult(Verdict.UNKNOWN, "The curve is not defined at the spec's values.")
-    return CheckResult.all_of([result, _smooth_in_states(model, curve, region), *_jumps(model, curve, region)])
+    parts = [result, *_absorbed(model, written), *_joins(model, inlined, region)]
+    if written.has(Jet) and any(
+        part.verdict != Verdict.PROVED for part in _joins(model, to_piecewise(written), region)
+    ):
+        reason = "The equation holds, and the pieces of G join for the spec's functions."
+        parts.append(CheckResult(Verdict.CONDITIONAL, reason, condition=sp.true))
+    return CheckResult.all_of(parts)
+
+
+def _absorbed(model: Model, curve: sp.Expr) -> list[CheckResult]:
+    """At a closed end of its range the stock has no noise."""
+    if not curve.has(S):
+        return []
+    system = model.diffusion
+    stopped = attrs.evolve(system, loadings={**system.loadings, S: (sp.S.Zero,) * len(model.drivers)})
+    drift = stopped.ito(curve)[0] - diff(curve, x)
+    return [
+        decide_zero(model, limit(drift, {S: at}), f"The drift of G at S = {text(at)}")
+        for at in model.stock_range.closed_ends
+    ]
+
+
+def _joins(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:
+    return [_smooth_in_states(model, curve, region), *_jumps(model, curve, region)]
 
 
 def _repair(model: Model) -> str | None:
@@ -88,9 +111,7 @@ def _smooth_in_states(model: Model, curve: sp.Expr, region: Region) -> CheckResu
             reason = f"The equation holds where G is smooth, but Itô's formula needs {text(need)} throughout."
             return CheckResult(Verdict.UNKNOWN, reason)
     reason = "The equation holds, and G is smooth in the states for the spec's values."
-    return CheckResult(
-        Verdict.CONDITIONAL, reason, condition=these_values(model, *missing, *region.relevant(sp.And(*missing)))
-    )
+    return CheckResult(Verdict.CONDITIONAL, reason, condition=these_values(model, *missing))
 
 
 def _jumps(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:
@@ -99,12 +120,14 @@ def _jumps(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:
     for edge in edges(curve):
         if edge.has(*model.diffusion.variables) or vanishes(diff(edge, t) - diff(edge, x), region):
             continue
-        if not (crossing := solve_linear(edge, region, [t, x])):
+        crossing = solve_linear(edge, region, [t, x])
+        if not crossing or not region.implies(sp.Ne(diff(edge, t) - diff(edge, x), 0)):
             reason = f"The equation holds piece by piece, but the pieces were not shown to join at {text(edge)} = 0."
             return [CheckResult(Verdict.UNKNOWN, reason)]
         ((clock, moment),) = crossing.items()
         for side in (1, -1):
             if not region.implies(side * edge <= 0) and not region.implies(moment < 0):
-                jump = limit(choose(curve, edge, side), crossing) - limit(choose(curve, edge, 0), crossing)
+                pace = side * (diff(edge, t) - diff(edge, x))
+                jump = limit(just_beyond(curve, {t: pace, x: -pace}), crossing) - limit(curve, crossing)
                 results.append(decide_zero(model, jump, f"The jump of G at {clock} = {text(moment)}", moment >= 0))
     return results

@@ -24,8 +24,10 @@ def at_values(model: Model, expr: sp.Expr) -> sp.Expr:
 
 
 def these_values(model: Model, *exprs: sp.Basic) -> sp.Basic:
-    """The narrowest condition: the parameters in `exprs` have the spec's values."""
+    """The narrowest condition: the parameters in `exprs`, and in the ranges of their states, have the spec's values."""
     used = set().union(*(model.inline(expr).free_symbols for expr in exprs))
+    shaping = [fact for z, bounds in model.ranges.items() for fact in bounds.relations(z)] + list(model.domain)
+    used = used.union(*(fact.free_symbols for fact in shaping))
     return sp.And(*(sp.Eq(symbol, value) for symbol, value in model.parameter_point.items() if symbol in used))
 
 

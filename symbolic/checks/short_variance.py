@@ -4,8 +4,9 @@ import sympy as sp
 
 from ..functions import to_jets
 from ..model import Model
+from ..printer import text
 from ..series import limit
-from ..symbols import x
+from ..symbols import S, x
 from ..verdicts import CheckResult
 from .argument import Inquiry
 from .identity import decide_zero
@@ -30,4 +31,9 @@ def applies(model: Model) -> bool:
 def run(model: Model, inquiry: Inquiry) -> CheckResult:
     *others, (name, reference) = _versions(model).items()
     results = [decide_zero(model, version - reference, f"{other} - {name}") for other, version in others]
+    for at in (at for at in model.stock_range.closed_ends if at != 0):  # at zero the logarithm has no variance
+        stopped = ((other, limit(version, {S: at})) for other, version in others)
+        results += [
+            decide_zero(model, version, f"{other} once S has stopped at {text(at)}") for other, version in stopped
+        ]
     return CheckResult.all_of(results)

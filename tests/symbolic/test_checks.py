@@ -162,7 +162,10 @@ def test_a_circle_needs_the_stratonovich_drift():
         ((1, NONNEGATIVE, "-1e-20*dt + sqrt(u)*dW"), "refuted"),
         ((1, NONNEGATIVE, "Piecewise((1, u <= 0), (-1, True))*dt"), "unknown"),
         ((1, REAL, "-sign(u)*dt + dW"), "proved"),
-        ((1, REAL, "u/(1 - t)*dt"), "refuted"),
+        ((1, REAL, "u/(1 - t)*dt"), "unknown"),
+        ((1, POSITIVE, "u*t**(-0.4)*dW"), "unknown"),
+        ((1, "(0, pi)", "cos(u)/sin(u)*dt + dW"), "proved"),
+        ((1, "(-pi/2, pi/2)", "-tan(u)/3*dt + dW"), "refuted"),
         ((1, REAL, "Piecewise((u/(1 - t), t < 1), (0, True))*dt"), "unknown"),
     ],
 )
