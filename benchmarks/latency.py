@@ -20,6 +20,23 @@ vs.check(model, only=sys.argv[2:] or None)
 print(time.perf_counter() - start)"""
 
 
+_DERIVATIONS = [
+    "curve(vs.load('double_mean_reverting').replace(curve=None))",
+    "curve(vs.load('bergomi_two_factor').replace(curve=None))",
+    "curve(vs.load('three_halves'))",
+    "dynamics(vs.load('double_mean_reverting'), 'v theta m kappa c')",
+    "dynamics(vs.load('exponential_ou'), 'y m nu kappa')",
+    "recalibration(vs.load('heston'))",
+    "realisation(vs.load('heston'), ['nu*sqrt(u(0))*exp(-kappa*x)'])",
+]
+
+
+def _derivation(code: str) -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", f"import volspec as vs; vs.derive.{code}"], check=True)
+    return time.perf_counter() - start
+
+
 def _check(name: str, *only: str) -> float:
     return float(subprocess.run([sys.executable, "-c", _CHECK, name, *only], capture_output=True, check=True).stdout)
 
@@ -56,6 +73,8 @@ def run(_peers: Peers) -> None:
     with tempfile.TemporaryDirectory() as folder:
         vs.save(_cascade(20), path := Path(folder, "cascade.toml"))
         row("hjm, a cascade of 20 factors", _check(str(path), "hjm"), "s")
+    seconds, slowest = max((_derivation(code), code) for code in _DERIVATIONS)
+    row(f"the slowest derivation: {slowest[:34]}", seconds, "s")
     for name in ("heston", "double_mean_reverting", "bergomi_two_factor"):
         with tempfile.TemporaryDirectory() as cache:
             row(f"volspec price {name}, first", _price(name, cache), "s")

@@ -17,7 +17,7 @@ _IDENTITIES = ("hjm", "short_variance")  # these do fail at other values, where 
 def constraints(model: Model, names: Names) -> Group:
     declared = (*model.parameters.items(), *model.states.items())
     relations = [bound for symbol, entry in declared for bound in entry.range.relations(symbol)]
-    return Group("(", [_condition(r, names, rounded=True) for r in (*relations, *model.assume, *model.domain)], ")")
+    return Group("(", [condition(r, names, rounded=True) for r in (*relations, *model.assume, *model.domain)], ")")
 
 
 def guard(result: CheckResult, model: Model, names: Names) -> Group:
@@ -25,11 +25,11 @@ def guard(result: CheckResult, model: Model, names: Names) -> Group:
     arguments: list[str | Group] = [*map(ascii, (result.name, str(result.verdict), result.grounds(), values))]
     these_values = sp.And(*(sp.Eq(symbol, value) for symbol, value in model.parameter_point.items()))
     if result.condition is not None and (result.condition != these_values or result.name in _IDENTITIES):
-        arguments.append(_condition(result.condition, names))
+        arguments.append(condition(result.condition, names))
     return call("Guard", *arguments)
 
 
-def _condition(relation: sp.Basic, names: Names, rounded: bool = False) -> Group:
+def condition(relation: sp.Basic, names: Names, rounded: bool = False) -> Group:
     symbols = sorted(relation.free_symbols, key=str)
     show, arguments = ExactPrinter(names), ", ".join(names[symbol] for symbol in symbols)
     is_equation, test = isinstance(relation, sp.Eq), relation
@@ -47,9 +47,9 @@ def _condition(relation: sp.Basic, names: Names, rounded: bool = False) -> Group
     )
 
 
-def _margin(condition: sp.Basic) -> sp.Expr:
-    if isinstance(condition, sp.And | sp.Or):
-        return (sp.Min if isinstance(condition, sp.And) else sp.Max)(*map(_margin, condition.args), evaluate=False)
-    if isinstance(condition, sp.Eq | sp.Ne):
-        return sp.Abs(condition.lhs - condition.rhs, evaluate=False) * (1 if isinstance(condition, sp.Ne) else -1)
-    return condition.gts - condition.lts if isinstance(condition, sp.Rel) else sp.Integer(1 if condition else -1)
+def _margin(claim: sp.Basic) -> sp.Expr:
+    if isinstance(claim, sp.And | sp.Or):
+        return (sp.Min if isinstance(claim, sp.And) else sp.Max)(*map(_margin, claim.args), evaluate=False)
+    if isinstance(claim, sp.Eq | sp.Ne):
+        return sp.Abs(claim.lhs - claim.rhs, evaluate=False) * (1 if isinstance(claim, sp.Ne) else -1)
+    return claim.gts - claim.lts if isinstance(claim, sp.Rel) else sp.Integer(1 if claim else -1)

@@ -2,10 +2,14 @@
 
 import sympy as sp
 
+from ..errors import DerivationError
 from ..runtime.protocol import PROTOCOL
+from ..symbolic import deadline
 from ..symbolic.checks import CHECKS, check
+from ..symbolic.derivations.curve import candidate
 from ..symbolic.model import Model
 from ..symbolic.series import limit
+from ..symbolic.structure import structure_of
 from ..symbolic.symbols import S, t
 from ..symbolic.verdicts import Verdict
 from . import conditions
@@ -32,20 +36,22 @@ from volspec.runtime.protocol import require_protocol
 require_protocol({PROTOCOL})
 
 from volspec.runtime import vecmath as vm
-from volspec.runtime.arrays import erf, exp_difference, on_arrays
+from volspec.runtime.arrays import exp_difference, on_arrays
 from volspec.runtime.compiled import CompiledModel
 from volspec.runtime.jit import kernel
 from volspec.runtime.protocol import BLOCK, Condition, Equations, Guard, Kernel
 from volspec.runtime.quadrature import integrate
-from volspec.runtime.random import fill_normals'''
+from volspec.runtime.random import fill_normals
+from volspec.runtime.special import erf, kummer_damping'''
 
 
 def generate_equations(model: Model) -> str:
     """Everything but the values: the text serves for any."""
+    results = check(model, CHECKS, conditions.TIME_LIMIT).values()
+    model, validity = _with_curve(model)
     writer = ArrayWriter(model)
     functions = writer.coefficients() | writer.curves()
     kernel_code, kernels = _kernels(model, writer)
-    results = check(model, CHECKS, conditions.TIME_LIMIT).values()
     guards = [conditions.guard(result, model, writer.names) for result in results if result.verdict != Verdict.PROVED]
     record = call(
         "Equations",
@@ -53,6 +59,7 @@ def generate_equations(model: Model) -> str:
         constraints=conditions.constraints(model, writer.names),
         guards=Group("(", guards, ")"),
         kernels=kernels,
+        **{} if validity is None else {"curve_condition": conditions.condition(validity, writer.names)},
         **{name: name for name in functions},
     )
     code = [statement for statements in functions.values() for statement in statements]
@@ -62,6 +69,19 @@ def generate_equations(model: Model) -> str:
 def generate(model: Model) -> str:
     values = Group("{", [f"{name!a}: {value!r}" for name, value in model.values.items()], "}")
     return generate_equations(model) + render(["", call("model = CompiledModel", "equations", values)])
+
+
+def _with_curve(model: Model) -> tuple[Model, sp.Basic | None]:
+    """A missing curve is derived if it has a closed form. With it comes the condition under which it is right."""
+    if model.curve is not None:
+        return model, None
+    try:
+        derived, result = deadline.within(3 * conditions.TIME_LIMIT, lambda: candidate(model))
+    except (DerivationError, deadline.OutOfTimeError):
+        return model, None
+    return (
+        (model, None) if result.verdict != Verdict.PROVED and result.condition is None else (derived, result.condition)
+    )
 
 
 def _kernels(model: Model, writer: ArrayWriter) -> tuple[list[Statement], Group]:
@@ -80,14 +100,20 @@ def _kernels(model: Model, writer: ArrayWriter) -> tuple[list[Statement], Group]
     return code, Group("{", entries, "}")
 
 
+def _what_variance_needs(model: Model) -> sp.Tuple:
+    system, inputs = model.diffusion, structure_of(model).inputs(model.short_variance)
+    covariances = (system.covariance(a, b) for a in inputs for b in inputs)
+    return sp.Tuple(model.short_variance, *inputs, *(system.drift[z] for z in inputs), *covariances)
+
+
 def _description(model: Model, writer: ArrayWriter) -> dict[str, str | Group]:
     show, declared = ArrayPrinter(writer.names), (*model.parameters.items(), *model.states.items())
     limits = []
     for symbol, entry in declared:
         ends = ((entry.range.lower, -sp.oo), (entry.range.upper, sp.oo))
         limits.append(f"{symbol.name!a}: ({', '.join(show(end if end.is_number else far) for end, far in ends)})")
-    today = sp.S.Zero if model.curve is None else model.inline(model.curve)
-    today = today if (at_zero := limit(today, {t: sp.S.Zero})) is sp.nan else at_zero
+    today = model.inline(_what_variance_needs(model) if model.curve is None else model.curve)
+    today = today if model.curve is None or (at_zero := limit(today, {t: sp.S.Zero})) is sp.nan else at_zero
     facts = {
         "name": model.name,
         "parameters": tuple(symbol.name for symbol in model.parameters),

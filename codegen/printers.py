@@ -107,7 +107,7 @@ class ArrayPrinter(Printer):
     def function(self, name: str, arguments: list[str]) -> str:
         if name in ("Min", "Max"):
             return _nested(f"np.{name.lower()}imum", arguments)
-        renamed = {"Abs": "np.abs", "erf": "erf", ExpDifference.__name__: "exp_difference"}
+        renamed = {"Abs": "np.abs", "erf": "erf", ExpDifference.__name__: "exp_difference", "Damping": "kummer_damping"}
         inverse = name in ("asin", "acos", "atan", "asinh")
         return f"{renamed.get(name, f'np.arc{name[1:]}' if inverse else f'np.{name}')}({', '.join(arguments)})"
 
@@ -119,6 +119,8 @@ class KernelPrinter(Printer):
     def function(self, name: str, arguments: list[str]) -> str:
         if name in ("Min", "Max"):
             return _nested(f"vm.{name.lower()}imum", arguments)
+        if name == "Damping":
+            raise InputError("kummer_damping of a state may occur in the curve only")
         from_library = name in ("sqrt", "erf", "asin", "acos", "atan", "asinh")  # all but sqrt stop vectorisation
         spelt = {"Abs": "abs", "sign": "np.sign"}.get(name, f"math.{name}" if from_library else f"vm.{name}")
         return f"{spelt}({', '.join(arguments)})"

@@ -7,7 +7,7 @@ import sympy as sp
 from ..symbolic import deadline
 from ..symbolic.algebra import is_zero
 from ..symbolic.exponentials import ExpDifference, exponential_terms, newton_form
-from ..symbolic.functions import diff
+from ..symbolic.functions import diff, kummer_damping
 from ..symbolic.series import NoSeriesError, laurent
 from ..symbolic.symbols import t, x
 
@@ -15,11 +15,21 @@ _SECONDS = 4.0  # for one expression; past that it is evaluated as written
 _SERIES_TERMS = 11
 
 
+class Damping(sp.Function):  # type: ignore[misc]
+    """`kummer_damping`, or with a last argument of 1 or 2 a first derivative. The closed form of that would cancel."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        if self.args[2] != 0:
+            raise NoSeriesError
+        return Damping(*self.args[:2], argindex)
+
+
 def stabilise(expr: sp.Expr, moving: Collection[sp.Symbol] = ()) -> sp.Expr:
     """Exponential polynomials in x or t go to Newton's form; other quotients switch to a series near their 0/0.
 
     `moving` symbols differ from path to path, and so may not be rates of an `ExpDifference`.
     """
+    expr = expr.replace(kummer_damping, lambda a, u: Damping(a, u, 0)) if expr.has(kummer_damping) else expr
     if not _denominators(expr):
         return expr
     return deadline.attempt(_SECONDS, lambda: _with_series(_with_differences(expr, moving)), expr)

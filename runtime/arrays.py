@@ -36,12 +36,6 @@ def _stack(entries: Any, shape: tuple[int, ...]) -> Array:
     return result
 
 
-def erf(u: Any) -> Any:
-    from scipy.special import erf  # slow to import, and rarely needed
-
-    return erf(u)
-
-
 def exp_difference(u: Any, *rates: Any) -> Any:
     """The divided difference of r -> exp(r u) at two or more rates, accurate however close they are."""
     nodes = np.stack(np.broadcast_arrays(*(np.multiply(rate, u) for rate in rates)), axis=-1)

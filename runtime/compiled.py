@@ -43,6 +43,12 @@ class CompiledModel:
                 raise InputError(f"the spec requires {constraint.text}, but {shown}")
         return CompiledModel(self.equations, changed)
 
+    @property
+    def has_curve(self) -> bool:
+        """Whether G is known in closed form at these values, as written or as derived."""
+        condition = self.equations.curve_condition
+        return self.equations.curve is not None and (condition is None or condition.holds(self._values))
+
     def forward_variance(self, maturity: ArrayLike, spot: float = 1.0) -> Array:
         """Today's curve G."""
         return self._today(self.equations.curve, maturity, spot)
@@ -69,8 +75,10 @@ class CompiledModel:
         return z
 
     def _today(self, function: Function | None, maturity: ArrayLike, spot: float) -> Array:
-        if function is None:
-            raise InputError(f"{self.name} has no curve")
+        if function is None or not self.has_curve:
+            raise InputError(
+                f"the curve of {self.name} has no closed form; price a VarianceSwap, which is then simulated"
+            )
         if not np.all(np.asarray(maturity, float) >= 0):
             raise InputError(f"maturity must not be negative, but is {maturity!r}")
         result = function(maturity, 0.0, self.z(spot), self.p)

@@ -21,7 +21,7 @@ class Formula(Engine):
     def objection(self, model: CompiledModel, product: Product) -> str | None:
         if not isinstance(product, VarianceSwap):
             return f"there is no formula for a {type(product).__name__}; use MonteCarlo"
-        return f"{model.name} has no curve; use MonteCarlo" if model.equations.curve is None else None
+        return None if model.has_curve else f"the curve of {model.name} has no closed form; use MonteCarlo"
 
     def price(
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress

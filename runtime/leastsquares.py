@@ -11,7 +11,6 @@ from .protocol import Array, Condition
 
 _MARGIN = 1e-9  # how far inside an end or an inequality the solution stays
 _FAR = 1e3  # the residual at a point where the model gives no number
-_STARTS = 12
 
 
 @attrs.frozen
@@ -24,6 +23,8 @@ class Problem:
     constraints: Sequence[Condition]
     residuals: Callable[[Array], Array]
     jacobian: Callable[[Array], Array]
+    other_starts: int = 12
+    tolerance: float = 1e-12
 
     def solve(self) -> tuple[dict[str, float], bool]:
         """The best admissible values from the given start and a fixed set of others, and whether they converged."""
@@ -74,7 +75,7 @@ class Problem:
         yield np.clip(given, lower, upper)
         generator = np.random.default_rng(0)
         with np.errstate(invalid="ignore"):
-            for _ in range(_STARTS):
+            for _ in range(self.other_starts):
                 factor, share = (
                     10 ** generator.uniform(-1.5, 1.5, len(given)),
                     generator.uniform(0.05, 0.95, len(given)),
@@ -91,7 +92,7 @@ class Problem:
         lower, upper = self._box()
         found = optimize.least_squares(
             self._finite_residuals, start, self._finite_jacobian, (lower, upper),
-            x_scale="jac", ftol=1e-12, xtol=1e-12, gtol=1e-14, max_nfev=200,
+            x_scale="jac", ftol=self.tolerance, xtol=self.tolerance, gtol=1e-14, max_nfev=200,
         )  # fmt: skip
         if self._admissible(found.x):
             return found.x, bool(found.success)

@@ -94,6 +94,7 @@ class Equations:
     curve_integral: Function | None = None
     curve_gradient: Function | None = None
     curve_integral_gradient: Function | None = None
+    curve_condition: Condition | None = None  # a derived curve is the expectation where this holds
     curve_inputs: tuple[str, ...] = ()  # the names that today's curve depends on
 
     @property

@@ -1,19 +1,25 @@
 """Linear equations from an identity that must hold for every maturity."""
 
-from collections.abc import Sequence
+import random
+from collections.abc import Mapping, Sequence
 
 import attrs
+import mpmath
 import sympy as sp
 
+from ..errors import DerivationError
 from .algebra import collect, factored, is_zero
+from .functions import Jet
 from .normalform import Normaliser, to_expr
 from .region import Region
 from .symbols import x
 
+_DIGITS = 300
+
 
 def coefficients_in_x(expr: sp.Expr, region: Region) -> dict[sp.Expr, sp.Expr]:
     """`expr` vanishes for all x if these coefficients of distinct functions of x do; for generic values, only then."""
-    if any(power.base.has(x) and power.base.is_Add and power.exp.is_negative for power in expr.atoms(sp.Pow)):
+    if any(power.base.has(x) and power.base.is_Add for power in expr.atoms(sp.Pow)):
         normaliser = Normaliser(region)
         expr = to_expr(normaliser.numerator(normaliser.form(expr)))
     return collect(expr, [x], region)
@@ -50,3 +56,29 @@ def solve_linear_system(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symb
         for column, row in solved.items()
     }
     return Solution(values, [row[-1] for row in rows if not is_zero(row[-1], region)], pivots)
+
+
+def require_independent(functions: Sequence[sp.Expr], values: Mapping[sp.Symbol, sp.Expr]) -> None:
+    """Matching coefficients is necessary only if the functions of x are independent; this tests it near `values`."""
+    generator = random.Random(0)
+
+    def draw() -> sp.Rational:
+        return sp.Rational(generator.randrange(10**5, 10**6), 10**6)
+
+    symbols = sorted(sp.Tuple(*functions).free_symbols - {x}, key=str)
+    point = {symbol: (values.get(symbol) or 1) * (1 - draw() / 20) for symbol in symbols}
+    calls = sorted(sp.Tuple(*functions).atoms(Jet), key=sp.default_sort_key)
+    with mpmath.workdps(_DIGITS):
+        rows = []
+        for _ in functions:
+            at = point | {x: 2 * draw()} | {call: draw() for call in calls}
+            rows.append([mpmath.mpmathify(function.xreplace(at).evalf(_DIGITS)) for function in functions])
+        for column in range(len(functions)):
+            scale = max(abs(row[column]) for row in rows)
+            for row in rows:
+                row[column] /= scale or 1
+        for column in range(len(functions)):
+            rows.remove(best := max(rows, key=lambda row: abs(row[column])))
+            if not abs(best[column]) > mpmath.mpf(10) ** (60 - _DIGITS):
+                raise DerivationError("splitting along x: the functions of x that occur are not independent")
+            rows = [[a - b * row[column] / best[column] for a, b in zip(row, best, strict=True)] for row in rows]

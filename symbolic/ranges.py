@@ -52,7 +52,7 @@ class Declaration:
     range: Any = REAL
 
 
-def within(value: Any, range: str | sp.Interval) -> Declaration:
+def within(value: Any, range: str | sp.Interval | Range) -> Declaration:
     """A value in a range, written as in a paper or as a sympy interval: `within(0.04, "[lo, hi]")`."""
     return Declaration(value, range)
 

@@ -76,7 +76,7 @@ class Region:
         """The facts that share symbols with the claim, directly or through each other."""
         bounds = dict(self.functions)
         calls = sorted((call for call in claim.atoms(Jet) if not call.order), key=sp.default_sort_key)
-        chosen = [fact for call in calls for fact in bounds[call.function].relations(call)]
+        chosen = [fact for call in calls for fact in bounds.get(call.function, Range()).relations(call)]
         symbols = claim.free_symbols.union(*(fact.free_symbols for fact in chosen))
         rest = list(self.facts)
         while linked := [fact for fact in rest if fact.free_symbols & symbols or not fact.free_symbols]:

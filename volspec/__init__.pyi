@@ -1,3 +1,4 @@
+from . import derive as derive
 from .api import (
     assert_consistent as assert_consistent,
     check as check,
@@ -9,6 +10,7 @@ from .api import (
     save as save,
 )
 from .errors import (
+    DerivationError as DerivationError,
     InconsistentModelError as InconsistentModelError,
     InputError as InputError,
     NumericalError as NumericalError,

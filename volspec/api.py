@@ -35,14 +35,14 @@ def save(model: Model, path: FilePath) -> None:
 
     if os.fspath(path).lower().endswith(".py"):
         raise InputError(f"{os.fspath(path)}: a spec is saved as TOML; end the name in .toml")
-    write_text(path, to_toml(_symbolic(model)))
+    write_text(path, to_toml(symbolic_model(model)))
 
 
 def check(model: Model, *, only: str | Iterable[str] | None = None, time_limit: float = 30.0) -> Report:
     """Prove or refute each check that applies, or those in `only`. Past `time_limit` seconds one is unknown."""
     from .symbolic import checks
 
-    return checks.check(_symbolic(model), only, time_limit)
+    return checks.check(symbolic_model(model), only, time_limit)
 
 
 def assert_consistent(model: Model, *, for_all_values: bool = False, time_limit: float = 30.0) -> None:
@@ -54,7 +54,7 @@ def assert_consistent(model: Model, *, for_all_values: bool = False, time_limit:
 
     __tracebackhide__ = True
     passing = ("proved",) if for_all_values else ("proved", "conditional")
-    results = checks.check(_symbolic(model), checks.CHECKS, time_limit).values()
+    results = checks.check(symbolic_model(model), checks.CHECKS, time_limit).values()
     if failures := [str(result) for result in results if result.verdict not in passing]:
         raise AssertionError("\n".join([f"{model.name} was not shown to be consistent", *failures]))
 
@@ -63,7 +63,7 @@ def generate(model: Model) -> str:
     """The text of a Python module whose `model` can be priced and fitted without sympy."""
     from .codegen import module
 
-    return module.generate(_symbolic(model))
+    return module.generate(symbolic_model(model))
 
 
 def compile(model: Model | CompiledModel) -> CompiledModel:
@@ -74,7 +74,7 @@ def compile(model: Model | CompiledModel) -> CompiledModel:
         return model
     from .codegen.cache import compile_model
 
-    return compile_model(_symbolic(model))
+    return compile_model(symbolic_model(model))
 
 
 @overload
@@ -127,7 +127,7 @@ def price(
     elif check:
         from .codegen.cache import current_guards
 
-        guards.enforce(compiled, current_guards(_symbolic(model), compiled))
+        guards.enforce(compiled, current_guards(symbolic_model(model), compiled))
     results = pricing.price(compiled, products, market, engine, progress or (lambda share: None))
     return results if many else results[0]
 
@@ -155,7 +155,7 @@ def _expect(name: str, value: Any, *kinds: type) -> Any:
     return value
 
 
-def _symbolic(model: object) -> Model:
+def symbolic_model(model: object) -> Model:
     from .symbolic.model import Model
 
     if isinstance(model, str):

@@ -7,7 +7,7 @@ import attrs
 import sympy as sp
 from sympy.polys.polyerrors import BasePolynomialError
 
-from ...errors import InputError
+from ...errors import DerivationError, InputError
 from .. import deadline
 from ..cases import Branch, Case, Literal, UndecidedError, describe
 from ..model import Model
@@ -93,7 +93,7 @@ def _versions(model: Model) -> Iterator[tuple[Model, str, float]]:
 def _run(model: Model, argument: Argument, branch: Branch) -> CheckResult:
     try:
         result = argument(case_of(model, branch), model)
-    except UndecidedError as error:
+    except (UndecidedError, DerivationError) as error:
         result = CheckResult(Verdict.UNKNOWN, f"Not decided: {error}.")
     except (TypeError, ValueError, NotImplementedError, RecursionError, BasePolynomialError) as error:
         result = CheckResult(Verdict.UNKNOWN, f"Not decided: sympy could not carry out a step ({str(error)[:100]}).")

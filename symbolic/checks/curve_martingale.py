@@ -1,12 +1,19 @@
 """Global consistency: forward variance is a true martingale, and so the expectation of the short variance."""
 
 import attrs
+import sympy as sp
 
+from ..algebra import factored
 from ..behaviour.feller import Boundary
 from ..behaviour.martingales import find_leak, why_true
+from ..behaviour.regularity import is_locally_bounded
 from ..cases import Case, UndecidedError
-from ..functions import to_jets
+from ..expectations import known_means
+from ..functions import kummer_damping, to_jets
 from ..model import Model
+from ..series import limit
+from ..structure import structure_of
+from ..symbols import x
 from ..verdicts import CheckResult, Verdict
 from .argument import Inquiry, decide, fails, granted, holds
 from .footing import footing
@@ -32,6 +39,10 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
         raise UndecidedError("it was not shown to be a local martingale")
     curve = to_jets(model.curve)
     case.note("By hjm it is a local martingale.")
+    if curve.has(kummer_damping) and is_locally_bounded(case, curve):
+        known = known_means(structure_of(model), limit(curve, {x: sp.S.Zero}))
+        if not (rest := factored(curve - known, case.region)).has(kummer_damping) and why_true(case, space, rest):
+            return holds("It is the mean of a 3/2 process, from the law of its reciprocal (Carr and Sun, Theorem 4).")
     if why := why_true(case, space, curve):
         return holds(f"It is a local martingale, and uniformly integrable up to each date since {why}.")
     if leak := find_leak(case, space, curve):

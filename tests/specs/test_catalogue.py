@@ -2,6 +2,9 @@ import pytest
 
 import volspec as vs
 from volspec import specs
+from volspec.symbolic.algebra import is_zero
+from volspec.symbolic.functions import to_jets
+from volspec.symbolic.region import region_of
 
 pytestmark = pytest.mark.parametrize("name", specs.names())
 
@@ -18,7 +21,17 @@ def test_it_is_named_described_and_saved_without_loss(name):
 
 
 def test_simulated_variance_matches_the_curve_and_the_stock_is_a_martingale(name):
-    model, swap = vs.load(name), vs.VarianceSwap(0.5)
-    variance, forward = vs.price(model, [swap, vs.Call(0.0, 0.5)], engine=vs.MonteCarlo(paths=50_000))
-    assert variance.value == pytest.approx(vs.price(model, swap).value, abs=4 * variance.error + 1e-4)
-    assert forward.value == pytest.approx(1.0, abs=4 * forward.error)
+    model, engine = vs.compile(vs.load(name)), vs.MonteCarlo(paths=50_000, steps_per_year=1000)
+    forward = vs.price(model, vs.Call(-9.0, 0.25), engine=engine)
+    assert forward.value == pytest.approx(10.0, abs=4 * forward.error)
+    if model.has_curve:
+        variance = vs.price(model, vs.VarianceSwap(0.25), engine=engine)
+        assert variance.value == pytest.approx(model.swap_variance(0.25), abs=4 * variance.error + 1e-4)
+
+
+def test_a_written_curve_is_the_derived_one(name):
+    model = vs.load(name)
+    if model.curve is None:
+        assert vs.compile(model).has_curve == (name == "three_halves")
+    else:
+        assert is_zero(to_jets(vs.derive.curve(model.replace(curve=None)).curve - model.curve), region_of(model))

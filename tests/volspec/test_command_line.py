@@ -103,3 +103,28 @@ def test_explain_prints_the_steps_and_the_facts_are_always_there():
     assert "stationary law of v" in plain
     assert "kappa*theta >= 0" in explained
     assert "kappa*theta >= 0" not in plain
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "shown"),
+    [
+        ("curve three_halves -o out.toml", 0, "kummer_damping"),
+        ("curve sabr", 3, "depends on a stock"),
+        ("dynamics heston --moving v,kappa", 0, "kappa"),
+        ("dynamics heston --moving theta", 1, "no drift or covariance"),
+        ("dynamics heston --moving kapa", 2, "did you mean"),
+        ("realisation heston --volatility u(x)", 1, "b1"),
+        ("realisation heston --volatility sqrt(u(0))*exp(-kappa*x) -o out.toml", 0, "invariance"),
+        ("curve-volatility heston", 0, "gamma"),
+        ("fitted heston 0.05 --by level -o out.toml", 0, "xi"),
+        ("coordinates heston y=log(v) -o out.toml", 0, "exp(y/2)"),
+        ("share-measure heston", 0, "nu*rho"),
+        ("entropy-curve heston", 0, "nu*rho"),
+        ("swap-rate-volatility three_halves", 0, "3/2"),
+    ],
+)
+@pytest.mark.parametrize("style", [[], ["--json"]])
+def test_derive(words, status, shown, style):
+    done = run("derive", *words.split(), *style)
+    assert (done.status, shown in done.out + done.err) == (status, True), done
+    assert "-o" not in words.split() or vs.load("out.toml").curve is not None

@@ -9,8 +9,8 @@ import warnings
 import typer
 
 from .. import __version__
-from ..errors import InconsistentModelError, VolspecError, VolspecWarning
-from . import models, numbers, output
+from ..errors import DerivationError, InconsistentModelError, VolspecError, VolspecWarning
+from . import derivations, models, numbers, output
 
 app = typer.Typer(
     help="Prove a volatility model consistent, then price and fit it.\n\n"
@@ -23,6 +23,9 @@ app = typer.Typer(
 app.command("list")(models.list_models)
 for command in (models.show, models.check, models.generate, numbers.price, numbers.fit):
     app.command()(command)
+
+
+app.add_typer(derivations.app, name="derive")
 
 
 @app.callback(invoke_without_command=True)
@@ -46,7 +49,8 @@ def main(arguments: list[str] | None = None) -> None:
             output.complain("error", str(error))
             if "--json" in arguments:
                 output.print_json({"error": str(error)})
-            sys.exit(output.REFUTED if isinstance(error, InconsistentModelError) else output.BAD_INPUT)
+            statuses = {InconsistentModelError: output.REFUTED, DerivationError: output.UNKNOWN}
+            sys.exit(statuses.get(type(error), output.BAD_INPUT))
         except Exception:  # Python's own status, 1, would read as a refutation
             traceback.print_exc()
             sys.exit(output.INTERNAL_ERROR)

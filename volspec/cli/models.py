@@ -1,7 +1,7 @@
 """The commands that work on equations: list, show, check and generate."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,12 +15,23 @@ _STATUS = {"refuted": output.REFUTED, "unknown": output.UNKNOWN}
 
 def list_models(as_json: Json = False) -> None:
     """List the catalogue."""
-    models = [api.load(name) for name in specs.names()]
-    records = [{"name": m.name, "states": list(map(str, m.states)), "description": m.description} for m in models]
+    records = [_record(api.load(name)) for name in specs.names()]
     if as_json:
         return output.print_json({"models": records})
-    rows = ([output.styled(r["name"], "bold"), ", ".join(r["states"]), r["description"]] for r in records)
-    output.say(output.table(["model", "states", "description"], rows))
+    rows = (
+        [output.styled(r["name"], "bold"), *(", ".join(r[k]) for k in ("structure", "engines")), r["description"]]
+        for r in records
+    )
+    output.say(output.table(["model", "structure", "engines", "description"], rows))
+
+
+def _record(model: Any) -> dict[str, Any]:
+    from ..symbolic.derivations.curve import seems_closed
+    from ..symbolic.structure import structure_of
+
+    engines = ["formula"] * seems_closed(model) + ["monte-carlo"]
+    names = {"name": model.name, "states": list(map(str, model.states)), "description": model.description}
+    return names | {"structure": structure_of(model).describe(), "engines": engines}
 
 
 def show(

@@ -87,7 +87,7 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
 
 
 def show_fit(start: Mapping[str, float], fit: Fit) -> None:
-    state = "" if fit.converged else "; the search did not converge"
+    state = "; the search did not converge" * (not fit.converged) + "; the curve was simulated" * fit.simulated
     say(styled(f"{fit.model.name} fitted to {len(fit.vols)} variance swaps: rmse {fit.rmse:.3%}{state}", "bold"), "")
     values = ([name, f"{start[name]:.6g}", f"{fit.values[name]:.6g}"] for name in fit.moved)
     columns = zip(fit.quotes.maturities, fit.quotes.vols, fit.vols, strict=True)

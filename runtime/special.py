@@ -1,0 +1,53 @@
+"""Special functions that generated numpy code calls."""
+
+from typing import Any
+
+import numpy as np
+
+_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(24)
+_SERIES_BELOW = 60.0  # 1/u
+_STEP = 1e-30
+
+
+def erf(u: Any) -> Any:
+    from scipy.special import erf  # slow to import, and rarely needed
+
+    return erf(u)
+
+
+def kummer_damping(a: Any, u: Any, slope_in: int = 0) -> Any:
+    """M(1, a + 1, -1/u)/(a u); or its derivative in the first or second argument, by a complex step."""
+    a, u = np.broadcast_arrays(np.asarray(a, float), np.asarray(u, float))
+    result = np.full(a.shape, np.nan)
+    for method, where in ((_by_quadrature, u * _SERIES_BELOW <= 1), (_by_series, u * _SERIES_BELOW > 1)):
+        if np.any(where := where & (a > 0) & (u >= 0)):
+            arguments = [a[where], u[where]]
+            if slope_in:
+                arguments[slope_in - 1] = arguments[slope_in - 1] + _STEP * 1j
+            value = method(*arguments)
+            result[where] = value.imag / _STEP if slope_in else value
+    return result
+
+
+def _by_series(a: Any, u: Any) -> Any:
+    """The mean of y/(a + N), where N is Poisson with the mean y = 1/u. Every term is positive."""
+    y = 1 / u
+    most = np.max(y.real)
+    chance, total = np.exp(-y), 0.0
+    for n in range(int(most + 10 * np.sqrt(most) + 14)):
+        total = total + chance / (a + n)
+        chance = chance * y / (n + 1)
+    return total * y
+
+
+def _by_quadrature(a: Any, u: Any) -> Any:
+    """The integral of exp(-s) (1 - u s)**(a - 1), which ends at s = 1/u, where nothing is left of exp(-s)."""
+    rate, total = 1 + (a - 1) * u, 0.0
+    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        share = u * node / rate
+        inside = share.real < 0.999
+        share = np.where(inside, share, 0.0)
+        # log1p is inaccurate for complex numbers, and the step is so small that its first order is exact.
+        log = np.log1p(-share.real) - (1j * share.imag / (1 - share.real) if np.iscomplexobj(share) else 0)
+        total = total + np.where(inside, weight * np.exp((a - 1) * (log + share)), 0.0)
+    return total / rate

@@ -1,0 +1,1 @@
+"""The missing half of a model, worked out from the half that is written."""

@@ -1,0 +1,59 @@
+"""The curve from the dynamics: G(z; x) = E[variance at x]. Buehler (2006a), Remark 2.4."""
+
+from ...errors import DerivationError
+from .. import deadline
+from ..checks import check
+from ..expectations import expectation
+from ..functions import from_jets, to_jets
+from ..model import Model
+from ..specialise import with_functions_inlined
+from ..structure import structure_of
+from ..symbols import S
+from ..verdicts import CheckResult, Verdict
+
+
+def candidate(model: Model) -> tuple[Model, CheckResult]:
+    """The model with the solution of its backward equation as curve, and whether that is the expectation.
+
+    If an integral of a declared function has no closed form, the functions are replaced by their values.
+    """
+    derived = _solved(model)
+    limit = max(min(deadline.remaining() / 3, 30.0), 1e-3)
+    report = check(derived, ("hjm", "short_variance", "curve_martingale"), limit)
+    return derived, CheckResult.all_of(report.results)
+
+
+def with_curve(model: Model) -> Model:
+    derived, result = candidate(model)
+    if result.verdict in (Verdict.REFUTED, Verdict.UNKNOWN):
+        raise DerivationError(
+            f"the backward equation was solved, but {result.name} is {result.verdict}. {result.grounds()}"
+        )
+    return derived
+
+
+def seems_closed(model: Model) -> bool:
+    """Whether there is a curve or a candidate for one, without the checker's word on it."""
+    try:
+        return model.curve is not None or _solved(model).curve is not None
+    except DerivationError:
+        return False
+
+
+def _solved(model: Model) -> Model:
+    try:
+        return _with_solution(model)
+    except DerivationError:
+        if not model.functions:
+            raise
+        return _with_solution(with_functions_inlined(model))
+
+
+def _with_solution(model: Model) -> Model:
+    variance, structure = to_jets(model.short_variance), structure_of(model)
+    if S in structure.inputs(variance) or model.stock_range.closed_ends not in ([], [0]):
+        bounds = model.stock_range
+        if bounds.closed_ends or not structure.region.implies(bounds.lower >= 0):
+            raise DerivationError("the variance depends on a stock that may stop or reach zero")
+    curve = from_jets(expectation(structure, variance))
+    return model.replace(curve=curve, variance=model.short_variance if model.stock is None else model.variance)

@@ -1,0 +1,62 @@
+"""A family of curves: a model of which only the curve and the ranges count."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from ...errors import InputError, unknown
+from ..frozen import name_of
+from ..model import Model
+from ..ranges import Declaration, Range
+
+
+def unused_name(name: str, model: Model) -> str:
+    taken = {*model.values, *map(name_of, model.functions), *map(str, model.drivers)}
+    while name in taken:
+        name += "_"
+    return name
+
+
+def as_family(model: Model, moving: Sequence[str] | None) -> Model:
+    """The symbols `moving`, by default the states, become states that stand still; all others become parameters."""
+    if model.curve is None:
+        raise InputError(f"{model.name} has no curve; give one, or derive it first")
+    entries = {symbol.name: entry for symbol, entry in (*model.parameters.items(), *model.states.items())}
+    names = [z.name for z in model.states] if moving is None else list(dict.fromkeys(moving))
+    for name in names:
+        if name not in entries:
+            raise InputError("moving: " + unknown("name", name, entries))
+    if not names:
+        raise InputError("moving: name the symbols of the curve that may move")
+    if model.stock is not None and model.curve.has(*(z for z in model.ranges if z not in model.states)):
+        raise InputError("the curve depends on the stock, whose dynamics are not free")
+
+    def loosened(entry: Declaration) -> Declaration:
+        """An end that is a moving symbol cannot stay in a range."""
+        ends = (entry.range.lower, entry.range.upper)
+        lower, upper = (not {s.name for s in end.free_symbols} & set(names) for end in ends)
+        kept = Range(
+            *(
+                end if keep else far
+                for end, keep, far in zip(ends, (lower, upper), (Range().lower, Range().upper), strict=True)
+            )
+        )
+        return Declaration(entry.value, entry.range if lower and upper else kept)
+
+    def moves(relation: sp.Basic) -> bool:
+        return any(symbol.name in names for symbol in relation.free_symbols)
+
+    relations = [*model.assume, *model.domain]
+    functions = {f: entry for f, entry in model.functions.items() if model.curve.has(f)}
+    fixed = {symbol: model.point[symbol] for symbol in model.parameters if symbol.name in names}
+    return Model(
+        model.name,
+        drivers=[],
+        parameters={name: loosened(entry) for name, entry in entries.items() if name not in names},
+        states={name: loosened(entries[name]) for name in names},
+        functions={f: Declaration(e.value.xreplace(fixed), e.range.substitute(fixed)) for f, e in functions.items()},
+        dynamics=dict.fromkeys(names, 0),
+        curve=model.curve,
+        assume=[relation for relation in relations if not moves(relation)],
+        domain=[relation for relation in relations if moves(relation)],
+    )

@@ -1,0 +1,69 @@
+"""Which parameters may be fitted afresh each day. Buehler (2006a), section 4.3, and (2006b), Theorem 5.20."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from ...errors import DerivationError
+from ..model import Model
+from ..printer import text
+from .curve import with_curve
+from .dynamics import dynamics_of
+from .transformations import under_share_measure
+
+
+@attrs.frozen(repr=False)
+class Recalibration:
+    """What must not be refitted, each with the swaps that would then admit arbitrage; `free` is the rest.
+
+    What is `noiseless` may drift as the curve prescribes, but may not respond to the day's news.
+    """
+
+    constant: Mapping[sp.Expr, str]
+    noiseless: Mapping[sp.Expr, str]
+    free: tuple[sp.Symbol, ...]
+    untested: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        bound = {key: {text(e): swaps for e, swaps in getattr(self, key).items()} for key in ("constant", "noiseless")}
+        return {**bound, "free": list(map(str, self.free)), "untested": self.untested}
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{text(expr)} must stay constant, or {swaps} admit arbitrage" for expr, swaps in self.constant.items()
+        ]
+        lines += [
+            f"{text(e)} must not move at random, or {swaps} admit arbitrage" for e, swaps in self.noiseless.items()
+        ]
+        lines += [f"may be refitted, within those limits: {', '.join(map(str, self.free))}"] * bool(self.free)
+        return "\n".join([*lines, *filter(None, [self.untested])])
+
+
+def recalibration_of(model: Model) -> Recalibration:
+    """A refitted parameter is a state of the model that the desk really runs, so the curve must allow it to move."""
+    constant: dict[sp.Expr, str] = {}
+    noiseless: dict[sp.Expr, str] = {}
+
+    def examine(version: Model, swaps: str) -> None:
+        moving = [
+            name for name in version.values if version.curve.has(symbol := sp.Symbol(name)) and symbol not in constant
+        ]
+        if moving:
+            if not (dynamics := dynamics_of(version, moving)).exists:
+                raise DerivationError(f"no dynamics at all fit the curve of {swaps}: {dynamics.obstacle}")
+            constant.update({expr: swaps for expr in dynamics.constant if not expr.has(*model.states)})
+            noiseless.update({p: swaps for p in model.parameters if dynamics.covariance.get((p, p)) == 0})
+
+    examine(model if model.curve is not None else with_curve(model), "variance swaps")
+    untested = None
+    if model.stock is not None:
+        try:
+            examine(with_curve(under_share_measure(model)), "entropy swaps")
+        except DerivationError as error:
+            untested = f"Entropy swaps were not examined: {error}"
+    noiseless = {p: swaps for p, swaps in noiseless.items() if p not in constant}
+    return Recalibration(
+        constant, noiseless, tuple(p for p in model.parameters if p not in constant | noiseless), untested
+    )

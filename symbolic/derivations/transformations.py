@@ -1,0 +1,138 @@
+"""The same model in other coordinates, or under the share measure."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from ...errors import DerivationError, InputError
+from ..algebra import is_zero, tidy
+from ..behaviour.asymptotics import Asymptotics
+from ..behaviour.space import End
+from ..cases import UndecidedError
+from ..checks.argument import case_of
+from ..frozen import name_of
+from ..functions import as_real, diff, from_jets, to_jets
+from ..intervals import Evaluator
+from ..measures import share_system
+from ..model import Model
+from ..printer import text
+from ..ranges import POSITIVE, REAL, Declaration, Range
+from ..region import Region, defined, region_of
+from ..scope import located
+from ..symbols import S, t
+
+
+def under_share_measure(model: Model) -> Model:
+    """With the stock as numeraire its reciprocal is driftless, and takes the name S. The curve is left out."""
+    if model.stock is None or model.stock_range != POSITIVE:
+        raise DerivationError("the share measure needs a stock with the range (0, oo)")
+    region = region_of(model, interior=True)
+    system = share_system(model.diffusion, sp.S.Zero, region)
+
+    def flipped(expr: sp.Expr) -> sp.Expr:
+        return from_jets(tidy(expr.xreplace({S: 1 / S}), region) if expr.has(S) else expr)
+
+    return model.replace(
+        name=f"{model.name}_share_measure",
+        calculus="ito",
+        dynamics={
+            z: system.differential(flipped(system.drift[z]), tuple(map(flipped, system.loadings[z])))
+            for z in model.states
+        },
+        stock=system.differential(
+            sp.S.Zero, tuple(from_jets(-(S**2) * flipped(sigma)) for sigma in system.loadings[S])
+        ),
+        correlations={pair: flipped(to_jets(value)) for pair, value in model.correlations.items()},
+        curve=None,
+        variance=None,
+    )
+
+
+def in_coordinates(model: Model, definitions: Mapping[Any, Any]) -> Model:
+    """New states, defined in the old ones, by Itô's formula. They replace the states that occur in them."""
+    new = {}
+    for key, source in definitions.items():
+        with located(name_of(key)):
+            new[sp.Symbol(name_of(key))] = model.read(source)
+            if new[sp.Symbol(name_of(key))].has(S, sp.Symbol("x"), sp.Symbol("dt"), *model.drivers):
+                raise InputError("a new state may depend on the states, the parameters and t")
+    old = [z for z in model.states if sp.Tuple(*new.values()).has(z)]
+    if len(old) != len(new) or not new:
+        raise InputError(f"{len(new)} new states cannot replace the {len(old)} that occur in them; give as many")
+    region = region_of(model, interior=True)
+    if missing := [need for need in defined(new.values(), 2) if not region.implies(need)] or sp.Tuple(
+        *new.values()
+    ).has(sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.sign):
+        raise DerivationError(
+            "Itô's formula: the new states are not smooth inside the ranges"
+            + (f"; they need {text(missing[0])}" if missing is not True else "")
+        )
+    stand_ins = {name: sp.Dummy(name.name) for name in new}
+    ranges = {name: _image(model, f, old) for name, f in new.items()}
+    back = _inverse(model, {stand_ins[name]: f for name, f in new.items()}, old, region)
+    there = Region((), region.functions).given(
+        *(fact for fact in region.facts if not fact.has(*old)),
+        *(fact for name, bounds in ranges.items() for fact in (bounds or REAL).interior.relations(stand_ins[name])),
+    )
+
+    def moved(expr: sp.Basic, simplify: bool = True) -> sp.Basic:
+        changed = as_real(to_jets(expr).xreplace(back))
+        changed = tidy(changed, there) if simplify and expr.has(*old) else changed
+        return from_jets(changed.xreplace({dummy: name for name, dummy in stand_ins.items()}))
+
+    def sde(f: sp.Expr) -> sp.Expr:
+        drift, noise = model.diffusion.ito(f)
+        return model.diffusion.differential(moved(drift), tuple(map(moved, noise)))
+
+    today = Evaluator(model.point | {t: sp.S.Zero})
+    kept = {z: state for z, state in model.states.items() if z not in old}
+    for name in new.keys() & kept.keys():
+        raise InputError(f"{name}: a state of that name stays in the model; choose another")
+    lost = [z for z in old if not any(bounds and new[name].has(z) for name, bounds in ranges.items())]
+    return model.replace(
+        calculus="ito",
+        states=kept
+        | {name: Declaration(today.approximate(model.inline(f)), ranges[name] or REAL) for name, f in new.items()},
+        dynamics={z: sde(f) for z, f in ({z: z for z in kept} | new).items()},
+        stock=None if model.stock is None else sde(S),
+        correlations={pair: moved(value) for pair, value in model.correlations.items()},
+        domain=[moved(r, False) for r in (*model.domain, *(r for z in lost for r in model.ranges[z].relations(z)))],
+        **{key: None if (expr := getattr(model, key)) is None else moved(expr, False) for key in ("curve", "variance")},
+    )
+
+
+def _inverse(
+    model: Model, new: dict[sp.Symbol, sp.Expr], old: list[sp.Symbol], region: Region
+) -> dict[sp.Symbol, sp.Expr]:
+    """A solution counts only if it gives back every old state."""
+    try:
+        solutions = sp.solve([name - f for name, f in new.items()], old, dict=True, check=False, simplify=False)
+    except NotImplementedError:
+        solutions = []
+    for solution in solutions:
+        if len(solution) == len(old) and all(is_zero(solution[z].xreplace(new) - z, region) for z in old):
+            return dict(solution)
+    raise DerivationError("inverting the new states: no formula gives back the old ones on all of their ranges")
+
+
+def _image(model: Model, f: sp.Expr, old: list[sp.Symbol]) -> Range | None:
+    """The range of a monotone function of one state."""
+    (z, *others), case = [z for z in old if f.has(z)], case_of(model).unsplit()
+    if others or f.has(t):
+        return None
+    bounds, limit, ends = model.ranges[z], Asymptotics(case), []
+    try:
+        side = case.given(*bounds.interior.relations(z)).sign(diff(f, z))
+        for end, closed in (
+            (End(z, -1, bounds.lower), bounds.lower_closed),
+            (End(z, 1, bounds.upper), bounds.upper_closed),
+        ):
+            term = limit.leading(end.near(f))
+            order = -1 if term is None else limit.compare(term.scale)
+            at = sp.S.Zero if term is None or order < 0 else term.coefficient if order == 0 else term.sign * sp.oo
+            ends.append((at, closed and order <= 0))
+    except UndecidedError:
+        return None
+    (lower, lower_closed), (upper, upper_closed) = ends[:: side or 1]
+    return Range(lower, upper, lower_closed, upper_closed)

@@ -1,0 +1,143 @@
+"""Derivations: write half of a model, and get the other half.
+
+Each function raises `DerivationError` if a step cannot be carried out within `time_limit` seconds.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from .api import symbolic_model
+from .errors import DerivationError, InputError, unknown
+from .symbolic import deadline
+from .symbolic.derivations import initial_curve, transformations
+from .symbolic.derivations.curve import with_curve
+from .symbolic.derivations.dynamics import Dynamics, dynamics_of
+from .symbolic.derivations.realisation import Realisation, realisation_of
+from .symbolic.derivations.recalibration import Recalibration, recalibration_of
+from .symbolic.derivations.volatilities import (
+    CurveVolatility,
+    SwapRateVolatility,
+    curve_volatility_of,
+    swap_rate_volatility_of,
+)
+from .symbolic.frozen import name_of
+from .symbolic.model import Model
+from .symbolic.ranges import real
+from .symbolic.symbols import RESERVED
+
+__all__ = [
+    *("coordinates", "curve", "curve_volatility", "dynamics", "entropy_curve", "fitted", "realisation"),
+    *("recalibration", "share_measure", "swap_rate_volatility"),
+]
+
+_Outcome = TypeVar("_Outcome")
+_LIMIT = 60.0
+
+
+def _run(what: str, time_limit: float, work: Callable[[], _Outcome]) -> _Outcome:
+    if not 0 < time_limit < math.inf:
+        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
+    try:
+        return deadline.within(time_limit, work)
+    except deadline.OutOfTimeError:
+        raise DerivationError(f"{what} was not derived within {time_limit:g} s") from None
+    except (DerivationError, NotImplementedError) as error:
+        raise DerivationError(f"{what} was not derived: {error}") from None
+
+
+def _names(moving: Any) -> list[str] | None:
+    if moving is None:
+        return None
+    return (
+        moving.replace(",", " ").split()
+        if isinstance(moving, str)
+        else [name_of(m) for m in (moving if isinstance(moving, Sequence | set) else [moving])]
+    )
+
+
+def _family(source: Any) -> Model:
+    """A bare curve has real parameters, with arbitrary values."""
+    if not isinstance(source, sp.Expr):
+        return symbolic_model(source)
+    names = sorted({symbol.name for symbol in source.free_symbols} - RESERVED.keys())
+    calls = sorted({call.func.__name__ for call in source.atoms(sp.core.function.AppliedUndef)})
+    parameters = {name: real(1 + index / 8) for index, name in enumerate(names)}
+    return Model("family", parameters=parameters, functions=dict.fromkeys(calls, real(1)), curve=source)
+
+
+def curve(model: Model, *, time_limit: float = _LIMIT) -> Model:
+    """The model with G(z; x) = E[variance at x] in closed form, confirmed by the checker."""
+    return _run("the curve", time_limit, lambda: with_curve(symbolic_model(model)))
+
+
+def dynamics(family: Model | sp.Expr, moving: Any = None, *, time_limit: float = _LIMIT) -> Dynamics:
+    """Every drift and covariance of the symbols `moving`, by default the states, that a curve allows."""
+    return _run("the dynamics", time_limit, lambda: dynamics_of(_family(family), _names(moving)))
+
+
+def recalibration(model: Model, *, time_limit: float = _LIMIT) -> Recalibration:
+    """Which parameters may be refitted daily without dynamic arbitrage in variance or entropy swaps."""
+    return _run("the advice", time_limit, lambda: recalibration_of(symbolic_model(model)))
+
+
+def realisation(
+    family: Model | sp.Expr,
+    volatilities: Sequence[Any],
+    moving: Any = None,
+    *,
+    of_logarithm: bool = False,
+    time_limit: float = _LIMIT,
+) -> Realisation:
+    """The factor model of du = u' dt + sum of b_j(u) dW_j on a family of curves, or the field that leaves the family.
+
+    In a volatility `u(x)` is the curve and `U(x)` its integral from 0; sympy's `Integral` may be used too.
+    With `of_logarithm`, the volatilities are those of log u.
+    """
+    fields = list(volatilities) if isinstance(volatilities, list | tuple) else [volatilities]
+    return _run(
+        "the realisation", time_limit, lambda: realisation_of(_family(family), fields, _names(moving), of_logarithm)
+    )
+
+
+def curve_volatility(model: Model, *, time_limit: float = _LIMIT) -> CurveVolatility:
+    """The loadings of forward variance and of variance swaps on each driver, and the drift of the log curve."""
+    return _run("the curve's volatility", time_limit, lambda: curve_volatility_of(symbolic_model(model)))
+
+
+def fitted(model: Model, curve: Any, *, by: str = "scaling", time_limit: float = _LIMIT) -> Model:
+    """The model changed so that today's forward variance is `curve`, an expression in x: by "scaling" or by "level"."""
+    methods = {"scaling": initial_curve.by_scaling, "level": initial_curve.by_level}
+    if by not in methods:
+        raise InputError("by: " + unknown("method", str(by), methods))
+    return _run("the fitted model", time_limit, lambda: methods[by](symbolic_model(model), curve))
+
+
+def coordinates(model: Model, states: Mapping[Any, Any], *, time_limit: float = _LIMIT) -> Model:
+    """The model in new states, such as `{"y": "log(v)"}`. They replace the states that occur in them."""
+    if not isinstance(states, Mapping):
+        raise InputError('states: expected a table of new states, such as {"y": "log(v)"}')
+    return _run(
+        "the change of variables", time_limit, lambda: transformations.in_coordinates(symbolic_model(model), states)
+    )
+
+
+def share_measure(model: Model, *, time_limit: float = _LIMIT) -> Model:
+    """The model with the stock as numeraire. Its S is the reciprocal of the original stock."""
+    return _run("the share measure", time_limit, lambda: transformations.under_share_measure(symbolic_model(model)))
+
+
+def entropy_curve(model: Model, *, time_limit: float = _LIMIT) -> sp.Expr:
+    """H(z; x), the expected variance under the share measure. Buehler (2006b), equation (5.28)."""
+    return _run(
+        "the entropy curve",
+        time_limit,
+        lambda: with_curve(transformations.under_share_measure(symbolic_model(model))).curve,
+    )
+
+
+def swap_rate_volatility(model: Model, *, time_limit: float = _LIMIT) -> SwapRateVolatility:
+    """Carr and Sun's test: is the ratio of the swap rate's volatility to the stock's a function g(w) of the rate?"""
+    return _run("the swap rate's volatility", time_limit, lambda: swap_rate_volatility_of(symbolic_model(model)))
