@@ -101,7 +101,7 @@ def _by_simulation(
     def vols(point: Array) -> Array:
         trial = CompiledModel(model.equations, model.values | dict(zip(free, map(float, point), strict=True)))
         (result,) = price(trial, swaps, Market(market.spot), engine, lambda share: None)
-        return np.sqrt(np.maximum(np.asarray(result.value, float), 0.0))
+        return np.asarray(np.sqrt(np.maximum(result.value, 0.0)))
 
     def jacobian(point: Array) -> Array:
         steps = 1e-4 * np.maximum(abs(point), 1e-3)

@@ -23,7 +23,7 @@ def kummer_damping(a: Any, u: Any, slope_in: int = 0) -> Any:
         if np.any(where := where & (a > 0) & (u >= 0)):
             arguments = [a[where], u[where]]
             if slope_in:
-                arguments[slope_in - 1] = arguments[slope_in - 1] + _STEP * 1j
+                arguments[int(slope_in) - 1] = arguments[int(slope_in) - 1] + _STEP * 1j
             value = method(*arguments)
             result[where] = value.imag / _STEP if slope_in else value
     return result
@@ -33,16 +33,17 @@ def _by_series(a: Any, u: Any) -> Any:
     """The mean of y/(a + N), where N is Poisson with the mean y = 1/u. Every term is positive."""
     y = 1 / u
     most = np.max(y.real)
-    chance, total = np.exp(-y), 0.0
+    chance, total, excess = np.exp(-y), 0 * y, 0 * y
     for n in range(int(most + 10 * np.sqrt(most) + 14)):
-        total = total + chance / (a + n)
-        chance = chance * y / (n + 1)
-    return total * y
+        share = chance * y / (a + n)
+        total, excess, chance = total + share, excess + share / (n + 1), chance * y / (n + 1)
+    # Near a = 1 the sum is almost flat in u, and its slope would be lost among the terms.
+    return np.where((abs(a - 1) < 0.5) & (y.real > 1), 1 - np.exp(-y) + (1 - a) * excess, total)
 
 
 def _by_quadrature(a: Any, u: Any) -> Any:
     """The integral of exp(-s) (1 - u s)**(a - 1), which ends at s = 1/u, where nothing is left of exp(-s)."""
-    rate, total = 1 + (a - 1) * u, 0.0
+    rate, total = 1 + (a - 1) * u, 0 * u
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
         share = u * node / rate
         inside = share.real < 0.999

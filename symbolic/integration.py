@@ -49,7 +49,7 @@ def _of_monomial(rate: sp.Expr, power: int, u: sp.Symbol) -> sp.Expr:
 
 
 def _by_pieces(expr: sp.Expr, switches: list[sp.Expr], u: sp.Symbol, region: Region) -> sp.Expr:
-    knots = {edge: solve_linear(edge, region, [u]).get(u) for edge in switches}
+    knots: dict[sp.Expr, sp.Expr] = {edge: solve_linear(edge, region, [u]).get(u) for edge in switches}
     if None in knots.values():
         raise DerivationError("a coefficient changes its form at a time that cannot be solved for")
 

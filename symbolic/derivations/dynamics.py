@@ -52,7 +52,7 @@ class Dynamics:
         chosen = {symbol: family.read(choices.get(symbol.name, 0)) for symbol in self.free}
         states, region = list(family.states), region_of(family, interior=True)
         matrix = sp.Matrix([[to_jets(self._entry(a, b)).xreplace(chosen) for b in states] for a in states])
-        dynamics, drivers = {z: to_jets(self.drift[z]).xreplace(chosen) * dt for z in states}, []
+        dynamics, drivers = {z: to_jets(self.drift[z]).xreplace(chosen) * dt for z in states}, list[Driver]()
         for k in range(len(states)):
             pivot = factored(matrix[k, k], region)
             if not region.implies(pivot >= 0) or (pivot == 0 and not all(is_zero(c, region) for c in matrix[:, k])):

@@ -48,7 +48,9 @@ def recalibration_of(model: Model) -> Recalibration:
 
     def examine(version: Model, swaps: str) -> None:
         moving = [
-            name for name in version.values if version.curve.has(symbol := sp.Symbol(name)) and symbol not in constant
+            name
+            for name in version.values
+            if sp.Tuple(version.curve).has(symbol := sp.Symbol(name)) and symbol not in constant
         ]
         if moving:
             if not (dynamics := dynamics_of(version, moving)).exists:

@@ -114,7 +114,7 @@ def test_explain_prints_the_steps_and_the_facts_are_always_there():
         ("dynamics heston --moving theta", 1, "no drift or covariance"),
         ("dynamics heston --moving kapa", 2, "did you mean"),
         ("realisation heston --volatility u(x)", 1, "b1"),
-        ("realisation heston --volatility sqrt(u(0))*exp(-kappa*x) -o out.toml", 0, "invariance"),
+        ("realisation heston --volatility sqrt(u(0))*exp(-kappa*x) -o out.toml", 0, "proved"),
         ("curve-volatility heston", 0, "gamma"),
         ("fitted heston 0.05 --by level -o out.toml", 0, "xi"),
         ("coordinates heston y=log(v) -o out.toml", 0, "exp(y/2)"),
