@@ -64,8 +64,10 @@ def spread(threads: int) -> None:
 
 
 def ours(model: vs.Model, paths: int, threads: int) -> float:
-    engine = vs.MonteCarlo(paths=paths, steps_per_year=STEPS, scheme="euler", threads=threads)
-    return nanoseconds(best(lambda: vs.price(model, vs.Call(1.0, 1.0), engine=engine), 5), paths)
+    engine = vs.MonteCarlo(
+        paths=paths, steps_per_year=STEPS, scheme="euler", threads=threads, control_variates=False, conditioning=False
+    )
+    return nanoseconds(best(lambda: vs.price(model, vs.Call(1.0, 1.0), engine=engine)), paths)
 
 
 def nanoseconds(seconds: float, paths: int) -> float:
@@ -76,7 +78,7 @@ def run(peers: Peers) -> None:
     heston, rng = vs.load("heston"), np.random.default_rng(0)
     row("The machine itself: a bare loop split over two threads", both := best(lambda: spread(2), 5), "s")
     row("The same on one thread", best(lambda: spread(1), 5), "s", both)
-    one, two = ours(heston, 1_000_000, 1), ours(heston, 1_000_000, 2)
+    one, two = map(min, zip(*([ours(heston, 2_000_000, n) for n in (1, 2)] for _ in range(2)), strict=True))
     row("Heston, volspec, two threads", two, "ns")
     row("Heston, volspec, one thread", one, "ns", two)
     seconds = best(lambda: plain_heston(rng, *heston.values.values(), 50_000))

@@ -7,7 +7,7 @@ import platform
 import llvmlite.binding as llvm
 from harness import Peers
 
-BENCHMARKS = ["euler", "latency"]
+BENCHMARKS = ["euler", "monte_carlo", "latency"]
 
 
 def main() -> None:

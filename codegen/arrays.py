@@ -1,6 +1,6 @@
 """The numpy functions of a generated module."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -60,11 +60,12 @@ class ArrayWriter:
         inputs: Sequence[sp.Symbol] | None = None,
         of: str | None = None,
         plus: str | None = None,
+        calls: Mapping[sp.Symbol, str] | None = None,
     ) -> list[Statement]:
         """`bindings` are assigned first, in order. `inputs` stand in for z.
 
         With `of`, the result is the integral of that function, and `entries` are its breaks.
-        `plus` is a function to add to it.
+        `plus` is a function to add to it. `calls` give the text of tables, in which a time's name may stand in braces.
         """
         show = ArrayPrinter(self.names.copy())
         flat = list(_flatten(entries))
@@ -78,6 +79,10 @@ class ArrayWriter:
                 ("coordinates", inputs) if inputs else ("z", self.variables),
             )
             if used & set(symbols)
+        ]
+        named = {time.name: show.names[time] for time in times}
+        body += [
+            f"{show.names[table]} = {text.format(**named)}" for table, text in (calls or {}).items() if table in used
         ]
         body += [f"{show.names[symbol]} = {show(value)}" for symbol, value in (*bindings, *shared)]
         texts = map(show, reduced)

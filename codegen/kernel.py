@@ -7,8 +7,11 @@ kernel holds a block of paths in one flat array, and its innermost loop runs ove
 import sympy as sp
 
 from ..runtime.protocol import BLOCK
+from ..symbolic.symbols import S
 from .arrays import ArrayWriter
+from .flows import SOLVERS
 from .printers import KernelPrinter, share
+from .schemes.stock import SPREAD, UNDRAWN, VARIANCE, Stock
 from .step import Step, end, start
 from .tree import Block, Group, Statement, call, function
 
@@ -36,7 +39,9 @@ class _Hoister:
         return expr.func(*map(self, expr.args))
 
 
-def write_kernel(name: str, doc: str, step: Step, writer: ArrayWriter) -> tuple[list[Statement], Group]:
+def write_kernel(
+    name: str, step: Step, stock: Stock, picks: dict[str, str], writer: ArrayWriter
+) -> tuple[list[Statement], Group]:
     """The four functions of a `Kernel`, and the call that makes it."""
     held = [coordinate.symbol for coordinate in step.coordinates.values()]
     results = [step.updates[symbol] for symbol in held]
@@ -51,19 +56,33 @@ def write_kernel(name: str, doc: str, step: Step, writer: ArrayWriter) -> tuple[
             fixed.append((symbol, value))
     results = [hoist(result) for result in results]
 
-    readings = {z: coordinate.reading for z, coordinate in step.coordinates.items()}
-    observed = [readings.pop(z, sp.nan) for z in writer.variables] + list(readings.values())
+    totals = {key: step.held(key) for key in (S, VARIANCE, SPREAD, UNDRAWN) if key in step.coordinates}
+    totals.setdefault(SPREAD, totals.get(VARIANCE, sp.nan))
+    observed = [step.coordinates[z].reading for z in step.model.states]
+    observed += [totals.get(key, sp.nan) for key in (S, VARIANCE, SPREAD, UNDRAWN)]
+    doc = (
+        "Steps of "
+        + (", ".join(f"{writer.names[sp.Symbol(z)]} by {scheme}" for z, scheme in picks.items()) or "the stock")
+        + "."
+    )
     initial = [coordinate.initial for coordinate in step.coordinates.values()]
     table = list(hoist.coefficients)
     statements = [
         *writer.function(
-            f"{name}_coefficients", "What a step needs that is the same on all paths.", [start, end], table, fixed
+            f"{name}_coefficients",
+            "What a step needs that is the same on all paths.",
+            [start, end],
+            table,
+            fixed,
+            calls=SOLVERS,
         ),
         *writer.function(f"{name}_start", "The kernel's coordinates.", [], initial),
-        *writer.function(f"{name}_finish", "z and the integrated variance.", [], observed, inputs=held),
+        *writer.function(f"{name}_finish", "The states and the totals.", [], observed, inputs=held),
         *_advance(name, doc, step, moving, results, list(hoist.coefficients.values()), writer),
     ]
-    return statements, call("Kernel", name, f"{name}_coefficients", f"{name}_start", f"{name}_finish")
+    facts = {"streams": len(step.normals), "stock": stock.form, "picks": picks, "notes": tuple(step.notes)}
+    functions = (name, *(f"{name}_{part}" for part in ("coefficients", "start", "finish")))
+    return statements, call("Kernel", *functions, **{key: ascii(value) for key, value in facts.items()})
 
 
 def _needed(assignments: Assignments, results: list[sp.Expr]) -> Assignments:
@@ -117,10 +136,7 @@ def _advance(
         *(f"{place[symbol]} = {show(value)}" for symbol, value in zip(held, reduced[len(named) :], strict=True)),
     ]
     steps = [
-        *(
-            f"fill_normals(work, {row * BLOCK}, words, seed, first_block + block, first_step + step, {stream})"
-            for row, stream in enumerate(streams, len(held))
-        ),
+        *(f"draw(work, {(len(held) + k) * BLOCK}, words, noise, block, step, {k})" for k in range(len(streams))),
         *(f"{show.names[symbol]} = table[step, {column}]" for column, symbol in enumerate(coefficients)),
         Block("for i in range(BLOCK):", paths),
         "slot = slots[step]",
@@ -136,4 +152,4 @@ def _advance(
         "words = np.empty(BLOCK, np.uint32)",
         Block("for block in range(paths.shape[1]//BLOCK):", blocks),
     ]
-    return function("kernel", name, "paths, table, slots, recorded, seed, first_block, first_step", doc, body)
+    return function("kernel", name, "paths, table, slots, recorded, noise", doc, body)

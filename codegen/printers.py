@@ -14,6 +14,10 @@ LOOSE, SUM, PRODUCT, POWER, ATOM = range(5)
 Text = tuple[str, int]  # with how tightly it binds
 
 
+class Entry(sp.Function):  # type: ignore[misc]
+    """`Entry(table, i, j)` is table[i, j]."""
+
+
 def _nested(function: str, arguments: Iterable[str]) -> str:
     return reduce(lambda a, b: f"{function}({a}, {b})", arguments)
 
@@ -70,6 +74,8 @@ class Printer(abc.ABC):
             return f"np.logical_not({self(expr.args[0])})", ATOM
         if isinstance(expr, sp.ITE):
             return self._print(expr.to_nnf(simplify=False))
+        if isinstance(expr, Entry):
+            return f"{self(expr.args[0])}[{expr.args[1]}, {expr.args[2]}]", ATOM
         if expr in _CONSTANTS:
             return _CONSTANTS[expr], ATOM
         if not isinstance(expr, sp.Function | sp.Min | sp.Max):
@@ -122,7 +128,9 @@ class KernelPrinter(Printer):
         if name == "Damping":
             raise InputError("kummer_damping of a state may occur in the curve only")
         from_library = name in ("sqrt", "erf", "asin", "acos", "atan", "asinh")  # all but sqrt stop vectorisation
-        spelt = {"Abs": "abs", "sign": "np.sign"}.get(name, f"math.{name}" if from_library else f"vm.{name}")
+        spelt = {"Abs": "abs", "sign": "np.sign", "chi_square": "chi_square"}.get(
+            name, f"math.{name}" if from_library else f"vm.{name}"
+        )
         return f"{spelt}({', '.join(arguments)})"
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> Text:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, NumericalError, unknown
-from .protocol import Array, Equations, Function
+from .protocol import Array, Equations, Function, Guard
 
 
 @attrs.frozen(repr=False, eq=False)
@@ -18,6 +18,11 @@ class CompiledModel:
 
     equations: Equations
     _values: Mapping[str, float]
+    _rechecked: tuple[Guard, ...] | None = None  # the checker's verdicts at these very values
+
+    @property
+    def guards(self) -> tuple[Guard, ...]:
+        return self.equations.guards if self._rechecked is None else self._rechecked
 
     @property
     def name(self) -> str:

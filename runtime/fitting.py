@@ -96,7 +96,7 @@ def _by_simulation(
     model: CompiledModel, maturities: Array, market: Market, free: Sequence[str]
 ) -> tuple[Function, Function]:
     """The same random numbers at every point make the simulated curve smooth enough for differences."""
-    swaps, engine = [VarianceSwap(maturities)], MonteCarlo(paths=_SIMULATED_PATHS)
+    swaps, engine = [VarianceSwap(maturities)], MonteCarlo(paths=_SIMULATED_PATHS, control_variates=False)
 
     def vols(point: Array) -> Array:
         trial = CompiledModel(model.equations, model.values | dict(zip(free, map(float, point), strict=True)))

@@ -21,6 +21,8 @@ class Formula(Engine):
     def objection(self, model: CompiledModel, product: Product) -> str | None:
         if not isinstance(product, VarianceSwap):
             return f"there is no formula for a {type(product).__name__}; use MonteCarlo"
+        if product.observations is not None or product.cap is not None:
+            return "there is no formula for a swap that is capped or observed discretely; use MonteCarlo"
         return None if model.has_curve else f"the curve of {model.name} has no closed form; use MonteCarlo"
 
     def price(
@@ -29,6 +31,8 @@ class Formula(Engine):
         return [self._swap(model, product, market) for product in products if isinstance(product, VarianceSwap)]
 
     def _swap(self, model: CompiledModel, swap: VarianceSwap, market: Market) -> Result:
-        variance, discount = model.swap_variance(swap.maturity, market.spot), market.discount(swap.maturity)
-        error = np.broadcast_to(_ACCURACY * discount * abs(variance), swap.shape)
-        return Result(discount * (variance - swap.strike**2), error, "Formula")
+        start = np.where(swap.start > 0, swap.start, swap.maturity)
+        whole, before = (model.swap_variance(time, market.spot) * time for time in (swap.maturity, start))
+        accrued, discount = whole - before * (swap.start > 0), swap.discount(market)
+        error = _ACCURACY * discount * abs(swap.notional * whole) / (swap.elapsed + swap.maturity - swap.start)
+        return Result(discount * swap.settle(accrued), np.broadcast_to(error, swap.shape), "Formula")

@@ -1,7 +1,6 @@
 """What the checker's verdicts mean for a price."""
 
 import warnings
-from collections.abc import Iterable
 
 from ..errors import InconsistentModelError, VolspecWarning
 from .compiled import CompiledModel
@@ -23,9 +22,14 @@ def passes(guard: Guard, model: CompiledModel) -> bool:
     return guard.verdict == "conditional" if _same_values(guard, model) else _condition_holds(guard, model)
 
 
-def enforce(model: CompiledModel, guards: Iterable[Guard]) -> None:
+def vouches_for(model: CompiledModel, *checks: str) -> bool:
+    """Whether these checks are known to hold at the model's values."""
+    return all(passes(guard, model) for guard in model.guards if guard.check in checks)
+
+
+def enforce(model: CompiledModel) -> None:
     reservations = []
-    for guard in (guard for guard in guards if not passes(guard, model)):
+    for guard in (guard for guard in model.guards if not passes(guard, model)):
         same, name = _same_values(guard, model), f"its {guard.check} check"
         if guard.verdict == "unknown":
             reservations.append(f"{name} is unknown, so the price is not vouched for. {guard.reason}")
@@ -44,7 +48,7 @@ def enforce(model: CompiledModel, guards: Iterable[Guard]) -> None:
             raise InconsistentModelError(f"{model.name} is not priced: {cause}\n{advice}")
         reservations.append(f"{cause}\n{_CONSEQUENCES[guard.check]}")
     for reservation in reservations:
-        warnings.warn(f"{model.name}: {reservation}", VolspecWarning, stacklevel=3)
+        warnings.warn(f"{model.name}: {reservation}", VolspecWarning, stacklevel=4)
 
 
 def _same_values(guard: Guard, model: CompiledModel) -> bool:

@@ -19,8 +19,8 @@ def price(
     """Products that go to the same engine go together, so that they can share paths."""
     groups: dict[Engine, list[int]] = {}
     for index, product in enumerate(products):
-        _require_meaning(model, product, market)
-        chosen = engine or next(e for e in _MOST_EXACT_FIRST if e.objection(model, product) is None)
+        _require_meaning(model, product)
+        chosen = engine or next((e for e in _MOST_EXACT_FIRST if e.objection(model, product) is None), MonteCarlo())
         if objection := chosen.objection(model, product):
             raise InputError(f"{type(chosen).__name__} does not apply: {objection}")
         groups.setdefault(chosen, []).append(index)
@@ -30,14 +30,12 @@ def price(
     return [results[index] for index in range(len(products))]
 
 
-def _require_meaning(model: CompiledModel, product: Product, market: Market) -> None:
+def _require_meaning(model: CompiledModel, product: Product) -> None:
     equations, kind = model.equations, type(product).__name__
     if product.needs_stock and not equations.has_stock:
         raise InputError(f"a {kind} needs a stock, and {model.name} has none; add one, or price a product on variance")
-    if product.needs_variance and equations.variance_needs_stock:
-        lower = equations.bounds(model.z(market.spot), model.p)[-1, 0]
-        if lower < 0 or (lower == 0 and equations.stock_closed[0]):
-            raise InputError(
-                f"a {kind} has no price in {model.name}: the stock's range includes zero, "
-                "where the realized variance of its logarithm is infinite"
-            )
+    if product.needs_variance and not equations.has_variance:
+        raise InputError(
+            f"a {kind} has no price in {model.name}: the stock's range may include zero, "
+            "where the realized variance of its logarithm is infinite"
+        )

@@ -61,10 +61,18 @@ class Guard:
 class Kernel:
     """One way of simulating the model. A path is a few numbers in the kernel's own coordinates."""
 
-    advance: Callable[..., None]  # (paths, table, slots, recorded, seed, first_block, first_step)
+    advance: Callable[..., None]  # (paths, table, slots, recorded, noise)
     coefficients: Function  # (start, end, z, p) to the columns of `table`, which has a row for each step
     start: Function  # (z, p) to coordinates
-    finish: Function  # (coordinates, p) to z and then the integrated variance
+    # (coordinates, p) to the states and four totals: the stock's coordinate, integrated variance, the quadratic
+    # variation of the stock's coordinate, and the part of that which the kernel has left undrawn
+    finish: Function
+    streams: int  # of normals, for each step
+    stock: (
+        str | None
+    )  # its coordinate: "plain", "log" of its distance from the floor, or that "conditional" on the states
+    picks: Mapping[str, str]  # the scheme of each state
+    notes: tuple[str, ...] = ()
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -79,7 +87,8 @@ class Equations:
     limits: Mapping[str, tuple[float, float]]  # the constant ends of each range
     constraints: tuple[Condition, ...]  # ranges, `assume` and `domain`
     guards: tuple[Guard, ...]
-    kernels: Mapping[tuple[str, bool], Kernel]  # by scheme, and whether the stock is simulated
+    kernels: Mapping[str, Kernel]  # by scheme
+    scheme_needs: Mapping[str, str]  # what the model lacks for each of the others
     bounds: Function  # (z, p) to the lower and upper end for each entry of z
     breaks: Function  # (z, p) to the times at which a coefficient jumps or has a kink
     drift: Function  # (t, z, p), in Itô form
@@ -89,12 +98,13 @@ class Equations:
     drift_gradient: Function
     diffusion_gradient: Function
     stock_closed: tuple[bool, bool] = (False, False)
-    variance_needs_stock: bool = False
+    has_variance: bool = True  # not if the stock may be zero, where that of its logarithm is infinite
     curve: Function | None = None  # (x, t, z, p)
     curve_integral: Function | None = None
     curve_gradient: Function | None = None
     curve_integral_gradient: Function | None = None
     curve_condition: Condition | None = None  # a derived curve is the expectation where this holds
+    curve_needs_stock: bool = False
     curve_inputs: tuple[str, ...] = ()  # the names that today's curve depends on
 
     @property

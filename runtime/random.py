@@ -6,6 +6,7 @@ deviations, beyond which lies a probability of 1.4e-11.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,3 +56,47 @@ def fill_normals(
         radius = -radius if word & 0x80000000 else radius
         out[i] = radius * (sine if word & 0x40000000 else cosine)
         out[i + _HALF] = radius * (cosine if word & 0x40000000 else sine)
+
+
+class Noise(NamedTuple):
+    """Which normals one call of a kernel takes. Its own blocks, steps and streams count from zero."""
+
+    seed: Word
+    first_block: int
+    first_step: int
+    first_stream: int
+    antithetic: bool  # the second half of each block mirrors the first
+    # For a bridge, each step's stretch and the steps left in it; and by stretch, stream and path, what the normals
+    # still have to add up to. Both are empty otherwise.
+    plan: NDArray[np.int64]
+    sums: NDArray[np.float64]
+
+
+@kernel
+def draw(
+    work: NDArray[np.float64], offset: int, words: NDArray[np.uint32], noise: Noise, block: int, step: int, stream: int
+) -> None:
+    """`fill_normals`, with the variance reduction that `noise` asks for."""
+    fill_normals(
+        work, offset, words, noise.seed, noise.first_block + block, noise.first_step + step, noise.first_stream + stream
+    )
+    out = work[offset : offset + BLOCK]
+    if len(noise.plan):
+        stretch, left = noise.plan[step, 0], noise.plan[step, 1]
+        remaining = noise.sums[stretch, stream, block * BLOCK : (block + 1) * BLOCK]
+        share, spread = 1.0 / left, math.sqrt(1.0 - 1.0 / left)
+        for i in range(BLOCK):
+            out[i] = remaining[i] * share + spread * out[i]
+            remaining[i] -= out[i]
+    if noise.antithetic:
+        for i in range(_HALF):
+            out[i + _HALF] = -out[i]
+
+
+@kernel
+def fill_rows(rows: NDArray[np.float64], noise: Noise) -> None:
+    """Normals of one stream, a row for each step and a column for each path."""
+    words = np.empty(BLOCK, np.uint32)
+    for step in range(rows.shape[0]):
+        for block in range(rows.shape[1] // BLOCK):
+            draw(rows[step], block * BLOCK, words, noise, block, step, 0)

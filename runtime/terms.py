@@ -59,3 +59,14 @@ def count(least: int, most: int, **options: Any) -> Any:
         return int(value)
 
     return attrs.field(converter=attrs.Converter(convert, takes_field=True), **options)
+
+
+def flag(default: bool) -> Any:
+    """True or False, given by keyword."""
+
+    def convert(value: Any, field: Any) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{field.name} must be True or False, not {value!r}")
+        return bool(value)
+
+    return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True), kw_only=True)

@@ -167,3 +167,31 @@ def cosh(u: float) -> float:
 def tanh(u: float) -> float:
     grown = expm1(2.0 * minimum(u, 20.0))
     return grown / (grown + 2.0)
+
+
+def _mills_coefficients() -> tuple[float, ...]:
+    """(3 + u) exp(u**2/2) Phi(-u) as a polynomial in (u - 3)/(u + 3), through Chebyshev points."""
+
+    def scaled(y: float) -> float:
+        u = 3 * (1 + y) / (1 - y)
+        if u < 3:
+            return (3 + u) * math.exp(u * u / 2) * math.erfc(u / math.sqrt(2)) / 2
+        fraction = u
+        for n in range(120, 0, -1):
+            fraction = u + n / fraction
+        return (3 + u) / fraction / math.sqrt(2 * math.pi)
+
+    chebyshev = np.polynomial.chebyshev
+    return tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(scaled), 21))[::-1]))
+
+
+_MILLS = _mills_coefficients()
+
+
+@inline
+def normal_cdf(u: float) -> float:
+    """To 1e-13 of its value, in the lower tail too."""
+    size = minimum(abs(u), 40.0)
+    inverse = 1.0 / (3.0 + size)
+    tail: float = exp(-0.5 * size * size) * horner((size - 3.0) * inverse, _MILLS) * inverse
+    return 1.0 - tail if u > 0.0 else tail

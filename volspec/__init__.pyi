@@ -8,6 +8,7 @@ from .api import (
     load as load,
     price as price,
     save as save,
+    simulate as simulate,
 )
 from .errors import (
     DerivationError as DerivationError,
@@ -21,13 +22,51 @@ from .runtime.compiled import CompiledModel as CompiledModel
 from .runtime.engine import Result as Result
 from .runtime.fitting import Fit as Fit
 from .runtime.formula import Formula as Formula
+from .runtime.implied import implied_volatility as implied_volatility
 from .runtime.market import Market as Market
 from .runtime.montecarlo.engine import MonteCarlo as MonteCarlo
-from .runtime.products.european import Call as Call, Put as Put
+from .runtime.montecarlo.scenarios import Scenarios as Scenarios
+from .runtime.products.barriers import (
+    DownAndInCall as DownAndInCall,
+    DownAndInPut as DownAndInPut,
+    DownAndOutCall as DownAndOutCall,
+    DownAndOutPut as DownAndOutPut,
+    UpAndInCall as UpAndInCall,
+    UpAndInPut as UpAndInPut,
+    UpAndOutCall as UpAndOutCall,
+    UpAndOutPut as UpAndOutPut,
+)
+from .runtime.products.base import Paths as Paths
+from .runtime.products.cliquets import (
+    Cliquet as Cliquet,
+    MultiplicativeCliquet as MultiplicativeCliquet,
+    Napoleon as Napoleon,
+)
+from .runtime.products.curve import (
+    VarianceSwapCall as VarianceSwapCall,
+    VarianceSwapPut as VarianceSwapPut,
+    VixCall as VixCall,
+    VixFuture as VixFuture,
+    VixPut as VixPut,
+)
+from .runtime.products.custom import Payoff as Payoff
+from .runtime.products.european import (
+    Call as Call,
+    DigitalCall as DigitalCall,
+    DigitalPut as DigitalPut,
+    ForwardStartCall as ForwardStartCall,
+    ForwardStartPut as ForwardStartPut,
+    Put as Put,
+)
 from .runtime.products.variance import (
+    CorridorSwap as CorridorSwap,
+    EntropySwap as EntropySwap,
+    GammaSwap as GammaSwap,
     VarianceCall as VarianceCall,
     VariancePut as VariancePut,
     VarianceSwap as VarianceSwap,
+    VolatilityCall as VolatilityCall,
+    VolatilityPut as VolatilityPut,
     VolatilitySwap as VolatilitySwap,
 )
 from .runtime.quotes import SwapQuotes as SwapQuotes, read_quotes as read_quotes

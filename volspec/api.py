@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from .runtime.engine import Engine, Result
     from .runtime.fitting import Fit
     from .runtime.market import Market
+    from .runtime.montecarlo.engine import MonteCarlo
+    from .runtime.montecarlo.scenarios import Scenarios
     from .runtime.products.base import Product
     from .runtime.quotes import SwapQuotes
     from .symbolic.model import Model
@@ -110,7 +112,7 @@ def price(
 
     A model that fails a check is refused unless `check` is False. `progress` is called with the share of work done.
     """
-    from .runtime import guards, pricing
+    from .runtime import pricing
     from .runtime.engine import Engine
     from .runtime.market import Market
     from .runtime.products.base import Product
@@ -121,15 +123,44 @@ def price(
     ]
     market = Market() if market is None else _expect("market", market, Market)
     engine = None if engine is None else _expect("engine", engine, Engine)
-    compiled = compile(model)
-    if check and compiled is model:
-        guards.enforce(compiled, compiled.equations.guards)
-    elif check:
-        from .codegen.cache import current_guards
-
-        guards.enforce(compiled, current_guards(symbolic_model(model), compiled))
+    compiled = _vetted(model, check)
     results = pricing.price(compiled, products, market, engine, progress or (lambda share: None))
     return results if many else results[0]
+
+
+def simulate(
+    model: Model | CompiledModel,
+    times: Any,
+    market: Market | None = None,
+    engine: MonteCarlo | None = None,
+    *,
+    maturities: Any = (0.0,),
+    check: bool = True,
+) -> Scenarios:
+    """Paths of the stock, the states, integrated variance and the curve at `times`. 1,000 unless the engine says."""
+    from .runtime.market import Market
+    from .runtime.montecarlo import scenarios
+    from .runtime.montecarlo.engine import MonteCarlo
+
+    market = Market() if market is None else _expect("market", market, Market)
+    engine = MonteCarlo() if engine is None else _expect("engine", engine, MonteCarlo)
+    return scenarios.simulate(_vetted(model, check), times, maturities, market, engine)
+
+
+def _vetted(model: Model | CompiledModel, check: bool) -> CompiledModel:
+    """With the checker's verdicts at its own values, if that is possible and wanted."""
+    import attrs
+
+    from .runtime import guards
+
+    compiled = compile(model)
+    if check and compiled is not model:
+        from .codegen.cache import current_guards
+
+        compiled = attrs.evolve(compiled, rechecked=tuple(current_guards(symbolic_model(model), compiled)))
+    if check:
+        guards.enforce(compiled)
+    return compiled
 
 
 def fit(

@@ -47,5 +47,13 @@ def quantlib_monte_carlo(scheme: str, paths: int, steps: int, **values: float) -
     return {"seconds": best(price, 2), "value": option.NPV(), "error": option.errorEstimate()}
 
 
+def pyfeng_qe(v: float, kappa: float, theta: float, nu: float, rho: float, paths: int, steps: int) -> float:
+    import pyfeng
+
+    model = pyfeng.HestonMcAndersen2008(v, vov=nu, rho=rho, mr=kappa, theta=theta)
+    (getattr(model, "configure", None) or model.set_num_params)(n_path=paths, dt=1 / steps, rn_seed=1, antithetic=False)
+    return best(lambda: model.price(1.0, 1.0, 1.0))
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](**json.loads(sys.argv[2]))))

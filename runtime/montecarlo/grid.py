@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...errors import InputError
 from ..protocol import Array
 
-SEGMENT = 1024  # steps that one call of a kernel takes
+SEGMENT = 256  # steps that one call of a kernel takes; Ctrl-C waits for no more
 MOST_STEPS = 100_000_000
 _SAME_TIME = 1e-12  # years
 _DEFAULT_STEPS_PER_YEAR = 252
@@ -58,11 +59,23 @@ class Grid:
         """The recorded times, from zero."""
         return self.knots[self.slots >= 0]
 
-    def slot(self, time: float) -> int:
-        index = min(int(np.searchsorted(self.knots, time - _SAME_TIME)), len(self.knots) - 1)
-        if abs(self.knots[index] - time) > 2 * _SAME_TIME or self.slots[index] < 0:
-            raise InputError(f"the payoff looks at time {time:g}, which is not among the product's dates")
-        return int(self.slots[index])
+    def recording_every_step(self, until: float) -> "Grid":
+        last = self.last_steps[np.searchsorted(self.knots, until - _SAME_TIME)]
+        steps = np.union1d(np.arange(last), self.last_steps)
+        is_observed = (steps <= last) | np.isin(steps, self.last_steps[self.slots >= 0])
+        return Grid(
+            np.interp(steps, self.last_steps, self.knots), steps, np.where(is_observed, np.cumsum(is_observed) - 1, -1)
+        )
+
+    def slot(self, time: ArrayLike) -> Any:
+        """Where a time, or each of an array of them, is recorded."""
+        time = np.asarray(time, float)
+        index = np.minimum(np.searchsorted(self.knots, time - _SAME_TIME), len(self.knots) - 1)
+        if np.any(absent := ~(abs(self.knots[index] - time) <= 2 * _SAME_TIME) | (self.slots[index] < 0)):
+            raise InputError(
+                f"the payoff looks at time {time[absent].flat[0]:g}, which is not among the product's dates"
+            )
+        return self.slots[index]
 
     def segment(self, index: int) -> tuple[Array, Array, NDArray[np.int64]]:
         """For each step its start, its end, and where its end is recorded.

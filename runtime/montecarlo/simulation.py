@@ -2,52 +2,82 @@
 
 import functools
 import threading
+from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
-from ...errors import InconsistentModelError, NumericalError
+from ...errors import InconsistentModelError, InputError, NumericalError
 from ..compiled import CompiledModel
 from ..market import Market
 from ..protocol import BLOCK, Array, Kernel
+from ..random import Noise, fill_rows
+from .batch import Batch
 from .grid import SEGMENT, Grid
+from .sobol import Bridge, Points
 
 _MOST_BLOCKS = 64  # in a batch
-_MOST_RECORDED = 2**21  # numbers in a batch
+_USUAL_RECORDED, _MOST_RECORDED = 2**20, 2**27  # numbers in a batch
+_MOST_TABLES = 64  # segments whose coefficients are kept
+_NO_PLAN, _NO_SUMS = np.empty((0, 2), np.int64), np.empty((0, 0, 0))
 
 
+@attrs.frozen(eq=False, slots=False)
 class Simulation:
-    """The same paths come out of it whichever thread asks, and in whatever order."""
+    """The same paths come out of it whichever thread or machine asks, and in whatever order."""
 
-    def __init__(self, model: CompiledModel, kernel: Kernel, market: Market, grid: Grid, seed: int) -> None:
-        self.model, self.kernel, self.market, self.grid = model, kernel, market, grid
-        self.stopped = threading.Event()
-        self._seed = np.uint64(seed)
-        self._z, self._p = model.z(market.spot), model.p
-        self._start = kernel.start(self._z, self._p)
-        self._dates = len(grid.dates)
-        self._segment = functools.lru_cache(maxsize=16)(self._tabulate)
-        _require_correlation(model, self._z, grid)
+    model: CompiledModel
+    scheme: str
+    market: Market
+    grid: Grid
+    seed: int
+    antithetic: bool = False
+    sobol: bool = False
+    _stopped: threading.Event = attrs.field(init=False, factory=threading.Event)
+    _tables: dict[int, tuple[Array, Any]] = attrs.field(init=False, factory=dict)
+
+    def __attrs_post_init__(self) -> None:
+        _require_correlation(self.model, self._z, self.grid)
+        if BLOCK * self._recorded_numbers > _MOST_RECORDED:
+            raise InputError(
+                f"the products look at {len(self.grid.dates):,} dates, more than fit in memory; take fewer steps"
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Simulation, attrs.astuple(self, recurse=False, filter=lambda field, _: field.init)
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.model.equations.kernels[self.scheme]
 
     @property
     def batch_size(self) -> int:
-        """Depends on the dates alone: sums are taken by batch, and must not depend on the threads."""
-        blocks = _MOST_RECORDED // (BLOCK * self._dates * len(self._start))
-        return BLOCK * max(1, min(blocks, _MOST_BLOCKS))
+        """A power of two that depends on the dates alone: sums go by batch, and must not depend on the threads."""
+        blocks = max(1, min(_USUAL_RECORDED // (BLOCK * self._recorded_numbers), _MOST_BLOCKS))
+        return BLOCK << (blocks.bit_length() - 1)
 
-    def batch(self, first_path: int, count: int) -> "Batch":
-        blocks = -(-count // BLOCK)
-        recorded = np.empty((self._dates, len(self._start), blocks * BLOCK))
-        recorded[0] = self._start[:, None]
-        paths = recorded[0].copy()
-        for index in range(self.grid.segments):
-            if self.stopped.is_set():
-                raise KeyboardInterrupt
-            table, slots = self._segment(index)
-            self.kernel.advance(paths, table, slots, recorded, self._seed, first_path // BLOCK, index * SEGMENT)
-        if not np.isfinite(paths[:, :count]).all():
-            raise self.overflow()
-        return Batch(self, recorded[:, :, :count])
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def compile(self) -> None:
+        """In the calling thread, where Ctrl-C can reach it."""
+        nothing = np.empty((len(self._start), 0))
+        self.kernel.advance(nothing, *self._segment(0), nothing[None], self._noise(0, 0, 0, None, _NO_SUMS))
+
+    def batches(self, first_path: int, count: int) -> Iterator[Batch]:
+        """With Sobol points these paths are one replication."""
+        bridges = [Bridge(self.grid.steps, self.kernel.streams), Bridge(len(self.grid.dates) - 1, 1)]
+        points = Points(bridges, self.seed, first_path) if self.sobol else None
+        for first in range(first_path, first_path + count, self.batch_size):
+            paths = min(self.batch_size, first_path + count - first)
+            width = -(-paths // BLOCK) * BLOCK
+            sums = [_NO_SUMS] * 2 if points is None else points.sums(width)
+            recorded = self._run(first, width, bridges[0], sums[0])
+            if not np.isfinite(recorded[-1, :, :paths]).all():
+                raise self.overflow()
+            normals = functools.partial(self._stock_normals, first, width, bridges[1], sums[1])
+            yield Batch(self.model, self.kernel, self.market, self.grid, recorded[:, :, :paths], normals)
 
     def overflow(self) -> NumericalError:
         return NumericalError(
@@ -55,13 +85,46 @@ class Simulation:
             "The model may explode; if it does not, more steps_per_year should help"
         )
 
-    def observe(self, coordinates: Array) -> Array:
-        return self.kernel.finish(coordinates, self._p)
+    def _run(self, first_path: int, width: int, bridge: Bridge, sums: Array) -> Array:
+        recorded = np.empty((len(self.grid.dates), len(self._start), width))
+        recorded[0] = self._start[:, None]
+        paths = recorded[0].copy()
+        for index in range(self.grid.segments):
+            if self._stopped.is_set():
+                raise KeyboardInterrupt
+            table, slots = self._segment(index)
+            plan = bridge.plan(index * SEGMENT, len(slots)) if self.sobol else None
+            self.kernel.advance(paths, table, slots, recorded, self._noise(first_path, index * SEGMENT, 0, plan, sums))
+        return recorded
 
-    def _tabulate(self, index: int) -> tuple[Array, Any]:
+    def _stock_normals(self, first_path: int, width: int, bridge: Bridge, sums: Array) -> Array:
+        """One for each interval between dates."""
+        rows, plan = np.empty((bridge.steps, width)), bridge.plan(0, bridge.steps) if self.sobol else None
+        fill_rows(rows, self._noise(first_path, 0, self.kernel.streams, plan, sums))
+        return rows
+
+    def _noise(self, first_path: int, step: int, stream: int, plan: Any, sums: Array) -> Noise:
+        plan = _NO_PLAN if plan is None else plan
+        return Noise(np.uint64(self.seed), first_path // BLOCK, step, stream, self.antithetic, plan, sums)
+
+    @functools.cached_property
+    def _z(self) -> list[float]:
+        return self.model.z(self.market.spot)
+
+    @functools.cached_property
+    def _start(self) -> Array:
+        return self.kernel.start(self._z, self.model.p)
+
+    @property
+    def _recorded_numbers(self) -> int:
+        return len(self.grid.dates) * len(self._start)
+
+    def _segment(self, index: int) -> tuple[Array, Any]:
+        if index in self._tables:
+            return self._tables[index]
         start, end, slots = self.grid.segment(index)
-        table = self.kernel.coefficients(start, end, self._z, self._p)
-        return np.ascontiguousarray(table.T), slots
+        table = np.ascontiguousarray(self.kernel.coefficients(start, end, self._z, self.model.p).T)
+        return self._tables.setdefault(index, (table, slots)) if index < _MOST_TABLES else (table, slots)
 
 
 def _require_correlation(model: CompiledModel, z: list[float], grid: Grid) -> None:
@@ -70,24 +133,3 @@ def _require_correlation(model: CompiledModel, z: list[float], grid: Grid) -> No
     matrices = np.moveaxis(model.equations.correlation(times, z, model.p), -1, 0)
     if matrices.size and not (np.isfinite(matrices).all() and np.linalg.eigvalsh(matrices).min() > -1e-12):
         raise InconsistentModelError(f"the correlations of {model.name} are not positive semi-definite")
-
-
-class Batch:
-    """The `Paths` that products see."""
-
-    def __init__(self, simulation: Simulation, recorded: Array) -> None:
-        self._simulation, self._recorded = simulation, recorded
-        self._observed: dict[float, Array] = {}
-
-    def stock(self, time: float) -> Array:
-        price: Array = self._at(time)[-2] * self._simulation.market.growth(time)
-        return price
-
-    def realized_variance(self, time: float) -> Array:
-        variance: Array = self._at(time)[-1] / time
-        return variance
-
-    def _at(self, time: float) -> Array:
-        if time not in self._observed:
-            self._observed[time] = self._simulation.observe(self._recorded[self._simulation.grid.slot(time)])
-        return self._observed[time]

@@ -1,10 +1,11 @@
-"""Spreads batches over threads, and hands back their results in order."""
+"""Spreads tasks over threads or machines, and hands back their results in order."""
 
+import contextlib
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -14,21 +15,47 @@ def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_order(
+def on_threads(
     work: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int, stop: Callable[[], None]
 ) -> Generator[Outcome, None, None]:
-    """Only a few tasks are under way at a time. `stop` tells those to give up when the caller does."""
+    """`stop` tells the tasks that are under way to give up when the caller does."""
     if threads == 1:
         yield from map(work, tasks)
         return
-    pending: deque[Future[Outcome]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         try:
-            for task in tasks:
-                pending.append(pool.submit(work, task))
-                if len(pending) > 2 * threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            yield from _in_order(lambda task: pool.submit(work, task), tasks, 2 * threads)
         finally:
             stop()
+
+
+def on_executor(
+    work: Callable[[Task], Outcome], tasks: Iterable[Task], executor: Any
+) -> Generator[Outcome, None, None]:
+    """A dask client, or anything with the `submit` of `concurrent.futures`.
+
+    Each task carries all that it needs, so dask can run it again if a worker is lost.
+    """
+    is_dask = hasattr(executor, "nthreads")
+    options = {"pure": False} if is_dask else {}
+    width = 2 * max(sum(executor.nthreads().values()) if is_dask else available_threads(), 2)
+    yield from _in_order(lambda task: executor.submit(_call, work, task, **options), tasks, width)
+
+
+def _call(work: Callable[[Task], Outcome], task: Task) -> Outcome:
+    return work(task)
+
+
+def _in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], width: int) -> Generator[Any, None, None]:
+    pending: deque[Any] = deque()
+    try:
+        for task in tasks:
+            pending.append(submit(task))
+            if len(pending) > width:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            with contextlib.suppress(Exception):  # the connection may be what failed
+                future.cancel()

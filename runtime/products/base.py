@@ -2,32 +2,77 @@
 
 import abc
 from collections.abc import Sequence
-from typing import ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
+from ..market import Market
 from ..protocol import Array
 from ..terms import Term
 
+if TYPE_CHECKING:
+    from ..black import LogNormal
+
 
 class Paths(Protocol):
-    """A batch of paths. Each method returns one number for each path, at one of the product's dates."""
+    """A batch of paths. A method gives one number for each path; for an array of times, a row of them for each.
 
-    def stock(self, time: float) -> Array:
+    Times must be among the product's dates, or its steps if it watches every step.
+    """
+
+    def stock(self, time: ArrayLike) -> Term:
         """The traded price."""
 
-    def realized_variance(self, time: float) -> Array:
-        """The annualised quadratic variation of the log price from today."""
+    def driftless_stock(self, time: ArrayLike) -> Term:
+        """The model's S: the traded price over the growth of its forward."""
+
+    def state(self, name: str, time: ArrayLike) -> Term: ...
+
+    def integrated_variance(self, time: ArrayLike) -> Term:
+        """The quadratic variation of the log price from today."""
+
+    def realized_variance(self, end: float, start: float = 0.0) -> Term:
+        """The same between two times, annualised."""
+
+    def forward_variance(self, time: float, maturity: float) -> Term:
+        """The variance at `maturity`, as expected at `time`."""
+
+    def swap_variance(self, time: float, maturity: float) -> Term:
+        """The fair annualised variance, at `time`, of a swap from then until `maturity`."""
+
+    def steps(self, start: float, end: float) -> Array:
+        """The times that may be looked at, with both ends."""
+
+    def survival(self, barrier: float, side: int, maturity: float) -> Term:
+        """The chance, given the steps, that the price stayed below (side 1) or above (-1) the barrier between them."""
+
+    def law(self, time: float, start: float | None = None) -> "LogNormal | None":
+        """Given the states' paths: of the price, or of its ratio to that at `start`. None if it is not log-normal."""
 
 
 @attrs.frozen
 class Product(abc.ABC):
     """Terms that are arrays broadcast against each other, and give an array of prices."""
 
-    needs_stock: ClassVar[bool] = True
-    needs_variance: ClassVar[bool] = True
+    @property
+    def needs_stock(self) -> bool:
+        return True
+
+    @property
+    def needs_variance(self) -> bool:
+        return False
+
+    @property
+    def needs_curve(self) -> bool:
+        """Whether it looks at swap prices after today."""
+        return False
+
+    @property
+    def watches_every_step(self) -> bool:
+        return False
 
     def __attrs_post_init__(self) -> None:
         try:
@@ -35,6 +80,10 @@ class Product(abc.ABC):
         except ValueError:
             shapes = " and ".join(f"{name} {value.shape}" for name, value in self._arrays().items())
             raise InputError(f"the terms do not broadcast: {shapes}; for a grid, give one as a column") from None
+        self._validate()
+
+    def _validate(self) -> None:  # noqa: B027
+        """Relations among the terms."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -59,6 +108,22 @@ class Product(abc.ABC):
     def payoff(self, paths: Paths) -> Term:
         """What a single contract pays on each path."""
 
+    def smoothed(self, paths: Paths) -> Term | None:
+        """The mean of the payoff given the states' paths, if there is a formula."""
+        return None
+
+    def variance_hedge(self) -> tuple[float, float, float] | None:
+        """The swap that serves as a control variate: when its price is taken, its start and its end."""
+        return (last := max(self.dates())), 0.0, last
+
+    def discount(self, market: Market) -> Term:
+        return market.discount(self.payment)
+
     def _arrays(self) -> dict[str, Array]:
         terms = attrs.asdict(self, recurse=False)
         return {name: value for name, value in terms.items() if isinstance(value, np.ndarray)}
+
+
+def require(holds: Term, message: str) -> None:
+    if not np.all(holds):
+        raise InputError(message)

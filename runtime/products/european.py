@@ -1,33 +1,109 @@
-"""Options on the stock at one date."""
+"""Options on the stock at one date, or on its return between two."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from ..terms import Term, term
-from .base import Paths, Product
+from .base import Paths, Product, require
 
 
 @attrs.frozen
 class European(Product):
-    needs_variance: ClassVar[bool] = False
+    side: ClassVar[int]  # 1 for a call
 
     strike: Term = term("finite")
     maturity: Term = term("positive")
 
 
 @attrs.frozen
-class Call(European):
-    """Pays (S - strike)+ at the maturity."""
-
+class Vanilla(European):
     def payoff(self, paths: Paths) -> Term:
-        return np.maximum(paths.stock(self.maturity) - self.strike, 0.0)
+        return np.maximum(self.side * (paths.stock(self.maturity) - self.strike), 0.0)
+
+    def smoothed(self, paths: Paths) -> Term | None:
+        return (law := paths.law(self.maturity)) and law.option(self.strike, self.side)
 
 
 @attrs.frozen
-class Put(European):
-    """Pays (strike - S)+ at the maturity."""
+class Digital(European):
+    def payoff(self, paths: Paths) -> Term:
+        return self.side * (paths.stock(self.maturity) - self.strike) > 0
+
+    def smoothed(self, paths: Paths) -> Term | None:
+        return (law := paths.law(self.maturity)) and law.digital(self.strike, self.side)
+
+
+@attrs.frozen
+class ForwardStart(Product):
+    side: ClassVar[int]
+
+    strike: Term = term("finite")
+    start: Term = term("zero or positive")
+    maturity: Term = term("positive")
+
+    def _validate(self) -> None:
+        require(self.start < self.maturity, "start must be before the maturity")
+
+    def dates(self) -> Sequence[float]:
+        return [self.start, self.maturity]
 
     def payoff(self, paths: Paths) -> Term:
-        return np.maximum(self.strike - paths.stock(self.maturity), 0.0)
+        return np.maximum(self.side * (gross_returns(paths, self.dates())[0] - self.strike), 0.0)
+
+    def smoothed(self, paths: Paths) -> Term | None:
+        return (law := paths.law(self.maturity, self.start)) and law.option(self.strike, self.side)
+
+    def variance_hedge(self) -> tuple[float, float, float]:
+        return self.maturity, self.start, self.maturity
+
+
+def gross_returns(paths: Paths, dates: Sequence[float]) -> Term:
+    """From each date to the next. A stock that has been absorbed at zero returns nothing."""
+    prices = paths.stock(dates)
+    require(prices[:-1] >= 0, "the stock is negative on some paths, where a return has no meaning")
+    return np.divide(prices[1:], prices[:-1], out=np.ones_like(prices[1:]), where=prices[:-1] > 0)
+
+
+@attrs.frozen
+class Call(Vanilla):
+    """Pays (S - strike)+ at the maturity."""
+
+    side = 1
+
+
+@attrs.frozen
+class Put(Vanilla):
+    """Pays (strike - S)+ at the maturity."""
+
+    side = -1
+
+
+@attrs.frozen
+class DigitalCall(Digital):
+    """Pays 1 if S is above the strike at the maturity."""
+
+    side = 1
+
+
+@attrs.frozen
+class DigitalPut(Digital):
+    """Pays 1 if S is below the strike at the maturity."""
+
+    side = -1
+
+
+@attrs.frozen
+class ForwardStartCall(ForwardStart):
+    """Pays (S(maturity)/S(start) - strike)+."""
+
+    side = 1
+
+
+@attrs.frozen
+class ForwardStartPut(ForwardStart):
+    """Pays (strike - S(maturity)/S(start))+."""
+
+    side = -1

@@ -21,7 +21,7 @@ def test_it_is_named_described_and_saved_without_loss(name):
 
 
 def test_simulated_variance_matches_the_curve_and_the_stock_is_a_martingale(name):
-    model, engine = vs.compile(vs.load(name)), vs.MonteCarlo(paths=50_000, steps_per_year=1000)
+    model, engine = vs.compile(vs.load(name)), vs.MonteCarlo(paths=50_000, control_variates=False)
     forward = vs.price(model, vs.Call(-9.0, 0.25), engine=engine)
     assert forward.value == pytest.approx(10.0, abs=4 * forward.error)
     if model.has_curve:

@@ -1,6 +1,8 @@
 """The commands that give numbers: price and fit."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,7 +21,7 @@ Spot = Annotated[float, typer.Option(help="Today's stock price.")]
 def _kinds(base: type) -> dict[str, Any]:
     """The public classes of one kind, by their names on the command line: VarianceCall is variance-call."""
     classes = (getattr(vs, name) for name in dir(vs) if name[0].isupper())
-    found = (c for c in classes if isinstance(c, type) and issubclass(c, base))
+    found = (c for c in classes if isinstance(c, type) and issubclass(c, base) and c is not vs.Payoff)
     return {re.sub("(?<=[a-z])(?=[A-Z])", "-", c.__name__).lower(): c for c in found}
 
 
@@ -33,23 +35,46 @@ def _build(kind: str, name: str, base: type, given: dict[str, Any]) -> Any:
         raise InputError(unknown(kind, name, known))
     fields = attrs.fields_dict(matches[0])
     for key in given.keys() - fields.keys():
-        raise InputError(f"--{key.replace('_', '-')} does not apply to the {kind} {name}")
+        raise InputError(f"{_option(key, kind)} does not apply to the {kind} {name}")
     for key, field in fields.items():
         if field.default is attrs.NOTHING and key not in given:
-            raise InputError(f"the {kind} {name} needs --{key.replace('_', '-')}")
+            raise InputError(f"the {kind} {name} needs {_option(key, kind)}")
     return matches[0](**given)
+
+
+@contextlib.contextmanager
+def _on_cluster(engine: Any, address: str | None) -> Iterator[Any]:
+    import attrs
+
+    if address is None:
+        yield engine
+        return
+    if not isinstance(engine, vs.MonteCarlo):
+        raise InputError("--scheduler applies to the engine monte-carlo")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs dask: install volspec's extra `cluster`") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield attrs.evolve(engine, executor=client)
+
+
+def _option(key: str, kind: str) -> str:
+    return f"--{key.replace('_', '-')}" if kind == "engine" or key in ("strike", "maturity") else f"--term {key}"
 
 
 def price(
     spec: Spec,
-    product: Annotated[
-        str,
-        typer.Argument(
-            metavar="PRODUCT", help="call, put, variance-swap, volatility-swap, variance-call or variance-put."
-        ),
-    ],
+    product: Annotated[str, typer.Argument(metavar="PRODUCT", help="Such as call, variance-call or up-and-out-call.")],
     maturity: Terms = None,
     strike: Terms = None,
+    more: Annotated[
+        list[str] | None, typer.Option("--term", metavar="NAME=NUMBERS", help="Any other term, such as barrier=130.")
+    ] = None,
     spot: Spot = 1.0,
     rate: Annotated[float, typer.Option(help="Continuously compounded.")] = 0.0,
     dividend: Annotated[float, typer.Option(help="The dividend yield.")] = 0.0,
@@ -60,32 +85,44 @@ def price(
     engine: Annotated[
         str | None, typer.Option(help="formula or monte-carlo. Else the most exact that applies.")
     ] = None,
+    tolerance: Annotated[float | None, typer.Option(help="The error to reach.")] = None,
     paths: Annotated[int | None, typer.Option(help="Monte Carlo: 200000 unless given.")] = None,
     steps_per_year: Annotated[float | None, typer.Option(help="Monte Carlo: at least daily unless given.")] = None,
-    scheme: Annotated[str | None, typer.Option(help="Monte Carlo: auto or euler.")] = None,
+    scheme: Annotated[str | None, typer.Option(help="Monte Carlo: auto, euler, milstein, qe or exact.")] = None,
     seed: Annotated[int | None, typer.Option(help="Monte Carlo: 0 unless given.")] = None,
     threads: Annotated[int | None, typer.Option(help="Monte Carlo: all cores unless given.")] = None,
+    control_variates: Annotated[bool | None, typer.Option(help="Monte Carlo: on unless given.")] = None,
+    conditioning: Annotated[bool | None, typer.Option(help="Monte Carlo: on unless given.")] = None,
+    antithetic: Annotated[bool | None, typer.Option("--antithetic", help="Monte Carlo: mirror each path.")] = None,
+    sobol: Annotated[bool | None, typer.Option("--sobol", help="Monte Carlo: scrambled Sobol points.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Monte Carlo: a dask scheduler.")] = None,
     check: Annotated[bool, typer.Option(help="Refuse a model that fails a check.")] = True,
     as_json: Json = False,
 ) -> None:
-    """Price a product, for every maturity (in years) with every strike."""
+    """Price a product, for every combination of its terms. Maturities are years."""
     import numpy as np
 
     from ..runtime.engine import Engine
     from ..runtime.products.base import Product
     from . import views
 
-    lists = {"maturity": maturity, "strike": strike}
-    axes = {k: [options.number(f"--{k}", n) for text in v for n in text.split(",")] for k, v in lists.items() if v}
+    lists = {"maturity": maturity, "strike": strike} | {k.replace("-", "_"): [v] for k, v in options.pairs(more)}
+    axes = {k: [options.number(k, n) for text in v for n in text.split(",")] for k, v in lists.items() if v}
     grids = np.meshgrid(*axes.values(), indexing="ij")
     terms = {name: grid.squeeze() for name, grid in zip(axes, grids, strict=True)}
-    contract = _build("product", product, Product, terms)
+    contract = _build("product", product, Product, {k: v if len(axes[k]) > 1 else axes[k][0] for k, v in terms.items()})
     tuning = {"paths": paths, "steps_per_year": steps_per_year, "scheme": scheme, "seed": seed, "threads": threads}
-    tuning = {key: value for key, value in tuning.items() if value is not None}
-    chosen = _build("engine", engine or "monte-carlo", Engine, tuning) if engine or tuning else None
+    tuning |= {
+        "control_variates": control_variates,
+        "conditioning": conditioning,
+        "antithetic": antithetic,
+        "sobol": sobol,
+    }
+    tuning = {key: value for key, value in (tuning | {"tolerance": tolerance}).items() if value is not None}
+    chosen = _build("engine", engine or "monte-carlo", Engine, tuning) if engine or tuning or scheduler else None
     model, market = options.load(spec, settings), vs.Market(spot, rate, dividend)
     fitted = None
-    with output.progress("pricing") as report:
+    with _on_cluster(chosen, scheduler) as chosen, output.progress("pricing") as report:
         if quotes is not None:
             held = [name for name, _ in options.pairs(settings) if name in model.values]
             fitted = vs.fit(model, vs.read_quotes(quotes), market, fixed=held)

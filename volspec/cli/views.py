@@ -73,8 +73,15 @@ def show_report(report: Report, title: str, explain: bool = False) -> None:
         say("", table(["fact", ""], report.facts.items()))
 
 
+def _listed(value: Any) -> str:
+    items = [f"{key} by {item}" for key, item in value.items()] if isinstance(value, dict) else value
+    return ", ".join(map(str, items)) if isinstance(items, list) else str(items)
+
+
 def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: Result, fit: Fit | None) -> None:
-    details = ", ".join(f"{key} {value}" for key, value in result.details.items())
+    details = "; ".join(
+        f"{key.replace('_', ' ')} {_listed(value)}" for key, value in result.details.items() if value not in ([], {})
+    )
     say(styled(f"{type(product).__name__} in {name}", "bold"), result.engine + (f": {details}" if details else ""))
     if fit is not None:
         moved = ", ".join(f"{key} = {fit.values[key]:.5g}" for key in fit.moved)
