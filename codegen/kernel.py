@@ -12,10 +12,11 @@ from .arrays import ArrayWriter
 from .flows import SOLVERS
 from .printers import KernelPrinter, share
 from .schemes.stock import SPREAD, UNDRAWN, VARIANCE, Stock
-from .step import Step, end, start
+from .step import Step, choice, end, start
 from .tree import Block, Group, Statement, call, function
 
 Assignments = list[tuple[sp.Symbol, sp.Expr]]
+_Loop = tuple[Assignments, list[sp.Expr]]
 
 
 class _Hoister:
@@ -46,15 +47,24 @@ def write_kernel(
     held = [coordinate.symbol for coordinate in step.coordinates.values()]
     results = [step.updates[symbol] for symbol in held]
     hoist = _Hoister({*held, *step.normals.values()})
-    fixed: Assignments = []
-    moving: Assignments = []
-    for symbol, value in _needed(step.assignments, results):
-        if hoist.moves(value):
-            moving.append((symbol, hoist(value)))
-            hoist.moving.add(symbol)
-        else:
-            fixed.append((symbol, value))
-    results = [hoist(result) for result in results]
+    fixed: dict[sp.Symbol, sp.Expr] = {}
+
+    def loop(assignments: Assignments, results: list[sp.Expr]) -> _Loop:
+        moving = []
+        for symbol, value in _needed(assignments, results):
+            if hoist.moves(value):
+                moving.append((symbol, hoist(value)))
+                hoist.moving.add(symbol)
+            else:
+                fixed[symbol] = value
+        return moving, [hoist(result) for result in results]
+
+    loops = [loop(step.assignments, results)]
+    if step.usual:
+        is_usual, granted = sp.And(*step.usual), dict.fromkeys(step.usual, sp.true)
+        quick = [(symbol, value.xreplace(granted)) for symbol, value in step.assignments]
+        kept = [choice(is_usual, new, old) for new, old in zip(results, held, strict=True)]
+        loops.append(loop(quick, [*kept, choice(is_usual, 0, 1)]))
 
     totals = {key: step.held(key) for key in (S, VARIANCE, SPREAD, UNDRAWN) if key in step.coordinates}
     totals.setdefault(SPREAD, totals.get(VARIANCE, sp.nan))
@@ -73,12 +83,12 @@ def write_kernel(
             "What a step needs that is the same on all paths.",
             [start, end],
             table,
-            fixed,
+            list(fixed.items()),
             calls=SOLVERS,
         ),
         *writer.function(f"{name}_start", "The kernel's coordinates.", [], initial),
         *writer.function(f"{name}_finish", "The states and the totals.", [], observed, inputs=held),
-        *_advance(name, doc, step, moving, results, list(hoist.coefficients.values()), writer),
+        *_advance(name, doc, step, loops, list(hoist.coefficients.values()), writer),
     ]
     facts = {"streams": len(step.normals), "stock": stock.form, "picks": picks, "notes": tuple(step.notes)}
     functions = (name, *(f"{name}_{part}" for part in ("coefficients", "start", "finish")))
@@ -110,35 +120,47 @@ def _in_order(assignments: Assignments) -> Assignments:
     return ordered
 
 
-def _advance(
-    name: str,
-    doc: str,
-    step: Step,
-    assignments: Assignments,
-    results: list[sp.Expr],
-    coefficients: list[sp.Symbol],
-    writer: ArrayWriter,
-) -> list[Statement]:
-    show = KernelPrinter(writer.names.copy())
+def _over_paths(
+    loop: _Loop, count: str, first_row: int, rows: list[sp.Symbol], targets: list[int], show: KernelPrinter
+) -> Block:
+    assignments, results = loop
     shared, reduced = share([*(value for _, value in assignments), *results])
     named = [(symbol, value) for (symbol, _), value in zip(assignments, reduced, strict=False)]
-    held = [coordinate.symbol for coordinate in step.coordinates.values()]
-    streams = sorted(step.normals)
-    rows = [*held, *(step.normals[stream] for stream in streams)]
-    place = {symbol: f"work[{row * BLOCK} + i]" for row, symbol in enumerate(rows)}
-
-    def over_block(statement: str) -> Block:
-        return Block(f"for k in range({len(held)}):", [Block("for i in range(BLOCK):", [statement])])
-
-    paths = [
-        *(f"{show.names[symbol]} = {place[symbol]}" for symbol in rows),
-        *(f"{show.names[symbol]} = {show(value)}" for symbol, value in _in_order([*named, *shared])),
-        *(f"{place[symbol]} = {show(value)}" for symbol, value in zip(held, reduced[len(named) :], strict=True)),
+    lines = [f"{show.names[symbol]} = work[{row * BLOCK} + i]" for row, symbol in enumerate(rows, first_row)]
+    lines += [f"{show.names[symbol]} = {show(value)}" for symbol, value in _in_order([*named, *shared])]
+    lines += [
+        f"work[{row * BLOCK} + i] = {show(value)}" for row, value in zip(targets, reduced[len(named) :], strict=True)
     ]
+    return Block(f"for i in range({count}):", lines)
+
+
+def _advance(
+    name: str, doc: str, step: Step, loops: list[_Loop], coefficients: list[sp.Symbol], writer: ArrayWriter
+) -> list[Statement]:
+    show = KernelPrinter(writer.names.copy())
+    held = [coordinate.symbol for coordinate in step.coordinates.values()]
+    rows, own = [*held, *(step.normals[stream] for stream in sorted(step.normals))], list(range(len(held)))
+
+    def over_block(statement: str, layers: int = len(held), count: str = "BLOCK") -> Block:
+        return Block(f"for k in range({layers}):", [Block(f"for i in range({count}):", [statement])])
+
+    if len(loops) == 1:
+        paths: list[Statement] = [_over_paths(loops[0], "BLOCK", 0, rows, own, show)]
+    else:
+        flags, aside = len(rows), len(rows) + 1
+        paths = [
+            _over_paths(loops[1], "BLOCK", 0, rows, [*own, flags], show),
+            "# The few paths that need the unusual case were left as they were. They go aside, and take the full step.",
+            "count = 0",
+            Block("for i in range(BLOCK):", ["words[count] = i", f"count += work[{flags * BLOCK} + i] > 0.0"]),
+            over_block(f"work[({aside} + k)*BLOCK + i] = work[k*BLOCK + words[i]]", len(rows), "count"),
+            _over_paths(loops[0], "(count + 7) & -8", aside, rows, [aside + row for row in own], show),
+            over_block(f"work[k*BLOCK + words[i]] = work[({aside} + k)*BLOCK + i]", count="count"),
+        ]
     steps = [
-        *(f"draw(work, {(len(held) + k) * BLOCK}, words, noise, block, step, {k})" for k in range(len(streams))),
+        *(f"draw(work, {(len(held) + k) * BLOCK}, words, noise, block, step, {k})" for k in range(len(step.normals))),
         *(f"{show.names[symbol]} = table[step, {column}]" for column, symbol in enumerate(coefficients)),
-        Block("for i in range(BLOCK):", paths),
+        *paths,
         "slot = slots[step]",
         Block("if slot >= 0:", [over_block("recorded[slot, k, block*BLOCK + i] = work[k*BLOCK + i]")]),
     ]
@@ -148,7 +170,8 @@ def _advance(
         over_block("paths[k, block*BLOCK + i] = work[k*BLOCK + i]"),
     ]
     body: list[Statement] = [
-        f"work = np.empty({len(rows)}*BLOCK)",
+        f"work = np.empty({len(rows) if len(loops) == 1 else 2 * len(rows) + 1}*BLOCK)",
+        Block("for i in range(len(work)):", ["work[i] = 1.0"]),
         "words = np.empty(BLOCK, np.uint32)",
         Block("for block in range(paths.shape[1]//BLOCK):", blocks),
     ]

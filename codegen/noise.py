@@ -1,6 +1,7 @@
 """The Gaussian noise of one step: correlated sources, written in independent normals by Cholesky's method."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -9,7 +10,7 @@ from .flows import gaussian_covariance
 from .step import Step, choice
 
 # A sum of the drivers' increments with these weights, or the exact noise of this Gaussian state.
-Source = Loadings | sp.Symbol
+Source: TypeAlias = Loadings | sp.Symbol
 _SINGULAR = sp.Rational(1, 10**13)  # a pivot below this share of its variance is zero
 
 

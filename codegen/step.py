@@ -52,6 +52,7 @@ class Step:
         self.updates: dict[sp.Symbol, sp.Expr] = {}  # by coordinate symbol
         self.normals: dict[int, sp.Symbol] = {}  # by stream
         self.notes: list[str] = []
+        self.usual: list[sp.Basic] = []  # conditions that hold on most paths, and spare them a costly branch
         self._named: dict[sp.Expr, sp.Symbol] = {}
         self.h, self.middle = self.let("h", end - start), self.let("middle", (start + end) / 2)
 

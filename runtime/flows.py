@@ -18,7 +18,7 @@ def flow(generator: Function, start: Array, end: Array, z: Sequence[Array], p: A
     total: Any = None
     for part in _substeps(lambda time: np.moveaxis(generator(time, z, p), -1, 0), start, end, math.inf):
         total = part if total is None else part @ total
-    return np.moveaxis(total, 0, -1)
+    return np.moveaxis(np.asarray(total), 0, -1)
 
 
 def flow_covariance(
@@ -34,7 +34,7 @@ def flow_covariance(
     for part in _substeps(block, start, end, 4.0):  # the lower block grows, so its exponent is kept small
         ahead, mixed = np.split(part[:, : part.shape[1] // 2], 2, axis=2)
         total = (mixed if total is None else mixed + ahead @ total) @ ahead.swapaxes(1, 2)
-    return np.moveaxis(total, 0, -1)
+    return np.moveaxis(np.asarray(total), 0, -1)
 
 
 def _substeps(generator: Callable[[Array], Array], start: Array, end: Array, largest: float) -> Iterator[Array]:

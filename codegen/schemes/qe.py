@@ -32,6 +32,7 @@ class QuadraticExponential(SquareRootScheme):
         self._b = let("b", 2 * sp.sqrt(self._free * root * self._a))
         quadratic = self._b * normal + self._a * (normal**2 - 1)
         self._is_quadratic = sp.true if is_singular else ratio <= _SWITCH
+        self.step.usual += [] if is_singular else [self._is_quadratic]
         self._alive = let("alive", 2 / (1 + 2 * ratio))
         self._scale = let("scale", self._free * (ratio + sp.S.Half))
         tail = self._scale * larger(sp.log(self._alive / (normal_cdf(-normal) + TINY)), 0)

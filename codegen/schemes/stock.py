@@ -103,7 +103,7 @@ class Stock:
         step, bounds = self._step, self._step.model.stock_range
         result = moved = step.let("S_free", step.held(S) + shock)
         ends = [(side, at) for side, at in ((-1, bounds.lower), (1, bounds.upper)) if not at.is_infinite]
-        draw = noise.extra() if ends else None
+        draw = noise.extra() if ends else sp.S.Zero
         for side, at in ends:
             touched = sp.exp(
                 -2 * larger((step.held(S) - at) * (moved - at), 0) / larger(spread, sp.Rational(1, 10**300))

@@ -139,5 +139,5 @@ def _interpolated(function: Callable[[Array], Array], points: Array) -> Array | 
     if len(points) < 20 * _NODES or not np.ptp(mapped := there(points)) > 1e-6:
         return None
     series = np.polynomial.Chebyshev.interpolate(lambda u: function(back(u)), _NODES, [mapped.min(), mapped.max()])
-    values = series(mapped)
-    return np.asarray(values) if abs(series.coef[-6:]).max() < 1e-10 * abs(values).mean() else None
+    values = np.asarray(series(mapped), float)
+    return values if np.abs(series.coef[-6:]).max() < 1e-10 * abs(values).mean() else None

@@ -36,7 +36,7 @@ class Payoff(Product):
         every_step: bool = False,
         on_stock: bool = True,
     ) -> None:
-        self.__attrs_init__(function, dates, paid=paid, every_step=every_step, on_stock=on_stock)  # type: ignore[attr-defined]
+        self.__attrs_init__(function, dates, paid=paid, every_step=every_step, on_stock=on_stock)
 
     def _validate(self) -> None:
         require(callable(self.function), "function must be callable, with the paths as its argument")

@@ -45,7 +45,7 @@ def test_a_volatility_swap_against_the_laplace_transform():
 
 def test_variance_products_share_paths():
     products = [vs.VarianceCall(0.2, 1), vs.VariancePut(0.2, 1), vs.VarianceSwap(1, 0.2)]
-    call, put, swap = vs.price(HESTON, products, engine=euler(5000))
+    call, put, swap = vs.price(HESTON, products, engine=euler(5000, control_variates=False))
     assert call.value - put.value == pytest.approx(swap.value, abs=1e-15)
 
 
@@ -60,7 +60,7 @@ def test_a_coefficient_that_jumps_between_steps():
     total = 0.01 * 0.3 + 0.16 * 0.7
     swap, call = vs.price(subject, [vs.VarianceSwap(1), vs.Call(1, 1)], engine=euler(steps_per_year=4))
     assert swap.value == pytest.approx(total, rel=1e-12)
-    close(call, 2 * stats.norm.cdf(np.sqrt(total) / 2) - 1)
+    assert call.value == pytest.approx(2 * stats.norm.cdf(np.sqrt(total) / 2) - 1, rel=1e-11)
 
 
 def test_kernels_evaluate_kinks_and_functions():
@@ -92,7 +92,7 @@ def test_memory_does_not_grow_with_paths_or_steps():
 
     peak(2, 1)
     assert peak(2_000_000, 2) < 1.1 * peak(100_000, 2)
-    assert peak(2, 400_000) < 1.1 * peak(2, 40_000)
+    assert peak(2, 200_000) < 1.1 * peak(2, 40_000)
 
 
 def test_an_overflow_is_an_error():

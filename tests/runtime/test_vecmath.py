@@ -35,3 +35,8 @@ def test_powers():
     with np.errstate(all="ignore"):
         expected = bases**exponents
     np.testing.assert_allclose(list(map(vm.power, bases.ravel(), exponents.ravel())), expected.ravel(), rtol=2e-14)
+
+
+def test_the_normal_distribution_in_its_tail():
+    points = np.r_[RNG.uniform(-37, 9, 200), SMALL]
+    np.testing.assert_allclose(list(map(vm.normal_cdf, points)), [float(mpmath.ncdf(u)) for u in points], rtol=2e-13)

@@ -55,7 +55,11 @@ def test_a_grid_of_prices():
     engine = vs.MonteCarlo(paths=999)
     expected = vs.price(vs.load("heston"), vs.Put([90, 100, 110], [[0.1], [0.2]]), vs.Market(100), engine)
     assert run(*words, "--json").json["value"] == expected.value.tolist()
-    assert len(run(*words).out.splitlines()) == 11
+    assert "v by qe" in run(*words).out
+    cliquet = run(
+        "price", "heston", "cliquet", "--maturity", 1, "--term", "periods=2", "--term", "local-cap=0.1,0.2", "--json"
+    )
+    assert cliquet.json["value"] == vs.price(vs.load("heston"), vs.Cliquet(1, 2, local_cap=[0.1, 0.2])).value.tolist()
 
 
 def test_a_refuted_model_is_not_priced():
