@@ -61,6 +61,7 @@ def generate_equations(model: Model) -> str:
         constraints=conditions.constraints(model, writer.names),
         guards=Group("(", guards, ")"),
         kernels=kernels,
+        skew="skew",
         scheme_needs=ascii(
             {name: need for name, (_, need) in schemes.CHOICES.items() if schemes.pick(model, name) is None}
         ),
@@ -100,6 +101,10 @@ def _kernels(model: Model, writer: ArrayWriter) -> tuple[list[Statement], Group]
         if (key := tuple(picks.values())) not in names:
             step, stock = schemes.write_step(model, picks)
             tables |= set(SOLVERS) & sp.Tuple(*(value for _, value in step.assignments)).free_symbols
+            if not names:
+                code += writer.function(
+                    "skew", "The slope of log volatility in the stock.", [t], writer.numeric(stock.skew)
+                )
             names[key] = f"{choice}_kernel"
             statements, record = write_kernel(choice, step, stock, {z.name: s.name for z, s in picks.items()}, writer)
             code += [*statements, "", "", record.after(f"{names[key]} = ")]

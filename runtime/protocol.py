@@ -95,6 +95,7 @@ class Equations:
     diffusion: Function  # (t, z, p), a row for each entry of z and a column for each driver
     correlation: Function  # (t, z, p)
     variance: Function  # (t, z, p)
+    skew: Function  # (t, z, p) to the slope of the log volatility of a kernel's stock coordinate, in that coordinate
     drift_gradient: Function
     diffusion_gradient: Function
     stock_closed: tuple[bool, bool] = (False, False)

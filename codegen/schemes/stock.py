@@ -50,6 +50,13 @@ class Stock:
         elif self.form:
             step.hold(S, "log_S", sp.log(S - bounds.lower), lambda held: bounds.lower + sp.exp(held))
 
+    @property
+    def skew(self) -> sp.Expr:
+        """How the log of the coordinate's volatility moves with the coordinate, by regression."""
+        system = self._step.system
+        rate = system.bracket(self._loadings, self._loadings)
+        return sp.S.Zero if rate == 0 else system.bracket(system.noise(rate), self._loadings) / (2 * rate**2)
+
     def advance(self, schemes: Mapping[sp.Symbol, Scheme], noise: Noise) -> None:
         step = self._step
         rate, variance = step.system.bracket(self._loadings, self._loadings), to_jets(step.model.short_variance)

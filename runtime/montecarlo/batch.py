@@ -72,7 +72,15 @@ class Batch:
             level = np.log(np.maximum(level - self._bounds[0], 1e-300))
         room = np.maximum(side * (level[:, None] - self._coordinate[: len(times)]), 0.0)
         spread = np.maximum(np.diff(self._observed[_SPREAD][: len(times)], axis=0), 1e-300)
-        return np.prod(-np.expm1(-2 * room[:-1] * room[1:] / spread), axis=0)
+        exponent = 2 * room[:-1] * room[1:] / spread
+        step, path = near = np.nonzero(exponent < 60)
+        # A path that touches the barrier meets the volatility that goes with that level, not that of its own ends.
+        z = [*self._observed[:_STOCK, step, path], self._price(self._coordinate[near])]
+        tilt = np.nan_to_num(self.model.equations.skew(times[step], z, self.model.p)) * (
+            room[near] + room[step + 1, path]
+        )
+        touches = np.exp(-exponent[near] * np.exp(np.clip(-side * tilt / 2, -0.5, 0.5)))
+        return np.exp(np.bincount(path, np.log1p(-touches), self.count))
 
     def law(self, time: float, start: float | None = None) -> LogNormal | None:
         """Given the states' paths: of the traded price, or of its ratio to that at `start`. None if it is not known."""
@@ -104,11 +112,12 @@ class Batch:
 
     @functools.cached_property
     def _stock(self) -> Array:
+        return self._price(self._coordinate)
+
+    def _price(self, coordinate: Array) -> Array:
         lower, upper = self._bounds
         return np.asarray(
-            np.clip(self._coordinate, lower, upper)
-            if self.kernel.stock == "plain"
-            else lower + np.exp(self._coordinate)
+            np.clip(coordinate, lower, upper) if self.kernel.stock == "plain" else lower + np.exp(coordinate)
         )
 
     def _curve(self, function: Function | None, time: float, years: float) -> Array:

@@ -57,7 +57,9 @@ def test_tolerance(options):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_run_that_would_take_days(threads):
+def test_ctrl_c_stops_a_run_that_would_take_days(threads, request):
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     vs.price(HESTON, CALL, engine=vs.MonteCarlo(2))
     before = threading.active_count()
     (timer := threading.Timer(0.3, signal.pthread_kill, (threading.main_thread().ident, signal.SIGINT))).start()
