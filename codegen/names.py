@@ -8,9 +8,13 @@ from collections.abc import Iterable
 import sympy as sp
 
 # Every name that generated functions use besides the symbols.
-_TAKEN = """np math vm Fraction abs min max range len erf kummer_damping exp_difference integrate
-draw chi_square flow flow_covariance noise count skew mean_generator gaussian_generator gaussian_noise BLOCK z p i work words
-paths table slots recorded seed first_block first_step block step row slot k curve curve_gradient coordinates""".split()  # noqa: SIM905
+_TAKEN = {
+    *("np", "math", "vm", "Fraction", "abs", "min", "max", "range", "len", "z", "p", "coordinates"),
+    *("erf", "kummer_damping", "exp_difference", "integrate", "curve", "curve_gradient", "moving_jumps"),
+    *("flow", "flow_covariance", "mean_generator", "gaussian_generator", "gaussian_noise"),
+    *("paths", "table", "slots", "recorded", "noise", "work", "words", "block", "step", "slot", "count", "i", "k"),
+    *("BLOCK", "draw", "chi_square"),
+}
 
 
 class Names:

@@ -36,6 +36,15 @@ class LogNormal:
 
 
 @kernel
+def normal(points: Array) -> Array:
+    """The normal distribution function, on a flat array."""
+    values = np.empty_like(points)
+    for i in range(len(values)):
+        values[i] = normal_cdf(points[i])
+    return values
+
+
+@kernel
 def _black(log_mean: Array, variance: Array, strike: float, side: float, shares: float, cash: float) -> Array:
     values, log_strike = np.empty_like(log_mean), math.log(strike)
     for i in range(len(values)):

@@ -70,6 +70,11 @@ class CompiledModel:
         """The parameters, as generated functions take them."""
         return np.array([self._values[name] for name in self.equations.parameters])
 
+    @property
+    def floor(self) -> float:
+        """The lower end of the stock's range."""
+        return float(self.equations.bounds(np.zeros(len(self.equations.states) + 1), self.p)[-1, 0])
+
     def z(self, spot: float) -> list[float]:
         """Today's states and stock, as generated functions take them."""
         z = [self._values[name] for name in self.equations.states] + [spot] * self.equations.has_stock

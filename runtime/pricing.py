@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from ..errors import InputError
 from .compiled import CompiledModel
 from .engine import Engine, Progress, Result
-from .formula import Formula
+from .formulas.engine import Formula
+from .fourier.engine import Fourier
 from .market import Market
 from .montecarlo.engine import MonteCarlo
 from .products.base import Product
 
-_MOST_EXACT_FIRST: tuple[Engine, ...] = (Formula(), MonteCarlo())
+_MOST_EXACT_FIRST: tuple[Engine, ...] = (Formula(), Fourier(), MonteCarlo())
 
 
 def price(
@@ -20,14 +21,20 @@ def price(
     groups: dict[Engine, list[int]] = {}
     for index, product in enumerate(products):
         _require_meaning(model, product)
-        chosen = engine or next((e for e in _MOST_EXACT_FIRST if e.objection(model, product) is None), MonteCarlo())
+        chosen = engine or most_exact(model, product) or MonteCarlo()
         if objection := chosen.objection(model, product):
-            raise InputError(f"{type(chosen).__name__} does not apply: {objection}")
+            other = most_exact(model, product)
+            advice = f"; use {type(other).__name__}" if other and type(other) is not type(chosen) else ""
+            raise InputError(f"{type(chosen).__name__} does not apply: {objection}{advice}")
         groups.setdefault(chosen, []).append(index)
     results: dict[int, Result] = {}
     for chosen, indices in groups.items():
         results.update(zip(indices, chosen.price(model, [products[i] for i in indices], market, progress), strict=True))
     return [results[index] for index in range(len(products))]
+
+
+def most_exact(model: CompiledModel, product: Product) -> Engine | None:
+    return next((engine for engine in _MOST_EXACT_FIRST if engine.objection(model, product) is None), None)
 
 
 def _require_meaning(model: CompiledModel, product: Product) -> None:

@@ -20,6 +20,7 @@ PROTOCOL = 1  # raised when a module generated earlier would need other treatmen
 BLOCK = 256  # paths that a kernel advances together
 
 Array = NDArray[np.float64]
+Complex = NDArray[np.complex128]
 Function = Callable[..., Array]
 
 
@@ -75,6 +76,35 @@ class Kernel:
     notes: tuple[str, ...] = ()
 
 
+@attrs.frozen
+class Riccati:
+    """log E[exp(u X + s V)] = phi + psi.Y, for the log return X of S - floor and the integrated variance V.
+
+    With y = (psi, u, s, 1), the term (k, i, j) adds its coefficient times y_i y_j to the derivative in the time to
+    maturity of psi_k, or for k = len(Y) of phi.
+    """
+
+    coordinates: Function  # (t, z, p) to Y
+    coefficients: Function  # (t, z, p), one for each term
+    terms: tuple[tuple[int, int, int], ...]
+    is_stepwise: bool  # the coefficients are constant between breaks
+
+
+@attrs.frozen
+class Kummer:
+    """The variance of X is a 3/2 process."""
+
+    coefficients: Function  # (t, z, p) to v, p, q, eps**2 and rho*eps
+
+
+@attrs.frozen
+class LocalVolatility:
+    """dS = sqrt(rate(t)) sigma(S) dB, where sigma is a "power" of S - floor, or "quadratic"."""
+
+    kind: str
+    coefficients: Function  # (t, z, p) to the rate, and the power or the polynomial's coefficients from the lowest
+
+
 @attrs.frozen(eq=False, repr=False)
 class Equations:
     """A model without its values. Gradients are in z and then p, along the axis before the broadcast ones."""
@@ -98,6 +128,8 @@ class Equations:
     skew: Function  # (t, z, p) to the slope of the log volatility of a kernel's stock coordinate, in that coordinate
     drift_gradient: Function
     diffusion_gradient: Function
+    transform: Riccati | Kummer | str  # or why there is none
+    local_volatility: LocalVolatility | None = None
     stock_closed: tuple[bool, bool] = (False, False)
     has_variance: bool = True  # not if the stock may be zero, where that of its logarithm is infinite
     curve: Function | None = None  # (x, t, z, p)

@@ -1,7 +1,7 @@
-"""Integrals of a curve that has none in closed form."""
+"""Integrals that have no closed form."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,10 @@ from ..errors import NumericalError
 from .protocol import Array, Function
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+# Lobatto's rule has nodes at the ends, so that no jump can hide between a panel's edge and its first node.
+_LEGENDRE = np.polynomial.Legendre.basis(9)
+_LOBATTO = np.r_[-1, _LEGENDRE.deriv().roots().real, 1]
+_LOBATTO_WEIGHTS = 2 / (90 * _LEGENDRE(_LOBATTO) ** 2)
 _TOLERANCE = 1e-13
 _MOST_PANELS = 5000
 
@@ -55,3 +59,29 @@ def _piece(function: Function, start: Array, length: Array, t: Array, z: Sequenc
         else:
             total = total + first + second
     raise NumericalError("the integral of the curve does not converge; it may have a pole before the maturity")
+
+
+def adaptive(function: Callable[[Array], Array], edges: Array, tolerance: float) -> tuple[Array, float]:
+    """The integrals of the two rows of `function(x)`, a value that may jump and its noise; and the first's error."""
+
+    def panels(left: Array, right: Array) -> Array:
+        nodes = (left + right)[:, None] / 2 + (right - left)[:, None] / 2 * _LOBATTO
+        return np.asarray(function(nodes.ravel()).reshape(-1, *nodes.shape) @ _LOBATTO_WEIGHTS * (right - left) / 2)
+
+    left, right = edges[:-1], edges[1:]
+    whole, total, error = panels(left, right), 0.0, 0.0
+    for rounds_left in range(60, -1, -1):
+        middle = (left + right) / 2
+        first, second = panels(left, middle), panels(middle, right)
+        gap = abs(first[0] + second[0] - whole[0])
+        split = (
+            (gap > np.maximum(tolerance / len(edges) / 4, 2 * whole[-1]))
+            & (rounds_left > 0)
+            & (len(left) < _MOST_PANELS)
+        )
+        total, error = total + (first + second)[:, ~split].sum(axis=1), error + 2 * gap[~split].sum()
+        left, right = np.r_[left[split], middle[split]], np.r_[middle[split], right[split]]
+        if not split.any():
+            break
+        whole = np.hstack([first[:, split], second[:, split]])
+    return np.asarray(total), float(error)

@@ -3,6 +3,7 @@ from .api import (
     assert_consistent as assert_consistent,
     check as check,
     compile as compile,
+    density as density,
     fit as fit,
     generate as generate,
     load as load,
@@ -21,7 +22,8 @@ from .errors import (
 from .runtime.compiled import CompiledModel as CompiledModel
 from .runtime.engine import Result as Result
 from .runtime.fitting import Fit as Fit
-from .runtime.formula import Formula as Formula
+from .runtime.formulas.engine import Formula as Formula
+from .runtime.fourier.engine import Fourier as Fourier
 from .runtime.implied import implied_volatility as implied_volatility
 from .runtime.market import Market as Market
 from .runtime.montecarlo.engine import MonteCarlo as MonteCarlo
@@ -54,6 +56,7 @@ from .runtime.products.european import (
     Call as Call,
     DigitalCall as DigitalCall,
     DigitalPut as DigitalPut,
+    EuropeanPayoff as EuropeanPayoff,
     ForwardStartCall as ForwardStartCall,
     ForwardStartPut as ForwardStartPut,
     Put as Put,

@@ -128,6 +128,16 @@ def price(
     return results if many else results[0]
 
 
+def density(
+    model: Model | CompiledModel, prices: Any, maturity: Any, market: Market | None = None, *, check: bool = True
+) -> Result:
+    """The density of the traded price at the maturity, for a model with a transform. The two broadcast."""
+    from .runtime.fourier.engine import Fourier
+    from .runtime.products.european import Density
+
+    return price(model, Density(prices, maturity), market, Fourier(), check=check)
+
+
 def simulate(
     model: Model | CompiledModel,
     times: Any,

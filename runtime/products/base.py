@@ -89,6 +89,10 @@ class Product(abc.ABC):
     def shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(*(value.shape for value in self._arrays().values()))
 
+    def flat(self, name: str) -> Array:
+        """A term with one entry for each contract, in row-major order."""
+        return np.broadcast_to(getattr(self, name), self.shape).astype(float).ravel()
+
     def contracts(self) -> list[Self]:
         """One product with scalar terms for each entry, in row-major order."""
         terms = {name: np.broadcast_to(value, self.shape).ravel() for name, value in self._arrays().items()}

@@ -1,6 +1,5 @@
 """Products on variance swap prices at a future date: the VIX, and options on swaps."""
 
-import abc
 from typing import ClassVar
 
 import attrs
@@ -16,6 +15,13 @@ VIX_YEARS = 30 / 365
 @attrs.frozen
 class OnSwapRate(Product):
     """Pays a function of the fair variance, at the maturity, of a swap that then runs for `years`."""
+
+    power: ClassVar[float] = 0.5  # of that variance, in the payoff
+    points: ClassVar[float] = 100.0  # to a unit of volatility
+    side: ClassVar[int] = 0  # 1 for a call, -1 for a put
+
+    strike: Term
+    maturity: Term
 
     @property
     def needs_stock(self) -> bool:
@@ -33,12 +39,10 @@ class OnSwapRate(Product):
     def years(self) -> Term:
         return VIX_YEARS
 
-    @abc.abstractmethod
-    def settle(self, variance: Term) -> Term:
-        """The payoff, from that fair variance."""
-
     def payoff(self, paths: Paths) -> Term:
-        return self.settle(np.maximum(paths.swap_variance(self.payment, self.payment + self.years), 0.0))
+        variance = np.maximum(paths.swap_variance(self.maturity, self.maturity + self.years), 0.0)
+        gap = self.points * variance**self.power - self.strike ** (2 * self.power)
+        return np.maximum(self.side * gap, 0.0) if self.side else gap
 
     def variance_hedge(self) -> tuple[float, float, float]:
         return self.payment, self.payment, self.payment + self.years
@@ -49,9 +53,7 @@ class VixFuture(OnSwapRate):
     """The VIX at the maturity: 100 times the volatility of a 30-day variance swap. A future is not discounted."""
 
     maturity: Term = term("positive")
-
-    def settle(self, variance: Term) -> Term:
-        return 100 * np.sqrt(variance)
+    strike: Term = attrs.field(default=0.0, init=False, repr=False)
 
     def discount(self, market: Market) -> Term:
         return np.ones_like(self.maturity)
@@ -59,18 +61,13 @@ class VixFuture(OnSwapRate):
 
 @attrs.frozen
 class VixOption(OnSwapRate):
-    side: ClassVar[int]
-
     strike: Term = term("zero or positive")
     maturity: Term = term("positive")
-
-    def settle(self, variance: Term) -> Term:
-        return np.maximum(self.side * (100 * np.sqrt(variance) - self.strike), 0.0)
 
 
 @attrs.frozen
 class SwapOption(OnSwapRate):
-    side: ClassVar[int]
+    power = points = 1.0
 
     strike: Term = term("zero or positive")
     maturity: Term = term("positive")
@@ -79,9 +76,6 @@ class SwapOption(OnSwapRate):
     @property
     def years(self) -> Term:
         return self.tenor
-
-    def settle(self, variance: Term) -> Term:
-        return np.maximum(self.side * (variance - self.strike**2), 0.0)
 
 
 @attrs.frozen

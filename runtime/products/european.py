@@ -1,12 +1,15 @@
 """Options on the stock at one date, or on its return between two."""
 
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from ..terms import Term, term
+from ...errors import InputError
+from ..market import Market
+from ..protocol import Array
+from ..terms import Term, checked, term
 from .base import Paths, Product, require
 
 
@@ -34,6 +37,44 @@ class Digital(European):
 
     def smoothed(self, paths: Paths) -> Term | None:
         return (law := paths.law(self.maturity)) and law.digital(self.strike, self.side)
+
+
+@attrs.frozen
+class Density(European):
+    """The density of the traded price at `strike`: the limit of narrow butterflies, not discounted."""
+
+    def payoff(self, paths: Paths) -> Term:
+        raise InputError("a density needs a model with a transform; for another, take a histogram of `simulate`")
+
+    def discount(self, market: Market) -> Term:
+        return np.ones_like(self.maturity)
+
+
+def _kinks(value: Any) -> tuple[float, ...]:
+    return tuple(map(float, np.ravel(checked(value, "kinks", "finite")))) if np.size(value) else ()
+
+
+@attrs.frozen
+class EuropeanPayoff(Product):
+    """Pays `function` of the traded price at the maturity. It takes an array.
+
+    Kinks and jumps are found by bisection; name them in `kinks` if two lie so close that they might be missed together.
+    """
+
+    function: Callable[[Array], Any]
+    maturity: Term = term("positive")
+    kinks: tuple[float, ...] = attrs.field(default=(), converter=_kinks)
+
+    def _validate(self) -> None:
+        require(callable(self.function), "function must be callable, with an array of prices as its argument")
+
+    def at(self, prices: Array) -> Array:
+        values = np.asarray(self.function(prices), float)
+        require(values.shape in ((), prices.shape), "the payoff function must return one number for each price")
+        return np.broadcast_to(values, prices.shape)
+
+    def payoff(self, paths: Paths) -> Term:
+        return self.at(paths.stock(self.maturity))
 
 
 @attrs.frozen

@@ -138,7 +138,7 @@ class VolatilityPut(_Option):
 
 
 @attrs.frozen
-class _Weighted(_Swap):
+class Weighted(_Swap):
     @property
     def needs_stock(self) -> bool:
         return True
@@ -157,7 +157,7 @@ class _Weighted(_Swap):
 
 
 @attrs.frozen
-class GammaSwap(_Weighted):
+class GammaSwap(Weighted):
     """Pays RV weighted by the traded price over that at the start, less strike². Buehler (2006b), Remark 5.16."""
 
     def _validate(self) -> None:
@@ -177,7 +177,7 @@ class EntropySwap(GammaSwap):
 
 
 @attrs.frozen
-class CorridorSwap(_Weighted):
+class CorridorSwap(Weighted):
     """Pays the RV that accrues while the traded price is between `lower` and `upper`, less strike².
 
     With `observations`, a return counts if the price before it is inside.

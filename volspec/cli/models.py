@@ -1,12 +1,13 @@
 """The commands that work on equations: list, show, check and generate."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from .. import api, specs
-from ..errors import InputError
+from ..errors import DerivationError, InputError
 from . import options, output
 from .options import Json, Settings, Spec
 
@@ -28,8 +29,12 @@ def list_models(as_json: Json = False) -> None:
 def _record(model: Any) -> dict[str, Any]:
     from ..symbolic.derivations.curve import seems_closed
     from ..symbolic.structure import structure_of
+    from ..symbolic.transforms import local_volatility_of, transform_of
 
-    engines = ["formula"] * seems_closed(model) + ["monte-carlo"]
+    engines = ["formula"] * bool(seems_closed(model) or local_volatility_of(model))
+    with contextlib.suppress(DerivationError):
+        engines += ["fourier"] * bool(transform_of(model))
+    engines.append("monte-carlo")
     names = {"name": model.name, "states": list(map(str, model.states)), "description": model.description}
     return names | {"structure": structure_of(model).describe(), "engines": engines}
 

@@ -21,7 +21,9 @@ Spot = Annotated[float, typer.Option(help="Today's stock price.")]
 def _kinds(base: type) -> dict[str, Any]:
     """The public classes of one kind, by their names on the command line: VarianceCall is variance-call."""
     classes = (getattr(vs, name) for name in dir(vs) if name[0].isupper())
-    found = (c for c in classes if isinstance(c, type) and issubclass(c, base) and c is not vs.Payoff)
+    found = (
+        c for c in classes if isinstance(c, type) and issubclass(c, base) and c not in (vs.Payoff, vs.EuropeanPayoff)
+    )
     return {re.sub("(?<=[a-z])(?=[A-Z])", "-", c.__name__).lower(): c for c in found}
 
 
@@ -83,7 +85,7 @@ def price(
         Path | None, typer.Option("--fit", metavar="FILE", help="Fit to these quotes first. --set values stay fixed.")
     ] = None,
     engine: Annotated[
-        str | None, typer.Option(help="formula or monte-carlo. Else the most exact that applies.")
+        str | None, typer.Option(help="formula, fourier or monte-carlo. Else the most exact that applies.")
     ] = None,
     tolerance: Annotated[float | None, typer.Option(help="The error to reach.")] = None,
     paths: Annotated[int | None, typer.Option(help="Monte Carlo: 200000 unless given.")] = None,
@@ -119,8 +121,11 @@ def price(
         "sobol": sobol,
     }
     tuning = {key: value for key, value in (tuning | {"tolerance": tolerance}).items() if value is not None}
-    chosen = _build("engine", engine or "monte-carlo", Engine, tuning) if engine or tuning or scheduler else None
     model, market = options.load(spec, settings), vs.Market(spot, rate, dividend)
+    if engine is None and list(tuning) == ["tolerance"] and scheduler is None:
+        has_transform = vs.Fourier().objection(vs.compile(model), contract) is None
+        engine = "fourier" if has_transform else "monte-carlo"
+    chosen = _build("engine", engine or "monte-carlo", Engine, tuning) if engine or tuning or scheduler else None
     fitted = None
     with _on_cluster(chosen, scheduler) as chosen, output.progress("pricing") as report:
         if quotes is not None:

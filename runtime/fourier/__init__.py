@@ -1,0 +1,1 @@
+"""Prices from the transform of the log stock, integrated variance and the states."""

@@ -1,0 +1,136 @@
+"""Claims on R = exp(X), whose mean is one unless the stock is a strict local martingale."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...errors import NumericalError
+from ..black import LogNormal, normal
+from ..protocol import Array, Complex
+from ..quadrature import adaptive
+from .inversion import Indices, Inverse, Sample, invert
+from .transforms import Transform
+
+_WIDEST = 250.0  # in X; a payoff of the square of R would overflow beyond
+
+
+def _periods(transform: Transform, maturity: Array, start: Array) -> tuple[Array, Array, Indices, Array]:
+    """The distinct periods, which of them each contract has, and the Black variance that matches E[sqrt(R)] on each."""
+    keys, owners = np.unique(maturity + 1j * start, return_inverse=True)
+    variance = -8 * transform.log(0.5, 0.0, keys.real, keys.imag).real
+    if not np.isfinite(variance).all():
+        raise NumericalError("the transform could not be evaluated where it is needed; use MonteCarlo")
+    return keys.real, keys.imag, owners, np.maximum(variance, 1e-30)
+
+
+def _against_black(
+    transform: Transform, maturity: Array, start: Array, weight: Callable[[Complex], Any], k: Array, tolerance: Array
+) -> tuple[Array, Array, Array]:
+    """Black's variance, the integral of (transform - Black's) times the weight along Re u = 1/2, and its error.
+
+    That line lies inside the strip of every martingale (Andersen and Piterbarg, Theorem 8.4.4).
+    """
+    ends, starts, owners, variance = _periods(transform, maturity, start)
+    tolerances, spans = np.full(len(ends), np.inf), np.tile([np.inf, -np.inf], (len(ends), 1))
+    np.minimum.at(tolerances, owners, tolerance)
+    np.minimum.at(spans[:, 0], owners, k)
+    np.maximum.at(spans[:, 1], owners, k)
+
+    def integrand(rows: Indices, y: Array) -> Sample:
+        u = 0.5 + 1j * y
+        log, factor = transform.log(u, 0.0, ends[rows, None], starts[rows, None]), weight(u)
+        own, black = np.exp(log), np.exp(-variance[rows, None] / 2 * (0.25 + y * y))
+        size = (abs(own) + black) * abs(factor)
+        return Sample(
+            (own - black) * factor, size, transform.accuracy * size * (1 + np.minimum(abs(log), 1e9)), log.imag
+        )
+
+    inverse = invert(integrand, 1 / np.sqrt(variance), tolerances, transform.is_cheap, spans)
+    return variance[owners], inverse(owners, k), inverse.errors[owners]
+
+
+def options(
+    transform: Transform, side: int, strike: Array, maturity: Array, start: Array, tolerance: float, is_martingale: bool
+) -> tuple[Array, Array]:
+    """E[(side (R - strike))+], with its error."""
+    usable = np.where(strike > 0, strike, 1.0)
+    k, root = np.log(usable), np.sqrt(usable)
+    variance, integral, error = _against_black(
+        transform, maturity, start, lambda u: 1 / (0.25 + u.imag**2), k, tolerance / root
+    )
+    mean = 1.0 if is_martingale else np.exp(transform.log(1.0, 0.0, maturity, start).real)
+    # Taking the side that is out of the money keeps small prices free of rounding from the large ones.
+    outside = LogNormal(-k * np.sign(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral
+    value = outside + np.maximum(side * (1 - strike), 0) + (mean - 1) * (side > 0)
+    value = np.clip(value, np.maximum(side * (mean - strike), 0), mean if side > 0 else usable)
+    return np.where(strike > 0, value, (mean - strike) * (side > 0)), root * error + 1e-13 * np.minimum(
+        usable, 1
+    ) + 4e-16 * abs(value)
+
+
+def digitals(transform: Transform, side: int, strike: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:
+    """The chance that side (R - strike) is positive."""
+    usable = np.where(strike > 0, strike, 1.0)
+    k, root = np.log(usable), np.sqrt(usable)
+    variance, integral, error = _against_black(transform, maturity, 0 * maturity, lambda u: 1 / u, k, tolerance * root)
+    value = normal(-side * (k + variance / 2) / np.sqrt(variance)) + side * integral / root
+    return np.where(strike > 0, np.clip(value, 0, 1), side > 0), error / root + 1e-13
+
+
+def densities(transform: Transform, level: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:
+    """Of R."""
+    usable = np.where(level > 0, level, 1.0)
+    k, size = np.log(usable), usable**1.5
+    variance, integral, error = _against_black(transform, maturity, 0 * maturity, np.ones_like, k, tolerance * size)
+    black = np.exp(-((k + variance / 2) ** 2) / (2 * variance)) / np.sqrt(2 * math.pi * variance) / usable
+    return np.where(level > 0, np.maximum(black + integral / size, 0), 0.0), error / size + 1e-15 * black
+
+
+def expectation(
+    transform: Transform, payoff: Callable[[Array], Array], kinks: Array, maturity: float, tolerance: float
+) -> tuple[float, float]:
+    """Of any payoff of R, against the density (Andersen and Piterbarg, section 8.4.5).
+
+    Each wing has its density from the line Re u that matches the payoff's growth there, so that errors do not grow.
+    """
+    spread = math.sqrt(_periods(transform, np.array([maturity]), np.zeros(1))[3][0])
+    size = max(float(np.max(abs(payoff(np.exp(np.linspace(-2, 2, 41) * min(spread, 1)))))), 1e-300)
+    value = error = 0.0
+    for side in (1, -1):
+        with np.errstate(all="ignore"):
+            near, far = abs(payoff(np.exp(side * np.array([6.0, 12.0])))) + size
+        growth = side * round(math.log(far / near) / 6, 1) if np.isfinite(far) else math.inf
+        tilt = growth if side * growth > 0.25 else 0.0
+        exponents = tilt + side * np.r_[0, 2.0 ** np.arange(-8, 6, 0.5) / min(spread, 1)]
+        moments = transform.log(exponents, 0.0, maturity).real if math.isfinite(tilt) else np.array([math.inf])
+        if not np.isfinite(moments[0]):
+            raise NumericalError(f"the payoff grows like S**{growth:g}, and that moment is infinite at this maturity")
+        reaches = (moments[1:] - math.log(tolerance / size / 1000)) / abs(exponents[1:] - tilt)  # by Chernoff's bound
+        reach = max(np.min(reaches, where=np.isfinite(reaches), initial=math.inf), spread)
+        end = min(reach, _WIDEST / max(abs(tilt) / 2, 1))
+        inverse = _tilted(transform, tilt, maturity, spread, tolerance / size / end / 8)
+
+        def integrand(x: Array, side: int = side, tilt: float = tilt, inverse: Inverse = inverse) -> Array:
+            weight = payoff(np.exp(side * x)) * np.exp(-tilt * side * x)
+            return np.array([weight * inverse(np.zeros(len(x), np.int64), side * x), abs(weight) * inverse.errors[0]])
+
+        marks = side * np.log(kinks[kinks > 0])
+        edges = np.union1d(
+            spread * np.sinh(np.linspace(0, math.asinh(end / spread), 129)), marks[(marks > 0) & (marks < end)]
+        )
+        (part, noise), rough = adaptive(integrand, edges, tolerance / 8)
+        lost = 0.0 if reach <= end else float(abs(integrand(np.array([end]))).sum()) * end
+        value, error = value + part, error + noise + rough + lost + tolerance / 100
+    return value, error
+
+
+def _tilted(transform: Transform, tilt: float, maturity: float, spread: float, tolerance: float) -> Inverse:
+    """exp(tilt x) times the density of X."""
+
+    def integrand(_rows: Indices, y: Array) -> Sample:
+        own = np.exp(log := transform.log(tilt + 1j * y, 0.0, maturity))
+        return Sample(own, abs(own), transform.accuracy * abs(own) * (1 + np.minimum(abs(log), 1e9)), log.imag)
+
+    return invert(integrand, np.array([1 / spread]), np.array([tolerance]), transform.is_cheap)
