@@ -7,7 +7,7 @@ import platform
 import llvmlite.binding as llvm
 from harness import Peers
 
-BENCHMARKS = ["euler", "monte_carlo", "latency"]
+BENCHMARKS = ["euler", "monte_carlo", "fourier", "latency"]
 
 
 def main() -> None:

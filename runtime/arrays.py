@@ -21,9 +21,12 @@ def on_arrays(function: Callable[..., Any]) -> Callable[..., Array]:
     def evaluate(*arguments: Any) -> Array:
         *times, z, p = arguments
         times, z = ([np.asarray(item, float) for item in group] for group in (times, z))
-        shape = np.broadcast_shapes(*(item.shape for item in (*times, *z)))
+        shapes = {item.shape for item in (*times, *z) if item.ndim}
         with np.errstate(all="ignore"):
-            return _stack(function(*times, z, np.asarray(p, float)), shape)
+            entries = function(*times, z, np.asarray(p, float))
+        if not shapes:
+            return np.array(entries, float)
+        return _stack(entries, shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes))
 
     return evaluate
 
@@ -31,7 +34,8 @@ def on_arrays(function: Callable[..., Any]) -> Callable[..., Array]:
 def _stack(entries: Any, shape: tuple[int, ...]) -> Array:
     if isinstance(entries, list):
         return np.array([_stack(entry, shape) for entry in entries]) if entries else np.empty((0, *shape))
-    result = np.empty(np.broadcast_shapes(np.shape(entries), shape))
+    own = getattr(entries, "shape", ())
+    result = np.empty(shape if own in ((), shape) else np.broadcast_shapes(own, shape))
     result[...] = entries
     return result
 

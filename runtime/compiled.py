@@ -1,5 +1,6 @@
 """A generated model with its values: what engines work on."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +13,7 @@ from ..errors import InputError, NumericalError, unknown
 from .protocol import Array, Equations, Function, Guard
 
 
-@attrs.frozen(repr=False, eq=False)
+@attrs.frozen(repr=False, eq=False, slots=False)
 class CompiledModel:
     """The `model` of a generated module. It prices and fits without sympy."""
 
@@ -70,16 +71,21 @@ class CompiledModel:
         """The parameters, as generated functions take them."""
         return np.array([self._values[name] for name in self.equations.parameters])
 
+    @functools.cached_property
+    def bounds(self) -> Array:
+        """The ends of each state's range, and then of the stock's."""
+        return self.equations.bounds(np.zeros(len(self.equations.states) + self.equations.has_stock), self.p)
+
     @property
     def floor(self) -> float:
         """The lower end of the stock's range."""
-        return float(self.equations.bounds(np.zeros(len(self.equations.states) + 1), self.p)[-1, 0])
+        return float(self.bounds[-1, 0])
 
     def z(self, spot: float) -> list[float]:
         """Today's states and stock, as generated functions take them."""
         z = [self._values[name] for name in self.equations.states] + [spot] * self.equations.has_stock
         if self.equations.has_stock:
-            lower, upper = self.equations.bounds(z, self.p)[-1]
+            lower, upper = self.bounds[-1]
             if not lower < spot < upper:
                 raise InputError(f"the spot {spot:g} is not inside the stock's range, from {lower:g} to {upper:g}")
         return z

@@ -10,7 +10,7 @@ from .functions import diff, to_jets
 from .measures import relative_loadings
 from .model import Model
 from .printer import text
-from .structure import ThreeHalves, structure_of
+from .structure import Structure, ThreeHalves, structure_of
 from .symbols import S, t
 
 
@@ -74,7 +74,7 @@ def _affine(model: Model, stock: Loadings, spread: sp.Expr, variance: sp.Expr) -
     count = len(structure.inputs(variance))
 
     def add(key: tuple[object, object], expr: sp.Expr, name: str) -> None:
-        lines[key] = collect(expr, model.ranges, structure.region)
+        lines[key] = _collect_by_period(expr, structure)
         for function, coefficient in lines[key].items():
             if function != 1 and function not in coordinates:
                 is_new = any(not sp.Tuple(*coordinates).has(z) for z in function.free_symbols & set(model.ranges))
@@ -101,6 +101,19 @@ def _affine(model: Model, stock: Loadings, spread: sp.Expr, variance: sp.Expr) -
         for function, coefficient in line.items()
     }
     return Affine(tuple(coordinates), terms)
+
+
+def _collect_by_period(expr: sp.Expr, structure: Structure) -> dict[sp.Expr, sp.Expr]:
+    """`collect`, where a switch in time or in parameters may have states in its branches."""
+    variables = structure.ranges
+    for switch in sorted(expr.atoms(sp.Piecewise), key=sp.default_sort_key):
+        if switch.has(*variables) and not any(when.has(*variables) for _, when in switch.args):
+            parts = [
+                (_collect_by_period(expr.xreplace({switch: value}), structure), when) for value, when in switch.args
+            ]
+            functions = dict.fromkeys(function for part, _ in parts for function in part)
+            return {f: sp.Piecewise(*((part.get(f, 0), when) for part, when in parts)) for f in functions}
+    return collect(expr, variables, structure.region)
 
 
 def local_volatility_of(model: Model) -> LocalVolatility | None:

@@ -55,5 +55,32 @@ def pyfeng_qe(v: float, kappa: float, theta: float, nu: float, rho: float, paths
     return best(lambda: model.price(1.0, 1.0, 1.0))
 
 
+def quantlib_surface(strikes: list[float], days: list[int], **values: float) -> dict[str, Any]:
+    import QuantLib as ql
+
+    model, today = ql.HestonModel(_quantlib_call("Reflection", **values)[0]), ql.Date(1, 1, 2025)
+    payoffs = [ql.PlainVanillaPayoff(ql.Option.Call, strike / 100) for strike in strikes]
+    options = [[ql.VanillaOption(payoff, ql.EuropeanExercise(today + n)) for payoff in payoffs] for n in days]
+
+    def price(engine: Any) -> list[list[float]]:
+        return [[option.setPricingEngine(engine) or 100 * option.NPV() for option in line] for line in options]
+
+    default, careful = ql.AnalyticHestonEngine(model), ql.AnalyticHestonEngine(model, 1e-14, 10**7)
+    return {"seconds": best(lambda: price(default), 20), "prices": price(default), "exact": price(careful)}
+
+
+def pyfeng_surface(
+    strikes: list[float], days: list[int], v: float, p: float, q: float, eps: float, rho: float
+) -> dict[str, Any]:
+    import numpy as np
+    import pyfeng
+
+    def price() -> list[list[float]]:
+        model = pyfeng.Sv32Fft(v, vov=eps, rho=rho, mr=-q, theta=-p / q)  # a new one, since it keeps its transforms
+        return [model.price(np.array(strikes), 100, n / 365).tolist() for n in days]
+
+    return {"seconds": best(price), "prices": price()}
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](**json.loads(sys.argv[2]))))

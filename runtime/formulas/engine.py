@@ -51,7 +51,7 @@ class Formula(Engine):
         assert record is not None
         maturity, bounds, breaks = (
             option.flat("maturity"),
-            model.equations.bounds(z, p)[-1],
+            model.bounds[-1],
             model.equations.breaks(z, p),
         )
         rate = lambda x, _t, z, p: record.coefficients(x, z, p)[0]  # noqa: E731

@@ -53,10 +53,8 @@ class Fourier(Engine):
             and model.floor != 0
         ):
             return f"a {kind} is not a function of the displaced stock's log return"
-        if isinstance(record, Kummer) and (
-            is_discrete or isinstance(product, OnSwapRate) or np.any(getattr(product, "start", 0))
-        ):
-            return f"a {kind} needs the transform from a future date, which a 3/2 model has not"
+        if isinstance(record, Kummer) and (is_discrete or isinstance(product, OnSwapRate)):
+            return f"this {kind} needs an affine model, and {model.name} is a 3/2 model"
         return None
 
     def price(
@@ -182,7 +180,8 @@ def _accrued(transform: Transform, model: CompiledModel, market: Market, maturit
         return transform.slope(maturity, start)
     if not (model.has_curve and vouches_for(model, "hjm", "curve_martingale")):
         raise InputError(f"the expected variance of {model.name} is not known, or is infinite; use MonteCarlo")
-    return model.swap_variance(maturity, market.spot) * maturity
+    whole, before = (model.swap_variance(np.maximum(time, 1e-300), market.spot) * time for time in (maturity, start))
+    return np.asarray(whole - before)
 
 
 def _squared_returns(transform: Transform, swap: Product, market: Market) -> tuple[float, float]:

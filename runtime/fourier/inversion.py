@@ -18,9 +18,7 @@ from ..protocol import Array, Complex
 
 _ORDER = 20
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
-_ANALYSIS = (
-    np.polynomial.legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
-).astype(complex)
+_ANALYSIS = np.polynomial.legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
 _FIRST_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 10.0, 20.0, 40.0])
 _MOST_ROUNDS, _MOST_PANELS = 70, 1500  # the latter for each function
 
@@ -65,32 +63,27 @@ def invert(integrand: Integrand, scales: Array, tolerances: Array, eager: bool, 
     """`scales` are where each F begins to decay. If its k lie within its row of `spans`, their waves end the tail."""
     edges = scales[:, None] * (_FIRST_EDGES if eager else _FIRST_EDGES[:-2])
     count, reach = len(scales), edges[:, -1].copy()
+    spans = np.tile([-np.inf, np.inf], (count, 1)) if spans is None else spans
     owners, left, right = np.repeat(np.arange(count), edges.shape[1] - 1), edges[:, :-1].ravel(), edges[:, 1:].ravel()
     errors, tails, used, kept = np.zeros(count), np.zeros(count), np.zeros(count), []
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
         centres, halves = (left + right) / 2, (right - left) / 2
         with np.errstate(all="ignore"):
             sample = integrand(owners, centres[:, None] + halves[:, None] * _NODES)
-            if not np.isfinite(sample.values).all():
-                raise NumericalError("the transform could not be evaluated where it is needed; use MonteCarlo")
-            turn = np.nan_to_num((sample.phase[:, -1] - sample.phase[:, 0]) / (2 * _NODES[-1]), posinf=0, neginf=0)
-            series = np.einsum("pi,ij->pj", sample.values * np.exp(-1j * turn[:, None] * _NODES), _ANALYSIS)
-            rough, noise = halves * abs(series[:, -2:]).sum(axis=1), halves * (sample.noise @ _WEIGHTS)
-            used += np.bincount(owners, minlength=count)
-            may_go_on = (used[owners] < _MOST_PANELS) & (rounds_left > 0)
-            split = (rough > np.maximum(tolerances[owners] / 8, 4 * noise)) & may_go_on
-            last = np.flatnonzero(right == reach[owners])
-            tails[owners[last]] = _tail(
-                sample.size[last],
-                centres[last],
-                halves[last],
-                turn[last],
-                None if spans is None else spans[owners[last]],
-            )
+        if not np.isfinite(sample.values).all():
+            raise NumericalError("the transform could not be evaluated where it is needed; use MonteCarlo")
+        series, (waves, rough, beyond) = _analyse(
+            sample.values, sample.size, sample.phase[:, -1] - sample.phase[:, 0], centres, halves, spans[owners]
+        )
+        noise, wanted = halves * (sample.noise @ _WEIGHTS), tolerances[owners]
+        used += np.bincount(owners, minlength=count)
+        may_go_on = (used[owners] < _MOST_PANELS) & (rounds_left > 0)
+        split, is_last = (rough > np.maximum(wanted / 8, 4 * noise)) & may_go_on, right == reach[owners]
+        tails[owners[is_last]] = beyond[is_last]
         errors += np.bincount(owners, (rough + noise) * ~split, count)
-        kept.append([part[~split] for part in (owners, centres, halves, turn / halves, series)])
-        longer = owners[last[(tails[owners[last]] > tolerances[owners[last]] / 4) & may_go_on[last]]]
-        if not (split.any() or len(longer)):
+        longer, parts = owners[is_last & may_go_on & (beyond > wanted / 4)], [owners, centres, halves, waves, series]
+        kept.append([part[~split] for part in parts] if (any_split := split.any()) else parts)
+        if not (any_split or len(longer)):
             break
         cut = np.where(left == 0, right / 3, centres)[split]
         growth = 2.0 ** np.arange(3 if eager else 2)
@@ -102,15 +95,32 @@ def invert(integrand: Integrand, scales: Array, tolerances: Array, eager: bool, 
     return Inverse(*(np.concatenate(parts) for parts in zip(*kept, strict=True)), errors=errors / math.pi + tails)  # type: ignore[misc]
 
 
-def _tail(size: Array, centres: Array, halves: Array, turn: Array, spans: Array | None) -> Array:
-    """If F decays beyond the last panel at least like the power that it shows there."""
-    first, final = size[:, :3].max(axis=1), size[:, -3:].max(axis=1)
-    power = np.log(first / final) / np.log((centres + halves) / (centres - halves))
-    bound = np.where(power > 1.02, final * (centres + halves) / np.minimum(power - 1, 1), np.inf)
-    if spans is not None:
-        gap = np.maximum(spans[:, 0] - turn / halves, turn / halves - spans[:, 1])
-        bound = np.where((power > 0) & (gap * halves > 10), np.minimum(bound, 4 * final / gap), bound)
-    return np.asarray(np.where(final > 0, bound, 0.0) / math.pi)
+@kernel
+def _analyse(
+    values: Complex, size: Array, turns: Array, centres: Array, halves: Array, spans: Array
+) -> tuple[Complex, Array]:
+    """Each panel's series; and as rows its wave number, the series' error, and the integral beyond the panel.
+
+    The last supposes that F goes on decaying at least like the power that it shows on the panel.
+    """
+    series, facts = np.zeros((len(values), _ORDER), np.complex128), np.empty((3, len(values)))
+    for panel in range(len(values)):
+        centre, half = centres[panel], halves[panel]
+        turn = turns[panel] / (2 * _NODES[-1]) if math.isfinite(turns[panel]) else 0.0
+        for i in range(_ORDER):
+            calm = values[panel, i] * complex(math.cos(turn * _NODES[i]), -math.sin(turn * _NODES[i]))
+            for n in range(_ORDER):
+                series[panel, n] += complex(calm.real * _ANALYSIS[i, n], calm.imag * _ANALYSIS[i, n])
+        first = max(size[panel, 0], size[panel, 1], size[panel, 2])
+        final = max(size[panel, -1], size[panel, -2], size[panel, -3])
+        power = math.log(first / final) / math.log((centre + half) / (centre - half))
+        bound = final * (centre + half) / min(power - 1, 1.0) if power > 1.02 else math.inf
+        gap = max(spans[panel, 0] - turn / half, turn / half - spans[panel, 1])
+        if power > 0 and gap * half > 10:
+            bound = min(bound, 4 * final / gap)
+        facts[0, panel], facts[1, panel] = turn / half, half * (abs(series[panel, -1]) + abs(series[panel, -2]))
+        facts[2, panel] = bound / math.pi if final > 0 else 0.0
+    return series, facts
 
 
 @kernel
@@ -143,8 +153,13 @@ def _accumulate(
             low[i] = z[i] if abs(z[i]) < _ORDER else 0.0
             now[i], before[i], low_real[i], low_imag[i] = 1.0, 0.0, 0.0, 0.0
             any_low, any_high = any_low | (abs(z[i]) < _ORDER), any_high | (abs(z[i]) >= _ORDER)
-        for n in range(2 * _ORDER + 8 if any_low else -1, -1, -1):
-            c = series[panel, n] if n < _ORDER else 0j
+        for n in range(2 * _ORDER + 7 if any_low else 0, _ORDER, -2):
+            for i in range(count):
+                square = low[i] * low[i]
+                between = (2 * n + 3) * now[i] - square * before[i]
+                now[i], before[i] = (2 * n + 1) * between - square * now[i], between
+        for n in range(_ORDER - 1 if any_low else -1, -1, -1):
+            c = series[panel, n]
             for i in range(count):
                 now[i], before[i] = (2 * n + 3) * now[i] - low[i] * low[i] * before[i], now[i]
                 low_real[i], low_imag[i] = (
@@ -153,7 +168,7 @@ def _accumulate(
                 )
         for i in range(count):
             step[i] = 1 / z[i]
-            zeroth = sine[i] * step[i] if z[i] != 0 else 1.0
+            zeroth = sine[i] * step[i] if abs(z[i]) > 1e-100 else 1.0
             scale = (zeroth * now[i] + (zeroth - cosine[i]) * before[i]) / (now[i] ** 2 + (low[i] * before[i]) ** 2)
             low_real[i], low_imag[i] = low_real[i] * scale, low_imag[i] * scale
             now[i], before[i], real[i], imag[i] = zeroth, cosine[i] * step[i], 0.0, 0.0

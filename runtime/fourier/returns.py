@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ...errors import NumericalError
 from ..black import LogNormal, normal
+from ..jit import kernel
 from ..protocol import Array, Complex
 from ..quadrature import adaptive
 from .inversion import Indices, Inverse, Sample, invert
@@ -25,11 +25,27 @@ def _periods(transform: Transform, maturity: Array, start: Array) -> tuple[Array
     return keys.real, keys.imag, owners, np.maximum(variance, 1e-30)
 
 
-def _against_black(
-    transform: Transform, maturity: Array, start: Array, weight: Callable[[Complex], Any], k: Array, tolerance: Array
-) -> tuple[Array, Array, Array]:
-    """Black's variance, the integral of (transform - Black's) times the weight along Re u = 1/2, and its error.
+@kernel
+def _weighted_gap(log: Complex, y: Array, variance: Array, order: int, accuracy: float) -> tuple[Complex, Array, Array]:
+    values, size, noise = np.empty_like(log), np.empty_like(y), np.empty_like(y)
+    for row in range(len(y)):
+        for i in range(y.shape[1]):
+            here, square = log[row, i], 0.25 + y[row, i] ** 2
+            own, black = math.exp(here.real), math.exp(-variance[row] / 2 * square)
+            gap = complex(own * math.cos(here.imag) - black, own * math.sin(here.imag)) if own != 0 else complex(-black)
+            weight = 1 / square if order == 2 else 1 / math.sqrt(square) if order == 1 else 1.0
+            values[row, i] = gap * (complex(0.5, -y[row, i]) / square if order == 1 else complex(weight))
+            size[row, i] = (own + black) * weight
+            noise[row, i] = accuracy * size[row, i] * (1 + min(abs(here.real) + abs(here.imag), 1e9))
+    return values, size, noise
 
+
+def _against_black(
+    transform: Transform, maturity: Array, start: Array, order: int, k: Array, tolerance: Array
+) -> tuple[Array, Array, Array]:
+    """Black's variance, the integral of (transform - Black's) times a weight along Re u = 1/2, and its error.
+
+    The weight is 1, 1/u or 1/|u|**2 for the `order` 0, 1 or 2.
     That line lies inside the strip of every martingale (Andersen and Piterbarg, Theorem 8.4.4).
     """
     ends, starts, owners, variance = _periods(transform, maturity, start)
@@ -39,13 +55,8 @@ def _against_black(
     np.maximum.at(spans[:, 1], owners, k)
 
     def integrand(rows: Indices, y: Array) -> Sample:
-        u = 0.5 + 1j * y
-        log, factor = transform.log(u, 0.0, ends[rows, None], starts[rows, None]), weight(u)
-        own, black = np.exp(log), np.exp(-variance[rows, None] / 2 * (0.25 + y * y))
-        size = (abs(own) + black) * abs(factor)
-        return Sample(
-            (own - black) * factor, size, transform.accuracy * size * (1 + np.minimum(abs(log), 1e9)), log.imag
-        )
+        log = transform.log(0.5 + 1j * y, 0.0, ends[rows, None], starts[rows, None])
+        return Sample(*_weighted_gap(log, y, variance[rows], order, transform.accuracy), log.imag)
 
     inverse = invert(integrand, 1 / np.sqrt(variance), tolerances, transform.is_cheap, spans)
     return variance[owners], inverse(owners, k), inverse.errors[owners]
@@ -57,9 +68,7 @@ def options(
     """E[(side (R - strike))+], with its error."""
     usable = np.where(strike > 0, strike, 1.0)
     k, root = np.log(usable), np.sqrt(usable)
-    variance, integral, error = _against_black(
-        transform, maturity, start, lambda u: 1 / (0.25 + u.imag**2), k, tolerance / root
-    )
+    variance, integral, error = _against_black(transform, maturity, start, 2, k, tolerance / root)
     mean = 1.0 if is_martingale else np.exp(transform.log(1.0, 0.0, maturity, start).real)
     # Taking the side that is out of the money keeps small prices free of rounding from the large ones.
     outside = LogNormal(-k * np.sign(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral
@@ -74,7 +83,7 @@ def digitals(transform: Transform, side: int, strike: Array, maturity: Array, to
     """The chance that side (R - strike) is positive."""
     usable = np.where(strike > 0, strike, 1.0)
     k, root = np.log(usable), np.sqrt(usable)
-    variance, integral, error = _against_black(transform, maturity, 0 * maturity, lambda u: 1 / u, k, tolerance * root)
+    variance, integral, error = _against_black(transform, maturity, 0 * maturity, 1, k, tolerance * root)
     value = normal(-side * (k + variance / 2) / np.sqrt(variance)) + side * integral / root
     return np.where(strike > 0, np.clip(value, 0, 1), side > 0), error / root + 1e-13
 
@@ -83,7 +92,7 @@ def densities(transform: Transform, level: Array, maturity: Array, tolerance: fl
     """Of R."""
     usable = np.where(level > 0, level, 1.0)
     k, size = np.log(usable), usable**1.5
-    variance, integral, error = _against_black(transform, maturity, 0 * maturity, np.ones_like, k, tolerance * size)
+    variance, integral, error = _against_black(transform, maturity, 0 * maturity, 0, k, tolerance * size)
     black = np.exp(-((k + variance / 2) ** 2) / (2 * variance)) / np.sqrt(2 * math.pi * variance) / usable
     return np.where(level > 0, np.maximum(black + integral / size, 0), 0.0), error / size + 1e-15 * black
 

@@ -26,6 +26,23 @@ def _square(u: complex) -> float:
     return u.real * u.real + u.imag * u.imag
 
 
+@inline
+def _root(u: complex) -> complex:
+    """The library's guards against overflow take longer than the root, so it gets only the extremes."""
+    if not 1e-280 < _square(u) < 1e280:
+        return cmath.sqrt(u)
+    large = math.sqrt((math.sqrt(_square(u)) + abs(u.real)) / 2)
+    small = u.imag / (2 * large)
+    return complex(large, small) if u.real >= 0 else complex(abs(small), math.copysign(large, u.imag))
+
+
+@inline
+def _log(u: complex) -> complex:
+    return (
+        complex(math.log(_square(u)) / 2, math.atan2(u.imag, u.real)) if 1e-280 < _square(u) < 1e280 else cmath.log(u)
+    )
+
+
 @kernel
 def _turns(ratio: complex, d: complex, time: float, principal: complex) -> float:
     """How often (1 + ratio exp(-d t))/(1 + ratio) has wound round zero. It does so only while the second term leads."""
@@ -41,14 +58,15 @@ def _step(a: float, b: complex, c: complex, start: complex, time: float) -> tupl
     """The solution of y' = a y**2 + b y + c and its integral, in a form that never divides by a, b or c."""
     if c == 0 and start == 0:
         return 0j, 0j
-    d = cmath.sqrt(b * b - 4 * a * c)
+    d = _root(b * b - 4 * a * c)
     near, far = (-b - d) / 2, (-b + d) / 2  # a times the two roots
     if _square(near) < _square(far):
         near = a * c / far
     elif near != 0:
         far = a * c / near
         # The equation is nearly linear, and grows: expand around the root that stays finite as a vanishes.
-        if d.real * time < 300 and abs(a * start - far) * time * math.exp(d.real * time) < 0.3:
+        gap = _square((a * start - far) * time)
+        if gap < 0.09 and d.real * time < 300 and abs(a * start - far) * time * math.exp(d.real * time) < 0.3:
             d, near, far = -d, far, near
     decay = cmath.exp(-d * time)
     if _square(d * time) < 0.25:
@@ -72,10 +90,8 @@ def _step(a: float, b: complex, c: complex, start: complex, time: float) -> tupl
         log = cmath.log(1 - x)
         turns = _turns(pull / (d - pull), d, time, log)
         log, winds = log + 2j * math.pi * turns, turns != 0
-    if _square(x) < 0.01 and not winds:
-        excess = _series(_LOG, x)
-    else:
-        excess = (-(log if winds else cmath.log(1 - x)) / x - 1) / x
+    is_small = _square(x) < 0.01 and not winds
+    excess = _series(_LOG, x) if is_small else (-(log if winds else _log(1 - x)) / x - 1) / x
     product = 0j if near == 0 else near * c / far if _square(near) <= _square(far) else near * near / a
     value = (start * (decay - near * first) + c * first) / (1 - x)
     integral = (

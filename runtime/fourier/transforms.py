@@ -23,7 +23,7 @@ class Transform(abc.ABC):
     def __init__(self, model: CompiledModel, spot: float, horizon: float) -> None:
         self._z, self._p = model.z(spot), model.p
         breaks = model.equations.breaks(self._z, self._p)
-        self._knots = np.unique([0.0, *breaks[(breaks > 0) & (breaks < horizon)], horizon])
+        self._knots = np.array(sorted({0.0, *(time for time in breaks if 0 < time < horizon), horizon}))
 
     @abc.abstractmethod
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
@@ -62,9 +62,7 @@ class AffineTransform(Transform):
         self.accuracy = 2e-15 if self.is_cheap else 10 * coupled.TOLERANCE
 
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
-        y = self._evolved(
-            self._begin(u, s, np.broadcast_shapes(*map(np.shape, (u, s, maturity, start)))), maturity, start
-        )
+        y = self._evolved(self._begin(u, s, np.broadcast(u, s, maturity, start).shape), maturity, start)
         return self.at(y, start)
 
     def at(self, y: Complex, time: Any) -> Complex:
@@ -73,7 +71,8 @@ class AffineTransform(Transform):
             y[..., -4:-2] = 0
             y = self._evolved(y, time, 0.0)
         with np.errstate(invalid="ignore"):
-            return np.asarray(np.where(np.isinf(y[..., -1].real), np.inf, y[..., -1] + y[..., :-4] @ self._today))
+            total = sum((y[..., k] * value for k, value in enumerate(self._today)), y[..., -1])
+        return np.asarray(np.where(np.isinf(y[..., -1].real), np.inf, total))
 
     def expected_variance(self, maturity: Array, start: Array) -> Array:
         """E[V from `start` to the maturity], given the states at `start`, as a row y for `at`."""
@@ -130,18 +129,49 @@ class ThreeHalvesTransform(Transform):
         super().__init__(model, spot, horizon)
         self._coefficients = record.coefficients
         self._variance, _, self._q, self._rate, self._link = record.coefficients(1e-300, self._z, self._p)
-        self._clocks: dict[float, float] = {}
+        self._clocks = {0.0: 0.0}
 
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
-        u, s, maturity = np.broadcast_arrays(np.asarray(u, complex), s, maturity)
-        dates, places = np.unique(maturity, return_inverse=True)
+        u, s, maturity, start = np.broadcast_arrays(np.asarray(u, complex), s, maturity, start)
+        dates, places = np.unique([start, maturity], return_inverse=True)
+        before, whole = self._clock(dates)[places.reshape(2, -1)]
         centre, load = 0.5 - (self._q + self._link * u) / self._rate, (u - u * u - 2 * s) / self._rate
         root = np.sqrt(centre**2 + load)
         with np.errstate(all="ignore"):
             a = np.where(centre.real > 0, load / (root + centre), root - centre)
-        y = 2 / (self._rate * self._variance * self._clock(dates)[places.ravel()])
-        values = kummer.log_kummer(a.ravel(), (1 + root + centre).ravel(), y).reshape(u.shape)
-        return np.asarray(np.where((root.imag != 0) & (u.imag == 0) & (np.imag(s) == 0), np.inf, values))
+        a, b = a.ravel(), (1 + root + centre).ravel()
+        values = kummer.log_kummer(a, b, 2 / (self._rate * self._variance * whole))
+        for clock in np.unique(before[before > 0]):
+            rows = before == clock
+            values[rows] = self._forward(a[rows], b[rows], clock, whole[rows] - clock)
+        is_real = (u.imag == 0) & (np.imag(s) == 0)
+        return np.asarray(np.where((root.imag != 0) & is_real, np.inf, values.reshape(u.shape)))
+
+    def _forward(self, a: Complex, b: Complex, before: float, after: Array) -> Complex:
+        """The mean over 1/v at the start, which is a multiple of a non-central chi-square variable.
+
+        The trapezoidal rule in its logarithm converges geometrically: once a halving changes little, it is exact.
+        """
+        from scipy.stats import ncx2
+
+        law = ncx2(4 * (1 - self._q / self._rate), 4 / (self._rate * self._variance * before))
+        low, high, count = np.log(law.ppf(1e-16)), np.log(law.isf(1e-16)), 32
+        sums, weight, rows = np.zeros(len(a), complex), np.zeros(len(a)), np.arange(len(a))
+        nodes = np.linspace(low, high, count + 1)
+        while len(rows) and count < 2**14:
+            chances, y = law.pdf(np.exp(nodes)) * np.exp(nodes), before / (2 * after[rows, None]) * np.exp(nodes)
+            logs = kummer.log_kummer(np.repeat(a[rows], len(nodes)), np.repeat(b[rows], len(nodes)), y.ravel())
+            with np.errstate(all="ignore"):
+                coarse = sums[rows] / weight[rows]
+                sums[rows] += np.exp(logs).reshape(y.shape) @ chances
+                weight[rows] += chances.sum()
+                is_settled = abs(sums[rows] / weight[rows] - coarse) < 1e-11
+            is_resolved = abs(a[rows].imag) * (high - low) < 2 * count  # or a wave could alias on both grids
+            is_small = np.exp(logs.real).reshape(y.shape).max(axis=1) < 1e-15
+            rows = rows[~((is_settled & is_resolved) | is_small) & np.isfinite(sums[rows])]
+            nodes, count = low + (high - low) * (np.arange(count) + 0.5) / count, 2 * count
+        sums[rows] = np.nan
+        return np.asarray(np.where(np.isfinite(b) & (b.real <= 0), np.inf, np.log(sums / weight + 1e-300)))
 
     def _clock(self, dates: Array) -> Array:
         """The integral of exp(integral of p) up to each date."""

@@ -100,7 +100,7 @@ class Batch:
     def _bounds(self) -> Array:
         if self.kernel.stock is None:
             raise InputError(f"the payoff looks at the stock, and {self.model.name} has none")
-        return np.asarray(self.model.equations.bounds(self.model.z(self.market.spot), self.model.p)[-1])
+        return np.asarray(self.model.bounds[-1])
 
     @functools.cached_property
     def _coordinate(self) -> Array:

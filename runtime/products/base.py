@@ -87,11 +87,11 @@ class Product(abc.ABC):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(value.shape for value in self._arrays().values()))
+        return np.broadcast(0.0, *self._arrays().values()).shape
 
     def flat(self, name: str) -> Array:
         """A term with one entry for each contract, in row-major order."""
-        return np.broadcast_to(getattr(self, name), self.shape).astype(float).ravel()
+        return np.full(self.shape, getattr(self, name), float).ravel()
 
     def contracts(self) -> list[Self]:
         """One product with scalar terms for each entry, in row-major order."""
@@ -124,8 +124,8 @@ class Product(abc.ABC):
         return market.discount(self.payment)
 
     def _arrays(self) -> dict[str, Array]:
-        terms = attrs.asdict(self, recurse=False)
-        return {name: value for name, value in terms.items() if isinstance(value, np.ndarray)}
+        terms = ((field.name, getattr(self, field.name)) for field in self.__attrs_attrs__)
+        return {name: value for name, value in terms if isinstance(value, np.ndarray)}
 
 
 def require(holds: Term, message: str) -> None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import QuantLib as ql
-from oracles import heston_call
+from oracles import cev, heston_call
 from scipy import stats
 from written import NONNEGATIVE, POSITIVE, REAL, heston, model
 
@@ -52,12 +52,12 @@ def test_strong_order(scheme, expected):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "steps", "least"), [("euler", [4, 8, 16], 0.9), ("qe", [1, 2, 4], 1.5), ("exact", [1, 2, 4], 1.5)]
+    ("scheme", "steps", "least"), [("euler", [32, 64, 128], 0.9), ("qe", [4, 8, 16], 1.5), ("exact", [4, 8, 16], 1.5)]
 )
 def test_weak_order_on_a_call(scheme, steps, least):
     subject = HESTON.with_values(kappa=3, v=0.16, nu=0.6)
     prices = [
-        vs.price(subject, vs.Call(1.1, 1), engine=vs.MonteCarlo(2**20, n, scheme, sobol=True, **PLAIN)) for n in steps
+        vs.price(subject, vs.Call(1.1, 1), engine=vs.MonteCarlo(2**19, n, scheme, sobol=True, **PLAIN)) for n in steps
     ]
     errors = np.array([price.value for price in prices]) - heston_call(subject.values, 1.1, 365)
     assert abs(errors[-1]) > 4 * prices[-1].error
@@ -107,7 +107,7 @@ def test_qe_without_noise_is_black(nu):
 def test_absorption_against_quantlib(power):
     subject = vs.load("cev").with_values(p=power, sigma=0.8)
     result = vs.price(subject, vs.Put([0.01, 0.5, 1.0], 2.0), engine=vs.MonteCarlo(100_000, **PLAIN))
-    expected = [ql.CEVCalculator(1.0, 0.8, power).value(ql.Option.Put, k, 2.0) for k in (0.01, 0.5, 1.0)]
+    expected = cev([0.01, 0.5, 1.0], 0.8, power, ql.Option.Put)
     assert np.all(abs(result.value - expected) < 4 * result.error + 1e-4)
 
 

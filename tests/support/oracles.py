@@ -29,6 +29,11 @@ def heston_call(values, strike, days, **market):
     return european(ql.AnalyticHestonEngine(heston_model(values, **market), 1e-13, 1_000_000), strike, days)
 
 
+def cev(strikes, sigma, power, kind=ql.Option.Call):
+    """Two years, from spot 1."""
+    return [european(ql.AnalyticCEVEngine(1.0, sigma, power, flat(0.0)), k, 730, kind) for k in strikes]
+
+
 def precise(expr, point, digits=60):
     """A sympy expression at floats, by mpmath."""
     with mpmath.workdps(digits):
