@@ -16,6 +16,7 @@ from . import conditions, schemes
 from .arrays import ArrayWriter
 from .flows import SOLVERS, write_flows
 from .kernel import write_kernel
+from .operators import write_operators
 from .printers import ArrayPrinter
 from .schemes.stock import has_variance
 from .transforms import write_transforms
@@ -41,7 +42,8 @@ from volspec.runtime.arrays import exp_difference, on_arrays
 from volspec.runtime.compiled import CompiledModel
 from volspec.runtime.flows import flow, flow_covariance
 from volspec.runtime.jit import kernel
-from volspec.runtime.protocol import BLOCK, Condition, Equations, Guard, Kernel, Kummer, LocalVolatility, Riccati
+from volspec.runtime.protocol import BLOCK, Condition, Equations, Guard, Kernel
+from volspec.runtime.protocol import Kummer, LocalVolatility, Operator, Riccati
 from volspec.runtime.quadrature import integrate
 from volspec.runtime.random import draw
 from volspec.runtime.samplers import chi_square
@@ -56,6 +58,7 @@ def generate_equations(model: Model) -> str:
     functions = writer.coefficients() | writer.curves()
     kernel_code, kernels = _kernels(model, writer)
     transform_code, transforms = write_transforms(model, writer)
+    operator_code, operators = write_operators(model, writer)
     guards = [conditions.guard(result, model, writer.names) for result in results if result.verdict != Verdict.PROVED]
     record = call(
         "Equations",
@@ -65,6 +68,7 @@ def generate_equations(model: Model) -> str:
         kernels=kernels,
         skew="skew",
         **transforms,
+        operators=operators,
         scheme_needs=ascii(
             {name: need for name, (_, need) in schemes.CHOICES.items() if schemes.pick(model, name) is None}
         ),
@@ -72,7 +76,7 @@ def generate_equations(model: Model) -> str:
         **{name: name for name in functions},
     )
     code = [statement for statements in functions.values() for statement in statements]
-    return render([_HEADER, *code, *transform_code, *kernel_code, "", "", record.after("equations = ")])
+    return render([_HEADER, *code, *transform_code, *operator_code, *kernel_code, "", "", record.after("equations = ")])
 
 
 def generate(model: Model) -> str:

@@ -19,22 +19,46 @@ def _plain(value: Any) -> Term:
     return float(value) if np.ndim(value) == 0 else np.asarray(value, float)
 
 
+def _each_plain(values: Mapping[str, Any]) -> dict[str, Term]:
+    return {name: _plain(value) for name, value in values.items()}
+
+
+@attrs.frozen(eq=False)
+class Greeks:
+    """Derivatives of a price: the first two in the spot, and the first in states and parameters, by name.
+
+    `errors` has the same form, and means what a `Result`'s error does.
+    """
+
+    delta: Term = attrs.field(converter=_plain)
+    gamma: Term = attrs.field(converter=_plain)
+    sensitivities: Mapping[str, Term] = attrs.field(converter=_each_plain)
+    errors: "Greeks | None" = None
+
+    def to_dict(self) -> dict[str, Any]:
+        slopes = {name: np.asarray(value).tolist() for name, value in self.sensitivities.items()}
+        own = {"delta": np.asarray(self.delta).tolist(), "gamma": np.asarray(self.gamma).tolist(), "sensitivities": slopes}
+        return own | ({} if self.errors is None else {"errors": self.errors.to_dict()})
+
+
 @attrs.frozen(eq=False)
 class Result:
     """A price, or an array of them in the shape of the product's terms.
 
     `error` is the standard error of a simulation, which leaves out the bias of its time steps, or else an estimate
-    of the numerical error. `details` are the settings that the engine used.
+    of the numerical error. `details` are the settings that the engine used. `greeks` are there if they came with it.
     """
 
     value: Term = attrs.field(converter=_plain)
     error: Term = attrs.field(converter=_plain)
     engine: str
     details: Mapping[str, Any] = attrs.field(factory=dict)
+    greeks: Greeks | None = None
 
     def to_dict(self) -> dict[str, Any]:
         numbers = {"value": np.asarray(self.value).tolist(), "error": np.asarray(self.error).tolist()}
-        return numbers | {"engine": self.engine, "details": dict(self.details)}
+        greeks = {} if self.greeks is None else {"greeks": self.greeks.to_dict()}
+        return numbers | {"engine": self.engine, "details": dict(self.details)} | greeks
 
 
 class Engine(abc.ABC):

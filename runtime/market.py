@@ -23,5 +23,19 @@ class Market:
         """F(t)/F(0)."""
         return np.exp((self.rate - self.dividend) * np.asarray(time, float))
 
+    def carry(self, time: float) -> float:
+        """The slope of the log forward."""
+        return self.rate - self.dividend
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The times at which the carry or the forward jumps."""
+        return ()
+
+    @property
+    def jumps(self) -> tuple[float, ...]:
+        """The times at which the forward jumps."""
+        return ()
+
     def forward(self, time: Any) -> Any:
         return self.spot * self.growth(time)

@@ -9,9 +9,10 @@ from .formulas.engine import Formula
 from .fourier.engine import Fourier
 from .market import Market
 from .montecarlo.engine import MonteCarlo
+from .pde.engine import PDE
 from .products.base import Product
 
-_MOST_EXACT_FIRST: tuple[Engine, ...] = (Formula(), Fourier(), MonteCarlo())
+_MOST_EXACT_FIRST: tuple[Engine, ...] = (Formula(), Fourier(), PDE(), MonteCarlo())
 
 
 def price(

@@ -105,6 +105,15 @@ class LocalVolatility:
     coefficients: Function  # (t, z, p) to the rate, and the power or the polynomial's coefficients from the lowest
 
 
+@attrs.frozen
+class Operator:
+    """The generator on up to two entries x and y of z. The stock, if it is one, is x."""
+
+    axes: tuple[int, ...]
+    coefficients: Function  # (t, z, p) to mu_x, mu_y, a_xx, a_xy, a_yy and the short variance
+    is_stepwise: bool
+
+
 @attrs.frozen(eq=False, repr=False)
 class Equations:
     """A model without its values. Gradients are in z and then p, along the axis before the broadcast ones."""
@@ -129,6 +138,7 @@ class Equations:
     drift_gradient: Function
     diffusion_gradient: Function
     transform: Riccati | Kummer | str  # or why there is none
+    operators: Mapping[str, Operator | str]  # for the "stock" and for "variance"; or why there is none
     local_volatility: LocalVolatility | None = None
     stock_closed: tuple[bool, bool] = (False, False)
     has_variance: bool = True  # not if the stock may be zero, where that of its logarithm is infinite

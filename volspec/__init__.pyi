@@ -20,7 +20,9 @@ from .errors import (
     VolspecWarning as VolspecWarning,
 )
 from .runtime.compiled import CompiledModel as CompiledModel
-from .runtime.engine import Result as Result
+from .runtime.engine import Greeks as Greeks, Result as Result
+from .runtime.pde.engine import PDE as PDE
+from .runtime.products.early import AmericanCall as AmericanCall, AmericanPut as AmericanPut, BermudanCall as BermudanCall, BermudanPut as BermudanPut
 from .runtime.fitting import Fit as Fit
 from .runtime.formulas.engine import Formula as Formula
 from .runtime.fourier.engine import Fourier as Fourier

@@ -149,10 +149,7 @@ class Fourier(Engine):
             level = (product.flat("strike") / notional) ** 2
         else:
             start, elapsed, notional = product.flat("start"), product.flat("elapsed"), product.flat("notional")
-            past, years = (
-                0 * elapsed if product.realized is None else elapsed * product.flat("realized") ** 2,
-                elapsed + maturity - start,
-            )
+            past, years = product.flat("past"), elapsed + maturity - start
             level, cap = product.flat("strike") ** 2, None if product.cap is None else product.flat("cap") ** 2
             if product.observations is not None:
                 accrued, error = np.array(

@@ -16,6 +16,7 @@ from ..engine import Engine, Progress, Result
 from ..guards import vouches_for
 from ..market import Market
 from ..products.base import Product
+from ..products.early import Early
 from ..products.european import Density
 from ..protocol import BLOCK
 from ..terms import count, flag, term
@@ -67,6 +68,8 @@ class MonteCarlo(Engine):
     def objection(self, model: CompiledModel, product: Product) -> str | None:
         if isinstance(product, Density):
             return "a density is no payoff; take a histogram of `simulate`"
+        if isinstance(product, Early):
+            return "simulation cannot decide when to exercise; that takes a model of one or two dimensions and PDE"
         if product.needs_curve and not model.has_curve:
             return (
                 f"a {type(product).__name__} needs future swap prices, and the curve of {model.name} has no closed form"

@@ -55,6 +55,16 @@ class OnVariance(Product):
         """Buehler (2006b), Remark A.6."""
         return 1.0 if self.vega_notional is None else self.vega_notional / (2 * self.strike if self.power == 1 else 1)
 
+    @property
+    def past(self) -> Term:
+        """The variance that has accrued before today, not annualised."""
+        return 0.0 if self.realized is None else self.elapsed * self.realized**2
+
+    def kinks(self) -> Array:
+        """Of `settle`, for a single contract."""
+        levels = np.array([0.0, self.strike, self.cap or 0.0])
+        return np.asarray(levels**2 * (self.elapsed + self.maturity - self.start) - self.past)
+
     def dates(self) -> Sequence[float]:
         return list(np.linspace(self.start, self.maturity, (self.observations or 1) + 1))
 
@@ -63,8 +73,7 @@ class OnVariance(Product):
 
     def settle(self, accrued: Term) -> Term:
         """The payoff, from the variance that accrues after today, not annualised."""
-        past = 0.0 if self.realized is None else self.elapsed * self.realized**2
-        variance = np.maximum(past + accrued, 0.0) / (self.elapsed + self.maturity - self.start)
+        variance = np.maximum(self.past + accrued, 0.0) / (self.elapsed + self.maturity - self.start)
         variance = variance if self.cap is None else np.minimum(variance, self.cap**2)
         gap = variance**self.power - self.strike ** (2 * self.power)
         return self.notional * (np.maximum(self.side * gap, 0.0) if self.side else gap)

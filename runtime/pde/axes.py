@@ -1,0 +1,134 @@
+"""Where the nodes of one axis lie. Andersen and Piterbarg, section 9.4.4."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..protocol import Array
+
+_WIDEST_LOG = 60.0
+_POINTS = 6  # of the interpolation
+
+
+@attrs.frozen
+class Chart:
+    """A coordinate in which the noise is about even, and its range."""
+
+    there: Callable[[Any], Any]
+    back: Callable[[Any], Any]
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, lower: float, upper: float, start: float, exponent: Callable[[float, int], float]) -> "Chart":
+        """`exponent(end, side)` is the power of the distance from an end with which the volatility vanishes.
+
+        Below 1 the end is at a finite distance and can be a node. Otherwise it is never reached (Feller's test).
+        """
+        ends = [(end, side) for end, side in ((lower, 1), (upper, -1)) if math.isfinite(end)]
+        if not ends:
+            return cls(np.asarray, np.asarray, -math.inf, math.inf)
+        powers = [0.5 if end == start else 1 - exponent(end, side) for end, side in ends]
+        is_log = min(powers) < 0.05 and start not in (lower, upper)
+        if len(ends) == 2:
+            size = upper - lower
+            if is_log:
+                return cls(lambda z: np.log((z - lower) / (upper - z)), lambda u: lower + size / (1 + np.exp(-u)), -25, 25)
+            return cls(
+                lambda z: np.arcsin(np.sqrt((z - lower) / size)),
+                lambda u: np.minimum(lower + size * np.sin(u) ** 2, upper),
+                0.0,
+                math.pi / 2,
+            )
+        (end, side), power = ends[0], min(max(powers[0], 0.2), 1.0)
+        if is_log:
+            centre = math.log(side * (start - end))
+            nearest = max(centre - _WIDEST_LOG, math.log(1e-11 * abs(end)) if end else -math.inf)
+            low, high = sorted((side * nearest, side * (centre + _WIDEST_LOG)))
+            return cls(lambda z: side * np.log(side * (z - end)), lambda u: end + side * np.exp(side * u), low, high)
+        low, high = sorted((0.0, side * math.inf))
+        return cls(lambda z: side * (side * (z - end)) ** power, lambda u: end + side * (side * u) ** (1 / power), low, high)
+
+
+@attrs.frozen
+class Axis:
+    """From `low` to `high`, densest within `width` of the `centres`; all in the chart's coordinate."""
+
+    chart: Chart
+    low: float
+    high: float
+    centres: tuple[float, ...]
+    width: float
+
+    @classmethod
+    def fixed(cls, value: float) -> "Axis":
+        return cls(Chart(np.asarray, np.asarray, value, value), value, value, (value,), 1.0)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.low == self.high
+
+    def cut(self, value: float, side: int) -> "Axis":
+        """Ending at `value`, above for side 1, if the chart goes that far."""
+        with np.errstate(all="ignore"):
+            end = float(self.chart.there(np.float64(value)))
+        if not self.chart.low <= end <= self.chart.high:
+            return self
+        key, inside = "high" if side > 0 else "low", self.low <= end <= self.high
+        changes: dict[str, Any] = {"centres": (*self.centres, end), key: end} if inside else {}
+        limit: dict[str, Any] = {key: end}
+        return attrs.evolve(self, chart=attrs.evolve(self.chart, **limit), **changes)
+
+    def widened(self) -> "Axis":
+        low, high = self._wider()
+        return attrs.evolve(self, low=low, high=high)
+
+    def nodes(self, intervals: int, extended: bool = False) -> Array:
+        """If `extended`, the same nodes and more of them, as far as the widened axis goes."""
+        if self.is_fixed:
+            return np.array([self.low])
+        low, high = self._wider() if extended else (self.low, self.high)
+        first, start, end, last = self._position(np.array([low, self.low, self.high, high]))
+        step = (end - start) / intervals
+        below, above = (math.ceil(gap / step - 1e-9) for gap in (start - first, last - end))
+        targets = np.concatenate(
+            [
+                np.linspace(first, start, below, endpoint=False),
+                np.linspace(start, end, intervals + 1),
+                np.linspace(last, end, above, endpoint=False)[::-1],
+            ]
+        )
+        table = np.sort(
+            np.concatenate(
+                [c + self.width * np.sinh(np.linspace(*np.arcsinh((np.array([low, high]) - c) / self.width), 400)) for c in self.centres]
+            )
+        )
+        u = np.interp(targets, self._position(table), table)
+        for _ in range(2):
+            u -= (self._position(u) - targets) / sum(1 / np.hypot(u - c, self.width) for c in self.centres)
+        u[0], u[-1] = low, high
+        return np.asarray(self.chart.back(u))
+
+    def _position(self, u: Array) -> Array:
+        return np.asarray(sum(np.arcsinh((u - c) / self.width) for c in self.centres))
+
+    def _wider(self) -> tuple[float, float]:
+        centre = self.centres[0]
+        low, high = (centre + 1.7 * (end - centre) for end in (self.low, self.high))
+        return max(min(low, self.low), self.chart.low), min(max(high, self.high), self.chart.high)
+
+
+def probe(nodes: Array, point: float, order: int) -> Array:
+    """The weights of the nodes in a derivative at the point, from the polynomial through the nearest six."""
+    weights, count = np.zeros(len(nodes)), min(_POINTS, len(nodes))
+    first = int(np.clip(np.searchsorted(nodes, point) - count // 2, 0, len(nodes) - count))
+    near = nodes[first : first + count] - point
+    for i in range(count if order < count else 0):
+        series = [1.0, 0.0, 0.0]  # of Lagrange's polynomial, from the constant term
+        for other in np.delete(near, i).tolist():
+            series = [(lower - other * own) / (near[i] - other) for lower, own in zip([0.0, *series], series, strict=False)]
+        weights[first + i] = math.factorial(order) * series[order]
+    return weights

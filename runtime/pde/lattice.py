@@ -1,0 +1,136 @@
+"""A diffusion on one grid: values go backward in time, and masses forward."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from ...errors import NumericalError
+from ..protocol import Array
+from . import sweeps
+from .axes import probe
+from .dynamics import VARIANCE, Dynamics
+
+_DAMPED_PARTS = 4  # of the first step
+_NODE_STEPS_A_CALL = 2e7  # so that Ctrl-C gets through
+_NOTHING = np.empty(0)
+
+Derivative = tuple[int, int]  # the axis and the order
+
+
+@attrs.define(eq=False)
+class Lattice:
+    """About `steps` times `refinement` steps reach the horizon; each stretch between dates has `refinement` times a
+    whole number of them. `derivatives` are what is read off at today's point, after the value."""
+
+    dynamics: Dynamics
+    x: Array
+    y: Array
+    horizon: float
+    steps: float
+    refinement: int
+    derivatives: Sequence[Derivative]
+    _built: tuple[float, bool] | None = None
+    _stencil: Array = _NOTHING
+    _variance: Array = _NOTHING
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.x), len(self.y)
+
+    def probes(self) -> Array:
+        """Weights on the grid for today's value and its derivatives."""
+        (x, y), wanted = self.dynamics.start, [(0, 0), *self.derivatives]
+        return np.array([np.outer(probe(self.x, x, n * (axis == 0)), probe(self.y, y, n * (axis == 1))) for axis, n in wanted])
+
+    def read(self, grids: Array) -> Array:
+        """A row for each grid, with a column for each probe."""
+        return np.asarray(np.einsum("cij,pij->cp", grids, self.probes()))
+
+    def expectations(self, payoffs: Array, maturity: float) -> Array:
+        """`read`, for payoffs at the maturity. Many share the forward equation (Andersen and Piterbarg, section 7.4)."""
+        if len(payoffs) <= 1 + len(self.derivatives):
+            return self.read(self.backward(np.broadcast_to(payoffs, (len(payoffs), *self.shape)), maturity))
+        masses = self.forward(self.probes(), 0.0, maturity)[0]
+        masses = masses.sum(axis=2, keepdims=True) if payoffs.shape[2] == 1 else masses
+        return np.asarray(np.einsum("cij,pij->cp", payoffs, masses))
+
+    def backward(self, grids: Array, late: float, early: float = 0.0, earns_variance: bool = False) -> Array:
+        values = np.array(grids, order="C")
+        for time, step, count, damped in self._schedule(late, early, True):
+            self._build(time, False)
+            self._advance(values, step, count, damped, self._variance if earns_variance else _NOTHING, False)
+        return values
+
+    def forward(self, masses: Array, early: float, late: float, earns_variance: bool = False) -> tuple[Array, Array]:
+        """The masses then, and the variance that they have earned on the way."""
+        masses, earned = np.array(masses, order="C"), np.zeros(len(masses))
+        for time, step, count, damped in self._schedule(early, late, early == 0):
+            self._build(time, True)
+            earned += self._advance(masses, step, count, damped, self._variance if earns_variance else _NOTHING, True)
+        return masses, earned
+
+    def stopped(self, grid: Array, obstacle: Callable[[float], Array], dates: Sequence[float]) -> Array:
+        """Backward from the horizon, never below the obstacle, which may jump at the dates.
+
+        The splitting is Ikonen and Toivanen's (2004). Steps are shortest at first, where the free boundary is fastest.
+        """
+        values, push = np.array(grid[None], order="C"), np.zeros(self.shape)
+        for early, late in reversed(self._stretches(0.0, self.horizon, dates)):
+            shares = np.linspace(0, 1, self._count(early, late) + 1) ** (2 if late == self.horizon else 1)
+            times = late - (late - early) * shares
+            np.maximum(values, obstacle(late - 1e-12 * (late - early)) if late < self.horizon else -np.inf, out=values)
+            for after, before in itertools.pairwise(times):
+                self._build(self._moment((after + before) / 2, early, late), False)
+                step, floor = after - before, obstacle(max(before, early))
+                self._advance(values, step, 1, after == self.horizon, push.ravel(), False)
+                values -= step * push
+                push = np.maximum(floor - values[0], 0)
+                values += push
+                push /= step
+        return values
+
+    def _stretches(self, early: float, late: float, dates: Sequence[float] = ()) -> list[tuple[float, float]]:
+        margin = 1e-12 * late
+        inner = {time for time in (*self.dynamics.breaks, *dates) if early + margin < time < late - margin}
+        return list(itertools.pairwise([early, *sorted(inner), late])) if late > early else []
+
+    def _count(self, early: float, late: float) -> int:
+        if late - early == self.horizon:
+            return max(round(self.steps * self.refinement), 1)
+        return math.ceil(self.steps * (late - early) / min(self.horizon, 4 * late)) * self.refinement
+
+    def _moment(self, time: float, early: float, late: float) -> float:
+        return (early + late) / 2 if self.dynamics.is_stepwise else time
+
+    def _schedule(self, first: float, last: float, damped: bool) -> Iterator[tuple[float, float, int, bool]]:
+        """When to take the coefficients, the length and number of steps with them, and whether these are damped."""
+        way = 1 if last > first else -1
+        together = max(int(_NODE_STEPS_A_CALL / len(self.x) / len(self.y)), 1) if self.dynamics.is_stepwise else 1
+        for early, late in self._stretches(*sorted((first, last)))[::way]:
+            done, count = 0, self._count(early, late)
+            while done < count:
+                step, taken = (late - early) / count, 1 if damped else min(together, count - done)
+                time = self._moment((early if way > 0 else late) + way * (done + 0.5) * step, early, late)
+                yield (time, step / _DAMPED_PARTS, _DAMPED_PARTS, True) if damped else (time, step, taken, False)
+                done, damped = done + taken, False
+
+    def _build(self, time: float, is_forward: bool) -> None:
+        if self._built == (time, is_forward):
+            return
+        coefficients = self.dynamics.coefficients(time, self.x[:, None], self.y)
+        if self._built is None:
+            self._stencil = np.empty((7, len(self.x) * len(self.y)))
+        sweeps.assemble(coefficients, self.x, self.y, self.dynamics.absorbs, self._stencil)
+        if is_forward:
+            sweeps.transpose(self._stencil, len(self.y))
+        self._built, self._variance = (time, is_forward), coefficients[VARIANCE].ravel()
+
+    def _advance(self, values: Array, step: float, count: int, damped: bool, running: Array, is_forward: bool) -> Array:
+        flat = values.reshape(len(values), -1)
+        earned = sweeps.advance(flat, self._stencil, len(self.y), float(step), count, bool(damped), running, is_forward)
+        if not math.isfinite(flat[0, flat.shape[1] // 2]):
+            raise NumericalError("the coefficients or the payoff are not finite on the whole grid; use MonteCarlo")
+        return earned

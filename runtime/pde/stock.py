@@ -1,0 +1,138 @@
+"""Claims on the stock, which is the first axis. Values are kept in today's money, so the equation has no rate."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...errors import InputError
+from ..market import Market
+from ..products.barriers import Barrier
+from ..products.early import American, Bermudan
+from ..products.european import Digital, EuropeanPayoff, Vanilla
+from ..protocol import Array
+from .axes import Axis
+from .dynamics import Dynamics
+from .lattice import Derivative, Lattice
+from .payoffs import positive_part, project, rough_points
+from .pilot import survey
+from .refine import Problem
+
+
+@attrs.frozen(eq=False)
+class OnStock:
+    dynamics: Dynamics
+    market: Market
+    derivatives: Sequence[Derivative]
+
+    def europeans(self, contracts: Sequence[Vanilla | Digital | EuropeanPayoff | Barrier]) -> Problem:
+        """Of one kind and maturity. Of a barrier option, the option without its barrier."""
+        first, maturity = contracts[0], contracts[0].maturity
+        axes, growth, discount = self._axes(maturity), self.market.growth(maturity), self.market.discount(maturity)
+        scale = 1.0 if isinstance(first, Digital) else self._scale(axes[0], contracts)
+        if isinstance(first, EuropeanPayoff):
+            kinks = np.r_[first.kinks, rough_points(first.at, growth * axes[0].nodes(400, extended=True))]
+            near = growth * axes[0].chart.back(np.clip(axes[0].centres[0] + axes[0].width * np.linspace(-2, 2, 21), axes[0].low, axes[0].high))
+            scale = max(float(abs(first.at(near)).max()), 1e-6 * scale)
+
+        def payoffs(prices: Array) -> Array:
+            if isinstance(first, EuropeanPayoff):
+                return np.array([project(first.at, prices, kinks)] * len(contracts))
+            strikes = np.array([contract.strike for contract in contracts])  # type: ignore[union-attr]
+            if isinstance(first, Digital):
+                return np.array([_digital(prices, strike, first.side) for strike in strikes])
+            return positive_part(first.side * (prices[:, None] - strikes), prices).T
+
+        def solve(lattice: Lattice) -> Array:
+            return np.asarray(discount * lattice.expectations(payoffs(growth * lattice.x)[:, :, None], maturity))
+
+        return self._problem(self.dynamics, axes, maturity, solve, scale)
+
+    def knock_outs(self, contracts: Sequence[Barrier]) -> Problem:
+        """Of one maturity and barrier, which the spot has not reached."""
+        first, maturity = contracts[0], contracts[0].maturity
+        dynamics, place = self._with_barrier_at_rest(first)
+        axis, other = self._axes(maturity)
+        strikes, end = np.array([contract.strike for contract in contracts]), -1 if first.direction > 0 else 0
+        growth, discount = self.market.growth(maturity), self.market.discount(maturity)
+
+        def solve(lattice: Lattice) -> Array:
+            prices = growth * place(maturity, lattice.x)
+            payoffs = positive_part(first.side * (prices[:, None] - strikes), prices)
+            if first.direction * (lattice.x[end] - first.barrier) >= -1e-12 * abs(lattice.x[end] - self.market.spot):
+                payoffs[end] = 0
+            return np.asarray(discount * lattice.expectations(payoffs.T[:, :, None], maturity))
+
+        axes = axis.cut(first.barrier, first.direction), other
+        return self._problem(dynamics, axes, maturity, solve, self._scale(axis, contracts))
+
+    def early(self, contracts: Sequence[American | Bermudan]) -> Problem:
+        (option,), market = contracts, self.market
+        axes = self._axes(option.maturity)
+
+        def solve(lattice: Lattice) -> Array:
+            def gain(time: float) -> Array:
+                prices = market.growth(time) * lattice.x[:, None]
+                return np.asarray(market.discount(time) * option.side * (prices - option.strike))
+
+            grid = np.broadcast_to(positive_part(gain(option.maturity), lattice.x), lattice.shape)
+            if isinstance(option, American):
+                return lattice.read(lattice.stopped(grid, gain, market.jumps))
+            dates = [0.0, *option.dates()]
+            for early, late in zip(dates[-2::-1], dates[::-1], strict=False):
+                grid = lattice.backward(grid[None], late, early)[0]
+                grid = grid + positive_part(gain(early) - grid, lattice.x) if early else grid
+            return lattice.read(grid[None])
+
+        return self._problem(self.dynamics, axes, option.maturity, solve, self._scale(axes[0], contracts))
+
+    def _axes(self, maturity: float) -> tuple[Axis, Axis]:
+        return survey(self.dynamics, maturity).axes
+
+    def _scale(self, axis: Axis, contracts: Sequence[Any]) -> float:
+        """The spot; or where that is near zero in a wider range, the distance that the stock moves."""
+        moved = axis.chart.back(min(axis.centres[0] + axis.width, axis.high)) - self.market.spot
+        return float(max(abs(self.market.spot), 0 if self.dynamics.ends[0, 0] >= 0 else moved))
+
+    def _problem(self, dynamics: Dynamics, axes: tuple[Axis, Axis], horizon: float, solve: Any, scale: float) -> Problem:
+        return Problem(dynamics, axes, horizon, self.derivatives, solve, scale)
+
+    def _with_barrier_at_rest(self, option: Barrier) -> tuple[Dynamics, Any]:
+        """A barrier on the traded price moves in S. An affine map holds it still, and the other end of the range too.
+
+        With the dynamics of the new coordinate x comes the function from (t, x) to S.
+        """
+        market, plain, barrier, (lower, upper) = self.market, self.dynamics, option.barrier, self.dynamics.ends[0]
+        absorbs = plain.absorbs.copy()
+        absorbs[0, int(option.direction > 0)] = True
+        levels = barrier / market.growth(np.linspace(0, option.maturity, 257))
+        inside = (lower < levels) & (levels < upper)
+        if not np.ptp(levels) or not inside.any():
+            return attrs.evolve(plain, absorbs=absorbs), lambda _, x: x
+        if not inside.all() or any(jump <= option.maturity for jump in market.jumps):
+            cause = "jumps with a dividend" if inside.all() else "crosses an end of the stock's range"
+            raise InputError(f"PDE does not apply: against the driftless stock the barrier {cause}; use MonteCarlo")
+        anchor = next((end for end in (lower, upper)[:: option.direction] if np.isfinite(end)), None)
+
+        def stretch(time: float) -> tuple[float, float]:
+            level = barrier / market.growth(time)
+            return level, 1.0 if anchor is None else (level - anchor) / (barrier - anchor)
+
+        def place(time: float, x: Array) -> Array:
+            level, factor = stretch(time)
+            return x + level - barrier if anchor is None else anchor + factor * (x - anchor)
+
+        def coefficients(time: float, x: Array, y: Array) -> Array:
+            found, (level, factor) = plain.coefficients(time, place(time, x), y), stretch(time)
+            found[0] = market.carry(time) * level / factor * (1.0 if anchor is None else (x - anchor) / (barrier - anchor))
+            found[2] /= factor**2
+            found[3] /= factor
+            return found
+
+        breaks = np.r_[plain.breaks, market.breaks]
+        return attrs.evolve(plain, coefficients=coefficients, absorbs=absorbs, breaks=breaks, is_stepwise=False), place
+
+
+def _digital(prices: Array, strike: float, side: int) -> Array:
+    return project(lambda price: 1.0 * (side * (price - strike) > 0), prices, np.array([strike]))

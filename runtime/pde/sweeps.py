@@ -1,0 +1,183 @@
+"""Compiled time steps on a grid of two axes, either of which may have a single node.
+
+A stencil has seven rows, each with an entry for every node in row-major order: the weights of the node below, the node
+itself and the node above along each axis, and the weight of the mixed difference.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..jit import inline, kernel
+from ..protocol import Array
+
+# Stable with any correlation from 1/3 on (in 't Hout and Mishra 2011). At 0.4 the stiffest modes also decay.
+_THETA = 0.4
+_ROWS_TOGETHER = 8  # their recurrences overlap in the processor
+
+
+@inline
+def _weights(drift: float, rate: float, below: float, above: float) -> tuple[float, float]:
+    """For steps `below` and `above` the node. Linear functions are exact, so a martingale stays one."""
+    across = 1 / (below + above)
+    return (rate / below - drift) * across, (rate / above + drift) * across
+
+
+@inline
+def _inward(drift: float, rate: float, step: float, absorbs: bool) -> float:
+    """At an end. Where the noise vanishes this is the equation itself, and elsewhere a reflection."""
+    weight = min(max(drift, 0.0) / step + rate / (step * step), 1e100)
+    return weight if weight > 0 and not absorbs else 0.0
+
+
+@kernel
+def assemble(coefficients: Array, x: Array, y: Array, absorbs: NDArray[np.bool_], stencil: Array) -> None:
+    """From the rows mu_x, mu_y, a_xx, a_xy and a_yy. `absorbs` has both ends of each axis."""
+    rows, width = len(x), len(y)
+    across = np.zeros(width)
+    across[1:-1] = 1 / (y[2:] - y[:-2])
+    below, above = y[1:-1] - y[:-2], y[2:] - y[1:-1]
+    for i in range(rows):
+        part = slice(i * width, (i + 1) * width)
+        lower, upper, left, right = stencil[0][part], stencil[2][part], stencil[3][part], stencil[5][part]
+        drift, rate, link, mixed = coefficients[0, i], coefficients[2, i], coefficients[3, i], stencil[6][part]
+        if 0 < i < rows - 1:
+            down, up = x[i] - x[i - 1], x[i + 1] - x[i]
+            for j in range(width):
+                lower[j], upper[j] = _weights(drift[j], rate[j], down, up)
+                mixed[j] = link[j] * across[j] * (1 / (down + up))
+            mixed[0] = mixed[-1] = 0.0
+        else:
+            for j in range(width):
+                lower[j] = _inward(-drift[j], rate[j], x[i] - x[i - 1], absorbs[0, 1]) if i > 0 else 0.0
+                upper[j] = _inward(drift[j], rate[j], x[1] - x[0], absorbs[0, 0]) if i < rows - 1 else 0.0
+                mixed[j] = 0.0
+        drift, rate = coefficients[1, i], coefficients[4, i]
+        left[0] = right[-1] = 0.0
+        if width > 1:
+            right[0] = _inward(drift[0], rate[0], y[1] - y[0], absorbs[1, 0])
+            left[-1] = _inward(-drift[-1], rate[-1], y[-1] - y[-2], absorbs[1, 1])
+            left, right, drift, rate = left[1:], right[1:], drift[1:], rate[1:]
+            for j in range(width - 2):
+                left[j], right[j] = _weights(drift[j], rate[j], below[j], above[j])
+    for m in range(rows * width):
+        stencil[1, m], stencil[4, m] = -stencil[0, m] - stencil[2, m], -stencil[3, m] - stencil[5, m]
+
+
+def transpose(stencil: Array, width: int) -> None:
+    """Makes the forward equation's stencil of the backward one's. The weights that would leave the grid are zero."""
+    for row, shift in ((0, width), (3, 1)):
+        stencil[row], stencil[row + 2] = np.roll(stencil[row + 2], shift), np.roll(stencil[row], -shift)
+
+
+@kernel
+def _factor(stencil: Array, width: int, size: float, pivots: Array) -> None:
+    """The reciprocal pivots of 1 - size A, for the part A of each axis."""
+    lower, middle, upper, first = stencil[0][width:], stencil[1], stencil[2], pivots[0]
+    for j in range(width):
+        first[j] = 1 / (1 - size * middle[j])
+    for start in range(0, len(lower), width):
+        now, before, own = first[start + width :], first[start:], middle[start + width :]
+        down, up = lower[start:], upper[start:]
+        for j in range(width):
+            now[j] = 1 / (1 - size * (own[j] + size * down[j] * up[j] * before[j]))
+    left, middle, right, second = stencil[3], stencil[4], stencil[5], pivots[1]
+    for start in range(0, len(left), _ROWS_TOGETHER * width):
+        for j in range(width):
+            for m in range(start + j, min(start + _ROWS_TOGETHER * width, len(left)), width):
+                coupling = size * left[m] * right[m - 1] * second[m - 1] if j else 0.0
+                second[m] = 1 / (1 - size * (middle[m] + coupling))
+
+
+@kernel
+def _solve(stencil: Array, pivots: Array, width: int, size: float, padded: Array) -> None:
+    """Thomas's algorithm along one axis and then the other, in place."""
+    count = stencil.shape[1]
+    for start in range(0, count, width):
+        now, before, weight, pivot = padded[start + width + 1 :], padded[start + 1 :], stencil[0][start:], pivots[0][start:]
+        for j in range(width):
+            now[j] = (now[j] + size * weight[j] * before[j]) * pivot[j]
+    for start in range(count - 2 * width, -1, -width):
+        now, after = padded[start + width + 1 :], padded[start + 2 * width + 1 :]
+        weight, pivot = stencil[2][start:], pivots[0][start:]
+        for j in range(width):
+            now[j] += size * weight[j] * pivot[j] * after[j]
+    now, before, after = padded[width + 1 :], padded[width:], padded[width + 2 :]
+    left, right, pivot = stencil[3], stencil[5], pivots[1]
+    for start in range(0, count if width > 1 else 0, _ROWS_TOGETHER * width):
+        together = min(_ROWS_TOGETHER, (count - start) // width)
+        for j in range(width):
+            for row in range(together):
+                m = np.uint64(start + row * width + j)
+                now[m] = (now[m] + size * left[m] * before[m]) * pivot[m]
+        for j in range(width - 2, -1, -1):
+            for row in range(together):
+                m = np.uint64(start + row * width + j)
+                now[m] += size * right[m] * pivot[m] * after[m]
+
+
+@kernel
+def _add(stencil: Array, width: int, padded: Array, straight: float, mixed: float, spare: Array, total: Array) -> None:
+    """Adds multiples of the parts along the axes and of the mixed part. With `spare` room, of its transpose."""
+    lower, middle, upper, left, centre, right, link = (
+        stencil[0], stencil[1], stencil[2], stencil[3], stencil[4], stencil[5], stencil[6],
+    )  # fmt: skip
+    own, down, up, back, on = padded[width + 1 :], padded[1:], padded[2 * width + 1 :], padded[width:], padded[width + 2 :]
+    for m in range(len(link) if straight != 0 else 0):
+        along = lower[m] * down[m] + upper[m] * up[m] + left[m] * back[m] + right[m] * on[m]
+        total[m] += straight * (along + (middle[m] + centre[m]) * own[m])
+    if width == 1 or len(link) == width:
+        return
+    if len(spare):
+        inner, padded = spare[width + 1 :], spare
+        for m in range(len(link)):
+            inner[m] = link[m] * own[m]
+    a, b, c, d = padded, padded[2:], padded[2 * width :], padded[2 * width + 2 :]
+    if len(spare):
+        for m in range(len(link)):
+            total[m] += mixed * (a[m] - b[m] - c[m] + d[m])
+    else:
+        for m in range(len(link)):
+            total[m] += mixed * link[m] * (a[m] - b[m] - c[m] + d[m])
+
+
+@kernel
+def advance(
+    values: Array, stencil: Array, width: int, step: float, steps: int, damped: bool, running: Array, is_forward: bool
+) -> Array:
+    """Modified Craig-Sneyd steps, of second order; or if `damped` implicit Euler steps, one axis at a time.
+
+    Each row of `values` is a flat grid. `running` is a payoff for each unit of time. Backward it is added to the
+    values. Forward they are masses, and the result is what each row has earned.
+    """
+    count, size = stencil.shape[1], step * (1.0 if damped else _THETA)
+    pivots, earned = np.empty((2, count)), np.zeros(len(values))
+    _factor(stencil, width, size, pivots)
+    state, change = np.zeros(count + 2 * width + 2), np.zeros(count + 2 * width + 2)
+    spare, slope = np.zeros(len(state) if is_forward else 0), np.empty(count)
+    now, delta, paid = state[width + 1 :], change[width + 1 :], 0.0 if is_forward else step
+    for row in range(len(values)):
+        for m in range(count):
+            now[m] = values[row, m]
+        for index in range(steps + 1):
+            if is_forward:
+                weight = step * (0.5 if index in (0, steps) else 1.0)
+                for m in range(len(running)):
+                    earned[row] += weight * running[m] * now[m]
+            if index == steps:
+                break
+            for m in range(count):
+                slope[m] = paid * running[m] if len(running) else 0.0
+            _add(stencil, width, state, 0.0 if damped else step, step, spare, slope)
+            if not damped:
+                for m in range(count):
+                    delta[m] = slope[m]
+                _solve(stencil, pivots, width, size, change)
+                _add(stencil, width, change, (0.5 - _THETA) * step, step / 2, spare, slope)
+            for m in range(count):
+                delta[m] = slope[m] + now[m] if damped else slope[m]
+            _solve(stencil, pivots, width, size, change)
+            for m in range(count):
+                now[m] = delta[m] if damped else now[m] + delta[m]
+        for m in range(count):
+            values[row, m] = now[m]
+    return earned
