@@ -7,7 +7,7 @@ import platform
 import llvmlite.binding as llvm
 from harness import Peers
 
-BENCHMARKS = ["euler", "monte_carlo", "fourier", "latency"]
+BENCHMARKS = ["euler", "monte_carlo", "fourier", "pde", "latency"]
 
 
 def main() -> None:

@@ -107,7 +107,7 @@ class ArrayWriter:
         ends = [[bounds.lower, bounds.upper] for bounds in model.ranges.values()]
         entries = {
             "bounds": ("The ends of each range.", [], ends),
-            "breaks": ("The times at which a coefficient is not smooth.", [], self._breaks(everything, t)),
+            "breaks": ("The times at which a coefficient is not smooth.", [], self.breaks(everything, t)),
             "drift": ("mu, in Itô form.", [t], drift),
             "diffusion": ("sigma: a row for each entry of z, a column for each driver.", [t], loadings),
             "correlation": ("The correlations of the drivers.", [t], correlation),
@@ -133,7 +133,7 @@ class ArrayWriter:
             found[name] = self.function(name, doc, [x, t], closed)
             found[f"{name}_gradient"] = self.function(f"{name}_gradient", slopes, [x, t], self.gradient(closed))
             return found
-        breaks = self._breaks(written, x)
+        breaks = self.breaks(written, x)
         found[name] = self.function(name, doc, [x, t], breaks, of="curve")
         found[f"{name}_gradient"] = [
             *self.function("moving_jumps", "What a jump of G adds by moving.", [x, t], self._moving_jumps(curve)),
@@ -152,7 +152,7 @@ class ArrayWriter:
                 total = [old + new for old, new in zip(total, moves, strict=True)]
         return total
 
-    def _breaks(self, expr: sp.Basic, clock: sp.Symbol) -> list[sp.Expr]:
+    def breaks(self, expr: sp.Basic, clock: sp.Symbol) -> list[sp.Expr]:
         region = region_of(self.model)
         usable = (edge for edge in edges(expr) if clock == x or not edge.has(*self.variables))
         return [at for edge in usable for at in solve_linear(edge, region, [clock]).values()]

@@ -7,11 +7,13 @@ from ..runtime.compiled import CompiledModel
 from ..runtime.guards import is_settled
 from ..runtime.loader import load_equations
 from ..runtime.protocol import Guard
+from ..runtime.swaprates.compiled import CompiledSwapRateModel
 from ..symbolic.model import Model
 from ..symbolic.specfile import to_toml
+from ..symbolic.swaprates import SwapRateModel
 
 
-def compile_model(model: Model) -> CompiledModel:
+def compile_model(model: Model | SwapRateModel) -> CompiledModel | CompiledSwapRateModel:
     if "equations" not in model.shared:
         key = to_toml(model, with_values=False)
         if (source := storage.recall("module", key)) is None:
@@ -20,7 +22,9 @@ def compile_model(model: Model) -> CompiledModel:
             source = generate_equations(model).encode()
             storage.remember("module", key, source)
         model.shared["equations"] = load_equations(source.decode())
-    return CompiledModel(model.shared["equations"], model.values)
+    return (CompiledModel if isinstance(model, Model) else CompiledSwapRateModel)(
+        model.shared["equations"], model.values
+    )
 
 
 def current_guards(model: Model, compiled: CompiledModel) -> list[Guard]:

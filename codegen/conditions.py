@@ -14,8 +14,8 @@ TIME_LIMIT = 10.0  # seconds for each check on the way to a price
 _IDENTITIES = ("hjm", "short_variance")  # these do fail at other values, where another check is merely not shown
 
 
-def constraints(model: Model, names: Names) -> Group:
-    declared = (*model.parameters.items(), *model.states.items())
+def constraints(model: Model, names: Names, with_states: bool = True) -> Group:
+    declared = (*model.parameters.items(), *(model.states.items() if with_states else ()))
     relations = [bound for symbol, entry in declared for bound in entry.range.relations(symbol)]
     return Group("(", [condition(r, names, rounded=True) for r in (*relations, *model.assume, *model.domain)], ")")
 

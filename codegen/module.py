@@ -10,7 +10,8 @@ from ..symbolic.derivations.curve import candidate
 from ..symbolic.model import Model
 from ..symbolic.series import limit
 from ..symbolic.structure import structure_of
-from ..symbolic.symbols import S, t
+from ..symbolic.swaprates import SwapRateModel
+from ..symbolic.symbols import S, t, x
 from ..symbolic.verdicts import Verdict
 from . import conditions, schemes
 from .arrays import ArrayWriter
@@ -50,8 +51,10 @@ from volspec.runtime.samplers import chi_square
 from volspec.runtime.special import erf, kummer_damping'''
 
 
-def generate_equations(model: Model) -> str:
+def generate_equations(model: Model | SwapRateModel) -> str:
     """Everything but the values: the text serves for any."""
+    if isinstance(model, SwapRateModel):
+        return _swap_rate_equations(model)
     results = check(model, CHECKS, conditions.TIME_LIMIT).values()
     model, validity = _with_curve(model)
     writer = ArrayWriter(model)
@@ -79,9 +82,35 @@ def generate_equations(model: Model) -> str:
     return render([_HEADER, *code, *transform_code, *operator_code, *kernel_code, "", "", record.after("equations = ")])
 
 
-def generate(model: Model) -> str:
+def _swap_rate_equations(model: SwapRateModel) -> str:
+    process, writer = model.process, ArrayWriter(model.process)
+    rows = [model.drift, model.g, model.rho]
+    code = writer.function("coefficients", "The drift, g and rho.", [], [writer.numeric(row) for row in rows])
+    curve = None if model.xi is None else process.inline(process.read("xi(t)")).xreplace({t: x})
+    code += writer.function(
+        "breaks", "Where the curve is not smooth.", [], [] if curve is None else writer.breaks(curve, x)
+    )
+    if curve is not None:
+        code += writer.function("curve", "Today's forward variance.", [x, t], writer.numeric(curve))
+    record = call(
+        "SwapRateEquations",
+        ascii(model.name),
+        ascii(tuple(model.values)),
+        conditions.constraints(process, writer.names, with_states=False),
+        ascii(model.is_proxy),
+        *("coefficients", "None" if curve is None else "curve", "breaks"),
+    )
+    imports = (
+        "from volspec.runtime.protocol import SwapRateEquations\n"
+        "from volspec.runtime.swaprates.compiled import CompiledSwapRateModel"
+    )
+    return render([_HEADER, imports, *code, "", "", record.after("equations = ")])
+
+
+def generate(model: Model | SwapRateModel) -> str:
     values = Group("{", [f"{name!a}: {value!r}" for name, value in model.values.items()], "}")
-    return generate_equations(model) + render(["", call("model = CompiledModel", "equations", values)])
+    kind = "CompiledModel" if isinstance(model, Model) else "CompiledSwapRateModel"
+    return generate_equations(model) + render(["", call(f"model = {kind}", "equations", values)])
 
 
 def _with_curve(model: Model) -> tuple[Model, sp.Basic | None]:

@@ -25,7 +25,9 @@ def write_operators(model: Model, writer: ArrayWriter) -> tuple[list[Statement],
         axes = sorted(axes, key=lambda z: (z != S, -len(structure.inputs(z))))
         record: str | Group
         if len(axes) > 2:
-            record = ascii(f"the {name} has {len(axes)} dimensions ({', '.join(map(str, axes))}), and a grid at most two")
+            record = ascii(
+                f"the {name} has {len(axes)} dimensions ({', '.join(map(str, axes))}), and a grid at most two"
+            )
         elif sp.Tuple(*model.domain).has(*axes) if axes else False:
             record = ascii("the states keep to a domain, and a grid is a rectangle")
         else:
@@ -35,7 +37,9 @@ def write_operators(model: Model, writer: ArrayWriter) -> tuple[list[Statement],
             rows.append(variance if name == "variance" else sp.S.Zero)
             doc = f"The generator on the axes of the {name}."
             code += writer.function(f"{name}_operator", doc, [t], each(writer.numeric, rows))
-            is_stepwise = all(diff(model.inline(row), t) == 0 and not _switch_moves(model.inline(row), axes) for row in rows)
+            is_stepwise = all(
+                diff(model.inline(row), t) == 0 and not _switch_moves(model.inline(row), axes) for row in rows
+            )
             places = tuple(map(writer.variables.index, axes))
             record = call("Operator", ascii(places), f"{name}_operator", ascii(is_stepwise))
         entries.append(f"{name!r}: {record}" if isinstance(record, str) else record.after(f"{name!r}: "))
@@ -45,4 +49,6 @@ def write_operators(model: Model, writer: ArrayWriter) -> tuple[list[Statement],
 def _switch_moves(expr: sp.Expr, axes: list[sp.Symbol]) -> bool:
     """Whether a switch in time is one that `breaks` cannot list."""
     edges = [switch.lhs - switch.rhs for switch in expr.atoms(sp.Rel)] + [s.args[0] for s in expr.atoms(sp.sign)]
-    return any(edge.has(t) and diff(edge, t).has(t) or (edge.has(t) and bool(axes) and edge.has(*axes)) for edge in edges)
+    return any(
+        (edge.has(t) and diff(edge, t).has(t)) or (edge.has(t) and bool(axes) and edge.has(*axes)) for edge in edges
+    )

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -10,7 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, NumericalError, unknown
-from .protocol import Array, Equations, Function, Guard
+from .protocol import Array, Condition, Equations, Guard
+
+
+def changed_values(
+    values: Mapping[str, float], changes: Mapping[Any, Any], constraints: Iterable[Condition]
+) -> dict[str, float]:
+    changed = dict(values)
+    for key, value in changes.items():
+        if (name := str(key)) not in changed:
+            raise InputError(unknown("name", name, changed))
+        if isinstance(value, str | bool) or not hasattr(value, "__float__") or not math.isfinite(value):
+            raise InputError(f"{name}: expected a finite number, not {value!r}")
+        changed[name] = float(value)
+    for constraint in constraints:
+        if not constraint.holds(changed):
+            shown = ", ".join(f"{name} = {changed[name]}" for name in constraint.names)
+            raise InputError(f"the spec requires {constraint.text}, but {shown}")
+    return changed
 
 
 @attrs.frozen(repr=False, eq=False, slots=False)
@@ -36,18 +53,8 @@ class CompiledModel:
 
     def with_values(self, values: Mapping[Any, float] | None = None, /, **keywords: float) -> "CompiledModel":
         """The same code with other values, which must meet the spec's ranges, `assume` and `domain`."""
-        changed = self.values
-        for key, value in (*(values or {}).items(), *keywords.items()):
-            if (name := str(key)) not in changed:
-                raise InputError(unknown("name", name, changed))
-            if isinstance(value, str | bool) or not hasattr(value, "__float__") or not math.isfinite(value):
-                raise InputError(f"{name}: expected a finite number, not {value!r}")
-            changed[name] = float(value)
-        for constraint in self.equations.constraints:
-            if not constraint.holds(changed):
-                shown = ", ".join(f"{name} = {changed[name]}" for name in constraint.names)
-                raise InputError(f"the spec requires {constraint.text}, but {shown}")
-        return CompiledModel(self.equations, changed)
+        changes = {**(values or {}), **keywords}
+        return CompiledModel(self.equations, changed_values(self._values, changes, self.equations.constraints))
 
     @property
     def has_curve(self) -> bool:
@@ -56,14 +63,14 @@ class CompiledModel:
         return self.equations.curve is not None and (condition is None or condition.holds(self._values))
 
     def forward_variance(self, maturity: ArrayLike, spot: float = 1.0) -> Array:
-        """Today's curve G."""
-        return self._today(self.equations.curve, maturity, spot)
+        """Today's curve G: in closed form, or else by finite differences."""
+        return self._today(maturity, spot, integrated=False)
 
     def swap_variance(self, maturity: ArrayLike, spot: float = 1.0) -> Array:
         """The fair annualised variance of a swap from today: the mean of G up to the maturity."""
         if not np.all((years := np.asarray(maturity, float)) > 0):
             raise InputError(f"maturity must be positive, not {maturity!r}")
-        variance: Array = self._today(self.equations.curve_integral, years, spot) / years
+        variance: Array = self._today(years, spot, integrated=True) / years
         return variance
 
     @property
@@ -90,13 +97,14 @@ class CompiledModel:
                 raise InputError(f"the spot {spot:g} is not inside the stock's range, from {lower:g} to {upper:g}")
         return z
 
-    def _today(self, function: Function | None, maturity: ArrayLike, spot: float) -> Array:
-        if function is None or not self.has_curve:
-            raise InputError(
-                f"the curve of {self.name} has no closed form; price a VarianceSwap, which is then simulated"
-            )
+    def _today(self, maturity: ArrayLike, spot: float, integrated: bool) -> Array:
         if not np.all(np.asarray(maturity, float) >= 0):
             raise InputError(f"maturity must not be negative, but is {maturity!r}")
+        function = self.equations.curve_integral if integrated else self.equations.curve
+        if function is None or not self.has_curve:
+            from .pde.engine import numerical_curve  # engines are built on this class
+
+            return numerical_curve(self, np.asarray(maturity, float), spot, integrated)
         result = function(maturity, 0.0, self.z(spot), self.p)
         if not np.all(np.isfinite(result)):
             raise NumericalError(f"the curve of {self.name} is not finite for these values and maturities")

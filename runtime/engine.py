@@ -37,7 +37,11 @@ class Greeks:
 
     def to_dict(self) -> dict[str, Any]:
         slopes = {name: np.asarray(value).tolist() for name, value in self.sensitivities.items()}
-        own = {"delta": np.asarray(self.delta).tolist(), "gamma": np.asarray(self.gamma).tolist(), "sensitivities": slopes}
+        own = {
+            "delta": np.asarray(self.delta).tolist(),
+            "gamma": np.asarray(self.gamma).tolist(),
+            "sensitivities": slopes,
+        }
         return own | ({} if self.errors is None else {"errors": self.errors.to_dict()})
 
 

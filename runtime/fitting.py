@@ -8,10 +8,11 @@ import numpy as np
 
 from ..errors import InputError, unknown
 from .compiled import CompiledModel
+from .engine import Engine
 from .leastsquares import Problem
 from .market import Market
 from .montecarlo.engine import MonteCarlo
-from .pricing import price
+from .pricing import most_exact, price
 from .products.variance import VarianceSwap
 from .protocol import Array, Function
 from .quotes import SwapQuotes
@@ -59,11 +60,13 @@ def fit_swaps(model: CompiledModel, quotes: SwapQuotes, market: Market, fixed: C
         raise InputError(f"nothing to fit: today's curve of {model.name} depends on no value that is free to move")
     conditions = [guard.condition for guard in equations.guards] + [equations.curve_condition] * model.has_curve
     constraints = [*equations.constraints, *(c for c in conditions if c is not None and set(c.names) & set(free))]
-    vols, jacobian = (_from_curve if model.has_curve else _by_simulation)(model, quotes.maturities, market, free)
+    vols, jacobian = (_from_curve if model.has_curve else _numerically)(model, quotes.maturities, market, free)
     problem = Problem(model.values, free, equations.limits, constraints, lambda at: vols(at) - quotes.vols, jacobian)
     values, converged = (problem if model.has_curve else attrs.evolve(problem, other_starts=0, tolerance=1e-6)).solve()
     best = vols(np.array([values[name] for name in free]))
-    return Fit(model.with_values(values), free, quotes, best, converged, simulated=not model.has_curve)
+    return Fit(
+        model.with_values(values), free, quotes, best, converged, simulated=isinstance(_curve_engine(model), MonteCarlo)
+    )
 
 
 def _from_curve(
@@ -92,11 +95,16 @@ def _from_curve(
     return vols, jacobian
 
 
-def _by_simulation(
+def _curve_engine(model: CompiledModel) -> Engine | None:
+    engine = most_exact(model, VarianceSwap(1.0))
+    return MonteCarlo(paths=_SIMULATED_PATHS, control_variates=False) if isinstance(engine, MonteCarlo) else engine
+
+
+def _numerically(
     model: CompiledModel, maturities: Array, market: Market, free: Sequence[str]
 ) -> tuple[Function, Function]:
-    """The same random numbers at every point make the simulated curve smooth enough for differences."""
-    swaps, engine = [VarianceSwap(maturities)], MonteCarlo(paths=_SIMULATED_PATHS, control_variates=False)
+    """The same random numbers at every point make a simulated curve smooth enough for differences."""
+    swaps, engine = [VarianceSwap(maturities)], _curve_engine(model)
 
     def vols(point: Array) -> Array:
         trial = CompiledModel(model.equations, model.values | dict(zip(free, map(float, point), strict=True)))
@@ -104,7 +112,7 @@ def _by_simulation(
         return np.asarray(np.sqrt(np.maximum(result.value, 0.0)))
 
     def jacobian(point: Array) -> Array:
-        steps = 1e-4 * np.maximum(abs(point), 1e-3)
+        steps = 1e-3 * np.maximum(abs(point), 1e-3)
         steps = np.where(point + steps < [model.equations.limits[name][1] for name in free], steps, -steps)
         here = vols(point)
         return np.array([(vols(point + step) - here) / step.sum() for step in np.diag(steps)]).T

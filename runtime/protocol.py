@@ -114,8 +114,31 @@ class Operator:
     is_stepwise: bool
 
 
+class _Generated:
+    @property
+    def source(self) -> str:
+        """The text of the generated module."""
+        return "".join(linecache.getlines(self.breaks.__wrapped__.__code__.co_filename))  # type: ignore[attr-defined]
+
+    def __reduce__(self) -> tuple[Any, Sequence[Any]]:
+        return loader.load_equations, (self.source,)
+
+
 @attrs.frozen(eq=False, repr=False)
-class Equations:
+class SwapRateEquations(_Generated):
+    """dy = b(y) dt + g(y) dW, where time is realized variance. The maturity comes when y reaches zero. z is [y, S]."""
+
+    name: str
+    parameters: tuple[str, ...]
+    constraints: tuple[Condition, ...]
+    is_proxy: bool  # the swap rate is then the mean time to zero, and otherwise y itself
+    coefficients: Function  # (z, p) to b, g and the correlation with the stock
+    curve: Function | None  # (x, t, z, p) to today's forward variance, in calendar time
+    breaks: Function  # (z, p) to where that is not smooth
+
+
+@attrs.frozen(eq=False, repr=False)
+class Equations(_Generated):
     """A model without its values. Gradients are in z and then p, along the axis before the broadcast ones."""
 
     name: str
@@ -149,11 +172,3 @@ class Equations:
     curve_condition: Condition | None = None  # a derived curve is the expectation where this holds
     curve_needs_stock: bool = False
     curve_inputs: tuple[str, ...] = ()  # the names that today's curve depends on
-
-    @property
-    def source(self) -> str:
-        """The text of the generated module."""
-        return "".join(linecache.getlines(self.drift.__wrapped__.__code__.co_filename))  # type: ignore[attr-defined]
-
-    def __reduce__(self) -> tuple[Any, Sequence[Any]]:
-        return loader.load_equations, (self.source,)

@@ -43,6 +43,15 @@ def term(kind: str, scalar: bool = False, **options: Any) -> Any:
     return attrs.field(converter=converter, eq=_comparable, **options)
 
 
+def times(kind: str, name: str | None = None) -> Any:
+    """Dates that all belong to one contract, in order and without repeats."""
+
+    def convert(value: Any, field: Any) -> tuple[float, ...]:
+        return tuple(map(float, np.unique(checked(value, name or field.name, kind))))
+
+    return attrs.field(converter=attrs.Converter(convert, takes_field=True))
+
+
 def _comparable(value: Term) -> Any:
     return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
 

@@ -11,14 +11,17 @@ from .frozen import name_of
 from .model import Model
 from .printer import text
 from .ranges import POSITIVE, REAL, Declaration
+from .swaprates import SwapRateModel
 
 FORMAT = 1
 
 _PLAIN = ("name", "description", "drivers", "calculus", "curve", "variance", "assume", "domain")
-_TABLES = ("parameters", "functions", "states", "stock", "correlations")
+_TABLES = ("parameters", "functions", "states", "stock", "correlations", "swap_rate")
+_OF_SWAP_RATES = ("format", "name", "description", "assume", "parameters", "swap_rate")
 
 
-def from_toml(source: str, default_name: str = "model") -> Model:
+def from_toml(source: str, default_name: str = "model") -> Model | SwapRateModel:
+    """The model that the text of a spec file declares."""
     try:
         document = tomllib.loads(source)
     except (ValueError, RecursionError) as error:
@@ -40,6 +43,11 @@ def from_toml(source: str, default_name: str = "model") -> Model:
         for table in ("parameters", "functions", "states")
     }
     given: dict[str, Any] = {"name": default_name} | {key: document[key] for key in _PLAIN if key in document}
+    if "swap_rate" in document:
+        for key in document.keys() - _OF_SWAP_RATES:
+            raise InputError(f"{key}: a spec with [swap_rate] leaves volatility unspecified, and has no {key}")
+        _require_keys(document["swap_rate"], "swap_rate", ("g", "rho", "drift", "xi"), required=("g", "rho"))
+        return SwapRateModel(**given, parameters=declared["parameters"], **document["swap_rate"])
     given |= declared
     return Model(
         **given,
@@ -72,12 +80,21 @@ def _require_keys(table: Mapping[str, Any], place: str, known: Sequence[str], re
             raise InputError(f"{place}: the key {key!r} is missing")
 
 
-def to_toml(model: Model, with_values: bool = True) -> str:
-    """Without values, the text identifies the equations and ranges, and is no spec."""
-    head = {
-        "format": FORMAT,
-        "name": model.name,
-        "description": model.description or None,
+def to_toml(model: Model | SwapRateModel, with_values: bool = True) -> str:
+    """The text of a spec file. Without values it identifies the equations and ranges, and is no spec."""
+    head = {"format": FORMAT, "name": model.name, "description": model.description or None}
+    if isinstance(model, Model):
+        return _document(*_parts(model, head, with_values))
+    whole, tables = _parts(model.process, head, with_values)
+    entries = {"g": model.g, "rho": model.rho, "drift": model.drift if model.is_proxy else None, "xi": model.xi}
+    swap_rate = {key: None if value is None else text(value) for key, value in entries.items()}
+    return _document(head | {"assume": whole["assume"]}, {"parameters": tables["parameters"], "swap_rate": swap_rate})
+
+
+def _parts(
+    model: Model, names: dict[str, Any], with_values: bool
+) -> tuple[dict[str, Any], Mapping[str, Mapping[str, Any]]]:
+    head = names | {
         "drivers": [driver.motion for driver in model.drivers],
         "calculus": None if model.calculus == "ito" else model.calculus,
         "curve": None if model.curve is None else text(model.curve),
@@ -98,6 +115,10 @@ def to_toml(model: Model, with_values: bool = True) -> str:
         "stock": stock | ({} if model.stock_range == POSITIVE else {"range": text(model.stock_range)}),
         "correlations": {f"{a.motion},{b.motion}": text(value) for (a, b), value in model.correlations.items()},
     }
+    return head, tables
+
+
+def _document(head: Mapping[str, Any], tables: Mapping[str, Mapping[str, Any]]) -> str:
     sections = [_pairs(head), *([f"[{name}]", *_pairs(table)] for name, table in tables.items() if table)]
     return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
 

@@ -113,7 +113,11 @@ def _collect_by_period(expr: sp.Expr, structure: Structure) -> dict[sp.Expr, sp.
             ]
             functions = dict.fromkeys(function for part, _ in parts for function in part)
             return {f: sp.Piecewise(*((part.get(f, 0), when) for part, when in parts)) for f in functions}
-    return collect(expr, variables, structure.region)
+    waves = {wave: sp.Dummy() for wave in sp.ordered(expr.atoms(sp.sin, sp.cos, sp.tan))}  # else they turn complex
+    if moving := [wave for wave in waves if wave.has(*variables)]:
+        raise DerivationError(f"the term {text(moving[0])} is not affine")
+    found, back = collect(expr.xreplace(waves), variables, structure.region), {v: k for k, v in waves.items()}
+    return {function.xreplace(back): coefficient.xreplace(back) for function, coefficient in found.items()}
 
 
 def local_volatility_of(model: Model) -> LocalVolatility | None:

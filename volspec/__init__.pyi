@@ -6,6 +6,7 @@ from .api import (
     density as density,
     fit as fit,
     generate as generate,
+    implied_swap_rate as implied_swap_rate,
     load as load,
     price as price,
     save as save,
@@ -21,8 +22,6 @@ from .errors import (
 )
 from .runtime.compiled import CompiledModel as CompiledModel
 from .runtime.engine import Greeks as Greeks, Result as Result
-from .runtime.pde.engine import PDE as PDE
-from .runtime.products.early import AmericanCall as AmericanCall, AmericanPut as AmericanPut, BermudanCall as BermudanCall, BermudanPut as BermudanPut
 from .runtime.fitting import Fit as Fit
 from .runtime.formulas.engine import Formula as Formula
 from .runtime.fourier.engine import Fourier as Fourier
@@ -30,6 +29,7 @@ from .runtime.implied import implied_volatility as implied_volatility
 from .runtime.market import Market as Market
 from .runtime.montecarlo.engine import MonteCarlo as MonteCarlo
 from .runtime.montecarlo.scenarios import Scenarios as Scenarios
+from .runtime.pde.engine import PDE as PDE
 from .runtime.products.barriers import (
     DownAndInCall as DownAndInCall,
     DownAndInPut as DownAndInPut,
@@ -54,6 +54,12 @@ from .runtime.products.curve import (
     VixPut as VixPut,
 )
 from .runtime.products.custom import Payoff as Payoff
+from .runtime.products.early import (
+    AmericanCall as AmericanCall,
+    AmericanPut as AmericanPut,
+    BermudanCall as BermudanCall,
+    BermudanPut as BermudanPut,
+)
 from .runtime.products.european import (
     Call as Call,
     DigitalCall as DigitalCall,
@@ -75,9 +81,14 @@ from .runtime.products.variance import (
     VolatilitySwap as VolatilitySwap,
 )
 from .runtime.quotes import SwapQuotes as SwapQuotes, read_quotes as read_quotes
+from .runtime.swaprates.surface import (
+    SwapRateVolatility as SwapRateVolatility,
+    swap_rate_volatility as swap_rate_volatility,
+)
 from .symbolic.notation import (
     Model as Model,
     S as S,
+    SwapRateModel as SwapRateModel,
     correlation as correlation,
     drivers as drivers,
     dt as dt,

@@ -16,38 +16,45 @@ if TYPE_CHECKING:
     from .runtime.montecarlo.engine import MonteCarlo
     from .runtime.montecarlo.scenarios import Scenarios
     from .runtime.products.base import Product
+    from .runtime.products.european import Call, Put
     from .runtime.quotes import SwapQuotes
+    from .runtime.swaprates.compiled import CompiledSwapRateModel
     from .symbolic.model import Model
+    from .symbolic.swaprates import SwapRateModel
     from .symbolic.verdicts import Report
 
+    Spec = Model | SwapRateModel
+    Priceable = Spec | CompiledModel | CompiledSwapRateModel
+
 FilePath = str | os.PathLike[str]
+_ONLY_PRICES = "{} is a swap-rate model, which has no dynamics in calendar time; this needs a Model"
 
 
-def load(source: FilePath) -> Model:
-    """A model from the catalogue, a `.toml` file, or a `.py` file, which is run."""
+def load(source: FilePath) -> Any:
+    """A `Model` or `SwapRateModel` from the catalogue, a `.toml` file, or a `.py` file, which is run."""
     from .loading import load_model
 
     return load_model(os.fspath(_expect("source", source, str, os.PathLike)))
 
 
-def save(model: Model, path: FilePath) -> None:
+def save(model: Spec, path: FilePath) -> None:
     """Write the model as TOML. The file is replaced whole or not at all."""
     from .runtime.storage import write_text
     from .symbolic.specfile import to_toml
 
     if os.fspath(path).lower().endswith(".py"):
         raise InputError(f"{os.fspath(path)}: a spec is saved as TOML; end the name in .toml")
-    write_text(path, to_toml(symbolic_model(model)))
+    write_text(path, to_toml(_spec(model)))
 
 
-def check(model: Model, *, only: str | Iterable[str] | None = None, time_limit: float = 30.0) -> Report:
+def check(model: Spec, *, only: str | Iterable[str] | None = None, time_limit: float = 30.0) -> Report:
     """Prove or refute each check that applies, or those in `only`. Past `time_limit` seconds one is unknown."""
     from .symbolic import checks
 
-    return checks.check(symbolic_model(model), only, time_limit)
+    return checks.check(_spec(model), only, time_limit)
 
 
-def assert_consistent(model: Model, *, for_all_values: bool = False, time_limit: float = 30.0) -> None:
+def assert_consistent(model: Spec, *, for_all_values: bool = False, time_limit: float = 30.0) -> None:
     """For test suites: raise AssertionError, with the grounds, if a check is refuted or unknown.
 
     With `for_all_values`, a conditional verdict fails too.
@@ -56,32 +63,37 @@ def assert_consistent(model: Model, *, for_all_values: bool = False, time_limit:
 
     __tracebackhide__ = True
     passing = ("proved",) if for_all_values else ("proved", "conditional")
-    results = checks.check(symbolic_model(model), checks.CHECKS, time_limit).values()
+    results = checks.check(_spec(model), checks.CHECKS, time_limit).values()
     if failures := [str(result) for result in results if result.verdict not in passing]:
         raise AssertionError("\n".join([f"{model.name} was not shown to be consistent", *failures]))
 
 
-def generate(model: Model) -> str:
+def generate(model: Spec) -> str:
     """The text of a Python module whose `model` can be priced and fitted without sympy."""
     from .codegen import module
 
-    return module.generate(symbolic_model(model))
+    return module.generate(_spec(model))
 
 
-def compile(model: Model | CompiledModel) -> CompiledModel:
+@overload
+def compile(model: Model | CompiledModel) -> CompiledModel: ...
+@overload
+def compile(model: SwapRateModel | CompiledSwapRateModel) -> CompiledSwapRateModel: ...
+def compile(model: Priceable) -> CompiledModel | CompiledSwapRateModel:
     """The generated code of a model with its values. `price` and `fit` do this themselves, through a cache."""
     from .runtime.compiled import CompiledModel
+    from .runtime.swaprates.compiled import CompiledSwapRateModel
 
-    if isinstance(model, CompiledModel):
+    if isinstance(model, CompiledModel | CompiledSwapRateModel):
         return model
     from .codegen.cache import compile_model
 
-    return compile_model(symbolic_model(model))
+    return compile_model(_spec(model))
 
 
 @overload
 def price(
-    model: Model | CompiledModel,
+    model: Priceable,
     product: Product,
     market: Market | None = ...,
     engine: Engine | None = ...,
@@ -91,7 +103,7 @@ def price(
 ) -> Result: ...
 @overload
 def price(
-    model: Model | CompiledModel,
+    model: Priceable,
     product: Sequence[Product],
     market: Market | None = ...,
     engine: Engine | None = ...,
@@ -100,7 +112,7 @@ def price(
     progress: Callable[[float], None] | None = ...,
 ) -> list[Result]: ...
 def price(
-    model: Model | CompiledModel,
+    model: Priceable,
     product: Product | Sequence[Product],
     market: Market | None = None,
     engine: Engine | None = None,
@@ -113,6 +125,7 @@ def price(
     A model that fails a check is refused unless `check` is False. `progress` is called with the share of work done.
     """
     from .runtime import pricing
+    from .runtime.compiled import CompiledModel
     from .runtime.engine import Engine
     from .runtime.market import Market
     from .runtime.products.base import Product
@@ -123,9 +136,27 @@ def price(
     ]
     market = Market() if market is None else _expect("market", market, Market)
     engine = None if engine is None else _expect("engine", engine, Engine)
-    compiled = _vetted(model, check)
-    results = pricing.price(compiled, products, market, engine, progress or (lambda share: None))
+    compiled, progress = compile(model), progress or (lambda share: None)
+    if isinstance(compiled, CompiledModel):
+        results = pricing.price(vetted(model, check), products, market, engine, progress)
+    else:
+        from .runtime.swaprates.pricing import price_all
+
+        results = price_all(compiled, products, market, engine, progress)
     return results if many else results[0]
+
+
+def implied_swap_rate(model: SwapRateModel, price: Any, option: Call | Put, market: Market | None = None) -> Any:
+    """The variance swap volatility at which a swap-rate model gives the option that price. Carr and Sun, (20)."""
+    from .runtime.market import Market
+    from .runtime.products.european import Call, Put
+    from .runtime.swaprates.pricing import implied_swap_volatility
+    from .symbolic.swaprates import SwapRateModel
+
+    compiled, market = compile(_expect("model", model, SwapRateModel)), Market() if market is None else market
+    return implied_swap_volatility(
+        compiled, price, _expect("option", option, Call, Put), _expect("market", market, Market)
+    )
 
 
 def density(
@@ -154,16 +185,19 @@ def simulate(
 
     market = Market() if market is None else _expect("market", market, Market)
     engine = MonteCarlo() if engine is None else _expect("engine", engine, MonteCarlo)
-    return scenarios.simulate(_vetted(model, check), times, maturities, market, engine)
+    return scenarios.simulate(vetted(model, check), times, maturities, market, engine)
 
 
-def _vetted(model: Model | CompiledModel, check: bool) -> CompiledModel:
+def vetted(model: Priceable, check: bool) -> CompiledModel:
     """With the checker's verdicts at its own values, if that is possible and wanted."""
     import attrs
 
     from .runtime import guards
+    from .runtime.compiled import CompiledModel
 
     compiled = compile(model)
+    if not isinstance(compiled, CompiledModel):
+        raise InputError(_ONLY_PRICES.format(model.name))
     if check and compiled is not model:
         from .codegen.cache import current_guards
 
@@ -185,7 +219,7 @@ def fit(
 
     market = Market() if market is None else _expect("market", market, Market)
     names = [fixed] if isinstance(fixed, str) else [str(name) for name in fixed]
-    result = fit_swaps(compile(model), _expect("quotes", quotes, SwapQuotes), market, names)
+    result = fit_swaps(vetted(model, check=False), _expect("quotes", quotes, SwapQuotes), market, names)
     return attrs.evolve(result, model=model.with_values(result.values))
 
 
@@ -196,10 +230,19 @@ def _expect(name: str, value: Any, *kinds: type) -> Any:
     return value
 
 
-def symbolic_model(model: object) -> Model:
+def _spec(model: object) -> Spec:
     from .symbolic.model import Model
+    from .symbolic.swaprates import SwapRateModel
 
     if isinstance(model, str):
         raise InputError(f"model: expected Model, not text; use volspec.load({model!r})")
-    checked: Model = _expect("model", model, Model)
+    checked: Spec = model if isinstance(model, SwapRateModel) else _expect("model", model, Model)
     return checked
+
+
+def symbolic_model(model: object) -> Model:
+    from .symbolic.model import Model
+
+    if not isinstance(spec := _spec(model), Model):
+        raise InputError(_ONLY_PRICES.format(spec.name))
+    return spec

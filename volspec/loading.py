@@ -9,11 +9,12 @@ from .runtime.textfiles import read_text
 from .symbolic.model import Model
 from .symbolic.scope import located
 from .symbolic.specfile import from_toml
+from .symbolic.swaprates import SwapRateModel
 
 MOST_BYTES = 2_000_000
 
 
-def load_model(source: str) -> Model:
+def load_model(source: str) -> Model | SwapRateModel:
     if source in specs.names():
         return specs.load(source)
     path = Path(source)
@@ -24,7 +25,7 @@ def load_model(source: str) -> Model:
         return _run(path, text) if path.suffix.lower() == ".py" else from_toml(text, default_name=path.stem)
 
 
-def _run(path: Path, text: str) -> Model:
+def _run(path: Path, text: str) -> Model | SwapRateModel:
     """A Python spec is a program, and is run as one."""
     namespace: dict[str, object] = {"__name__": "__volspec_spec__", "__file__": str(path)}
     try:
@@ -33,7 +34,7 @@ def _run(path: Path, text: str) -> Model:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         cause = str(error) if isinstance(error, VolspecError) else f"{type(error).__name__}: {error}"
         raise InputError(f"line {lines[-1]}: {cause}" if lines else cause) from error
-    models = {name: value for name, value in namespace.items() if isinstance(value, Model)}
+    models = {name: value for name, value in namespace.items() if isinstance(value, Model | SwapRateModel)}
     if "model" in models or len(models) == 1:
         return models.get("model") or models.popitem()[1]
     raise InputError(f"it defines {len(models)} Models; define one, or call the one that is meant `model`")

@@ -69,6 +69,18 @@ def quantlib_surface(strikes: list[float], days: list[int], **values: float) -> 
     return {"seconds": best(lambda: price(default), 20), "prices": price(default), "exact": price(careful)}
 
 
+def quantlib_grid(grid: list[int], **values: float) -> dict[str, float]:
+    import QuantLib as ql
+
+    process, option = _quantlib_call("Reflection", **values)
+
+    def price() -> float:
+        option.setPricingEngine(ql.FdHestonVanillaEngine(ql.HestonModel(process), *grid))
+        return 100 * float(option.NPV())
+
+    return {"seconds": best(price, 5), "value": price()}
+
+
 def pyfeng_surface(
     strikes: list[float], days: list[int], v: float, p: float, q: float, eps: float, rho: float
 ) -> dict[str, Any]:

@@ -63,13 +63,13 @@ def _against_black(
 
 
 def options(
-    transform: Transform, side: int, strike: Array, maturity: Array, start: Array, tolerance: float, is_martingale: bool
+    transform: Transform, side: int, strike: Array, maturity: Array, start: Array, tolerance: float
 ) -> tuple[Array, Array]:
     """E[(side (R - strike))+], with its error."""
     usable = np.where(strike > 0, strike, 1.0)
     k, root = np.log(usable), np.sqrt(usable)
     variance, integral, error = _against_black(transform, maturity, start, 2, k, tolerance / root)
-    mean = 1.0 if is_martingale else np.exp(transform.log(1.0, 0.0, maturity, start).real)
+    mean = 1.0 if transform.is_martingale else np.exp(transform.log(1.0, 0.0, maturity, start).real)
     # Taking the side that is out of the money keeps small prices free of rounding from the large ones.
     outside = LogNormal(-k * np.sign(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral
     value = outside + np.maximum(side * (1 - strike), 0) + (mean - 1) * (side > 0)

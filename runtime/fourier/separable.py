@@ -54,7 +54,7 @@ def _turns(ratio: complex, d: complex, time: float, principal: complex) -> float
 
 
 @kernel
-def _step(a: float, b: complex, c: complex, start: complex, time: float) -> tuple[complex, complex]:
+def riccati_step(a: float, b: complex, c: complex, start: complex, time: float) -> tuple[complex, complex]:
     """The solution of y' = a y**2 + b y + c and its integral, in a form that never divides by a, b or c."""
     if c == 0 and start == 0:
         return 0j, 0j
@@ -125,5 +125,5 @@ def evolve(y: Complex, late: Array, early: Array, knots: Array, values: Array, t
                 if k == size:
                     here[-1] += c * time
                 else:
-                    here[k], integral = _step(a, b, c, here[k], time)
+                    here[k], integral = riccati_step(a, b, c, here[k], time)
                     here[-1] += feed * integral if math.isfinite(integral.real) else integral

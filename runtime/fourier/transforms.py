@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import NumericalError
+from ...errors import InputError, NumericalError
 from ..compiled import CompiledModel
 from ..flows import flow
+from ..guards import vouches_for
 from ..protocol import Array, Complex, Kummer, Riccati
 from . import coupled, kummer, separable
 
@@ -19,17 +20,14 @@ _MOST_PIECES = 2000
 class Transform(abc.ABC):
     accuracy: float  # relative to the size of the logarithm, or to 1
     is_cheap: bool
-
-    def __init__(self, model: CompiledModel, spot: float, horizon: float) -> None:
-        self._z, self._p = model.z(spot), model.p
-        breaks = model.equations.breaks(self._z, self._p)
-        self._knots = np.array(sorted({0.0, *(time for time in breaks if 0 < time < horizon), horizon}))
+    is_martingale: bool  # as far as is known
+    floor = 0.0
 
     @abc.abstractmethod
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
         """log E[exp(u X + s V)], with both from `start` to the maturity. Infinite where a real moment is."""
 
-    def slope(self, maturity: Any, start: Any = 0.0) -> Array:
+    def accrued(self, maturity: Any, start: Any = 0.0) -> Array:
         """E[V], by Cauchy's formula on a small circle."""
         circle = _circle(1e-7, 4, np.ndim(maturity + start))
         return np.asarray((self.log(0.0, circle, maturity, start) / circle).mean(axis=0).real)
@@ -40,7 +38,16 @@ def _circle(radius: float, count: int, axes: int) -> Complex:
     return np.asarray(points, complex).reshape(count, *[1] * axes)
 
 
-class AffineTransform(Transform):
+class _OfModel(Transform):
+    def __init__(self, model: CompiledModel, spot: float, horizon: float) -> None:
+        self._z, self._p, self.floor = model.z(spot), model.p, model.floor if model.equations.has_stock else 0.0
+        breaks = model.equations.breaks(self._z, self._p)
+        self._knots = np.array(sorted({0.0, *(time for time in breaks if 0 < time < horizon), horizon}))
+
+
+class AffineTransform(_OfModel):
+    is_martingale = True
+
     def __init__(self, model: CompiledModel, spot: float, horizon: float, riccati: Riccati) -> None:
         super().__init__(model, spot, horizon)
         self._today, self._terms = (
@@ -120,7 +127,7 @@ class AffineTransform(Transform):
         return np.array([0.0, *(right for right, _ in pieces)]), np.array([series for _, series in pieces])
 
 
-class ThreeHalvesTransform(Transform):
+class ThreeHalvesTransform(_OfModel):
     """Carr and Sun, Theorem 3."""
 
     accuracy, is_cheap = 2e-13, True
@@ -129,7 +136,15 @@ class ThreeHalvesTransform(Transform):
         super().__init__(model, spot, horizon)
         self._coefficients = record.coefficients
         self._variance, _, self._q, self._rate, self._link = record.coefficients(1e-300, self._z, self._p)
-        self._clocks = {0.0: 0.0}
+        self._clocks, self._model, self._spot = {0.0: 0.0}, model, spot
+        self.is_martingale = vouches_for(model, "stock_martingale")
+
+    def accrued(self, maturity: Any, start: Any = 0.0) -> Array:
+        model = self._model
+        if not (model.has_curve and vouches_for(model, "hjm", "curve_martingale")):
+            raise InputError(f"the expected variance of {model.name} is not known, or is infinite; use MonteCarlo")
+        whole, before = (model.swap_variance(np.maximum(time, 1e-300), self._spot) * time for time in (maturity, start))
+        return np.asarray(whole - before)
 
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
         u, s, maturity, start = np.broadcast_arrays(np.asarray(u, complex), s, maturity, start)

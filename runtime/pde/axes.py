@@ -36,7 +36,9 @@ class Chart:
         if len(ends) == 2:
             size = upper - lower
             if is_log:
-                return cls(lambda z: np.log((z - lower) / (upper - z)), lambda u: lower + size / (1 + np.exp(-u)), -25, 25)
+                return cls(
+                    lambda z: np.log((z - lower) / (upper - z)), lambda u: lower + size / (1 + np.exp(-u)), -25, 25
+                )
             return cls(
                 lambda z: np.arcsin(np.sqrt((z - lower) / size)),
                 lambda u: np.minimum(lower + size * np.sin(u) ** 2, upper),
@@ -50,7 +52,9 @@ class Chart:
             low, high = sorted((side * nearest, side * (centre + _WIDEST_LOG)))
             return cls(lambda z: side * np.log(side * (z - end)), lambda u: end + side * np.exp(side * u), low, high)
         low, high = sorted((0.0, side * math.inf))
-        return cls(lambda z: side * (side * (z - end)) ** power, lambda u: end + side * (side * u) ** (1 / power), low, high)
+        return cls(
+            lambda z: side * (side * (z - end)) ** power, lambda u: end + side * (side * u) ** (1 / power), low, high
+        )
 
 
 @attrs.frozen
@@ -101,11 +105,9 @@ class Axis:
                 np.linspace(last, end, above, endpoint=False)[::-1],
             ]
         )
-        table = np.sort(
-            np.concatenate(
-                [c + self.width * np.sinh(np.linspace(*np.arcsinh((np.array([low, high]) - c) / self.width), 400)) for c in self.centres]
-            )
-        )
+        centres = np.array(self.centres)
+        spread = np.linspace(np.arcsinh((low - centres) / self.width), np.arcsinh((high - centres) / self.width), 400)
+        table = np.sort(centres + self.width * np.sinh(spread), axis=None)
         u = np.interp(targets, self._position(table), table)
         for _ in range(2):
             u -= (self._position(u) - targets) / sum(1 / np.hypot(u - c, self.width) for c in self.centres)
@@ -121,14 +123,15 @@ class Axis:
         return max(min(low, self.low), self.chart.low), min(max(high, self.high), self.chart.high)
 
 
-def probe(nodes: Array, point: float, order: int) -> Array:
-    """The weights of the nodes in a derivative at the point, from the polynomial through the nearest six."""
-    weights, count = np.zeros(len(nodes)), min(_POINTS, len(nodes))
-    first = int(np.clip(np.searchsorted(nodes, point) - count // 2, 0, len(nodes) - count))
-    near = nodes[first : first + count] - point
-    for i in range(count if order < count else 0):
-        series = [1.0, 0.0, 0.0]  # of Lagrange's polynomial, from the constant term
-        for other in np.delete(near, i).tolist():
-            series = [(lower - other * own) / (near[i] - other) for lower, own in zip([0.0, *series], series, strict=False)]
-        weights[first + i] = math.factorial(order) * series[order]
+def probe(nodes: Array, point: float) -> Array:
+    """The weights of the nodes in the value and two derivatives at the point, by the polynomial through six."""
+    weights, count = np.zeros((3, len(nodes))), min(_POINTS, len(nodes))
+    first = min(max(int(np.searchsorted(nodes, point)) - count // 2, 0), len(nodes) - count)
+    near = (nodes[first : first + count] - point).tolist()
+    for i, own in enumerate(near):
+        value, slope, bend = 1.0, 0.0, 0.0  # of Lagrange's polynomial
+        for other in near[:i] + near[i + 1 :]:
+            gap = own - other
+            value, slope, bend = -other * value / gap, (value - other * slope) / gap, (2 * slope - other * bend) / gap
+        weights[:, first + i] = value, slope, bend
     return weights

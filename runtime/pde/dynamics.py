@@ -33,7 +33,9 @@ class Dynamics:
 
         def coefficients(time: Any, x: Any, y: Any) -> Array:
             shape = np.broadcast(time, x, y).shape
-            found = operator.coefficients(time, [x if i == first else y if i == second else v for i, v in enumerate(z)], p)
+            found = operator.coefficients(
+                time, [x if i == first else y if i == second else v for i, v in enumerate(z)], p
+            )
             return found if found.shape[1:] == shape else np.array([np.full(shape, row) for row in found])
 
         # Stopping the stock far out keeps it a martingale. Where it may be none, a reflection leaks as it should.
@@ -41,4 +43,6 @@ class Dynamics:
         ends = np.array([(0.0, 0.0) if i is None else model.bounds[i] for i in variables])
         absorbs = np.array([[i == stock] * 2 for i in variables]) & ~(leaks & np.isinf(ends))
         start = (0.0 if first is None else z[first], 0.0 if second is None else z[second])
-        return cls(coefficients, (first, second), start, ends, absorbs, model.equations.breaks(z, p), operator.is_stepwise)
+        return cls(
+            coefficients, (first, second), start, ends, absorbs, model.equations.breaks(z, p), operator.is_stepwise
+        )

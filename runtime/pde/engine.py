@@ -30,14 +30,13 @@ from .stock import OnStock
 from .variance import OnVarianceAxes, linear_share
 
 MOST_NODES = 16_000_000  # each takes some 200 bytes
-_USUAL_TOLERANCE = 1e-5
 
 
 def _grid(value: Any) -> tuple[int, ...] | None:
     if value is None:
         return None
     sizes = tuple(value) if isinstance(value, Sequence | np.ndarray) else ()
-    if not (len(sizes) in (2, 3) and all(isinstance(n, numbers.Real) and n % 1 == 0 and n >= 1 for n in sizes)):
+    if not (len(sizes) in (2, 3) and all(isinstance(n, numbers.Real) and n % 1 == 0 and float(n) >= 1 for n in sizes)):
         raise InputError(f"grid must be whole numbers (time steps, stock nodes, state nodes), not {value!r}")
     return tuple(map(int, sizes))
 
@@ -46,9 +45,10 @@ def _grid(value: Any) -> tuple[int, ...] | None:
 class PDE(Engine):
     """Finite differences for a model of one or two dimensions, with delta, gamma and state sensitivities.
 
-    Grids are refined and extrapolated until the error is within `tolerance`, 1e-5 unless given: a share of the spot, or
-    for products on variance of a typical variance or its root. `grid`, which is (time steps, stock nodes, state
-    nodes), asks for that one grid's answer. Realized variance, or the first of two states, takes the stock's place.
+    Grids are refined and extrapolated until the error is within `tolerance`: a share of the spot, or for products on
+    variance of a typical variance or its root. Unless given it is 1e-5, or 1e-4 for digitals and realized variance.
+    `grid`, which is (time steps, stock nodes, state nodes), asks for that one grid's answer. Realized variance, or the
+    first of two states, takes the stock's place.
     """
 
     grid: tuple[int, ...] | None = attrs.field(default=None, converter=_grid)
@@ -72,7 +72,7 @@ class PDE(Engine):
         is_bounded = isinstance(product, Digital) or getattr(product, "side", 1) < 0 or not product.needs_stock
         is_bounded |= isinstance(product, Barrier) and product.direction > 0 and not product.knocks_in
         if len(operator.axes) > 1 and not is_bounded and not vouches_for(model, "stock_martingale"):
-            return f"the stock of {model.name} is not known to be a true martingale, so no grid is known to be wide enough for a {kind}"
+            return f"the stock of {model.name} may be no true martingale, and then no grid is wide enough for a {kind}"
         return None
 
     def price(
@@ -109,21 +109,26 @@ class PDE(Engine):
                     f"grid: {math.prod(used):,} nodes do not fit in memory; the limit is {MOST_NODES:,}. "
                     "Leave the grid out, or use MonteCarlo"
                 )
-        tolerance = self.tolerance or _USUAL_TOLERANCE
-        found = estimate(problem, tolerance, grid)
-        if grid is None and np.any(found.errors[:, 0] > (1 if self.tolerance else 10) * tolerance * problem.scale):
+        found = estimate(problem, self.tolerance, grid)
+        if grid is None and np.any(
+            found.errors[:, 0] > (self.tolerance or 10 * problem.usual_tolerance) * problem.scale
+        ):
             message = f"the error on the finest grid, up to {found.errors[:, 0].max():.1e}, misses the tolerance"
             warnings.warn(message, VolspecWarning, stacklevel=7)
         return found
 
 
-def numerical_curve(model: CompiledModel, maturities: Array, spot: float, integrated: bool, engine: PDE) -> Array:
+def numerical_curve(model: CompiledModel, maturities: Array, spot: float, integrated: bool) -> Array:
     """G or its integral, where there is no closed form."""
+    if not model.equations.has_variance:
+        raise InputError(f"{model.name} has no variance curve, since its stock may reach zero")
     operator = model.equations.operators["variance"]
     if isinstance(operator, str):
-        raise InputError(f"the curve of {model.name} has no closed form, and {operator}; price a VarianceSwap, which is then simulated")
+        raise InputError(
+            f"the curve of {model.name} has no closed form, and {operator}; price a VarianceSwap, which is simulated"
+        )
     problem = OnVarianceAxes(Dynamics.of(model, operator, spot), []).curve(maturities.ravel(), integrated)
-    return engine.solve(problem).values[:, 0].reshape(maturities.shape)
+    return PDE().solve(problem).values[:, 0].reshape(maturities.shape)
 
 
 def _operator(model: CompiledModel, product: Product) -> Operator | str:
@@ -132,6 +137,10 @@ def _operator(model: CompiledModel, product: Product) -> Operator | str:
 
 def _is_plain_swap(product: Product) -> bool:
     return isinstance(product, VarianceSwap) and product.cap is None
+
+
+def _less(table: Array, other: Array) -> Array:
+    return np.array([table[0] - other[0], table[1] + other[1]])
 
 
 def _family(contract: Any) -> Any:
@@ -167,7 +176,9 @@ class _Job:
     def result(self, table: Array, shape: tuple[int, ...]) -> Result:
         states, parts = self.model.equations.states, []
         for rows in table:
-            columns = {(self.dynamics.variables[axis], n): rows[:, k] for k, (axis, n) in enumerate(self.derivatives, 1)}
+            columns = {
+                (self.dynamics.variables[axis], n): rows[:, k] for k, (axis, n) in enumerate(self.derivatives, 1)
+            }
             keys = [(len(states), 1), (len(states), 2), *((i, 1) for i in range(len(states)))]
             delta, gamma, *slopes = (columns.get(key, np.zeros(len(rows))).reshape(shape) for key in keys)
             parts.append(Greeks(delta, gamma, dict(zip(states, slopes, strict=True))))
@@ -190,23 +201,31 @@ class _Job:
         if not isinstance(first, Barrier):
             return self._table(problems.europeans(contracts))
         is_alive = first.direction * (first.barrier - self.market.spot) > 0
-        out = self._table(problems.knock_outs(contracts)) if is_alive else np.zeros((2, len(contracts), 1 + len(self.derivatives)))
-        return self._table(problems.europeans(contracts)) + out * [[[-1]], [[1]]] if first.knocks_in else out
+        out = (
+            self._table(problems.knock_outs(contracts))
+            if is_alive
+            else np.zeros((2, len(contracts), 1 + len(self.derivatives)))
+        )
+        return _less(self._table(problems.europeans(contracts)), out) if first.knocks_in else np.asarray(out)
 
     def _on_variance(self, contracts: Sequence[Any]) -> Array:
         first, problems = contracts[0], OnVarianceAxes(self.dynamics, self.derivatives)
         discount = np.array([contract.discount(self.market) for contract in contracts])[:, None]
         if isinstance(first, OnSwapRate):
-            return discount * self._table(problems.on_swap_rate(contracts, self.model, self.market.spot), True)
+            table = self._table(problems.on_swap_rate(contracts, self.model, self.market.spot), True)
+            return np.asarray(discount * table)
         is_certain = self.dynamics.variables[0] is None
         shares = np.array([linear_share(contract) for contract in contracts])[:, None]
         accrued = table = np.zeros((2, len(contracts), 1 + len(self.derivatives)))
         if is_certain or shares.any():
             dates = np.array([[contract.maturity, contract.start] for contract in contracts]).T.ravel()
             whole, before = np.split(self._table(problems.curve(dates, True), True), 2, axis=1)
-            accrued = whole + before * [[[-1]], [[1]]]
+            accrued = _less(whole, before)
         if is_certain:
-            value, moved = (np.array([c.settle(a) for c, a in zip(contracts, rows, strict=True)]) for rows in (accrued[0], accrued.sum(axis=0)))
+            value, moved = (
+                np.array([c.settle(a) for c, a in zip(contracts, rows, strict=True)])
+                for rows in (accrued[0], accrued.sum(axis=0))
+            )
             return np.asarray(discount * [value, abs(moved - value)])
         if _is_plain_swap(first):
             table[0, :, 0] = [contract.settle(0.0) for contract in contracts]

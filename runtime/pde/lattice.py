@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -42,15 +43,15 @@ class Lattice:
 
     def probes(self) -> Array:
         """Weights on the grid for today's value and its derivatives."""
-        (x, y), wanted = self.dynamics.start, [(0, 0), *self.derivatives]
-        return np.array([np.outer(probe(self.x, x, n * (axis == 0)), probe(self.y, y, n * (axis == 1))) for axis, n in wanted])
+        x, y = map(probe, (self.x, self.y), self.dynamics.start)
+        return np.array([np.outer(x[n * (axis == 0)], y[n * (axis == 1)]) for axis, n in [(0, 0), *self.derivatives]])
 
     def read(self, grids: Array) -> Array:
         """A row for each grid, with a column for each probe."""
         return np.asarray(np.einsum("cij,pij->cp", grids, self.probes()))
 
     def expectations(self, payoffs: Array, maturity: float) -> Array:
-        """`read`, for payoffs at the maturity. Many share the forward equation (Andersen and Piterbarg, section 7.4)."""
+        """`read`, for payoffs at the maturity. Many share the forward equation (Andersen and Piterbarg, 7.4)."""
         if len(payoffs) <= 1 + len(self.derivatives):
             return self.read(self.backward(np.broadcast_to(payoffs, (len(payoffs), *self.shape)), maturity))
         masses = self.forward(self.probes(), 0.0, maturity)[0]
@@ -59,17 +60,18 @@ class Lattice:
 
     def backward(self, grids: Array, late: float, early: float = 0.0, earns_variance: bool = False) -> Array:
         values = np.array(grids, order="C")
-        for time, step, count, damped in self._schedule(late, early, True):
+        for time, step, count, damped in self._schedule(early, late):
             self._build(time, False)
-            self._advance(values, step, count, damped, self._variance if earns_variance else _NOTHING, False)
+            self._advance(sweeps.backward, values, step, count, damped, self._variance if earns_variance else _NOTHING)
         return values
 
     def forward(self, masses: Array, early: float, late: float, earns_variance: bool = False) -> tuple[Array, Array]:
         """The masses then, and the variance that they have earned on the way."""
         masses, earned = np.array(masses, order="C"), np.zeros(len(masses))
-        for time, step, count, damped in self._schedule(early, late, early == 0):
+        for time, step, count, damped in reversed(list(self._schedule(early, late))):
             self._build(time, True)
-            earned += self._advance(masses, step, count, damped, self._variance if earns_variance else _NOTHING, True)
+            running = self._variance if earns_variance else _NOTHING
+            earned += self._advance(sweeps.forward, masses, step, count, damped, running)
         return masses, earned
 
     def stopped(self, grid: Array, obstacle: Callable[[float], Array], dates: Sequence[float]) -> Array:
@@ -85,7 +87,7 @@ class Lattice:
             for after, before in itertools.pairwise(times):
                 self._build(self._moment((after + before) / 2, early, late), False)
                 step, floor = after - before, obstacle(max(before, early))
-                self._advance(values, step, 1, after == self.horizon, push.ravel(), False)
+                self._advance(sweeps.backward, values, step, 1, after == self.horizon, push.ravel())
                 values -= step * push
                 push = np.maximum(floor - values[0], 0)
                 values += push
@@ -105,15 +107,15 @@ class Lattice:
     def _moment(self, time: float, early: float, late: float) -> float:
         return (early + late) / 2 if self.dynamics.is_stepwise else time
 
-    def _schedule(self, first: float, last: float, damped: bool) -> Iterator[tuple[float, float, int, bool]]:
-        """When to take the coefficients, the length and number of steps with them, and whether these are damped."""
-        way = 1 if last > first else -1
+    def _schedule(self, first: float, last: float) -> Iterator[tuple[float, float, int, bool]]:
+        """From the last time back: when to take coefficients, the size and number of steps, and if they are damped."""
+        damped = True
         together = max(int(_NODE_STEPS_A_CALL / len(self.x) / len(self.y)), 1) if self.dynamics.is_stepwise else 1
-        for early, late in self._stretches(*sorted((first, last)))[::way]:
+        for early, late in reversed(self._stretches(first, last)):
             done, count = 0, self._count(early, late)
             while done < count:
                 step, taken = (late - early) / count, 1 if damped else min(together, count - done)
-                time = self._moment((early if way > 0 else late) + way * (done + 0.5) * step, early, late)
+                time = self._moment(late - (done + 0.5) * step, early, late)
                 yield (time, step / _DAMPED_PARTS, _DAMPED_PARTS, True) if damped else (time, step, taken, False)
                 done, damped = done + taken, False
 
@@ -128,9 +130,9 @@ class Lattice:
             sweeps.transpose(self._stencil, len(self.y))
         self._built, self._variance = (time, is_forward), coefficients[VARIANCE].ravel()
 
-    def _advance(self, values: Array, step: float, count: int, damped: bool, running: Array, is_forward: bool) -> Array:
+    def _advance(self, kernel: Any, values: Array, step: float, count: int, damped: bool, running: Array) -> Any:
         flat = values.reshape(len(values), -1)
-        earned = sweeps.advance(flat, self._stencil, len(self.y), float(step), count, bool(damped), running, is_forward)
+        earned = kernel(flat, self._stencil, len(self.y), float(step), count, bool(damped), running)
         if not math.isfinite(flat[0, flat.shape[1] // 2]):
             raise NumericalError("the coefficients or the payoff are not finite on the whole grid; use MonteCarlo")
         return earned

@@ -14,13 +14,18 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 def project(function: Callable[[Array], Array], nodes: Array, kinks: Array) -> Array:
     """`function` is smooth between the kinks, at which it may also jump."""
-    values, edges = np.asarray(function(nodes), float), np.union1d(nodes, kinks[(kinks > nodes[0]) & (kinks < nodes[-1])])
+    values, edges = (
+        np.asarray(function(nodes), float),
+        np.union1d(nodes, kinks[(kinks > nodes[0]) & (kinks < nodes[-1])]),
+    )
     cell, halves = np.searchsorted(nodes, edges[:-1], side="right") - 1, np.diff(edges)[:, None] / 2
     points = edges[:-1, None] + halves * (_NODES + 1)
     share = (points - nodes[cell, None]) / np.diff(nodes)[cell, None]
     line = values[cell, None] + share * np.diff(values)[cell, None]
     missed = (np.reshape(function(points.ravel()), points.shape) - line) * halves
-    left, right = (np.bincount(cell, (missed * part) @ _WEIGHTS, len(nodes) - 1) for part in (1 - share, share))
+    left, right = (
+        np.bincount(cell, (missed * part) @ _WEIGHTS, len(nodes) - 1).astype(float) for part in (1 - share, share)
+    )
     return _corrected(values[:, None], nodes, left[:, None], right[:, None])[:, 0]
 
 

@@ -49,15 +49,23 @@ def _follow(dynamics: Dynamics, axis: int, times: Array, others: Array) -> tuple
 
     def exponent(end: float, side: int) -> float:
         near, nearer = moves(end + side * abs(start - end) * np.array([1e-4, 1e-6]), TYPICAL)[1].mean(axis=(0, 1))
-        return round(math.log(near / nearer) / math.log(1e4), 2) if near > 0 and nearer > 0 else 1.0 if near > 0 else 0.5
+        return (
+            round(math.log(near / nearer) / math.log(1e4), 2) if near > 0 and nearer > 0 else 1.0 if near > 0 else 0.5
+        )
 
     chart = Chart.of(lower, upper, start, exponent)
     drift, rate = abs(moves(np.array([start]), TYPICAL)).mean(axis=(1, 2, 3))
     shift = max(drift * horizon + math.sqrt(rate * horizon), 1e-7 * (abs(start) or 1.0))
     centre = float(chart.there(start))
-    moved = min(start + shift, (start + upper) / 2) if upper - start >= min(start - lower, shift) else max(start - shift, (start + lower) / 2)
+    moved = (
+        min(start + shift, (start + upper) / 2)
+        if upper - start >= min(start - lower, shift)
+        else max(start - shift, (start + lower) / 2)
+    )
     scale = abs(float(chart.there(moved)) - centre)
-    wide = Axis(chart, max(centre - 1e4 * scale, chart.low), min(centre + 1e4 * scale, chart.high), (centre,), scale / 30)
+    wide = Axis(
+        chart, max(centre - 1e4 * scale, chart.low), min(centre + 1e4 * scale, chart.high), (centre,), scale / 30
+    )
     nodes = wide.nodes(_NODES - 1)
     if not np.all(np.diff(nodes) > 0):
         nodes = np.unique(nodes)
@@ -78,14 +86,13 @@ def _follow(dynamics: Dynamics, axis: int, times: Array, others: Array) -> tuple
     low, high = (float(chart.there(end)) for end in (low, high))
     low, high = max(min(low, centre - 2 * width), chart.low), min(max(high, centre + 2 * width), chart.high)
     low, high = (limit if abs(limit - end) < width else end for end, limit in ((low, chart.low), (high, chart.high)))
-    return Axis(chart, low, high, (centre, float(np.median(u[:, 4]))), _FOCUS[axis] * width), found
-
-
-_FOCUS = [1.0, 1.0]
+    return Axis(chart, low, high, (centre, float(np.median(u[:, 4]))), 0.8 * width), found
 
 
 @kernel
-def _quantiles(x: Array, drift: Array, rate: Array, start: float, step: float, stops_low: bool, stops_high: bool) -> Array:
+def _quantiles(
+    x: Array, drift: Array, rate: Array, start: float, step: float, stops_low: bool, stops_high: bool
+) -> Array:
     """By implicit Euler steps of a Markov chain with the right mean, whose tails err on the wide side."""
     count = len(x)
     found, mass = np.empty((len(drift), len(_CHANCES))), np.zeros(count)
@@ -98,7 +105,8 @@ def _quantiles(x: Array, drift: Array, rate: Array, start: float, step: float, s
     for n in range(len(drift)):
         for i in range(count):
             below, above = x[max(i, 1)] - x[max(i, 1) - 1], x[min(i + 1, count - 1)] - x[min(i + 1, count - 1) - 1]
-            mu, a = drift[n, i], max(rate[n, i], drift[n, i] * above, -drift[n, i] * below)
+            mu = drift[n, i]
+            a = math.hypot(rate[n, i], max(mu * above, -mu * below))
             down[i] = min(step * (a - mu * above) / (below * (below + above)), 1e12)
             up[i] = min(step * (a + mu * below) / (above * (below + above)), 1e12)
         down[0] = up[-1] = 0.0

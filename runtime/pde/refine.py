@@ -11,8 +11,8 @@ from .axes import Axis
 from .dynamics import Dynamics
 from .lattice import Derivative, Lattice
 
-_FIRST = {0: (8, 0, 0), 1: (16, 64, 64), 2: (10, 40, 20)}  # steps and intervals, by the number of dimensions
-_MOST_NODE_STEPS = {0: 2e4, 1: 3e7, 2: 3e8}  # of one solve
+_FIRST = {0: (8, 0, 0), 1: (16, 64, 64), 2: (14, 40, 20)}  # steps and intervals, by the number of dimensions
+_MOST_NODE_STEPS = {0: 2e4, 1: 5e6, 2: 5e7}  # of one solve; a stated tolerance may double the grid
 _MOST_WIDENINGS = 4
 
 
@@ -26,6 +26,7 @@ class Problem:
     derivatives: Sequence[Derivative]
     solve: Callable[[Lattice], Array]
     scale: Array | float
+    usual_tolerance: float = 1e-5
 
 
 @attrs.frozen(eq=False)
@@ -50,16 +51,18 @@ def richardson(solve: Callable[[int], Array], allowed: Array | float, finest: in
         found.append(solve(refinement := 2 * refinement))
 
 
-def estimate(problem: Problem, tolerance: float, grid: Sequence[int] | None) -> Estimate:
+def estimate(problem: Problem, tolerance: float | None, grid: Sequence[int] | None) -> Estimate:
     """With a `grid` of steps and nodes for both axes, that grid's own answer."""
-    axes, allowed = problem.axes, tolerance * problem.scale
+    axes, allowed = problem.axes, (tolerance or problem.usual_tolerance) * problem.scale
     dimensions = sum(not axis.is_fixed for axis in axes)
     steps, *intervals = _FIRST[dimensions] if grid is None else (grid[0] / 4, (grid[1] - 1) / 4, (grid[2] - 1) / 4)
     solved: dict[tuple[int, bool], tuple[Array, tuple[int, ...]]] = {}
 
     def solve(refinement: int, extended: bool = False) -> Array:
         if (refinement, extended) not in solved:
-            x, y = (axis.nodes(max(round(n * refinement), 2), extended) for axis, n in zip(axes, intervals, strict=True))
+            x, y = (
+                axis.nodes(max(round(n * refinement), 2), extended) for axis, n in zip(axes, intervals, strict=True)
+            )
             lattice = Lattice(problem.dynamics, x, y, problem.horizon, steps, refinement, problem.derivatives)
             with np.errstate(all="ignore"):
                 values = problem.solve(lattice)
@@ -74,7 +77,9 @@ def estimate(problem: Problem, tolerance: float, grid: Sequence[int] | None) -> 
         axes = (axes[0].widened(), axes[1].widened())
         solved.clear()
     work = steps * np.prod([n for axis, n in zip(axes, intervals, strict=True) if not axis.is_fixed])
-    finest = 4 if grid else int((_MOST_NODE_STEPS[dimensions] / work) ** (1 / (dimensions + 1)))
+    finest = (
+        4 if grid else int((_MOST_NODE_STEPS[dimensions] / work) ** (1 / (dimensions + 1))) * (2 if tolerance else 1)
+    )
     value, error, refinement = richardson(solve, 0.75 * allowed, finest)
     if grid is not None:
         value, error = solve(4), error + abs(value - solve(4))

@@ -33,7 +33,9 @@ class OnStock:
         scale = 1.0 if isinstance(first, Digital) else self._scale(axes[0], contracts)
         if isinstance(first, EuropeanPayoff):
             kinks = np.r_[first.kinks, rough_points(first.at, growth * axes[0].nodes(400, extended=True))]
-            near = growth * axes[0].chart.back(np.clip(axes[0].centres[0] + axes[0].width * np.linspace(-2, 2, 21), axes[0].low, axes[0].high))
+            near = growth * axes[0].chart.back(
+                np.clip(axes[0].centres[0] + axes[0].width * np.linspace(-2, 2, 21), axes[0].low, axes[0].high)
+            )
             scale = max(float(abs(first.at(near)).max()), 1e-6 * scale)
 
         def payoffs(prices: Array) -> Array:
@@ -47,7 +49,9 @@ class OnStock:
         def solve(lattice: Lattice) -> Array:
             return np.asarray(discount * lattice.expectations(payoffs(growth * lattice.x)[:, :, None], maturity))
 
-        return self._problem(self.dynamics, axes, maturity, solve, scale)
+        return Problem(
+            self.dynamics, axes, maturity, self.derivatives, solve, scale, 1e-4 if isinstance(first, Digital) else 1e-5
+        )
 
     def knock_outs(self, contracts: Sequence[Barrier]) -> Problem:
         """Of one maturity and barrier, which the spot has not reached."""
@@ -65,7 +69,7 @@ class OnStock:
             return np.asarray(discount * lattice.expectations(payoffs.T[:, :, None], maturity))
 
         axes = axis.cut(first.barrier, first.direction), other
-        return self._problem(dynamics, axes, maturity, solve, self._scale(axis, contracts))
+        return Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(axis, contracts))
 
     def early(self, contracts: Sequence[American | Bermudan]) -> Problem:
         (option,), market = contracts, self.market
@@ -85,7 +89,7 @@ class OnStock:
                 grid = grid + positive_part(gain(early) - grid, lattice.x) if early else grid
             return lattice.read(grid[None])
 
-        return self._problem(self.dynamics, axes, option.maturity, solve, self._scale(axes[0], contracts))
+        return Problem(self.dynamics, axes, option.maturity, self.derivatives, solve, self._scale(axes[0], contracts))
 
     def _axes(self, maturity: float) -> tuple[Axis, Axis]:
         return survey(self.dynamics, maturity).axes
@@ -94,9 +98,6 @@ class OnStock:
         """The spot; or where that is near zero in a wider range, the distance that the stock moves."""
         moved = axis.chart.back(min(axis.centres[0] + axis.width, axis.high)) - self.market.spot
         return float(max(abs(self.market.spot), 0 if self.dynamics.ends[0, 0] >= 0 else moved))
-
-    def _problem(self, dynamics: Dynamics, axes: tuple[Axis, Axis], horizon: float, solve: Any, scale: float) -> Problem:
-        return Problem(dynamics, axes, horizon, self.derivatives, solve, scale)
 
     def _with_barrier_at_rest(self, option: Barrier) -> tuple[Dynamics, Any]:
         """A barrier on the traded price moves in S. An affine map holds it still, and the other end of the range too.
@@ -119,13 +120,15 @@ class OnStock:
             level = barrier / market.growth(time)
             return level, 1.0 if anchor is None else (level - anchor) / (barrier - anchor)
 
-        def place(time: float, x: Array) -> Array:
+        def place(time: float, x: Array) -> Any:
             level, factor = stretch(time)
             return x + level - barrier if anchor is None else anchor + factor * (x - anchor)
 
         def coefficients(time: float, x: Array, y: Array) -> Array:
             found, (level, factor) = plain.coefficients(time, place(time, x), y), stretch(time)
-            found[0] = market.carry(time) * level / factor * (1.0 if anchor is None else (x - anchor) / (barrier - anchor))
+            found[0] = (
+                market.carry(time) * level / factor * (1.0 if anchor is None else (x - anchor) / (barrier - anchor))
+            )
             found[2] /= factor**2
             found[3] /= factor
             return found
@@ -135,4 +138,4 @@ class OnStock:
 
 
 def _digital(prices: Array, strike: float, side: int) -> Array:
-    return project(lambda price: 1.0 * (side * (price - strike) > 0), prices, np.array([strike]))
+    return project(lambda price: (side * (price - strike) > 0).astype(float), prices, np.array([strike]))

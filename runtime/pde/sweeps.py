@@ -12,7 +12,6 @@ from ..protocol import Array
 
 # Stable with any correlation from 1/3 on (in 't Hout and Mishra 2011). At 0.4 the stiffest modes also decay.
 _THETA = 0.4
-_ROWS_TOGETHER = 8  # their recurrences overlap in the processor
 
 
 @inline
@@ -70,8 +69,9 @@ def transpose(stencil: Array, width: int) -> None:
 
 
 @kernel
-def _factor(stencil: Array, width: int, size: float, pivots: Array) -> None:
+def _factor(stencil: Array, width: int, size: float) -> Array:
     """The reciprocal pivots of 1 - size A, for the part A of each axis."""
+    pivots = np.empty((2, stencil.shape[1]))
     lower, middle, upper, first = stencil[0][width:], stencil[1], stencil[2], pivots[0]
     for j in range(width):
         first[j] = 1 / (1 - size * middle[j])
@@ -81,19 +81,26 @@ def _factor(stencil: Array, width: int, size: float, pivots: Array) -> None:
         for j in range(width):
             now[j] = 1 / (1 - size * (own[j] + size * down[j] * up[j] * before[j]))
     left, middle, right, second = stencil[3], stencil[4], stencil[5], pivots[1]
-    for start in range(0, len(left), _ROWS_TOGETHER * width):
+    for start in range(0, len(left), 8 * width):  # several rows at a time hide the wait for each division
+        rows = min(8, (len(left) - start) // width)
         for j in range(width):
-            for m in range(start + j, min(start + _ROWS_TOGETHER * width, len(left)), width):
-                coupling = size * left[m] * right[m - 1] * second[m - 1] if j else 0.0
-                second[m] = 1 / (1 - size * (middle[m] + coupling))
+            for row in range(rows):
+                m, n = np.uint64(start + row * width + j), np.uint64(start + row * width + j - 1)
+                second[m] = 1 / (1 - size * (middle[m] + (size * left[m] * right[n] * second[n] if j else 0.0)))
+    return pivots
 
 
 @kernel
-def _solve(stencil: Array, pivots: Array, width: int, size: float, padded: Array) -> None:
-    """Thomas's algorithm along one axis and then the other, in place."""
+def _solve_first(stencil: Array, pivots: Array, width: int, size: float, padded: Array) -> None:
+    """Thomas's algorithm in place, on whole rows at a time."""
     count = stencil.shape[1]
     for start in range(0, count, width):
-        now, before, weight, pivot = padded[start + width + 1 :], padded[start + 1 :], stencil[0][start:], pivots[0][start:]
+        now, before, weight, pivot = (
+            padded[start + width + 1 :],
+            padded[start + 1 :],
+            stencil[0][start:],
+            pivots[0][start:],
+        )
         for j in range(width):
             now[j] = (now[j] + size * weight[j] * before[j]) * pivot[j]
     for start in range(count - 2 * width, -1, -width):
@@ -101,18 +108,25 @@ def _solve(stencil: Array, pivots: Array, width: int, size: float, padded: Array
         weight, pivot = stencil[2][start:], pivots[0][start:]
         for j in range(width):
             now[j] += size * weight[j] * pivot[j] * after[j]
-    now, before, after = padded[width + 1 :], padded[width:], padded[width + 2 :]
-    left, right, pivot = stencil[3], stencil[5], pivots[1]
-    for start in range(0, count if width > 1 else 0, _ROWS_TOGETHER * width):
-        together = min(_ROWS_TOGETHER, (count - start) // width)
+
+
+@kernel
+def _solve_second(stencil: Array, pivots: Array, width: int, size: float, padded: Array) -> None:
+    """Within four rows at a time, whose recurrences overlap in the processor. The last row may stand for several."""
+    now, left, right, pivot, last = padded[width + 1 :], stencil[3], stencil[5], pivots[1], stencil.shape[1] - width
+    for start in range(0, last + 1 if width > 1 else 0, 4 * width):
+        second, third, fourth = min(start + width, last), min(start + 2 * width, last), min(start + 3 * width, last)
+        a = b = c = d = 0.0
         for j in range(width):
-            for row in range(together):
-                m = np.uint64(start + row * width + j)
-                now[m] = (now[m] + size * left[m] * before[m]) * pivot[m]
+            i, k, m, n = np.uint64(start + j), np.uint64(second + j), np.uint64(third + j), np.uint64(fourth + j)
+            a, b = (now[i] + size * left[i] * a) * pivot[i], (now[k] + size * left[k] * b) * pivot[k]
+            c, d = (now[m] + size * left[m] * c) * pivot[m], (now[n] + size * left[n] * d) * pivot[n]
+            now[i], now[k], now[m], now[n] = a, b, c, d
         for j in range(width - 2, -1, -1):
-            for row in range(together):
-                m = np.uint64(start + row * width + j)
-                now[m] += size * right[m] * pivot[m] * after[m]
+            i, k, m, n = np.uint64(start + j), np.uint64(second + j), np.uint64(third + j), np.uint64(fourth + j)
+            a, b = now[i] + size * right[i] * pivot[i] * a, now[k] + size * right[k] * pivot[k] * b
+            c, d = now[m] + size * right[m] * pivot[m] * c, now[n] + size * right[n] * pivot[n] * d
+            now[i], now[k], now[m], now[n] = a, b, c, d
 
 
 @kernel
@@ -121,7 +135,13 @@ def _add(stencil: Array, width: int, padded: Array, straight: float, mixed: floa
     lower, middle, upper, left, centre, right, link = (
         stencil[0], stencil[1], stencil[2], stencil[3], stencil[4], stencil[5], stencil[6],
     )  # fmt: skip
-    own, down, up, back, on = padded[width + 1 :], padded[1:], padded[2 * width + 1 :], padded[width:], padded[width + 2 :]
+    own, down, up, back, on = (
+        padded[width + 1 :],
+        padded[1:],
+        padded[2 * width + 1 :],
+        padded[width:],
+        padded[width + 2 :],
+    )
     for m in range(len(link) if straight != 0 else 0):
         along = lower[m] * down[m] + upper[m] * up[m] + left[m] * back[m] + right[m] * on[m]
         total[m] += straight * (along + (middle[m] + centre[m]) * own[m])
@@ -141,43 +161,66 @@ def _add(stencil: Array, width: int, padded: Array, straight: float, mixed: floa
 
 
 @kernel
-def advance(
-    values: Array, stencil: Array, width: int, step: float, steps: int, damped: bool, running: Array, is_forward: bool
-) -> Array:
+def backward(values: Array, stencil: Array, width: int, step: float, steps: int, damped: bool, running: Array) -> None:
     """Modified Craig-Sneyd steps, of second order; or if `damped` implicit Euler steps, one axis at a time.
 
-    Each row of `values` is a flat grid. `running` is a payoff for each unit of time. Backward it is added to the
-    values. Forward they are masses, and the result is what each row has earned.
+    Each row of `values` is a flat grid. `running`, unless it is empty, is a payoff for each unit of time.
     """
     count, size = stencil.shape[1], step * (1.0 if damped else _THETA)
-    pivots, earned = np.empty((2, count)), np.zeros(len(values))
-    _factor(stencil, width, size, pivots)
+    pivots, slope = _factor(stencil, width, size), np.empty(count)
     state, change = np.zeros(count + 2 * width + 2), np.zeros(count + 2 * width + 2)
-    spare, slope = np.zeros(len(state) if is_forward else 0), np.empty(count)
-    now, delta, paid = state[width + 1 :], change[width + 1 :], 0.0 if is_forward else step
+    now, delta, no_spare = state[width + 1 :], change[width + 1 :], slope[:0]
     for row in range(len(values)):
         for m in range(count):
             now[m] = values[row, m]
-        for index in range(steps + 1):
-            if is_forward:
-                weight = step * (0.5 if index in (0, steps) else 1.0)
-                for m in range(len(running)):
-                    earned[row] += weight * running[m] * now[m]
-            if index == steps:
-                break
+        for _ in range(steps):
             for m in range(count):
-                slope[m] = paid * running[m] if len(running) else 0.0
-            _add(stencil, width, state, 0.0 if damped else step, step, spare, slope)
-            if not damped:
+                slope[m] = step * running[m] if len(running) else 0.0
+            _add(stencil, width, state, 0.0 if damped else step, step, no_spare, slope)
+            for stage in range(1 if damped else 2):
+                if stage:
+                    _add(stencil, width, change, (0.5 - _THETA) * step, step / 2, no_spare, slope)
                 for m in range(count):
-                    delta[m] = slope[m]
-                _solve(stencil, pivots, width, size, change)
-                _add(stencil, width, change, (0.5 - _THETA) * step, step / 2, spare, slope)
-            for m in range(count):
-                delta[m] = slope[m] + now[m] if damped else slope[m]
-            _solve(stencil, pivots, width, size, change)
+                    delta[m] = slope[m] + now[m] if damped else slope[m]
+                _solve_first(stencil, pivots, width, size, change)
+                _solve_second(stencil, pivots, width, size, change)
             for m in range(count):
                 now[m] = delta[m] if damped else now[m] + delta[m]
         for m in range(count):
             values[row, m] = now[m]
+
+
+@kernel
+def forward(masses: Array, stencil: Array, width: int, step: float, steps: int, damped: bool, running: Array) -> Array:
+    """The transpose of `backward`, given that of its stencil, so that both give the same prices.
+
+    The result is what each row of masses has earned of the running payoff.
+    """
+    count, size = stencil.shape[1], step * (1.0 if damped else _THETA)
+    pivots, earned = _factor(stencil, width, size), np.zeros(len(masses))
+    state, change, spare = (
+        np.zeros(count + 2 * width + 2),
+        np.zeros(count + 2 * width + 2),
+        np.zeros(count + 2 * width + 2),
+    )
+    solved, delta = state[width + 1 :], change[width + 1 :]
+    for row in range(len(masses)):
+        now = masses[row]
+        for _ in range(steps):
+            for m in range(count):
+                solved[m], delta[m] = now[m], 0.0
+            _solve_second(stencil, pivots, width, size, state)
+            _solve_first(stencil, pivots, width, size, state)
+            if damped:
+                for m in range(count):
+                    now[m] = solved[m]
+            else:
+                _add(stencil, width, state, (0.5 - _THETA) * step, step / 2, spare, delta)
+                _solve_second(stencil, pivots, width, size, change)
+                _solve_first(stencil, pivots, width, size, change)
+                for m in range(count):
+                    solved[m] += delta[m]
+            _add(stencil, width, state, 0.0 if damped else step, step, spare, now)
+            for m in range(len(running)):
+                earned[row] += step * running[m] * solved[m]
     return earned

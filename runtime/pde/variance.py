@@ -29,16 +29,20 @@ class OnVarianceAxes:
         pilot = survey(self.dynamics, horizon := max(float(dates[-1]), 1e-12))
 
         def solve(lattice: Lattice) -> Array:
-            masses, total, rows = lattice.probes(), 0.0, []
+            masses, total, rows = lattice.probes(), np.zeros(1 + len(self.derivatives)), []
             for early, late in zip([0.0, *dates], dates, strict=False):
                 masses, earned = lattice.forward(masses, early, late, integrated)
                 total = total + earned
-                variance = None if integrated else self.dynamics.coefficients(late, lattice.x[:, None], lattice.y)[VARIANCE]
+                variance = (
+                    None if integrated else self.dynamics.coefficients(late, lattice.x[:, None], lattice.y)[VARIANCE]
+                )
                 rows.append(total if variance is None else np.einsum("pij,ij->p", masses, variance))
             return np.array(rows)[places]
 
         scale = self._level(pilot) * (maturities if integrated else 1.0)
-        return Problem(self.dynamics, pilot.axes, horizon, self.derivatives, solve, scale)
+        return Problem(
+            self.dynamics, pilot.axes, horizon, self.derivatives, solve, scale, 1e-6 if pilot.axes[1].is_fixed else 1e-5
+        )
 
     def on_swap_rate(self, contracts: Sequence[OnSwapRate], model: CompiledModel, spot: float) -> Problem:
         """Of one maturity and tenor. Without a closed curve, the swap's price is solved for first."""
@@ -65,7 +69,7 @@ class OnVarianceAxes:
             return lattice.expectations(np.array(payoffs), maturity)
 
         scale = first.points * self._level(pilot) ** first.power
-        return Problem(self.dynamics, pilot.axes, horizon, self.derivatives, solve, _SLACK * scale)
+        return Problem(self.dynamics, pilot.axes, horizon, self.derivatives, solve, scale)
 
     def on_realized(self, contracts: Sequence[OnVariance]) -> Problem:
         """Of one period, each less its `linear_share` of the variance, which leaves a payoff that levels off.
@@ -103,17 +107,16 @@ class OnVarianceAxes:
             payoffs = [project(_levelling(contract), totals, contract.kinks()) for contract in contracts]
             return lattice.expectations(np.array(payoffs)[:, :, None], maturity)
 
-        scale = np.array([abs(c.notional) * max(self._level(pilot), (c.realized or 0) ** 2) ** c.power for c in contracts])
+        scale = np.array(
+            [abs(c.notional) * max(self._level(pilot), (c.realized or 0) ** 2) ** c.power for c in contracts]
+        )
         derivatives = [(1, order) for _, order in self.derivatives]
-        return Problem(dynamics, (accrued, pilot.axes[0]), maturity, derivatives, solve, _SLACK * scale)
+        return Problem(dynamics, (accrued, pilot.axes[0]), maturity, derivatives, solve, scale, 1e-4)
 
     def _level(self, pilot: Survey) -> float:
         """A typical variance."""
         x, y = (quantiles[:, TYPICAL] for quantiles in pilot.quantiles)
         return max(float(np.mean(self.dynamics.coefficients(pilot.times[:, None], x, y)[VARIANCE])), 1e-12)
-
-
-_SLACK = 1.0
 
 
 def linear_share(contract: OnVariance) -> float:

@@ -6,12 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..terms import Term, checked, flag, term
+from ..terms import Term, flag, term, times
 from .base import Paths, Product, require
-
-
-def _dates(value: Any) -> tuple[float, ...]:
-    return tuple(map(float, np.unique(checked(value, "dates", "zero or positive"))))
 
 
 @attrs.frozen(init=False)
@@ -22,7 +18,7 @@ class Payoff(Product):
     """
 
     function: Callable[[Paths], Any]
-    times: tuple[float, ...] = attrs.field(converter=_dates)
+    times: tuple[float, ...] = times("zero or positive", "dates")
     paid: float | None = term("positive", scalar=True, default=None, kw_only=True)
     every_step: bool = flag(False)
     on_stock: bool = flag(True)

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
 from ...errors import InputError
-from ..terms import Term, checked, term
+from ..terms import Term, term, times
 from .base import Paths, Product, require
 
 
@@ -27,13 +26,9 @@ class American(Early):
     pass
 
 
-def _exercise(value: Term) -> tuple[float, ...]:
-    return tuple(map(float, np.unique(checked(value, "exercise", "positive"))))
-
-
 @attrs.frozen
 class Bermudan(Early):
-    exercise: tuple[float, ...] = attrs.field(converter=_exercise)
+    exercise: tuple[float, ...] = times("positive")
 
     def _validate(self) -> None:
         require(self.exercise[-1] <= self.maturity * (1 + 1e-12), "an exercise date is after the maturity")

@@ -9,6 +9,7 @@ import attrs
 from ...errors import InputError, unknown
 from .. import deadline
 from ..model import Model
+from ..swaprates import SwapRateModel
 from ..verdicts import CheckResult, Report, Verdict
 from . import correlation, curve_martingale, hjm, invariance, nonnegative, short_variance, stock_martingale
 from .argument import Inquiry
@@ -21,7 +22,9 @@ CHECKS: dict[str, Any] = {
 TIME_LIMIT = 30.0
 
 
-def check(model: Model, only: str | Iterable[str] | None = None, time_limit: float = TIME_LIMIT) -> Report:
+def check(
+    model: Model | SwapRateModel, only: str | Iterable[str] | None = None, time_limit: float = TIME_LIMIT
+) -> Report:
     """Run every check that applies, or those named. One that takes over `time_limit` seconds is unknown."""
     names = list(CHECKS) if only is None else [only] if isinstance(only, str) else list(only)
     for name in names:
@@ -29,6 +32,8 @@ def check(model: Model, only: str | Iterable[str] | None = None, time_limit: flo
             raise InputError(unknown("check", name, CHECKS))
     if not 0 < time_limit < math.inf:
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
+    if isinstance(model, SwapRateModel):  # it has no curve and no volatility
+        return check(model.process, {"correlation"}.intersection(names), time_limit)
     chosen = [name for name in CHECKS if name in names and CHECKS[name].applies(model)]
     inquiry = Inquiry({name: module.run for name, module in CHECKS.items()})
     # Each has its own time, so those that others build on go first.

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import volspec as vs
@@ -6,13 +7,16 @@ from volspec.symbolic.algebra import is_zero
 from volspec.symbolic.functions import to_jets
 from volspec.symbolic.region import region_of
 
-pytestmark = pytest.mark.parametrize("name", specs.names())
+every_entry = pytest.mark.parametrize("name", specs.names())
+every_model = pytest.mark.parametrize("name", [name for name in specs.names() if isinstance(vs.load(name), vs.Model)])
 
 
+@every_entry
 def test_no_check_is_refuted_or_unknown(name):
     assert vs.check(vs.load(name)).verdict in ("proved", "conditional")
 
 
+@every_entry
 def test_it_is_named_described_and_saved_without_loss(name):
     model = vs.load(name)
     assert model.name == name
@@ -20,6 +24,7 @@ def test_it_is_named_described_and_saved_without_loss(name):
     assert vs.from_toml(vs.to_toml(model)) == model
 
 
+@every_model
 def test_simulated_variance_matches_the_curve_and_the_stock_is_a_martingale(name):
     model, engine = vs.compile(vs.load(name)), vs.MonteCarlo(paths=50_000, control_variates=False)
     forward = vs.price(model, vs.Call(-9.0, 0.25), engine=engine)
@@ -29,6 +34,19 @@ def test_simulated_variance_matches_the_curve_and_the_stock_is_a_martingale(name
         assert variance.value == pytest.approx(model.swap_variance(0.25), abs=4 * variance.error + 1e-4)
 
 
+@every_model
+def test_engines_agree_within_their_errors(name):
+    model, market = vs.compile(vs.load(name)), vs.Market(1.0, 0.03, 0.01)
+    products = [vs.Put([0.9, 1.1], 0.5)] + [vs.VariancePut(0.2, 0.5), vs.VixFuture(0.25)] * model.equations.has_variance
+    for product in products:
+        engines = (vs.Formula(), vs.Fourier(), vs.PDE(), vs.MonteCarlo(paths=40_000))
+        results = [vs.price(model, product, market, e) for e in engines if e.objection(model, product) is None]
+        for other in results[1:]:
+            allowed = results[0].error + other.error * (4 if other.engine == "MonteCarlo" else 1) + 1e-12
+            assert np.all(abs(other.value - results[0].value) <= allowed), (product, results)
+
+
+@every_model
 def test_a_written_curve_is_the_derived_one(name):
     model = vs.load(name)
     if model.curve is None:

@@ -98,7 +98,7 @@ def test_with_no_closed_form_prices_and_fits_simulate():
     years = [0.1, 0.25, 0.5]
     vols = np.sqrt(vs.price(subject.with_values(m=0.3), vs.VarianceSwap(years)).value)
     fitted = vs.fit(subject, vs.SwapQuotes(years, vols), fixed=["k", "y"])
-    assert fitted.simulated
+    assert not fitted.simulated
     assert fitted.model.values["m"] == pytest.approx(0.3, abs=0.003)
 
 

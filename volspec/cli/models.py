@@ -28,13 +28,17 @@ def list_models(as_json: Json = False) -> None:
 
 def _record(model: Any) -> dict[str, Any]:
     from ..symbolic.derivations.curve import seems_closed
+    from ..symbolic.model import Model
     from ..symbolic.structure import structure_of
     from ..symbolic.transforms import local_volatility_of, transform_of
 
+    if not isinstance(model, Model):
+        names = {"name": model.name, "states": [str(model.state)], "description": model.description}
+        return names | {"structure": ["swap rate"], "engines": ["pde", "monte-carlo"]}
     engines = ["formula"] * bool(seems_closed(model) or local_volatility_of(model))
     with contextlib.suppress(DerivationError):
         engines += ["fourier"] * bool(transform_of(model))
-    engines.append("monte-carlo")
+    engines += ["pde"] * (len(model.states) <= 2 and not model.domain) + ["monte-carlo"]
     names = {"name": model.name, "states": list(map(str, model.states)), "description": model.description}
     return names | {"structure": structure_of(model).describe(), "engines": engines}
 

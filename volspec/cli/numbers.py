@@ -85,9 +85,10 @@ def price(
         Path | None, typer.Option("--fit", metavar="FILE", help="Fit to these quotes first. --set values stay fixed.")
     ] = None,
     engine: Annotated[
-        str | None, typer.Option(help="formula, fourier or monte-carlo. Else the most exact that applies.")
+        str | None, typer.Option(help="formula, fourier, pde or monte-carlo. Else the most exact that applies.")
     ] = None,
     tolerance: Annotated[float | None, typer.Option(help="The error to reach.")] = None,
+    grid: Annotated[str | None, typer.Option(metavar="TIME,STOCK,STATE", help="PDE: one grid's sizes.")] = None,
     paths: Annotated[int | None, typer.Option(help="Monte Carlo: 200000 unless given.")] = None,
     steps_per_year: Annotated[float | None, typer.Option(help="Monte Carlo: at least daily unless given.")] = None,
     scheme: Annotated[str | None, typer.Option(help="Monte Carlo: auto, euler, milstein, qe or exact.")] = None,
@@ -110,10 +111,19 @@ def price(
 
     lists = {"maturity": maturity, "strike": strike} | {k.replace("-", "_"): [v] for k, v in options.pairs(more)}
     axes = {k: [options.number(k, n) for text in v for n in text.split(",")] for k, v in lists.items() if v}
+    schedule = {"exercise": axes.pop("exercise")} if "exercise" in axes else {}
     grids = np.meshgrid(*axes.values(), indexing="ij")
     terms = {name: grid.squeeze() for name, grid in zip(axes, grids, strict=True)}
-    contract = _build("product", product, Product, {k: v if len(axes[k]) > 1 else axes[k][0] for k, v in terms.items()})
-    tuning = {"paths": paths, "steps_per_year": steps_per_year, "scheme": scheme, "seed": seed, "threads": threads}
+    contract = _build(
+        "product", product, Product, {k: v if len(axes[k]) > 1 else axes[k][0] for k, v in terms.items()} | schedule
+    )
+    tuning: dict[str, Any] = {
+        "paths": paths,
+        "steps_per_year": steps_per_year,
+        "scheme": scheme,
+        "seed": seed,
+        "threads": threads,
+    }
     tuning |= {
         "control_variates": control_variates,
         "conditioning": conditioning,
@@ -122,9 +132,12 @@ def price(
     }
     tuning = {key: value for key, value in (tuning | {"tolerance": tolerance}).items() if value is not None}
     model, market = options.load(spec, settings), vs.Market(spot, rate, dividend)
+    if grid is not None:
+        engine, tuning["grid"] = engine or "pde", [options.number("grid", size) for size in grid.split(",")]
     if engine is None and list(tuning) == ["tolerance"] and scheduler is None:
-        has_transform = vs.Fourier().objection(vs.compile(model), contract) is None
-        engine = "fourier" if has_transform else "monte-carlo"
+        compiled, exact = vs.compile(model), {"fourier": vs.Fourier(), "pde": vs.PDE()}
+        applies = (name for name, e in exact.items() if e.objection(compiled, contract) is None)
+        engine = next(applies, "monte-carlo") if isinstance(compiled, vs.CompiledModel) else "pde"
     chosen = _build("engine", engine or "monte-carlo", Engine, tuning) if engine or tuning or scheduler else None
     fitted = None
     with _on_cluster(chosen, scheduler) as chosen, output.progress("pricing") as report:

@@ -5,25 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .. import api
 from ..errors import InputError
 
-if TYPE_CHECKING:
-    from ..symbolic.model import Model
-
 Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A catalogue name, a .toml file or a .py file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a value. Repeatable.")]
 
 
-def load(spec: str, settings: list[str] | None) -> Model:
+def load(spec: str, settings: list[str] | None) -> Any:
     model = api.load(spec)
     try:
-        values = {name: value if name in model.functions else number(name, value) for name, value in pairs(settings)}
+        values = {
+            name: value if name in getattr(model, "functions", ["xi"]) else number(name, value)
+            for name, value in pairs(settings)
+        }
         return model.with_values(values) if values else model
     except InputError as error:
         raise InputError(f"{spec}: --set: {error}") from None

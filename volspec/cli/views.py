@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..symbolic.printer import text
+from ..symbolic.swaprates import SwapRateModel
 from ..symbolic.symbols import dt
 from .output import say, styled, table
 
@@ -40,8 +41,15 @@ def _sde(sde: Any, model: Model, circle: bool = False) -> str:
     return " + ".join(terms).replace(" + -", " - ") or "0"
 
 
-def show_model(model: Model) -> None:
+def show_model(model: Model | SwapRateModel) -> None:
     say(styled(model.name, "bold"), *filter(None, [model.description]), "")
+    if isinstance(model, SwapRateModel):
+        sde = f"({_formula(model.drift)}) v dt + ({_formula(model.g)}) sqrt(v) dW"
+        lines = [(f"d{model.state}", sde), ("dS", "S sqrt(v) dB"), ("corr(dW, dB)", _formula(model.rho))]
+        lines += [] if model.xi is None else [("xi(t)", _formula(model.xi))]
+        say(table(None, ([left, "=", right] for left, right in lines), right=[0]), "")
+        values = ([key, f"{entry.value:.10g}", text(entry.range)] for key, entry in model.parameters.items())
+        return say(table(["name", "value", "range"], values, right=[1]))
     circle = model.calculus == "stratonovich"
     equations = [(f"d{z}", _sde(sde, model, circle)) for z, sde in model.dynamics.items()]
     equations += [] if model.stock is None else [("dS", _sde(model.stock, model))]
@@ -86,11 +94,14 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
     if fit is not None:
         moved = ", ".join(f"{key} = {fit.values[key]:.5g}" for key in fit.moved)
         say(f"Fitted to {len(fit.vols)} swaps with rmse {fit.rmse:.3%}: {moved}")
-    rows = []
+    rows, greeks = [], result.greeks
+    slopes = [] if greeks is None else [("delta", greeks.delta), ("gamma", greeks.gamma)] * product.needs_stock
+    slopes += [] if greeks is None else [(f"d/d{key}", slope) for key, slope in greeks.sensitivities.items()]
     for *row, value, error in zip(*map(np.ravel, (*terms.values(), result.value, result.error)), strict=True):
         places = min(12, max(2, 1 - math.floor(math.log10(error)))) if error > 0 else 10  # two digits of the error
         rows.append([*(f"{term:g}" for term in row), f"{value:.{places}f}", f"{error:.1e}"])
-    say("", table([*terms, "price", "error"], rows, right=range(len(terms) + 2)))
+        rows[-1] += [f"{np.ravel(slope)[len(rows) - 1]:.5g}" for _, slope in slopes]
+    say("", table([*terms, "price", "error", *(key for key, _ in slopes)], rows, right=range(len(rows[0]))))
 
 
 def show_fit(start: Mapping[str, float], fit: Fit) -> None:

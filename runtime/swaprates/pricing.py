@@ -1,0 +1,107 @@
+"""Prices and hedge ratios in a swap-rate model.
+
+A table has values and then errors, a row for each contract, and as columns the price, delta, gamma, and the slopes in
+the swap rates w and, for a claim on a later swap, s.
+"""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...errors import InputError, NumericalError, VolspecWarning
+from ..engine import Engine, Greeks, Progress, Result
+from ..fourier import claims
+from ..implied import implied_volatility
+from ..market import Market
+from ..montecarlo.engine import MonteCarlo
+from ..pde.engine import PDE
+from ..products.base import Product
+from ..products.curve import OnSwapRate
+from ..products.european import Call, Digital, EuropeanPayoff, Put, Vanilla
+from ..products.variance import OnVariance, Weighted
+from .compiled import CompiledSwapRateModel
+from .separated import FINE, Separated
+from .simulated import simulated
+from .solved import solved
+
+
+def price_all(
+    model: CompiledSwapRateModel, products: Sequence[Product], market: Market, engine: Engine | None, progress: Progress
+) -> list[Result]:
+    engine, results = engine or PDE(), []
+    for product in products:
+        _require_fit(model, product, engine, market)
+        if isinstance(engine, MonteCarlo):
+            table, details = simulated(model, product, market, engine)
+        else:
+            assert isinstance(engine, PDE)
+            table, details = solved(model, product, market, engine.tolerance)
+        _warn_of_bubbles(model, product)
+        table = table.swapaxes(1, 2).reshape(2, -1, *product.shape) * product.discount(market)
+        values, errors = (Greeks(rows[1], rows[2], dict(zip("ws", rows[3:], strict=False))) for rows in table)
+        results.append(
+            Result(table[0, 0], table[1, 0], type(engine).__name__, details, attrs.evolve(values, errors=errors))
+        )
+        progress(len(results) / len(products))
+    return results
+
+
+def implied_swap_volatility(model: CompiledSwapRateModel, price: Any, option: Call | Put, market: Market) -> Any:
+    from scipy.optimize import brentq
+
+    black = np.asarray(implied_volatility(price, option, market))
+    if not np.all(black > 0):
+        raise InputError("no swap rate gives a price at or beyond the option's bounds of no arbitrage")
+    grid, found = Separated(model, FINE), []
+    terms = np.broadcast_arrays(
+        getattr(price, "value", price) / option.discount(market), option.strike, option.maturity, black
+    )
+    for target, strike, maturity, guess in zip(*map(np.ravel, terms), strict=True):
+
+        def gap(log: float, contract: Product = type(option)(strike, maturity), target: float = target) -> float:  # noqa: B008
+            grid.set_rates(contract.flat("maturity"), np.exp([2 * log]) * contract.payment)
+            return float(claims.expectation(grid, contract, market, 1e-11)[0][0] - target)
+
+        side, near = -np.sign(gap(np.log(guess))) or 1.0, np.log(guess)
+        far = next((near + side * width for width in (0.2, 0.5, 1, 2, 4) if side * gap(near + side * width) >= 0), None)
+        if far is None:
+            raise NumericalError(f"no swap rate gives {model.name} the price of the option at strike {strike:g}")
+        found.append(np.exp(brentq(gap, near, far, xtol=1e-10)))
+    return np.reshape(found, black.shape)[()]
+
+
+def _require_fit(model: CompiledSwapRateModel, product: Product, engine: Engine, market: Market) -> None:
+    if not isinstance(product, Vanilla | Digital | EuropeanPayoff | OnVariance | OnSwapRate) or (
+        isinstance(product, Weighted) or getattr(product, "observations", None) or np.any(getattr(product, "start", 0))
+    ):
+        raise InputError(
+            f"this {type(product).__name__} depends on calendar time, and {model.name} leaves that unspecified. It "
+            "prices Europeans, claims on continuous variance from today, and claims on later swap rates"
+        )
+    if market.spot <= 0:
+        raise InputError(f"the spot must be positive in {model.name}, not {market.spot:g}")
+    plain = {PDE: ("tolerance",), MonteCarlo: ("paths", "steps_per_year", "seed", "threads", "tolerance")}.get(
+        type(engine)
+    )
+    if plain is None or engine != type(engine)(**{name: getattr(engine, name) for name in plain}):
+        raise InputError("a swap-rate model takes PDE(tolerance) or MonteCarlo(paths, steps_per_year, seed, tolerance)")
+
+
+def _warn_of_bubbles(model: CompiledSwapRateModel, product: Product) -> None:
+    coarse, fine = (Separated(model, refinement) for refinement in (FINE // 2, FINE))
+    last = np.array([np.max(product.payment + getattr(product, "years", 0.0))])
+    rate = model.remaining(last)
+    if product.needs_stock:
+        fine.set_rates(last, rate)
+        subject, lost = "forward", -float(np.expm1(fine.log(1.0, 0.0, last).real[0]))
+    else:
+        state = fine.states(rate)
+        subject, lost = "swap rate", 1 - float((4 * fine.mean_time(state) - coarse.mean_time(state))[0] / 3 / rate[0])
+    if lost > 1e-4:
+        message = (
+            f"{model.name}: the {subject} is a strict local martingale, and its expectation falls short by {lost:.2%}"
+        )
+        warnings.warn(message + ". Prices are expectations, so parity fails.", VolspecWarning, stacklevel=4)
