@@ -26,7 +26,7 @@ lint: $(VENV)/.developer
 	cd build/site && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
 
 benchmarks: $(VENV)/.developer $(PEERS)/.installed
-	$(BIN)/python benchmarks/run.py --peers $(PEERS)/bin/python $(ONLY)
+	$(BIN)/python benchmarks/run.py --peers $(PEERS)/bin/python $(if $(DATA),--data $(DATA)) $(ONLY)
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -3,17 +3,19 @@
 import argparse
 import importlib
 import platform
+from pathlib import Path
 
 import llvmlite.binding as llvm
 from harness import Peers
 
-BENCHMARKS = ["euler", "monte_carlo", "fourier", "pde", "latency"]
+BENCHMARKS = ["euler", "monte_carlo", "fourier", "pde", "market_data", "latency"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument("--peers", required=True, help="a Python that has peers/requirements.txt installed")
+    parser.add_argument("--data", type=Path, help="a folder with the quote files that market_data reads")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
@@ -22,7 +24,7 @@ def main() -> None:
     for name in arguments.names or BENCHMARKS:
         module = importlib.import_module(name)
         print(f"\n{module.__doc__}")
-        module.run(Peers(arguments.peers))
+        module.run(Peers(arguments.peers), *[arguments.data] * (name == "market_data"))
 
 
 if __name__ == "__main__":

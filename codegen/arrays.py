@@ -5,11 +5,11 @@ from typing import Any
 
 import sympy as sp
 
-from ..symbolic.functions import diff, to_piecewise
+from ..symbolic.functions import Jet, diff, to_piecewise
 from ..symbolic.identities import choose, edges, solve_linear
 from ..symbolic.model import Model
 from ..symbolic.region import region_of
-from ..symbolic.symbols import t, x
+from ..symbolic.symbols import decimal, t, x
 from .names import Names
 from .printers import ArrayPrinter, share
 from .stable import integral, stabilise
@@ -155,7 +155,11 @@ class ArrayWriter:
     def breaks(self, expr: sp.Basic, clock: sp.Symbol) -> list[sp.Expr]:
         region = region_of(self.model)
         usable = (edge for edge in edges(expr) if clock == x or not edge.has(*self.variables))
-        return [at for edge in usable for at in solve_linear(edge, region, [clock]).values()]
+        found, knot = [at for edge in usable for at in solve_linear(edge, region, [clock]).values()], sp.Dummy()
+        for name, argument in sorted({(node.function, node.argument) for node in expr.atoms(Jet)}, key=str):
+            for at in solve_linear(argument - knot, region, [clock]).values():
+                found += [at.xreplace({knot: decimal(time)}) for time in self.model.fitted_curves[name].knots]
+        return found
 
 
 def _finite_at_zero(expr: sp.Expr) -> sp.Expr:

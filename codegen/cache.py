@@ -6,7 +6,7 @@ from ..runtime import storage
 from ..runtime.compiled import CompiledModel
 from ..runtime.guards import is_settled
 from ..runtime.loader import load_equations
-from ..runtime.protocol import Guard
+from ..runtime.protocol import Guard, Kernel
 from ..runtime.swaprates.compiled import CompiledSwapRateModel
 from ..symbolic.model import Model
 from ..symbolic.specfile import to_toml
@@ -15,16 +15,31 @@ from ..symbolic.swaprates import SwapRateModel
 
 def compile_model(model: Model | SwapRateModel) -> CompiledModel | CompiledSwapRateModel:
     if "equations" not in model.shared:
-        key = to_toml(model, with_values=False)
+        key, inner, curves = to_toml(model, with_values=False), model if isinstance(model, Model) else model.process, ""
+        if inner.fitted_curves:
+            from .fitted import write_fitted_curves
+
+            curves = write_fitted_curves(inner)
         if (source := storage.recall("module", key)) is None:
             from .module import generate_equations
 
             source = generate_equations(model).encode()
             storage.remember("module", key, source)
-        model.shared["equations"] = load_equations(source.decode())
+        model.shared["equations"] = load_equations(source.decode() + curves)
     return (CompiledModel if isinstance(model, Model) else CompiledSwapRateModel)(
         model.shared["equations"], model.values
     )
+
+
+def tangent_kernel(model: Model, scheme: str) -> Kernel | None:
+    from .fitted import write_fitted_curves
+    from .module import generate_tangents
+
+    key = scheme + to_toml(model, with_values=False)
+    if (source := storage.recall("tangents", key)) is None:
+        storage.remember("tangents", key, source := generate_tangents(model, scheme).encode())
+    kernel: Kernel | None = load_equations(source.decode() + write_fitted_curves(model))
+    return kernel
 
 
 def current_guards(model: Model, compiled: CompiledModel) -> list[Guard]:

@@ -13,9 +13,9 @@ from .flows import SOLVERS
 from .printers import KernelPrinter, share
 from .schemes.stock import SPREAD, UNDRAWN, VARIANCE, Stock
 from .step import Step, choice, end, start
+from .tangents import Assignments, differentiate
 from .tree import Block, Group, Statement, call, function
 
-Assignments = list[tuple[sp.Symbol, sp.Expr]]
 _Loop = tuple[Assignments, list[sp.Expr]]
 
 
@@ -41,9 +41,12 @@ class _Hoister:
 
 
 def write_kernel(
-    name: str, step: Step, stock: Stock, picks: dict[str, str], writer: ArrayWriter
+    name: str, step: Step, stock: Stock, picks: dict[str, str], writer: ArrayWriter, with_tangents: bool = False
 ) -> tuple[list[Statement], Group]:
-    """The four functions of a `Kernel`, and the call that makes it."""
+    """The four functions of a `Kernel`, and the call that makes it.
+
+    `with_tangents`, its paths and its table have their derivatives in one direction after them.
+    """
     held = [coordinate.symbol for coordinate in step.coordinates.values()]
     results = [step.updates[symbol] for symbol in held]
     hoist = _Hoister({*held, *step.normals.values()})
@@ -60,7 +63,7 @@ def write_kernel(
         return moving, [hoist(result) for result in results]
 
     loops = [loop(step.assignments, results)]
-    if step.usual:
+    if step.usual and not with_tangents:
         is_usual, granted = sp.And(*step.usual), dict.fromkeys(step.usual, sp.true)
         quick = [(symbol, value.xreplace(granted)) for symbol, value in step.assignments]
         kept = [choice(is_usual, new, old) for new, old in zip(results, held, strict=True)]
@@ -76,7 +79,10 @@ def write_kernel(
         + "."
     )
     initial = [coordinate.initial for coordinate in step.coordinates.values()]
-    table = list(hoist.coefficients)
+    table, carried, columns = list(hoist.coefficients), held, list(hoist.coefficients.values())
+    if with_tangents:
+        assignments, both, slopes = differentiate(*loops[0], [*held, *columns])
+        loops, carried, columns = [(assignments, both)], [*held, *slopes[: len(held)]], [*columns, *slopes[len(held) :]]
     statements = [
         *writer.function(
             f"{name}_coefficients",
@@ -88,7 +94,7 @@ def write_kernel(
         ),
         *writer.function(f"{name}_start", "The kernel's coordinates.", [], initial),
         *writer.function(f"{name}_finish", "The states and the totals.", [], observed, inputs=held),
-        *_advance(name, doc, step, loops, list(hoist.coefficients.values()), writer),
+        *_advance(name, doc, step, loops, carried, columns, writer),
     ]
     facts = {"streams": len(step.normals), "stock": stock.form, "picks": picks, "notes": tuple(step.notes)}
     functions = (name, *(f"{name}_{part}" for part in ("coefficients", "start", "finish")))
@@ -135,10 +141,15 @@ def _over_paths(
 
 
 def _advance(
-    name: str, doc: str, step: Step, loops: list[_Loop], coefficients: list[sp.Symbol], writer: ArrayWriter
+    name: str,
+    doc: str,
+    step: Step,
+    loops: list[_Loop],
+    held: list[sp.Symbol],
+    coefficients: list[sp.Symbol],
+    writer: ArrayWriter,
 ) -> list[Statement]:
     show = KernelPrinter(writer.names.copy())
-    held = [coordinate.symbol for coordinate in step.coordinates.values()]
     rows, own = [*held, *(step.normals[stream] for stream in sorted(step.normals))], list(range(len(held)))
 
     def over_block(statement: str, layers: int = len(held), count: str = "BLOCK") -> Block:

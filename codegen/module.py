@@ -15,6 +15,7 @@ from ..symbolic.symbols import S, t, x
 from ..symbolic.verdicts import Verdict
 from . import conditions, schemes
 from .arrays import ArrayWriter
+from .fitted import write_fitted_curves
 from .flows import SOLVERS, write_flows
 from .kernel import write_kernel
 from .operators import write_operators
@@ -82,6 +83,27 @@ def generate_equations(model: Model | SwapRateModel) -> str:
     return render([_HEADER, *code, *transform_code, *operator_code, *kernel_code, "", "", record.after("equations = ")])
 
 
+def generate_tangents(model: Model, scheme: str) -> str:
+    """A module whose `equations` is the scheme's kernel with derivatives, or None if its step has none."""
+    model, picks = _with_curve(model)[0], schemes.pick(model, scheme)
+    assert picks is not None
+    step, stock = schemes.write_step(model, picks)
+    whole, writer = sp.Tuple(*(value for _, value in step.assignments)), ArrayWriter(model)
+    switches = [s for part in (*model.dynamics.values(), model.stock or sp.S.Zero) for s in part.atoms(sp.Rel, sp.sign)]
+    if whole.has(sp.Function("chi_square")) or any(switch.free_symbols - {t} for switch in switches):
+        return "equations = None\n"
+    statements, record = write_kernel(scheme, step, stock, {}, writer, with_tangents=True)
+    return render(
+        [
+            _HEADER,
+            *write_flows(set(SOLVERS) & whole.free_symbols, writer),
+            *statements,
+            "",
+            record.after("equations = "),
+        ]
+    )
+
+
 def _swap_rate_equations(model: SwapRateModel) -> str:
     process, writer = model.process, ArrayWriter(model.process)
     rows = [model.drift, model.g, model.rho]
@@ -110,7 +132,11 @@ def _swap_rate_equations(model: SwapRateModel) -> str:
 def generate(model: Model | SwapRateModel) -> str:
     values = Group("{", [f"{name!a}: {value!r}" for name, value in model.values.items()], "}")
     kind = "CompiledModel" if isinstance(model, Model) else "CompiledSwapRateModel"
-    return generate_equations(model) + render(["", call(f"model = {kind}", "equations", values)])
+    return (
+        generate_equations(model)
+        + write_fitted_curves(model if isinstance(model, Model) else model.process)
+        + render(["", call(f"model = {kind}", "equations", values)])
+    )
 
 
 def _with_curve(model: Model) -> tuple[Model, sp.Basic | None]:

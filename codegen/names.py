@@ -13,7 +13,7 @@ _TAKEN = {
     *("erf", "kummer_damping", "exp_difference", "integrate", "curve", "curve_gradient", "moving_jumps"),
     *("flow", "flow_covariance", "mean_generator", "gaussian_generator", "gaussian_noise"),
     *("paths", "table", "slots", "recorded", "noise", "work", "words", "block", "step", "slot", "count", "i", "k"),
-    *("BLOCK", "draw", "chi_square"),
+    *("BLOCK", "draw", "chi_square", "fitted"),
 }
 
 

@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..errors import InputError
 from ..symbolic.exponentials import ExpDifference
+from ..symbolic.functions import Jet
 from .names import Names
 
 LOOSE, SUM, PRODUCT, POWER, ATOM = range(5)
@@ -76,6 +77,8 @@ class Printer(abc.ABC):
             return self._print(expr.to_nnf(simplify=False))
         if isinstance(expr, Entry):
             return f"{self(expr.args[0])}[{expr.args[1]}, {expr.args[2]}]", ATOM
+        if isinstance(expr, Jet):  # any other function was replaced by its value
+            return f"fitted[{expr.function!a}]({self(expr.argument)}, {expr.order})", ATOM
         if expr in _CONSTANTS:
             return _CONSTANTS[expr], ATOM
         if not isinstance(expr, sp.Function | sp.Min | sp.Max):

@@ -47,9 +47,26 @@ def implied_volatility(price: Any, option: Call | Put, market: Market | None = N
         elif np.any(forward <= 0) or np.any(strike <= 0):
             raise InputError("Black's formula needs a positive forward and strike; try kind='bachelier'")
         else:
-            possible = (extra > 0) & (extra < np.minimum(forward, strike))
-            total = _solve(_black, abs(np.log(forward / strike)), extra / np.sqrt(forward * strike), possible)
+            total = total_volatility(strike / forward, extra / forward)
     return (np.where(extra == 0, 0.0, total) / np.sqrt(years))[()]
+
+
+def black_time_value(moneyness: Array, total: Array) -> Array:
+    """The price of the option out of the money, over the forward, at strike over forward and total volatility."""
+    with np.errstate(all="ignore"):
+        return np.where(total == 0, 0.0, np.sqrt(moneyness) * np.exp(_black(abs(np.log(moneyness)), total)[0]))
+
+
+def black_vega(moneyness: Array, total: Array) -> Array:
+    """The slope of `black_time_value` in total volatility."""
+    return np.asarray(np.exp(-((np.log(moneyness) / total - total / 2) ** 2) / 2 - _LOG_ROOT))
+
+
+def total_volatility(moneyness: Array, value: Array, guess: Array | None = None) -> Array:
+    """The inverse of `black_time_value`; NaN where there is none."""
+    with np.errstate(all="ignore"):
+        possible = (value > 0) & (value < np.minimum(moneyness, 1))
+        return np.asarray(_solve(_black, abs(np.log(moneyness)), value / np.sqrt(moneyness), possible, guess))
 
 
 def _mills_slope(u: Array) -> Any:
@@ -76,15 +93,16 @@ def _black(distance: Array, total: Array) -> tuple[Any, Any]:
     return log_price, total * np.exp(log_vega - log_price)
 
 
-def _solve(formula: _Formula, distance: Array, price: Array, possible: Any) -> Any:
+def _solve(formula: _Formula, distance: Array, price: Array, possible: Any, guess: Array | None = None) -> Any:
     """Newton's method on log price against log volatility, which is concave: from below it converges monotonically."""
     target, distance = np.log(np.where(possible, price, 0.1)), np.where(possible, distance, 0.0)
     unit = 0.0 if formula is _black else np.log(np.maximum(distance, 1e-300))
     log_total = np.log(np.maximum(np.exp(target) * 2.5, distance / np.sqrt(2 * np.maximum(unit - target, 0) + 4) / 2))
+    log_total = log_total if guess is None else np.log(guess)
     for _ in range(200):
         value, slope = formula(distance, np.exp(log_total))
         step = np.clip(np.nan_to_num((target - value) / slope), -1, 1)
         log_total = log_total + step
-        if np.all(abs(step) < 1e-13):
+        if np.all(abs(step) < 1e-8):  # the next would be its square
             break
     return np.where(possible, np.exp(log_total), np.nan)

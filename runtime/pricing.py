@@ -21,17 +21,22 @@ def price(
     """Products that go to the same engine go together, so that they can share paths."""
     groups: dict[Engine, list[int]] = {}
     for index, product in enumerate(products):
-        _require_meaning(model, product)
-        chosen = engine or most_exact(model, product) or MonteCarlo()
-        if objection := chosen.objection(model, product):
-            other = most_exact(model, product)
-            advice = f"; use {type(other).__name__}" if other and type(other) is not type(chosen) else ""
-            raise InputError(f"{type(chosen).__name__} does not apply: {objection}{advice}")
-        groups.setdefault(chosen, []).append(index)
+        groups.setdefault(choose_engine(model, product, engine), []).append(index)
     results: dict[int, Result] = {}
     for chosen, indices in groups.items():
         results.update(zip(indices, chosen.price(model, [products[i] for i in indices], market, progress), strict=True))
     return [results[index] for index in range(len(products))]
+
+
+def choose_engine(model: CompiledModel, product: Product, engine: Engine | None) -> Engine:
+    """The given one, or the most exact. If it does not apply, the error says which would."""
+    _require_meaning(model, product)
+    chosen = engine or most_exact(model, product) or MonteCarlo()
+    if objection := chosen.objection(model, product):
+        other = most_exact(model, product)
+        advice = f"; use {type(other).__name__}" if other and type(other) is not type(chosen) else ""
+        raise InputError(f"{type(chosen).__name__} does not apply: {objection}{advice}")
+    return chosen
 
 
 def most_exact(model: CompiledModel, product: Product) -> Engine | None:

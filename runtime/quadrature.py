@@ -29,7 +29,8 @@ def integrate(
     x = x.reshape((1,) * (len(shape) - x.ndim) + x.shape)
     cuts = [np.clip(np.nan_to_num(cut), 0, x) for cut in breaks]
     ends = np.sort(np.stack(np.broadcast_arrays(0 * x, *cuts, x)), axis=0)
-    pieces = (_piece(function, ends[i], ends[i + 1] - ends[i], t, z, p) for i in range(len(ends) - 1))
+    wide = [i for i in range(len(ends) - 1) if np.any(ends[i + 1] != ends[i])] or [0]
+    pieces = (_piece(function, ends[i], ends[i + 1] - ends[i], t, z, p) for i in wide)
     total: Array = np.sum(list(pieces), axis=0)
     return total
 

@@ -14,15 +14,27 @@ _MARKS = {
 }
 
 
-def read_text(path: Path, most_bytes: int, legacy: str | None = None) -> str:
-    """The text, with plain line ends. What is not Unicode is refused, or read in the `legacy` code page."""
+def read_text(path: Path, most_bytes: int) -> str:
+    content = read_bytes(path, most_bytes)
+    try:
+        return decode(content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(most_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read: {getattr(error, 'strerror', error)}") from None
     if len(content) > most_bytes:
         raise InputError(f"{path}: the file is over the limit of {most_bytes / 1e6:g} MB")
+    return content
+
+
+def decode(content: bytes, legacy: str | None = None) -> str:
+    """The text, with plain line ends. What is not Unicode is refused, or read in the `legacy` code page."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
@@ -31,8 +43,8 @@ def read_text(path: Path, most_bytes: int, legacy: str | None = None) -> str:
     except UnicodeDecodeError as error:
         if legacy is None or encoding:
             line = content[: error.start].count(b"\n") + 1
-            raise InputError(f"{path}: line {line} is not {encoding or 'UTF-8'} text; save the file as UTF-8") from None
+            raise InputError(f"line {line} is not {encoding or 'UTF-8'} text; save the file as UTF-8") from None
         text = content.decode(legacy, errors="replace")
     if "\0" in text:
-        raise InputError(f"{path}: not a text file")
+        raise InputError("not a text file")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

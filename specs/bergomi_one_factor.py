@@ -1,6 +1,6 @@
 from sympy import Function, exp, sqrt, symbols
 
-from ..symbolic.notation import Model, S, correlation, drivers, dt, positive, real, t, x
+from ..symbolic.notation import Model, S, correlation, drivers, dt, nonnegative, positive, real, t, x
 
 omega, k, rho, X = symbols("omega k rho X")
 xi = Function("xi")
@@ -13,7 +13,7 @@ model = Model(
     name="bergomi_one_factor",
     description="Log-normal forward variances on any initial curve xi, with one Gaussian factor. Bergomi (2005).",
     parameters={omega: positive(2.0), k: positive(2.0), rho: correlation(-0.7)},
-    functions={xi: positive(0.05 - 0.01 * exp(-t))},
+    functions={xi: nonnegative(0.05 - 0.01 * exp(-t))},
     states={X: real(0.0)},
     dynamics={X: -k * X * dt + dW},
     stock=S * sqrt(curve.subs(x, 0)) * dB,

@@ -1,6 +1,6 @@
 from sympy import Function, exp, sqrt, symbols
 
-from ..symbolic.notation import Model, S, correlation, drivers, dt, positive, real, t, within, x
+from ..symbolic.notation import Model, S, correlation, drivers, dt, nonnegative, positive, real, t, within, x
 
 omega, w, k1, k2, r, rho1, rho2, X, Y = symbols("omega w k1 k2 r rho1 rho2 X Y")
 xi = Function("xi")
@@ -27,7 +27,7 @@ model = Model(
         rho2: within(-0.5, "(-1, 0]"),
     },
     assume=[r**2 + rho1**2 + rho2**2 - 2 * r * rho1 * rho2 <= 1],
-    functions={xi: positive(0.04 + 0.01 * (1 - exp(-t)))},
+    functions={xi: nonnegative(0.04 + 0.01 * (1 - exp(-t)))},
     states={X: real(0.0), Y: real(0.0)},
     dynamics={X: -k1 * X * dt + dW1, Y: -k2 * Y * dt + dW2},
     stock=S * sqrt(curve.subs(x, 0)) * dB,

@@ -1,6 +1,6 @@
 from sympy import Function, exp, sqrt, symbols
 
-from ..symbolic.notation import Model, S, correlation, drivers, positive, t, x
+from ..symbolic.notation import Model, S, correlation, drivers, nonnegative, positive, t, x
 
 nu, rho, z = symbols("nu rho z")
 xi = Function("xi")
@@ -10,7 +10,7 @@ model = Model(
     name="dupire_lognormal",
     description="One log-normal martingale scales any initial curve xi. Buehler (2006b), Example 3.10, after Dupire.",
     parameters={nu: positive(0.8), rho: correlation(-0.7)},
-    functions={xi: positive(0.05 - 0.01 * exp(-t))},
+    functions={xi: nonnegative(0.05 - 0.01 * exp(-t))},
     states={z: positive(1.0)},
     dynamics={z: nu * z * dW},
     stock=S * sqrt(xi(t) * z) * dB,

@@ -31,7 +31,7 @@ def require_admissible(model: "Model") -> None:
                 values = ", ".join(f"{s} = {text(point[s])}" for s in sorted(relation.free_symbols, key=str))
                 raise InputError(f"{key}: {text(relation)} does not hold for {values}")
     for function, entry in model.functions.items():
-        for time in _TIMES:
+        for time in () if function.name in model.fitted_curves else _TIMES:
             then = Evaluator({**point, t: time})
             if any(then.truth(bound) is False for bound in entry.range.relations(entry.value)):
                 found = f"{then.approximate(entry.value):.6g} at t = {text(time)}"

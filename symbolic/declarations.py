@@ -13,6 +13,7 @@ from .printer import text
 from .ranges import POSITIVE, Declaration
 from .scope import Scope, located, number
 from .symbols import RESERVED, Driver, S, dt, identifier, t, x
+from .tabulated import Tabulated
 
 MAX_NAMES = 500
 
@@ -90,8 +91,10 @@ def _declarations(table: str, given: Mapping[Any, Any], scope: Scope, parameters
         name = name_of(key)
         entry = entry if isinstance(entry, Declaration) else Declaration(entry)
         with located(f"{table}.{name}.value"):
-            is_function = table == "functions"
-            value = scope.expression(entry.value, [*parameters, t], False) if is_function else number(entry.value)
+            if is_function := table == "functions":
+                value = Tabulated.read(entry.value) or scope.expression(entry.value, [*parameters, t], False)
+            else:
+                value = number(entry.value)
         with located(f"{table}.{name}.range"):
             bounds = scope.range(entry.range, [symbol for symbol in parameters if symbol.name != name])
         entries.append((sp.Function(name) if is_function else sp.Symbol(name), Declaration(value, bounds)))

@@ -130,10 +130,11 @@ def from_jets(expr: sp.Basic) -> sp.Basic:
 
 
 def inline_functions(expr: sp.Basic, values: Mapping[str, sp.Expr]) -> sp.Basic:
-    """Replace each `Jet` by the derivative of its function's value, an expression in `t`."""
+    """Replace each `Jet` that has a value, an expression in `t`, by the derivative of that."""
 
     def value(node: Jet) -> sp.Expr:
-        result = values[node.function]
+        if (result := values.get(node.function)) is None:
+            return node
         for _ in range(node.order):
             result = diff(result, t)
         return result.xreplace({t: node.argument})

@@ -17,6 +17,7 @@ from .ranges import Declaration, Range
 from .scope import Scope, located, number
 from .series import limit
 from .symbols import RESERVED, Driver, S, decimal, x
+from .tabulated import Tabulated
 
 
 @attrs.frozen(init=False, slots=False, repr=False)
@@ -78,7 +79,7 @@ class Model:
         return {symbol.name: entry.value for symbol, entry in (*self.parameters.items(), *self.states.items())}
 
     def with_values(self, values: Mapping[Any, Any] | None = None, /, **keywords: Any) -> "Model":
-        """The same equations with other values. A function's value is an expression in `t`."""
+        """The same equations with other values. A function's value is an expression in `t`, or a `VarianceCurve`."""
         changes = {name_of(key): value for key, value in (*(values or {}).items(), *keywords.items())}
         tables = {key: dict(getattr(self, key)) for key in ("parameters", "states", "functions")}
         places = {name_of(key): (table, key) for table, entries in tables.items() for key in entries}
@@ -164,8 +165,13 @@ class Model:
         return to_jets(Scope(names, [name_of(f) for f in self.functions]).expression(source, names.values()))
 
     def inline(self, expr: sp.Basic) -> sp.Basic:
-        """`expr` with each declared function replaced by its value."""
-        return inline_functions(to_jets(expr), {name_of(f): entry.value for f, entry in self.functions.items()})
+        """`expr` with each declared function replaced by its value, unless that is a fitted curve."""
+        values = {name_of(f): entry.value for f, entry in self.functions.items() if isinstance(entry.value, sp.Expr)}
+        return inline_functions(to_jets(expr), values)
+
+    @property
+    def fitted_curves(self) -> dict[str, Tabulated]:
+        return {name_of(f): entry.value for f, entry in self.functions.items() if isinstance(entry.value, Tabulated)}
 
     @functools.cached_property
     def shared(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from .model import Model
 from .printer import text
 from .ranges import POSITIVE, REAL, Declaration
 from .swaprates import SwapRateModel
+from .tabulated import Tabulated
 
 FORMAT = 1
 
@@ -86,8 +87,9 @@ def to_toml(model: Model | SwapRateModel, with_values: bool = True) -> str:
     if isinstance(model, Model):
         return _document(*_parts(model, head, with_values))
     whole, tables = _parts(model.process, head, with_values)
-    entries = {"g": model.g, "rho": model.rho, "drift": model.drift if model.is_proxy else None, "xi": model.xi}
+    entries = {"g": model.g, "rho": model.rho, "drift": model.drift if model.is_proxy else None}
     swap_rate = {key: None if value is None else text(value) for key, value in entries.items()}
+    swap_rate["xi"] = tables["functions"].get("xi", {}).get("value")
     return _document(head | {"assume": whole["assume"]}, {"parameters": tables["parameters"], "swap_rate": swap_rate})
 
 
@@ -104,7 +106,11 @@ def _parts(
     }
 
     def entry(declared: Declaration, **more: str) -> dict[str, Any]:
-        value = text(declared.value) if not isinstance(declared.value, float) else with_values and declared.value
+        value = declared.value
+        if isinstance(value, Tabulated):
+            value = value.to_dict() if with_values else value.knots
+        else:
+            value = (with_values and value) if isinstance(value, float) else text(value)
         return {"value": value, "range": text(declared.range), **more}
 
     stock = {} if model.stock is None else {"sde": text(model.stock)}

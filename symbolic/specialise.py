@@ -26,7 +26,15 @@ def mapped(model: Model, change: Callable[[sp.Basic], sp.Basic], **fields: Any) 
 
 
 def with_functions_inlined(model: Model) -> Model:
-    return mapped(model, model.inline, functions={})
+    return mapped(model, model.inline, functions=_fitted(model))
+
+
+def _fitted(model: Model) -> dict[str, Declaration]:
+    point = model.parameter_point
+    return {
+        name: Declaration(curve, model.functions[name].range.substitute(point))
+        for name, curve in model.fitted_curves.items()
+    }
 
 
 def with_numbers(model: Model) -> Model:
@@ -41,7 +49,7 @@ def with_numbers(model: Model) -> Model:
         model,
         change,
         parameters={},
-        functions={},
+        functions=_fitted(model),
         assume=(),
         domain=[relation.xreplace(point) for relation in model.domain],
         states={z: Declaration(state.value, state.range.substitute(point)) for z, state in model.states.items()},

@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..errors import InputError, unknown
 from .frozen import Table, name_of
+from .functions import Jet
 from .intervals import Evaluator
 from .model import Model
 from .ranges import Declaration, nonnegative, positive
@@ -54,7 +55,7 @@ class SwapRateModel:
         for key, source in (("g", g), ("rho", rho), ("drift", -1 if drift is None else drift)):
             with located(f"swap_rate.{key}"):
                 read[key] = bare.read(source)
-                if read[key].has(t, x, S) or bare.inline(read[key]) != read[key]:
+                if read[key].has(t, x, S) or read[key].has(Jet):
                     raise InputError(f"it may depend only on {state} and the parameters")
         sde = read["drift"] * dt + read["g"] * own
         process = bare.replace(dynamics={state: sde}, correlations={(own, stock): read["rho"]})
@@ -80,7 +81,7 @@ class SwapRateModel:
         return self.process.parameters
 
     @property
-    def xi(self) -> sp.Expr | None:
+    def xi(self) -> Any:
         return self.process.functions["xi"].value if self.process.functions else None
 
     @property

@@ -4,14 +4,15 @@ from .api import (
     check as check,
     compile as compile,
     density as density,
-    fit as fit,
     generate as generate,
     implied_swap_rate as implied_swap_rate,
     load as load,
+    load_curve as load_curve,
     price as price,
     save as save,
     simulate as simulate,
 )
+from .calibration import fit as fit
 from .errors import (
     DerivationError as DerivationError,
     InconsistentModelError as InconsistentModelError,
@@ -20,11 +21,21 @@ from .errors import (
     VolspecError as VolspecError,
     VolspecWarning as VolspecWarning,
 )
+from .hedging import backtest as backtest, greeks as greeks, hedge as hedge, parameter_hedge as parameter_hedge
+from .runtime.arbitrage.kernels import MartingaleChain as MartingaleChain, martingale_chain as martingale_chain
+from .runtime.arbitrage.repair import Repair as Repair, repair as repair
+from .runtime.arbitrage.violations import Violation as Violation, find_arbitrage as find_arbitrage
+from .runtime.calibration.result import Fit as Fit
 from .runtime.compiled import CompiledModel as CompiledModel
+from .runtime.curves.discount import DiscountCurve as DiscountCurve
+from .runtime.curves.from_swaps import variance_curve as variance_curve
+from .runtime.curves.variance import VarianceCurve as VarianceCurve
 from .runtime.engine import Greeks as Greeks, Result as Result
-from .runtime.fitting import Fit as Fit
 from .runtime.formulas.engine import Formula as Formula
 from .runtime.fourier.engine import Fourier as Fourier
+from .runtime.hedging.backtest import Backtest as Backtest
+from .runtime.hedging.parameters import ParameterHedge as ParameterHedge
+from .runtime.hedging.swaps import Hedge as Hedge
 from .runtime.implied import implied_volatility as implied_volatility
 from .runtime.market import Market as Market
 from .runtime.montecarlo.engine import MonteCarlo as MonteCarlo
@@ -80,7 +91,18 @@ from .runtime.products.variance import (
     VolatilityPut as VolatilityPut,
     VolatilitySwap as VolatilitySwap,
 )
-from .runtime.quotes import SwapQuotes as SwapQuotes, read_quotes as read_quotes
+from .runtime.quotes.history import (
+    ReplicationHistory as ReplicationHistory,
+    realized_variance as realized_variance,
+    replication_history as replication_history,
+)
+from .runtime.quotes.reader import read_quotes as read_quotes
+from .runtime.quotes.records import FutureQuotes as FutureQuotes, OptionQuotes as OptionQuotes, SwapQuotes as SwapQuotes
+from .runtime.quotes.replication import (
+    Replication as Replication,
+    replicate as replicate,
+    replication_weights as replication_weights,
+)
 from .runtime.swaprates.surface import (
     SwapRateVolatility as SwapRateVolatility,
     swap_rate_volatility as swap_rate_volatility,

@@ -11,13 +11,11 @@ from .errors import InputError
 if TYPE_CHECKING:
     from .runtime.compiled import CompiledModel
     from .runtime.engine import Engine, Result
-    from .runtime.fitting import Fit
     from .runtime.market import Market
     from .runtime.montecarlo.engine import MonteCarlo
     from .runtime.montecarlo.scenarios import Scenarios
     from .runtime.products.base import Product
     from .runtime.products.european import Call, Put
-    from .runtime.quotes import SwapQuotes
     from .runtime.swaprates.compiled import CompiledSwapRateModel
     from .symbolic.model import Model
     from .symbolic.swaprates import SwapRateModel
@@ -34,7 +32,14 @@ def load(source: FilePath) -> Any:
     """A `Model` or `SwapRateModel` from the catalogue, a `.toml` file, or a `.py` file, which is run."""
     from .loading import load_model
 
-    return load_model(os.fspath(_expect("source", source, str, os.PathLike)))
+    return load_model(os.fspath(expect("source", source, str, os.PathLike)))
+
+
+def load_curve(path: FilePath) -> Any:
+    """A `VarianceCurve` or `DiscountCurve` that was saved."""
+    from .runtime.curves import discount, files, variance
+
+    return files.load(path, {"variance": variance.VarianceCurve, "discount": discount.DiscountCurve})
 
 
 def save(model: Spec, path: FilePath) -> None:
@@ -132,10 +137,10 @@ def price(
 
     many = isinstance(product, list | tuple)
     products = [
-        _expect("product", item, Product) for item in (product if isinstance(product, Sequence) and many else [product])
+        expect("product", item, Product) for item in (product if isinstance(product, Sequence) and many else [product])
     ]
-    market = Market() if market is None else _expect("market", market, Market)
-    engine = None if engine is None else _expect("engine", engine, Engine)
+    market = Market() if market is None else expect("market", market, Market)
+    engine = None if engine is None else expect("engine", engine, Engine)
     compiled, progress = compile(model), progress or (lambda share: None)
     if isinstance(compiled, CompiledModel):
         results = pricing.price(vetted(model, check), products, market, engine, progress)
@@ -153,9 +158,9 @@ def implied_swap_rate(model: SwapRateModel, price: Any, option: Call | Put, mark
     from .runtime.swaprates.pricing import implied_swap_volatility
     from .symbolic.swaprates import SwapRateModel
 
-    compiled, market = compile(_expect("model", model, SwapRateModel)), Market() if market is None else market
+    compiled, market = compile(expect("model", model, SwapRateModel)), Market() if market is None else market
     return implied_swap_volatility(
-        compiled, price, _expect("option", option, Call, Put), _expect("market", market, Market)
+        compiled, price, expect("option", option, Call, Put), expect("market", market, Market)
     )
 
 
@@ -183,8 +188,8 @@ def simulate(
     from .runtime.montecarlo import scenarios
     from .runtime.montecarlo.engine import MonteCarlo
 
-    market = Market() if market is None else _expect("market", market, Market)
-    engine = MonteCarlo() if engine is None else _expect("engine", engine, MonteCarlo)
+    market = Market() if market is None else expect("market", market, Market)
+    engine = MonteCarlo() if engine is None else expect("engine", engine, MonteCarlo)
     return scenarios.simulate(vetted(model, check), times, maturities, market, engine)
 
 
@@ -207,23 +212,7 @@ def vetted(model: Priceable, check: bool) -> CompiledModel:
     return compiled
 
 
-def fit(
-    model: Model | CompiledModel, quotes: SwapQuotes, market: Market | None = None, *, fixed: Iterable[str] = ()
-) -> Fit:
-    """Least squares in swap volatility. Moves the values that today's curve depends on, but for those in `fixed`."""
-    import attrs
-
-    from .runtime.fitting import fit_swaps
-    from .runtime.market import Market
-    from .runtime.quotes import SwapQuotes
-
-    market = Market() if market is None else _expect("market", market, Market)
-    names = [fixed] if isinstance(fixed, str) else [str(name) for name in fixed]
-    result = fit_swaps(vetted(model, check=False), _expect("quotes", quotes, SwapQuotes), market, names)
-    return attrs.evolve(result, model=model.with_values(result.values))
-
-
-def _expect(name: str, value: Any, *kinds: type) -> Any:
+def expect(name: str, value: Any, *kinds: type) -> Any:
     if not isinstance(value, kinds):
         given = f"the class {value.__name__}; call it" if isinstance(value, type) else f"a {type(value).__name__}"
         raise InputError(f"{name}: expected {' or '.join(kind.__name__ for kind in kinds)}, not {given}")
@@ -236,7 +225,7 @@ def _spec(model: object) -> Spec:
 
     if isinstance(model, str):
         raise InputError(f"model: expected Model, not text; use volspec.load({model!r})")
-    checked: Spec = model if isinstance(model, SwapRateModel) else _expect("model", model, Model)
+    checked: Spec = model if isinstance(model, SwapRateModel) else expect("model", model, Model)
     return checked
 
 

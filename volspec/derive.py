@@ -15,6 +15,7 @@ from .symbolic import deadline
 from .symbolic.derivations import initial_curve, transformations
 from .symbolic.derivations.curve import with_curve
 from .symbolic.derivations.dynamics import Dynamics, dynamics_of
+from .symbolic.derivations.pieces import with_pieces
 from .symbolic.derivations.realisation import Realisation, realisation_of
 from .symbolic.derivations.recalibration import Recalibration, recalibration_of
 from .symbolic.derivations.volatilities import (
@@ -30,7 +31,7 @@ from .symbolic.symbols import RESERVED
 
 __all__ = [
     *("coordinates", "curve", "curve_volatility", "dynamics", "entropy_curve", "fitted", "realisation"),
-    *("recalibration", "share_measure", "swap_rate_volatility"),
+    *("piecewise", "recalibration", "share_measure", "swap_rate_volatility"),
 ]
 
 _Outcome = TypeVar("_Outcome")
@@ -113,6 +114,13 @@ def fitted(model: Model, curve: Any, *, by: str = "scaling", time_limit: float =
     if by not in methods:
         raise InputError("by: " + unknown("method", str(by), methods))
     return _run("the fitted model", time_limit, lambda: methods[by](symbolic_model(model), curve))
+
+
+def piecewise(model: Model, changes: Mapping[Any, Any]) -> Model:
+    """The model with parameters that change at given times: `{"nu": [0.5, 1]}` makes nu_1, nu_2 and nu_3."""
+    if not isinstance(changes, Mapping):
+        raise InputError('changes: expected a table of times by parameter, such as {"nu": [0.5, 1]}')
+    return with_pieces(symbolic_model(model), changes)
 
 
 def coordinates(model: Model, states: Mapping[Any, Any], *, time_limit: float = _LIMIT) -> Model:

@@ -81,6 +81,38 @@ def quantlib_grid(grid: list[int], **values: float) -> dict[str, float]:
     return {"seconds": best(price, 5), "value": price()}
 
 
+def quantlib_calibration(rows: list[list[float]], spot: float, **start: float) -> dict[str, float]:
+    """Each row is days, strike, forward, discount and volatility."""
+    import math
+
+    import QuantLib as ql
+
+    today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
+    terms = sorted({(int(days), forward, discount) for days, _, forward, discount, _ in rows})
+    dates, count = [today, *(today + days for days, _, _ in terms)], ql.Actual365Fixed()
+    rate = ql.YieldTermStructureHandle(ql.DiscountCurve(dates, [1.0, *(d for _, _, d in terms)], count))
+    paid = ql.YieldTermStructureHandle(ql.DiscountCurve(dates, [1.0, *(d * f / spot for _, f, d in terms)], count))
+    kind, price = ql.BlackCalibrationHelper.ImpliedVolError, ql.makeQuoteHandle(spot)
+    helpers = [
+        ql.HestonModelHelper(
+            ql.Period(int(days), ql.Days), ql.NullCalendar(), spot, strike, ql.makeQuoteHandle(vol), rate, paid, kind
+        )
+        for days, strike, _, _, vol in rows
+    ]
+
+    def calibrate() -> float:
+        model = ql.HestonModel(
+            ql.HestonProcess(rate, paid, price, *(start[n] for n in ("v", "kappa", "theta", "nu", "rho")))
+        )
+        engine = ql.AnalyticHestonEngine(model, 64)
+        for helper in helpers:
+            helper.setPricingEngine(engine)
+        model.calibrate(helpers, ql.LevenbergMarquardt(1e-8, 1e-8, 1e-8), ql.EndCriteria(400, 40, 1e-8, 1e-8, 1e-8))
+        return math.sqrt(sum(helper.calibrationError() ** 2 for helper in helpers) / len(helpers))
+
+    return {"seconds": best(calibrate, 5), "rmse": calibrate()}
+
+
 def pyfeng_surface(
     strikes: list[float], days: list[int], v: float, p: float, q: float, eps: float, rho: float
 ) -> dict[str, Any]:

@@ -101,7 +101,7 @@ def _on_variance(transform: Transform, product: OnVariance | OnSwapRate, market:
             return transform.log(0.0, -rate, maturity[rows, None], start[rows, None]) - rate * past[rows, None]
 
     scale = np.maximum(mean, 1e-12) ** product.power
-    law = Variances(log, mean, transform.accuracy, transform.is_cheap)
+    law = Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap)
     value, error = law.claim(product.power, product.side, level, cap, tolerance * scale)
     return notional * value, abs(notional) * error, abs(notional) * scale
 
@@ -110,7 +110,7 @@ def _squared_returns(transform: Transform, swap: Product, market: Market) -> tup
     """Their expected sum, from the first two cumulants. Two circles in Cauchy's formula show the error."""
     assert isinstance(transform, AffineTransform)
     dates = np.array(swap.dates())
-    drift = np.diff(np.log(market.growth(dates)))
+    drift = np.diff(np.log(market.growth(dates) / market.kept(dates)))
     cumulants = (transform.cumulants(dates[1:], dates[:-1], radius) for radius in (0.02, 0.01))
     wide, narrow = (float(np.sum(variance + (mean + drift) ** 2)) for mean, variance in cumulants)
     return narrow, abs(wide - narrow) + 1e-12 * narrow

@@ -58,6 +58,16 @@ class Inverse:
         values[order] = totals / math.pi
         return values
 
+    @property
+    def nodes(self) -> Array:
+        """A row for each panel."""
+        return self.centres[:, None] + self.halves[:, None] * _NODES
+
+    def of(self, values: Complex) -> "Inverse":
+        """For other functions on these panels, with the same waves. `values` are theirs at the `nodes`."""
+        turns, ones = 2 * _NODES[-1] * self.waves * self.halves, np.ones(values.shape)
+        return attrs.evolve(self, series=_analyse(values, ones, turns, self.centres, self.halves, ones)[0])
+
 
 def invert(integrand: Integrand, scales: Array, tolerances: Array, eager: bool, spans: Array | None = None) -> Inverse:
     """`scales` are where each F begins to decay. If its k lie within its row of `spans`, their waves end the tail."""

@@ -1,7 +1,8 @@
 """Claims on R = exp(X), whose mean is one unless the stock is a strict local martingale."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -41,12 +42,19 @@ def _weighted_gap(log: Complex, y: Array, variance: Array, order: int, accuracy:
 
 
 def _against_black(
-    transform: Transform, maturity: Array, start: Array, order: int, k: Array, tolerance: Array
+    transform: Transform,
+    maturity: Array,
+    start: Array,
+    order: int,
+    k: Array,
+    tolerance: Array,
+    kept: list[Any] | None = None,
 ) -> tuple[Array, Array, Array]:
     """Black's variance, the integral of (transform - Black's) times a weight along Re u = 1/2, and its error.
 
     The weight is 1, 1/u or 1/|u|**2 for the `order` 0, 1 or 2.
     That line lies inside the strip of every martingale (Andersen and Piterbarg, Theorem 8.4.4).
+    What it takes to integrate on the same nodes again is added to `kept`.
     """
     ends, starts, owners, variance = _periods(transform, maturity, start)
     tolerances, spans = np.full(len(ends), np.inf), np.tile([np.inf, -np.inf], (len(ends), 1))
@@ -59,6 +67,8 @@ def _against_black(
         return Sample(*_weighted_gap(log, y, variance[rows], order, transform.accuracy), log.imag)
 
     inverse = invert(integrand, 1 / np.sqrt(variance), tolerances, transform.is_cheap, spans)
+    if kept is not None:
+        kept += inverse, owners, ends
     return variance[owners], inverse(owners, k), inverse.errors[owners]
 
 
@@ -77,6 +87,29 @@ def options(
     return np.where(strike > 0, value, (mean - strike) * (side > 0)), root * error + 1e-13 * np.minimum(
         usable, 1
     ) + 4e-16 * abs(value)
+
+
+def option_slopes(
+    transform: Transform, strike: Array, maturity: Array, tolerance: float
+) -> tuple[Array, Callable[[Sequence[Transform]], Array]]:
+    """The puts' time values, and a function for their changes, to first order, under nearby transforms."""
+    usable, kept = np.maximum(strike, 1e-12), list[Any]()
+    k, root = np.log(usable), np.sqrt(usable)
+    variance, integral, _ = _against_black(transform, maturity, 0 * maturity, 2, k, tolerance / root, kept)
+
+    def differentiate(others: Sequence[Transform]) -> Array:
+        inverse, owners, ends = kept
+        y, years = inverse.nodes, ends[inverse.owners, None]
+        weighted = np.exp(log := transform.log(0.5 + 1j * y, 0.0, years)) / (0.25 + y * y)
+        matters = abs(weighted[:, 0]) * inverse.halves > 1e-4 * tolerance**0.5
+        changes, rows = np.zeros_like(log), []
+        for other in others:
+            change = other.log(0.5 + 1j * y[matters], 0.0, years[matters]) - log[matters]
+            changes[matters] = weighted[matters] * (change - 2j * np.pi * np.rint(change.imag / (2 * np.pi)))
+            rows.append(-root * inverse.of(changes)(owners, k))
+        return np.array(rows)
+
+    return LogNormal(-abs(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral, differentiate
 
 
 def digitals(transform: Transform, side: int, strike: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:

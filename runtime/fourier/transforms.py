@@ -18,7 +18,8 @@ _MOST_PIECES = 2000
 
 
 class Transform(abc.ABC):
-    accuracy: float  # relative to the size of the logarithm, or to 1
+    accuracy: float  # relative to the size of the logarithm
+    least_size = 0.0  # below which the error of a logarithm does not shrink with it
     is_cheap: bool
     is_martingale: bool  # as far as is known
     floor = 0.0
@@ -130,7 +131,7 @@ class AffineTransform(_OfModel):
 class ThreeHalvesTransform(_OfModel):
     """Carr and Sun, Theorem 3."""
 
-    accuracy, is_cheap = 2e-13, True
+    accuracy, least_size, is_cheap = 2e-13, 1.0, True
 
     def __init__(self, model: CompiledModel, spot: float, horizon: float, record: Kummer) -> None:
         super().__init__(model, spot, horizon)

@@ -18,6 +18,7 @@ class Variances:
     log: Callable[[Indices, Complex], Complex]
     mean: Array
     accuracy: float
+    least_size: float
     is_cheap: bool
 
     def whole(self, power: float, tolerance: Array) -> tuple[Array, Array]:
@@ -31,7 +32,7 @@ class Variances:
             gap = np.where(log - certain < 1, -np.exp(certain) * np.expm1(log - certain), np.exp(certain) - np.exp(log))
             size = math.sqrt(math.pi) * (np.exp(log) + np.exp(certain)) / y**2
             values = np.asarray(gap * math.sqrt(math.pi) / y**2, complex)
-            return Sample(values, size, self.accuracy * size * (1 + 4 * np.minimum(-certain, 1e3)), 0 * y)
+            return Sample(values, size, self.accuracy * size * (self.least_size + 4 * np.minimum(-certain, 1e3)), 0 * y)
 
         inverse = invert(integrand, 1 / np.sqrt(mean), tolerance, self.is_cheap)
         return np.clip(np.sqrt(mean) + inverse(np.arange(len(mean)), 0 * mean), 0, np.sqrt(mean)), inverse.errors

@@ -27,13 +27,13 @@ class Batch:
     kernel: Kernel
     market: Market
     grid: Grid
-    _recorded: Array  # by date, coordinate and path
+    recorded: Array  # by date, coordinate and path
     _stock_normals: Callable[[], Array]
     _curves: dict[tuple[Any, ...], Array] = attrs.Factory(dict)
 
     @property
     def count(self) -> int:
-        return int(self._recorded.shape[-1])
+        return int(self.recorded.shape[-1])
 
     def steps(self, start: float, end: float) -> Array:
         return self.grid.dates[self.grid.slot(start) : self.grid.slot(end) + 1]
@@ -43,8 +43,9 @@ class Batch:
             raise InputError(unknown("state", name, states))
         return self._observed[states.index(name)][self.grid.slot(time)]
 
-    def stock(self, time: ArrayLike) -> Any:
-        return self.driftless_stock(time) * _column(self.market.growth(time))
+    def stock(self, time: ArrayLike, with_dividends: bool = False) -> Any:
+        growth = self.market.growth(time) / (self.market.kept(time) if with_dividends else 1.0)
+        return self.driftless_stock(time) * _column(growth)
 
     def driftless_stock(self, time: ArrayLike) -> Any:
         return self._stock[self.grid.slot(time)]
@@ -94,7 +95,7 @@ class Batch:
 
     @functools.cached_property
     def _observed(self) -> Array:
-        return self.kernel.finish(self._recorded.swapaxes(0, 1), self.model.p)
+        return self.kernel.finish(self.recorded.swapaxes(0, 1), self.model.p)
 
     @functools.cached_property
     def _bounds(self) -> Array:

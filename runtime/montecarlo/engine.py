@@ -93,6 +93,8 @@ class MonteCarlo(Engine):
     ) -> Simulation:
         """Every step up to the time `watched` is recorded."""
         breaks = model.equations.breaks(model.z(market.spot), model.p)
+        if watched:  # a barrier must see the price on both sides of a dividend
+            breaks = np.r_[breaks, market.jumps, np.multiply(market.jumps, 1 - 1e-7)]
         grid = Grid.through(dates, payments, breaks, self.steps_per_year)
         grid = grid.recording_every_step(watched) if watched else grid
         return Simulation(model, self.scheme, market, grid, self.seed, self.antithetic, self.sobol)
@@ -101,8 +103,17 @@ class MonteCarlo(Engine):
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
     ) -> list[Result]:
         contracts = [contract for product in products for contract in product.contracts()]
-        job = self._job(model, contracts, market)
-        discount = np.array([contract.discount(market) for contract in contracts])
+        job = self.job(model, contracts, market)
+        values, errors, paths = self.estimate(job, progress)
+        cuts, details = np.cumsum([math.prod(product.shape) for product in products])[:-1], self._details(job, paths)
+        return [
+            Result(value.reshape(product.shape), error.reshape(product.shape), "MonteCarlo", details)
+            for product, value, error in zip(products, np.split(values, cuts), np.split(errors, cuts), strict=True)
+        ]
+
+    def estimate(self, job: Job, progress: Progress) -> tuple[Any, Any, int]:
+        """Each contract's discounted mean and standard error, and the number of paths."""
+        discount = np.array([contract.discount(job.simulation.market) for contract in job.contracts])
         size, most = self._sizes(job.simulation)
         paths, total, replications = 0, None, None
         with contextlib.closing(self._run(job, size, most)) as parts:
@@ -121,14 +132,10 @@ class MonteCarlo(Engine):
         values, errors = (discount * column for column in total.estimate(replications))
         if self.tolerance and errors.max() > self.tolerance:
             message = f"after {paths:,} paths the standard error, {errors.max():.2g}, is above the tolerance"
-            warnings.warn(message, VolspecWarning, stacklevel=4)
-        cuts, details = np.cumsum([math.prod(product.shape) for product in products])[:-1], self._details(job, paths)
-        return [
-            Result(value.reshape(product.shape), error.reshape(product.shape), "MonteCarlo", details)
-            for product, value, error in zip(products, np.split(values, cuts), np.split(errors, cuts), strict=True)
-        ]
+            warnings.warn(message, VolspecWarning, stacklevel=5)
+        return values, errors, paths
 
-    def _job(self, model: CompiledModel, contracts: Sequence[Product], market: Market) -> Job:
+    def job(self, model: CompiledModel, contracts: Sequence[Product], market: Market) -> Job:
         dates = [date for contract in contracts for date in contract.dates()]
         watched = max((max(contract.dates()) for contract in contracts if contract.watches_every_step), default=0.0)
         simulation = self.simulation(model, market, dates, (max(contract.dates()) for contract in contracts), watched)

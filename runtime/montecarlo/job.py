@@ -15,7 +15,13 @@ from .moments import CONTROLS, Centred, Moments
 from .simulation import Simulation
 
 
-@attrs.frozen(eq=False)
+def _on_each_path(payoff: Array, batch: Batch) -> Array:
+    if np.shape(payoff) not in ((), (batch.count,)):
+        raise InputError(f"a payoff must give one number for each path, not the shape {np.shape(payoff)}")
+    return np.broadcast_to(np.asarray(payoff, float), batch.count)
+
+
+@attrs.frozen(eq=False, slots=False)
 class Job:
     simulation: Simulation
     contracts: Sequence[Product]
@@ -46,9 +52,7 @@ class Job:
 
         def columns(contract: Product) -> list[Centred | None]:
             smoothed = contract.smoothed(batch) if self.conditioning else None
-            payoff = contract.payoff(batch) if smoothed is None else smoothed
-            if np.shape(payoff) not in ((), (batch.count,)):
-                raise InputError(f"a payoff must give one number for each path, not the shape {np.shape(payoff)}")
+            payoff = _on_each_path(contract.payoff(batch) if smoothed is None else smoothed, batch)
             controls = []
             if self.stock_controls and contract.needs_stock:
                 dates = [date for date in contract.dates() if date > 0]
@@ -56,7 +60,7 @@ class Job:
             if self.variance_controls and (window := contract.variance_hedge()):
                 controls.append(swap(*window))
             return [
-                self._sample(np.broadcast_to(np.asarray(payoff, float), batch.count)),
+                self._sample(payoff),
                 *controls,
                 *[None] * (CONTROLS - len(controls)),
             ]
@@ -66,6 +70,10 @@ class Job:
         if not np.isfinite(moments.scatter).all():
             raise self.simulation.overflow()
         return moments
+
+    def _payoff(self, contract: Product, batch: Batch) -> Array:
+        smoothed = contract.smoothed(batch) if self.conditioning else None
+        return _on_each_path(contract.payoff(batch) if smoothed is None else smoothed, batch)
 
     def _sample(self, values: Array) -> Centred:
         """A path and its mirror image count as one."""

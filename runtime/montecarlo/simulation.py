@@ -57,6 +57,12 @@ class Simulation:
         blocks = max(1, min(_USUAL_RECORDED // (BLOCK * self._recorded_numbers), _MOST_BLOCKS))
         return BLOCK << (blocks.bit_length() - 1)
 
+    def of(self, model: CompiledModel, market: Market) -> "Simulation":
+        """The same steps and random numbers in another setting. Stopping one stops both."""
+        twin = attrs.evolve(self, model=model, market=market)
+        vars(twin)["_stopped"] = self._stopped
+        return twin
+
     def stop(self) -> None:
         self._stopped.set()
 

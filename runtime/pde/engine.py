@@ -20,14 +20,14 @@ from ..products.base import Product
 from ..products.curve import OnSwapRate
 from ..products.early import American, Bermudan
 from ..products.european import Digital, EuropeanPayoff, Vanilla
-from ..products.variance import OnVariance, VarianceSwap, Weighted
+from ..products.variance import OnVariance, Weighted
 from ..protocol import Array, Operator
 from ..terms import term
 from .dynamics import Dynamics
 from .lattice import Derivative
-from .refine import Estimate, Problem, estimate
+from .refine import Estimate, Problem, estimate, sketch
 from .stock import OnStock
-from .variance import OnVarianceAxes, linear_share
+from .variance import OnVarianceAxes, is_plain_swap, linear_share
 
 MOST_NODES = 16_000_000  # each takes some 200 bytes
 
@@ -67,7 +67,7 @@ class PDE(Engine):
         operator = _operator(model, product)
         if isinstance(operator, str):
             return f"in {model.name}, {operator}"
-        if isinstance(product, OnVariance) and not _is_plain_swap(product) and len(operator.axes) > 1:
+        if isinstance(product, OnVariance) and not is_plain_swap(product) and len(operator.axes) > 1:
             return f"realized variance and the two factors of {model.name} make three dimensions"
         is_bounded = isinstance(product, Digital) or getattr(product, "side", 1) < 0 or not product.needs_stock
         is_bounded |= isinstance(product, Barrier) and product.direction > 0 and not product.knocks_in
@@ -78,11 +78,20 @@ class PDE(Engine):
     def price(
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
     ) -> list[Result]:
+        return self._price(model, products, market, progress, False)
+
+    def sketch(self, model: CompiledModel, product: Product, market: Market) -> Array:
+        """Prices for a calibration's trials: from coarse grids, without errors or Greeks."""
+        return np.asarray(self._price(model, [product], market, lambda share: None, True)[0].value)
+
+    def _price(
+        self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress, is_sketch: bool
+    ) -> list[Result]:
         results = []
         for done, product in enumerate(products):
             operator, contracts = _operator(model, product), product.contracts()
             assert isinstance(operator, Operator)
-            job = _Job(self, model, Dynamics.of(model, operator, market.spot), market)
+            job = _Job(self, model, Dynamics.of(model, operator, market.spot), market, is_sketch)
             groups = defaultdict(list)
             for index, contract in enumerate(contracts):
                 groups[_family(contract)].append(index)
@@ -93,7 +102,7 @@ class PDE(Engine):
             results.append(job.result(table, product.shape))
         return results
 
-    def solve(self, problem: Problem, states_only: bool = False) -> Estimate:
+    def solve(self, problem: Problem, states_only: bool = False, is_sketch: bool = False) -> Estimate:
         """With `states_only`, a single axis has the nodes of a state."""
         grid = self.grid
         if grid is not None:
@@ -109,6 +118,8 @@ class PDE(Engine):
                     f"grid: {math.prod(used):,} nodes do not fit in memory; the limit is {MOST_NODES:,}. "
                     "Leave the grid out, or use MonteCarlo"
                 )
+        if is_sketch:
+            return sketch(problem, grid)
         found = estimate(problem, self.tolerance, grid)
         if grid is None and np.any(
             found.errors[:, 0] > (self.tolerance or 10 * problem.usual_tolerance) * problem.scale
@@ -135,10 +146,6 @@ def _operator(model: CompiledModel, product: Product) -> Operator | str:
     return model.equations.operators["variance" if product.needs_variance else "stock"]
 
 
-def _is_plain_swap(product: Product) -> bool:
-    return isinstance(product, VarianceSwap) and product.cap is None
-
-
 def _less(table: Array, other: Array) -> Array:
     return np.array([table[0] - other[0], table[1] + other[1]])
 
@@ -147,7 +154,7 @@ def _family(contract: Any) -> Any:
     """Contracts of one family share a solve."""
     if isinstance(contract, American | Bermudan):
         return contract
-    names = () if _is_plain_swap(contract) else ("maturity", "barrier", "start", "years")
+    names = () if is_plain_swap(contract) else ("maturity", "barrier", "start", "years")
     return tuple(getattr(contract, name, None) for name in names)
 
 
@@ -159,11 +166,15 @@ class _Job:
     model: CompiledModel
     dynamics: Dynamics
     market: Market
+    is_sketch: bool
     grids: list[tuple[int, ...]] = attrs.Factory(list)
 
     @property
     def derivatives(self) -> list[Derivative]:
-        stock, variables = len(self.model.equations.states), enumerate(self.dynamics.variables)
+        stock, variables = (
+            len(self.model.equations.states),
+            enumerate(() if self.is_sketch else self.dynamics.variables),
+        )
         return [(axis, order) for axis, i in variables if i is not None for order in (1, 2)[: 1 + (i == stock)]]
 
     def solve(self, contracts: Sequence[Any]) -> Array:
@@ -187,7 +198,7 @@ class _Job:
         return Result(value, error, "PDE", details, attrs.evolve(parts[0], errors=parts[1]))
 
     def _table(self, problem: Problem, states_only: bool = False) -> Array:
-        found = self.engine.solve(problem, states_only)
+        found = self.engine.solve(problem, states_only, self.is_sketch)
         self.grids.append(found.grid)
         return np.array([found.values, found.errors])
 
@@ -227,7 +238,7 @@ class _Job:
                 for rows in (accrued[0], accrued.sum(axis=0))
             )
             return np.asarray(discount * [value, abs(moved - value)])
-        if _is_plain_swap(first):
+        if is_plain_swap(first):
             table[0, :, 0] = [contract.settle(0.0) for contract in contracts]
         else:
             table = self._table(problems.on_realized(contracts))

@@ -58,11 +58,15 @@ class Lattice:
         masses = masses.sum(axis=2, keepdims=True) if payoffs.shape[2] == 1 else masses
         return np.asarray(np.einsum("cij,pij->cp", payoffs, masses))
 
-    def backward(self, grids: Array, late: float, early: float = 0.0, earns_variance: bool = False) -> Array:
+    def backward(
+        self, grids: Array, late: float, early: float = 0.0, earns_variance: bool = False, damped: bool = True
+    ) -> Array:
         values = np.array(grids, order="C")
-        for time, step, count, damped in self._schedule(early, late):
+        for time, step, count, is_damped in self._schedule(early, late, damped):
             self._build(time, False)
-            self._advance(sweeps.backward, values, step, count, damped, self._variance if earns_variance else _NOTHING)
+            self._advance(
+                sweeps.backward, values, step, count, is_damped, self._variance if earns_variance else _NOTHING
+            )
         return values
 
     def forward(self, masses: Array, early: float, late: float, earns_variance: bool = False) -> tuple[Array, Array]:
@@ -83,7 +87,7 @@ class Lattice:
         for early, late in reversed(self._stretches(0.0, self.horizon, dates)):
             shares = np.linspace(0, 1, self._count(early, late) + 1) ** (2 if late == self.horizon else 1)
             times = late - (late - early) * shares
-            np.maximum(values, obstacle(late - 1e-12 * (late - early)) if late < self.horizon else -np.inf, out=values)
+            np.maximum(values, obstacle(late - 1e-12 * (late - early)) if late in dates else -np.inf, out=values)
             for after, before in itertools.pairwise(times):
                 self._build(self._moment((after + before) / 2, early, late), False)
                 step, floor = after - before, obstacle(max(before, early))
@@ -107,9 +111,8 @@ class Lattice:
     def _moment(self, time: float, early: float, late: float) -> float:
         return (early + late) / 2 if self.dynamics.is_stepwise else time
 
-    def _schedule(self, first: float, last: float) -> Iterator[tuple[float, float, int, bool]]:
+    def _schedule(self, first: float, last: float, damped: bool = True) -> Iterator[tuple[float, float, int, bool]]:
         """From the last time back: when to take coefficients, the size and number of steps, and if they are damped."""
-        damped = True
         together = max(int(_NODE_STEPS_A_CALL / len(self.x) / len(self.y)), 1) if self.dynamics.is_stepwise else 1
         for early, late in reversed(self._stretches(first, last)):
             done, count = 0, self._count(early, late)

@@ -123,5 +123,8 @@ def _quantiles(
             while total < _CHANCES[k] and i < count - 1:
                 i += 1
                 total += mass[i]
-            found[n, k] = x[i] if mass[i] == mass[i] else math.nan
+            cell = x[min(i + 1, count - 1)] - x[max(i - 1, 0)]  # the mass is spread over half of it
+            found[n, k] = min(
+                max(x[i] + (0.5 - (total - _CHANCES[k]) / mass[i]) * cell / 2 * (0 < i < count - 1), x[0]), x[-1]
+            )
     return found

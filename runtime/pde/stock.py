@@ -17,7 +17,7 @@ from .dynamics import Dynamics
 from .lattice import Derivative, Lattice
 from .payoffs import positive_part, project, rough_points
 from .pilot import survey
-from .refine import Problem
+from .refine import Problem, expectation_of
 
 
 @attrs.frozen(eq=False)
@@ -30,7 +30,7 @@ class OnStock:
         """Of one kind and maturity. Of a barrier option, the option without its barrier."""
         first, maturity = contracts[0], contracts[0].maturity
         axes, growth, discount = self._axes(maturity), self.market.growth(maturity), self.market.discount(maturity)
-        scale = 1.0 if isinstance(first, Digital) else self._scale(axes[0], contracts)
+        scale = 1.0 if isinstance(first, Digital) else self._scale(axes[0])
         if isinstance(first, EuropeanPayoff):
             kinks = np.r_[first.kinks, rough_points(first.at, growth * axes[0].nodes(400, extended=True))]
             near = growth * axes[0].chart.back(
@@ -46,12 +46,11 @@ class OnStock:
                 return np.array([_digital(prices, strike, first.side) for strike in strikes])
             return positive_part(first.side * (prices[:, None] - strikes), prices).T
 
-        def solve(lattice: Lattice) -> Array:
-            return np.asarray(discount * lattice.expectations(payoffs(growth * lattice.x)[:, :, None], maturity))
+        def paid(lattice: Lattice) -> Array:
+            return np.asarray(discount * payoffs(growth * lattice.x)[:, :, None])
 
-        return Problem(
-            self.dynamics, axes, maturity, self.derivatives, solve, scale, 1e-4 if isinstance(first, Digital) else 1e-5
-        )
+        solve, usual = expectation_of(paid, maturity), 1e-4 if isinstance(first, Digital) else 1e-5
+        return Problem(self.dynamics, axes, maturity, self.derivatives, solve, scale, usual, payoffs=paid)
 
     def knock_outs(self, contracts: Sequence[Barrier]) -> Problem:
         """Of one maturity and barrier, which the spot has not reached."""
@@ -64,12 +63,18 @@ class OnStock:
         def solve(lattice: Lattice) -> Array:
             prices = growth * place(maturity, lattice.x)
             payoffs = positive_part(first.side * (prices[:, None] - strikes), prices)
-            if first.direction * (lattice.x[end] - first.barrier) >= -1e-12 * abs(lattice.x[end] - self.market.spot):
-                payoffs[end] = 0
-            return np.asarray(discount * lattice.expectations(payoffs.T[:, :, None], maturity))
+            x, grids, late = lattice.x, payoffs.T[:, :, None], maturity
+            is_alive = first.direction * (first.barrier - x[:, None]) > 1e-12 * abs(x[end] - self.market.spot)
+            for jump in (time for time in self.market.jumps[::-1] if time <= maturity):
+                from scipy.interpolate import CubicSpline
+
+                grids = lattice.backward(np.broadcast_to(grids * is_alive, (len(grids), *lattice.shape)), late, jump)
+                after, before, late = place(jump, x), place(jump * (1 - 1e-14), x), jump
+                grids = CubicSpline(after, grids, axis=1)(np.clip(before, after[0], after[-1]))
+            return np.asarray(discount * lattice.expectations(grids * is_alive, late))
 
         axes = axis.cut(first.barrier, first.direction), other
-        return Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(axis, contracts))
+        return Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(axis))
 
     def early(self, contracts: Sequence[American | Bermudan]) -> Problem:
         (option,), market = contracts, self.market
@@ -89,12 +94,13 @@ class OnStock:
                 grid = grid + positive_part(gain(early) - grid, lattice.x) if early else grid
             return lattice.read(grid[None])
 
-        return Problem(self.dynamics, axes, option.maturity, self.derivatives, solve, self._scale(axes[0], contracts))
+        scale, caution = self._scale(axes[0]), 2.0 if isinstance(option, American) else 1.0
+        return Problem(self.dynamics, axes, option.maturity, self.derivatives, solve, scale, caution=caution)
 
     def _axes(self, maturity: float) -> tuple[Axis, Axis]:
         return survey(self.dynamics, maturity).axes
 
-    def _scale(self, axis: Axis, contracts: Sequence[Any]) -> float:
+    def _scale(self, axis: Axis) -> float:
         """The spot; or where that is near zero in a wider range, the distance that the stock moves."""
         moved = axis.chart.back(min(axis.centres[0] + axis.width, axis.high)) - self.market.spot
         return float(max(abs(self.market.spot), 0 if self.dynamics.ends[0, 0] >= 0 else moved))
@@ -111,9 +117,8 @@ class OnStock:
         inside = (lower < levels) & (levels < upper)
         if not np.ptp(levels) or not inside.any():
             return attrs.evolve(plain, absorbs=absorbs), lambda _, x: x
-        if not inside.all() or any(jump <= option.maturity for jump in market.jumps):
-            cause = "jumps with a dividend" if inside.all() else "crosses an end of the stock's range"
-            raise InputError(f"PDE does not apply: against the driftless stock the barrier {cause}; use MonteCarlo")
+        if not inside.all():
+            raise InputError("PDE does not apply: the barrier crosses an end of the stock's range; use MonteCarlo")
         anchor = next((end for end in (lower, upper)[:: option.direction] if np.isfinite(end)), None)
 
         def stretch(time: float) -> tuple[float, float]:

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..compiled import CompiledModel
 from ..products.curve import OnSwapRate
-from ..products.variance import OnVariance
+from ..products.variance import OnVariance, VarianceSwap
 from ..protocol import Array
 from .axes import Axis, Chart
 from .dynamics import VARIANCE, Dynamics
 from .lattice import Derivative, Lattice
 from .payoffs import positive_part, project
 from .pilot import EXTREME, TYPICAL, Survey, survey
-from .refine import Problem
+from .refine import Problem, expectation_of
 
 
 @attrs.frozen(eq=False)
@@ -50,7 +50,7 @@ class OnVarianceAxes:
         closed = model.equations.curve_integral if model.has_curve else None
         pilot = survey(self.dynamics, horizon := maturity + (years if closed is None else 0.0))
 
-        def solve(lattice: Lattice) -> Array:
+        def paid(lattice: Lattice) -> Array:
             if closed is None:
                 total = lattice.backward(np.zeros((1, *lattice.shape)), horizon, maturity, earns_variance=True)[0]
             else:
@@ -66,10 +66,12 @@ class OnVarianceAxes:
                 if first.side:
                     gap = positive_part(gap.T, lattice.y).T if is_steeper_in_y else positive_part(gap, lattice.x)
                 payoffs.append(gap)
-            return lattice.expectations(np.array(payoffs), maturity)
+            return np.array(payoffs)
 
         scale = first.points * self._level(pilot) ** first.power
-        return Problem(self.dynamics, pilot.axes, horizon, self.derivatives, solve, scale)
+        return Problem(
+            self.dynamics, pilot.axes, horizon, self.derivatives, expectation_of(paid, maturity), scale, payoffs=paid
+        )
 
     def on_realized(self, contracts: Sequence[OnVariance]) -> Problem:
         """Of one period, each less its `linear_share` of the variance, which leaves a payoff that levels off.
@@ -102,21 +104,28 @@ class OnVarianceAxes:
             np.r_[plain.breaks, start], plain.is_stepwise and degree == 0,
         )  # fmt: skip
 
-        def solve(lattice: Lattice) -> Array:
-            totals = lattice.x + frame.coef[0] * years
-            payoffs = [project(_levelling(contract), totals, contract.kinks()) for contract in contracts]
-            return lattice.expectations(np.array(payoffs)[:, :, None], maturity)
+        def offset(time: float) -> float:
+            return float(frame.integ(lbnd=start)(max(time, start)))
+
+        def paid(lattice: Lattice) -> Array:
+            totals = lattice.x + offset(maturity)
+            return np.array([project(_levelling(c), totals, c.kinks()) for c in contracts])[:, :, None]
 
         scale = np.array(
             [abs(c.notional) * max(self._level(pilot), (c.realized or 0) ** 2) ** c.power for c in contracts]
         )
         derivatives = [(1, order) for _, order in self.derivatives]
-        return Problem(dynamics, (accrued, pilot.axes[0]), maturity, derivatives, solve, scale, 1e-4)
+        axes, solve = (accrued, pilot.axes[0]), expectation_of(paid, maturity)
+        return Problem(dynamics, axes, maturity, derivatives, solve, scale, 1e-4, payoffs=paid, offset=offset)
 
     def _level(self, pilot: Survey) -> float:
         """A typical variance."""
         x, y = (quantiles[:, TYPICAL] for quantiles in pilot.quantiles)
         return max(float(np.mean(self.dynamics.coefficients(pilot.times[:, None], x, y)[VARIANCE])), 1e-12)
+
+
+def is_plain_swap(product: object) -> bool:
+    return isinstance(product, VarianceSwap) and product.cap is None
 
 
 def linear_share(contract: OnVariance) -> float:

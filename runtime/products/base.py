@@ -23,8 +23,8 @@ class Paths(Protocol):
     Times must be among the product's dates, or its steps if it watches every step.
     """
 
-    def stock(self, time: ArrayLike) -> Term:
-        """The traded price."""
+    def stock(self, time: ArrayLike, with_dividends: bool = False) -> Term:
+        """The traded price, or what it would be had the market's `dividends` stayed in it."""
 
     def driftless_stock(self, time: ArrayLike) -> Term:
         """The model's S: the traded price over the growth of its forward."""
@@ -72,6 +72,11 @@ class Product(abc.ABC):
 
     @property
     def watches_every_step(self) -> bool:
+        return False
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the payoff is known to have no jump as the path moves."""
         return False
 
     def __attrs_post_init__(self) -> None:

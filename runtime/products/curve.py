@@ -19,6 +19,7 @@ class OnSwapRate(Product):
     power: ClassVar[float] = 0.5  # of that variance, in the payoff
     points: ClassVar[float] = 100.0  # to a unit of volatility
     side: ClassVar[int] = 0  # 1 for a call, -1 for a put
+    is_continuous = True
 
     strike: Term
     maturity: Term

@@ -23,6 +23,8 @@ class European(Product):
 
 @attrs.frozen
 class Vanilla(European):
+    is_continuous = True
+
     def payoff(self, paths: Paths) -> Term:
         return np.maximum(self.side * (paths.stock(self.maturity) - self.strike), 0.0)
 
@@ -80,6 +82,7 @@ class EuropeanPayoff(Product):
 @attrs.frozen
 class ForwardStart(Product):
     side: ClassVar[int]
+    is_continuous = True
 
     strike: Term = term("finite")
     start: Term = term("zero or positive")

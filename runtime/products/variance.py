@@ -22,6 +22,7 @@ class OnVariance(Product):
 
     power: ClassVar[float] = 1.0  # of RV, in the payoff
     side: ClassVar[int] = 0  # 1 for a call, -1 for a put, 0 for a swap
+    is_continuous = True
 
     strike: Term
     maturity: Term
@@ -87,7 +88,7 @@ class OnVariance(Product):
     def _increments(self, paths: Paths, times: Array) -> Term:
         if self.observations is None:
             return np.diff(paths.integrated_variance(times), axis=0)
-        return np.diff(np.log(paths.stock(times)), axis=0) ** 2
+        return np.diff(np.log(paths.stock(times, with_dividends=True)), axis=0) ** 2
 
 
 @attrs.frozen
@@ -191,6 +192,8 @@ class CorridorSwap(Weighted):
 
     With `observations`, a return counts if the price before it is inside.
     """
+
+    is_continuous = False
 
     lower: Term = term("finite", default=0.0, kw_only=True)
     upper: Term = term("finite", default=None, kw_only=True)

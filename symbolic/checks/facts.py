@@ -20,7 +20,7 @@ from ..model import Model
 from ..printer import text
 from ..region import region_of
 from ..specialise import with_domain_folded, with_numbers
-from ..symbols import S, t
+from ..symbols import S, t, x
 from ..verdicts import Fact
 from .argument import case_of
 
@@ -40,7 +40,7 @@ def facts(model: Model) -> dict[str, Fact]:
         for name, fact in source(model):
             found[name] = fact
 
-    for source in (_stratonovich, _factors, _moment_explosion):
+    for source in (_stratonovich, _factors, _moment_explosion, _invertibility):
         try:
             deadline.attempt(_SECONDS * (1 + len(model.states) / 4), functools.partial(gather, source), None)
         except (InputError, UndecidedError):
@@ -54,6 +54,32 @@ def _stratonovich(model: Model) -> Iterator[tuple[str, Fact]]:
         if (correction := system.correction[z]) != 0 and not may_jump(system.loadings[z], system.variables):
             drift = from_jets(system.drift[z] - tidy(correction, region))
             yield f"Stratonovich drift of {z}", Fact(text(drift), drift)
+
+
+def _invertibility(model: Model) -> Iterator[tuple[str, Fact]]:
+    """Buehler (2006b), Definition 4.17. Functions of x with a Wronskian that is not zero are independent."""
+    states = [z for z in model.states if any(model.diffusion.loadings[z])]
+    if model.curve is None or not 0 < len(states) <= 4:
+        return
+    slopes, region = [diff(to_jets(model.curve), z) for z in states], region_of(model)
+    rows = [slopes]
+    while len(rows) < len(states):
+        rows.append([diff(slope, x) for slope in rows[-1]])
+    wronskian, names = sp.Matrix(rows).det(method="berkowitz"), ", ".join(map(str, states))
+    today = model.point | {t: sp.S.Zero}
+    if is_zero(wronskian, region) and not wronskian.has(sp.Piecewise):
+        yield (
+            "hedging with swaps",
+            Fact(f"no variance swaps span {names}: the curve's slopes in them are dependent", False),
+        )
+    elif any(Evaluator(today | {x: at}).sign(model.inline(wronskian)) for at in (sp.S.Half, sp.Rational(1, 7))):
+        where = (
+            "near today's states"
+            if sp.Tuple(*slopes).has(*model.ranges)
+            else "at all states, since G is linear in them"
+        )
+        swaps = "one swap spans" if len(states) == 1 else f"{len(states)} swaps of suitable maturities span"
+        yield "hedging with swaps", Fact(f"at the spec's values {swaps} {names}, {where}", True)
 
 
 def _factors(model: Model) -> Iterator[tuple[str, Fact]]:

@@ -86,7 +86,7 @@ def test_a_solution_that_is_not_the_expectation_is_not_returned():
     with pytest.raises(vs.DerivationError, match="curve_martingale is refuted"):
         vs.derive.curve(family)
     engines = [vs.price(family.with_values(p=p), vs.VarianceSwap(0.01)).engine for p in (1.25, 0.75)]
-    assert engines == ["MonteCarlo", "Formula"]
+    assert engines == ["PDE", "Formula"]
 
 
 def test_with_no_closed_form_prices_and_fits_simulate():
@@ -98,7 +98,7 @@ def test_with_no_closed_form_prices_and_fits_simulate():
     years = [0.1, 0.25, 0.5]
     vols = np.sqrt(vs.price(subject.with_values(m=0.3), vs.VarianceSwap(years)).value)
     fitted = vs.fit(subject, vs.SwapQuotes(years, vols), fixed=["k", "y"])
-    assert not fitted.simulated
+    assert fitted.engines == {"swap": "PDE"}
     assert fitted.model.values["m"] == pytest.approx(0.3, abs=0.003)
 
 

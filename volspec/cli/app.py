@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..errors import DerivationError, InconsistentModelError, VolspecError, VolspecWarning
-from . import derivations, models, numbers, output
+from . import derivations, fits, markets, models, output, prices
 
 app = typer.Typer(
     help="Prove a volatility model consistent, then price and fit it.\n\n"
@@ -21,10 +21,17 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("list")(models.list_models)
-for command in (models.show, models.check, models.generate, numbers.price, numbers.fit):
+for command in (
+    models.show,
+    models.check,
+    models.generate,
+    prices.price,
+    markets.curve,
+    markets.repair,
+    fits.fit,
+    prices.hedge,
+):
     app.command()(command)
-
-
 app.add_typer(derivations.app, name="derive")
 
 

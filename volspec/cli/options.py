@@ -21,12 +21,16 @@ def load(spec: str, settings: list[str] | None) -> Any:
     model = api.load(spec)
     try:
         values = {
-            name: value if name in getattr(model, "functions", ["xi"]) else number(name, value)
+            name: _function(value) if name in getattr(model, "functions", ["xi"]) else number(name, value)
             for name, value in pairs(settings)
         }
         return model.with_values(values) if values else model
     except InputError as error:
         raise InputError(f"{spec}: --set: {error}") from None
+
+
+def _function(text: str) -> Any:
+    return api.load_curve(text) if text.endswith(".json") else text
 
 
 def pairs(settings: list[str] | None) -> list[tuple[str, str]]:
@@ -43,6 +47,10 @@ def number(name: str, text: str) -> float:
         return float(Fraction(text)) if "/" in text else float(text)
     except (ValueError, ArithmeticError):
         raise InputError(f"{name}: expected a number, not {text!r}") from None
+
+
+def numbers(name: str, text: str) -> list[float]:
+    return [number(name, part) for part in text.split(",")]
 
 
 def refuse_to_overwrite(output: Path | None, inputs: Iterable[str | Path]) -> None:

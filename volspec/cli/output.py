@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rich.table import Table
     from rich.text import Text
 
-REFUTED, BAD_INPUT, UNKNOWN, INTERNAL_ERROR = 1, 2, 3, 70
+REFUTED, BAD_INPUT, UNKNOWN, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
 _CONTROLS = {code: "?" for code in (*range(32), *range(127, 160)) if code != 10}
 
 

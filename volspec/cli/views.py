@@ -11,11 +11,14 @@ import numpy as np
 from ..symbolic.printer import text
 from ..symbolic.swaprates import SwapRateModel
 from ..symbolic.symbols import dt
+from ..symbolic.tabulated import Tabulated
 from .output import say, styled, table
 
 if TYPE_CHECKING:
+    from ..runtime.calibration.result import Fit
     from ..runtime.engine import Result
-    from ..runtime.fitting import Fit
+    from ..runtime.hedging.backtest import Backtest
+    from ..runtime.hedging.swaps import Hedge
     from ..runtime.products.base import Product
     from ..symbolic.model import Model
     from ..symbolic.verdicts import Report
@@ -24,7 +27,7 @@ _COLOURS = {"proved": "green", "conditional": "cyan", "unknown": "yellow", "refu
 
 
 def _formula(expr: Any) -> str:
-    return text(expr).replace("**", "^")
+    return str(expr) if isinstance(expr, Tabulated) else text(expr).replace("**", "^")
 
 
 def _sde(sde: Any, model: Model, circle: bool = False) -> str:
@@ -92,8 +95,8 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
     )
     say(styled(f"{type(product).__name__} in {name}", "bold"), result.engine + (f": {details}" if details else ""))
     if fit is not None:
-        moved = ", ".join(f"{key} = {fit.values[key]:.5g}" for key in fit.moved)
-        say(f"Fitted to {len(fit.vols)} swaps with rmse {fit.rmse:.3%}: {moved}")
+        moved = ", ".join(f"{key} = {fit.values[key]:.5g}" if key in fit.values else key for key in fit.moved)
+        say(f"Fitted to {len(fit.vols)} quotes with rmse {fit.rmse:.3%}: {moved}")
     rows, greeks = [], result.greeks
     slopes = [] if greeks is None else [("delta", greeks.delta), ("gamma", greeks.gamma)] * product.needs_stock
     slopes += [] if greeks is None else [(f"d/d{key}", slope) for key, slope in greeks.sensitivities.items()]
@@ -104,11 +107,18 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
     say("", table([*terms, "price", "error", *(key for key, _ in slopes)], rows, right=range(len(rows[0]))))
 
 
-def show_fit(start: Mapping[str, float], fit: Fit) -> None:
-    state = "; the search did not converge" * (not fit.converged) + "; the curve was simulated" * fit.simulated
-    say(styled(f"{fit.model.name} fitted to {len(fit.vols)} variance swaps: rmse {fit.rmse:.3%}{state}", "bold"), "")
-    values = ([name, f"{start[name]:.6g}", f"{fit.values[name]:.6g}"] for name in fit.moved)
-    columns = zip(fit.quotes.maturities, fit.quotes.vols, fit.vols, strict=True)
-    quotes = ([f"{years:.4f}", f"{quoted:.2%}", f"{vol:.2%}", f"{vol - quoted:+.2%}"] for years, quoted, vol in columns)
-    say(table(["name", "start", "fitted"], values, right=[1, 2]), "")
-    say(table(["maturity", "quoted", "model", "error"], quotes, right=range(4)))
+def show_hedge(terms: Mapping[str, Any], hedge: Hedge, tried: Backtest | None) -> None:
+    columns = {name: np.ravel(grid) for name, grid in terms.items()} | {"stock": np.ravel(hedge.stock)}
+    for index, maturity in enumerate(hedge.maturities):
+        columns[f"variance {maturity:.3g}y"] = np.ravel(hedge.variance_notionals[..., index])
+        columns[f"as vega {maturity:.3g}y"] = np.ravel(hedge.vega_notionals[..., index])
+    columns["stock alone"] = np.ravel(hedge.minimum_variance_delta)
+    rows = ([f"{value:.5g}" for value in row] for row in zip(*columns.values(), strict=True))
+    say("", styled("Replicated by", "bold"), table(list(columns), rows, right=range(len(columns))))
+    if tried is not None:
+        record = tried.to_dict()
+        say("", styled(f"Profit and loss of the hedged sale, on {record['paths']} paths", "bold"))
+        figures = {"mean": tried.mean, "deviation": tried.deviation, "unhedged": record["unhedged_deviation"]} | record[
+            "quantiles"
+        ]
+        say(table(list(figures), [[f"{value:.3g}" for value in figures.values()]], right=range(len(figures))))

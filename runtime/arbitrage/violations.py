@@ -1,0 +1,70 @@
+"""Finds the quotes that admit an arbitrage."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...errors import InputError
+from ..quotes.records import OptionQuotes
+from .hulls import Surface
+
+TOLERANCE = 1e-9  # of the discounted forward
+
+
+@attrs.frozen
+class Violation:
+    """A "spread", "butterfly" or "calendar" arbitrage that earns `size` for each unit of discounted forward.
+
+    `quotes` are indices. The first is too dear beside the others, or if alone outside its bounds.
+    """
+
+    kind: str
+    size: float
+    quotes: tuple[int, ...]
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def require_options(quotes: Any) -> OptionQuotes:
+    if not isinstance(quotes, OptionQuotes):
+        raise InputError(f"this needs option quotes, not {type(quotes).__name__}")
+    return quotes
+
+
+def surface_parts(quotes: OptionQuotes) -> list[OptionQuotes]:
+    """Options on the VIX have another underlying at each maturity, and so no calendar arbitrage."""
+    return [quotes] if quotes.underlying == "stock" else [quotes.where(part) for part in quotes.smiles()]
+
+
+def find_arbitrage(quotes: OptionQuotes) -> list[Violation]:
+    """One violation for each quote that is out of line with its own maturity or later ones, whatever their strikes."""
+    surface, found = Surface.of(require_options(quotes)), []
+
+    def name(index: int) -> str:
+        return (
+            f"strike {quotes.strikes[index]:g} at maturity {quotes.maturities[index]:.4g} (line {quotes.lines[index]})"
+        )
+
+    def add(kind: str, size: float, index: int, others: Any) -> None:
+        others = [int(other) for other in dict.fromkeys(others) if other < len(quotes)]
+        cause = f"too dear beside {' and '.join(map(name, others))}" if others else "outside its bounds"
+        found.append(Violation(kind, float(size), (int(index), *others), f"{kind}: {name(index)} is {cause}"))
+
+    for index in np.flatnonzero(quotes.values < -TOLERANCE):
+        add("spread", -quotes.values[index], index, [])
+    for own, corners in surface.hulls():
+        alone = surface.under(own, surface.hull(own))
+        among = surface.under(own, corners) if quotes.underlying == "stock" else alone
+        for at in np.flatnonzero(among[3] > TOLERANCE):
+            left, right, weight, excess = (part[at] for part in (alone if alone[3][at] > TOLERANCE else among))
+            is_steep = (
+                surface.calls[own[at]] - surface.calls[right]
+                > surface.strikes[right] - surface.strikes[own[at]] + TOLERANCE
+            )
+            is_spread = surface.calls[own[at]] > surface.calls[left] + TOLERANCE or is_steep
+            kind = "calendar" if alone[3][at] <= TOLERANCE else "spread" if is_spread else "butterfly"
+            add(kind, excess, own[at], [left, right] if weight else [left])
+    return sorted(found, key=lambda violation: violation.quotes)

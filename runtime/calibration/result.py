@@ -1,0 +1,101 @@
+"""What a calibration found."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..protocol import Array
+
+_BLIND = 1e-6  # a direction whose effect on the quotes is this share of the strongest one's is not seen
+
+
+@attrs.frozen(eq=False, repr=False)
+class Fit:
+    """`model` has the fitted values, and is of the kind that was passed in.
+
+    The arrays have an entry for each quote that was used. `quoted` and `vols`, the model's, are volatilities; a VIX
+    future counts as one. `standard_errors` treat the errors as independent noise, and are infinite for what is
+    `unidentified`. `engines` are by kind of quote.
+    """
+
+    model: Any
+    moved: tuple[str, ...]
+    kinds: Any
+    maturities: Array
+    strikes: Array
+    quoted: Array
+    vols: Array
+    weights: Array
+    standard_errors: Mapping[str, float]
+    at_bound: tuple[str, ...]
+    unidentified: tuple[str, ...]
+    converged: bool
+    interrupted: bool
+    engines: Mapping[str, str]
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(self.model.values)
+
+    @property
+    def errors(self) -> Array:
+        """Model less market, in volatility."""
+        return self.vols - self.quoted
+
+    @property
+    def rmse(self) -> float:
+        """With the weights of the fit."""
+        return float(np.sqrt(np.average(self.errors**2, weights=self.weights)))
+
+    @property
+    def by_kind(self) -> dict[str, float]:
+        """The root mean square error of each kind of quote."""
+        return {kind: float(np.sqrt(np.mean(self.errors[self.kinds == kind] ** 2))) for kind in self.engines}
+
+    @property
+    def by_maturity(self) -> list[dict[str, Any]]:
+        """For each kind and maturity: the number of quotes, and their mean, root mean square and largest error."""
+        rows = []
+        for kind, maturity in dict.fromkeys(zip(self.kinds.tolist(), self.maturities.tolist(), strict=True)):
+            errors = self.errors[(self.kinds == kind) & (self.maturities == maturity)]
+            sizes = {
+                "mean": errors.mean(),
+                "rmse": np.sqrt(np.mean(errors**2)),
+                "largest": errors[np.argmax(abs(errors))],
+            }
+            rows.append(
+                {"kind": kind, "maturity": maturity, "quotes": len(errors)} | {k: float(v) for k, v in sizes.items()}
+            )
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        names = (
+            "values",
+            "rmse",
+            "by_kind",
+            "moved",
+            "at_bound",
+            "unidentified",
+            "converged",
+            "interrupted",
+            "engines",
+            "by_maturity",
+        )
+        errors = {name: error if np.isfinite(error) else None for name, error in self.standard_errors.items()}
+        return {name: getattr(self, name) for name in names} | {"standard_errors": errors}
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={self.values.get(name, 'curve'):.5}" for name in self.moved)
+        return f"<Fit of {self.model.name!r} to {len(self.vols)} quotes, rmse {self.rmse:.3%}: {values}>"
+
+
+def standard_errors(names: Sequence[str], jacobian: Array, residuals: Array, scales: Array) -> dict[str, float]:
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(jacobian * scales, mode="r"))
+    sizes = np.r_[sizes, np.zeros(len(names) - len(sizes))]
+    is_seen = sizes > _BLIND * sizes[0]
+    noise = np.sqrt(residuals @ residuals / max(len(residuals) - is_seen.sum(), 1))
+    errors = noise * scales * np.linalg.norm(directions[is_seen] / sizes[is_seen, None], axis=0)
+    is_lost = (np.linalg.norm(directions[~is_seen], axis=0) > 0.02) | (errors > 10 * scales)
+    return dict(zip(names, np.where(is_lost, np.inf, errors).tolist(), strict=True))

@@ -1,0 +1,187 @@
+"""The search for the values that fit. Buehler (2006b), chapter 7."""
+
+import functools
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...errors import InputError
+from ..compiled import CompiledModel
+from ..leastsquares import Problem, Solution, Space
+from ..montecarlo.engine import MonteCarlo
+from ..protocol import Array
+from .pricers import Nudge, Smiles, Swaps
+from .result import Fit, standard_errors
+from .simulated import USUAL_PATHS
+from .targets import Target
+
+_CURVE_STARTS = 40
+_INSIDE_SPREAD = 0.02  # the share of an error that still counts there, so that the fit is unique
+
+
+@attrs.frozen(eq=False)
+class Search:
+    """Minimises the weighted mean of the squared errors, plus `penalties` times the squared moves from `previous`."""
+
+    targets: Sequence[Target]
+    within_spread: bool
+    previous: Mapping[str, float]
+    penalties: Mapping[str, float]
+    report: Callable[[float], None]  # with the root of the objective, as it falls
+
+    def run(self, model: CompiledModel, free: Sequence[str], starts: int | None = None, rough: bool = False) -> "Stage":
+        space, is_smooth = space_of(model, free), all(target.pricer.is_smooth for target in self.targets)
+        roots = np.sqrt((weights := self.joined("weights")) / weights.sum())
+        pulls = np.sqrt([self.penalties.get(name, 0.0) for name in free])
+        anchors = np.array([self.previous.get(name, 0.0) for name in free])
+        quoted, bids, asks = map(self.joined, ("quoted", "bids", "asks"))
+        bids, asks = (np.fmin(bids, quoted), np.fmax(asks, quoted)) if self.within_spread else (quoted, quoted)
+
+        @functools.lru_cache(maxsize=1)
+        def priced(point: tuple[float, ...]) -> tuple[CompiledModel, list[Array]]:
+            trial = CompiledModel(model.equations, space.named(np.array(point)))
+            return trial, [target.pricer.vols(trial) for target in self.targets]
+
+        def residuals(point: Array) -> Array:
+            vols = np.concatenate(priced(tuple(point))[1])
+            inside = np.clip(vols, bids, asks)
+            return np.r_[roots * (vols - inside + _INSIDE_SPREAD * (inside - quoted)), pulls * (point - anchors)]
+
+        def jacobian(point: Array) -> Array:
+            (trial, vols), rows = priced(tuple(point)), []
+            self.report(float(np.linalg.norm(residuals(point))))
+            for target, own in zip(self.targets, vols, strict=True):
+                steps = space.steps(point, 1e-7 if target.pricer.is_smooth else 3e-3).tolist()
+                nudges = [
+                    Nudge(n, h, CompiledModel(model.equations, trial.values | {n: trial.values[n] + h}))
+                    for n, h in zip(free, steps, strict=True)
+                ]
+                rows.append(target.pricer.slopes(trial, own, nudges))
+            flat = np.concatenate(vols)
+            return np.vstack(
+                [
+                    (np.hstack(rows) * roots * np.where((bids < flat) & (flat < asks), _INSIDE_SPREAD, 1)).T,
+                    np.diag(pulls),
+                ]
+            )
+
+        is_cheap = is_smooth and all(isinstance(target.pricer, Swaps) for target in self.targets)
+        tolerance = 1e-12 if is_cheap else 1e-6 if is_smooth else 2e-3
+        problem = Problem(space, residuals, jacobian, 10 * tolerance if rough else tolerance, 200 if is_smooth else 30)
+        return Stage(space, problem.solve(starts or (_CURVE_STARTS if is_cheap and not self.penalties else 1)))
+
+    def staged(
+        self, model: CompiledModel, free: Sequence[str], swaps: Target | None, starts: int | None
+    ) -> list["Stage"]:
+        """The curve to swaps; then the other values to options at the money, to all with fewer paths, and to all."""
+        on_curve = [name for name in free if swaps and name in model.equations.curve_inputs]
+        rest = [name for name in free if name not in on_curve]
+        sizes = [name for name in rest if not _moves_correlation(model, name)]
+        lighter = attrs.evolve(self, targets=[_with_half_the_paths(target) for target in self.targets])
+        central = [_at_the_money(target) for target in lighter.targets if isinstance(target.pricer, Smiles)]
+        plan = [
+            (attrs.evolve(self, targets=[swaps] if swaps else []), on_curve),
+            (attrs.evolve(self, targets=central), sizes),
+            (lighter, rest),
+            (self, rest),
+        ]
+        stages: list[Stage] = []
+        for search, names in plan:
+            if names and search.targets and not any(stage.solution.interrupted for stage in stages):
+                stages.append(search.run(model, names, None if stages else starts, rough=search is not self))
+                model = model.with_values(stages[-1].values)
+        return stages
+
+    def conclude(self, model: CompiledModel, stages: Sequence["Stage"]) -> Fit:
+        model = model.with_values(stages[-1].values) if stages else model
+        errors: dict[str, float] = {}
+        for stage in stages:
+            errors |= stage.standard_errors()
+        interrupted = any(stage.solution.interrupted for stage in stages)
+        vols = np.concatenate(
+            [t.pricer.vols(model, final=not (interrupted or t.pricer.is_smooth)) for t in self.targets]
+        )
+        last = {name: stage for stage in stages for name in stage.space.free}
+        bound = {
+            name
+            for stage in set(last.values())
+            for name in stage.space.on_bounds(stage.solution.point)
+            if last[name] is stage
+        }
+        return Fit(
+            model, tuple(last), *map(self.joined, ("kinds", "maturities", "strikes", "quoted")), vols, self.joined("weights"),  # type: ignore[call-arg, arg-type]
+            errors, tuple(name for name in last if name in bound), tuple(name for name, error in errors.items() if error == np.inf),
+            all(stage.solution.converged for stage in last.values()) and not interrupted, interrupted,
+            {kind: type(t.pricer.engine).__name__ for t in self.targets for kind in dict.fromkeys(t.kinds.tolist())},
+        )  # fmt: skip
+
+    def joined(self, name: str) -> Any:
+        return np.concatenate([getattr(target, name) for target in self.targets])
+
+
+@attrs.frozen(eq=False)
+class Stage:
+    space: Space
+    solution: Solution
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.space.named(self.solution.point)
+
+    def standard_errors(self) -> dict[str, float]:
+        found, count = self.solution, len(self.space.free)
+        if found.jacobian is None:
+            return dict.fromkeys(self.space.free, np.nan)
+        return standard_errors(
+            self.space.free, found.jacobian, found.residuals[:-count], self.space.scales(found.point)
+        )
+
+
+def space_of(model: CompiledModel, free: Sequence[str]) -> Space:
+    """The constraints are the spec's, and the conditions under which its checks pass."""
+    equations = model.equations
+    conditions = [guard.condition for guard in equations.guards] + [equations.curve_condition] * model.has_curve
+    constraints = [c for c in (*equations.constraints, *conditions) if c is not None and set(c.names) & set(free)]
+    return Space(model.values, free, equations.limits, constraints)
+
+
+def movable(model: CompiledModel, targets: Sequence[Target], fixed: Collection[str], states_only: bool) -> list[str]:
+    equations = model.equations
+    names = equations.curve_inputs if all(isinstance(target.pricer, Swaps) for target in targets) else model.values
+    free = [
+        n
+        for n in names
+        if n not in fixed and np.ptp(equations.limits[n]) > 0 and (n in equations.states or not states_only)
+    ]
+    if not free:
+        raise InputError(f"nothing to fit: in {model.name} these quotes depend on no value that is free to move")
+    return free
+
+
+def _moves_correlation(model: CompiledModel, name: str) -> bool:
+    equations, z = (
+        model.equations,
+        [model.values[state] for state in model.equations.states] + [1.0] * model.equations.has_stock,
+    )
+    moved = model.p + 1e-6 * (np.array(equations.parameters) == name) if equations.parameters else model.p
+    times = np.linspace(0, 10, 201)
+    return not np.array_equal(equations.correlation(times, z, model.p), equations.correlation(times, z, moved))
+
+
+def _with_half_the_paths(target: Target) -> Target:
+    if not isinstance(engine := target.pricer.engine, MonteCarlo):
+        return target
+    engine = attrs.evolve(engine, paths=max((engine.paths or USUAL_PATHS) // 2, 2))
+    return attrs.evolve(target, pricer=attrs.evolve(target.pricer, engine=engine))
+
+
+def _at_the_money(target: Target) -> Target:
+    assert isinstance(pricer := target.pricer, Smiles)
+    nearest = [part.start + np.argmin(abs(pricer.quotes.moneyness[part] - 1)) for part in pricer.quotes.smiles()]
+    *columns, _ = attrs.astuple(target, recurse=False)
+    return Target(
+        *(column[nearest] for column in columns),
+        pricer=type(pricer)(pricer.engine, pricer.spot, pricer.quotes.where(nearest)),
+    )  # type: ignore[misc]

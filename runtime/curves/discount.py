@@ -1,0 +1,110 @@
+"""A discount curve. Andersen and Piterbarg, section 6.2."""
+
+import functools
+import os
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...errors import InputError, unknown
+from ..protocol import Array
+from ..terms import checked, term
+from . import files
+from .splines import Spline
+
+INTERPOLATIONS = ("linear_yield", "flat_forward", "hermite", "cubic", "tension")
+
+
+def _overlays(value: Any) -> tuple[tuple[float, ...], ...]:
+    rows = np.atleast_2d(checked(value, "overlays", "finite")) if np.size(np.array(value, object)) else np.empty((0, 3))
+    if rows.shape[1:] != (3,) or np.any((rows[:, 0] < 0) | (rows[:, 0] >= rows[:, 1])):
+        raise InputError("overlays must be triples (start, end, extra forward rate), with 0 <= start < end")
+    return tuple(map(tuple, rows.tolist()))
+
+
+@attrs.frozen(slots=False)
+class DiscountCurve:
+    """Continuously compounded `rates` to the `maturities`, interpolated, plus `overlays` on the forward rate.
+
+    Before the first maturity and after the last, a spline goes straight on, `flat_forward` keeps its forward rate and
+    `linear_yield` its yield. An overlay (start, end, rate) adds that rate to the forward curve between the two times.
+    """
+
+    maturities: Array = term("positive")
+    rates: Array = term("finite")
+    interpolation: str = "flat_forward"
+    tension: float = term("zero or positive", scalar=True, default=1.0)
+    overlays: tuple[tuple[float, ...], ...] = attrs.field(default=(), converter=_overlays)
+
+    def __attrs_post_init__(self) -> None:
+        if self.interpolation not in INTERPOLATIONS:
+            raise InputError(unknown("interpolation", str(self.interpolation), INTERPOLATIONS))
+        if np.ndim(self.maturities) != 1 or np.shape(self.maturities) != np.shape(self.rates):
+            raise InputError("maturities and rates must be lists of the same length")
+        if not np.all(np.diff(self.maturities) > 0):
+            raise InputError("the maturities must increase")
+
+    def discount(self, time: Any) -> Any:
+        """Today's price of 1 paid at that time."""
+        return np.exp(-self._integral(np.asarray(time, float), 0))[()]
+
+    def zero_rate(self, time: Any) -> Any:
+        """The continuously compounded yield."""
+        time = np.maximum(time, 1e-12)
+        return (self._integral(time, 0) / time)[()]
+
+    def forward_rate(self, time: Any, end: Any = None) -> Any:
+        """The instantaneous forward rate; or with `end`, the simply compounded one from `time` until then."""
+        if end is None:
+            return self._integral(np.asarray(time, float), 1)[()]
+        return (self.discount(time) / self.discount(end) - 1) / (np.asarray(end, float) - time)
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The times at which the forward rate may jump."""
+        knots = self.maturities.tolist() if self.interpolation in INTERPOLATIONS[:2] else []
+        return (*knots, *(time for start, end, _ in self.overlays for time in (start, end)))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: np.asarray(value).tolist() for name, value in attrs.asdict(self, recurse=False).items()}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON, for `load_curve`."""
+        files.save("discount", self.to_dict(), path)
+
+    def _integral(self, time: Array, order: int) -> Array:
+        """Of the forward rate; or with `order` 1, that rate."""
+        if self.interpolation == "flat_forward" or len(self.rates) == 1:
+            own = _broken_line(np.r_[0.0, self.maturities], np.r_[0.0, self.rates * self.maturities], time)[order]
+        else:
+            rate, slope = self._yields(time)
+            own = rate + time * slope if order else time * rate
+        for start, end, extra in self.overlays:
+            own = own + extra * ((start <= time) & (time < end) if order else np.clip(time, start, end) - start)
+        return np.asarray(own)
+
+    def _yields(self, time: Array) -> tuple[Any, Any]:
+        inside = np.clip(time, self.maturities[0], self.maturities[-1])
+        if self.interpolation == "linear_yield":
+            rate, slope = _broken_line(self.maturities, self.rates, inside)
+            return rate, slope * ((self.maturities[0] <= time) & (time < self.maturities[-1]))
+        slope = self._spline(inside, 1)
+        return self._spline(inside) + slope * (time - inside), slope
+
+    @functools.cached_property
+    def _spline(self) -> Any:
+        years, rates = self.maturities, self.rates
+        if self.interpolation != "hermite":
+            return Spline(years, rates, self.tension * (self.interpolation == "tension"))
+        from scipy.interpolate import CubicHermiteSpline
+
+        before, after = (np.clip(np.arange(len(years)) + shift, 0, len(years) - 1) for shift in (-1, 1))
+        return CubicHermiteSpline(years, rates, (rates[after] - rates[before]) / (years[after] - years[before]))
+
+
+def _broken_line(knots: Array, values: Array, time: Array) -> tuple[Any, Any]:
+    """The value and the slope from the right."""
+    at = np.clip(np.searchsorted(knots, time, side="right") - 1, 0, len(knots) - 2)
+    slope = (np.diff(values) / np.diff(knots))[at]
+    return values[at] + slope * (time - knots[at]), slope

@@ -1,0 +1,1 @@
+"""Sensitivities, and the hedges that follow from them."""

@@ -1,0 +1,61 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import attrs
+
+from ...errors import InputError
+
+MISSING = frozenset(("", "-", "--", "—", "nan", "na", "n/a", "#n/a", "#nv", "null", "none"))
+YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+_NUMBER = re.compile(
+    r"[$€£]? ?(?P<sign>[-+]?)(?P<digits>[.,]?[0-9][0-9.,'’ ]{0,60}?)(?P<power>e[-+]?[0-9]{1,3})? ?"
+    r"(?P<unit>%|[$€£]|d(?:ays?)?|w(?:k|eeks?)?|m(?:o|onths?)?|y(?:rs?|ears?)?)?"
+)
+_EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # a decimal, or thousands
+
+
+def split(cell: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(cell)
+
+
+def _decimal_mark(match: re.Match[str]) -> str | None:
+    """As far as this one number shows it."""
+    digits = match["digits"]
+    marks = re.findall("[.,]", digits)
+    if not marks or (_EITHER.fullmatch(digits) and not match["power"]):
+        return None
+    return str(marks[-1]) if marks.count(marks[-1]) == 1 else ",."[marks[-1] == ","]
+
+
+@attrs.frozen
+class Notation:
+    """Which mark is decimal where a number leaves that open, as in 1,234."""
+
+    decimal: str | None
+
+    @classmethod
+    def of(cls, cells: Iterable[str], delimiter: str, decimal: str | None) -> "Notation":
+        if decimal is not None:
+            return cls(decimal)
+        shown = {_decimal_mark(match) for cell in cells if (match := split(cell))} - {None}
+        if len(shown) == 1:
+            return cls(shown.pop())
+        return cls(None if shown or delimiter == ";" else "")
+
+    def read(self, cell: str, name: str, units: Mapping[str, float], example: str) -> float:
+        match = split(cell)
+        unit = (match["unit"] or "")[:1].strip("$€£") if match else None
+        if match is not None and (not unit or unit in units):
+            digits, mark = match["digits"], _decimal_mark(match) or self.decimal
+            if not mark and re.search("[.,]", digits) and (mark is None or "," in digits):
+                raise InputError(
+                    f"{name} is {cell!r}, in which the mark may be decimal or for thousands; give --decimal"
+                )
+            whole, _, part = digits.partition(mark or ".")
+            if re.fullmatch(r"[0-9]*|[0-9]{1,3}([.,'’ ][0-9]{3})+", whole) and re.fullmatch("[0-9]*", part):
+                value = float(f"{match['sign']}{re.sub('[^0-9]', '', whole)}.{part}0{match['power'] or ''}")
+                if abs(value) < 1e100:
+                    return float(f"{value * units[unit]:.15g}") if unit else value
+        raise InputError(f"{name} is {cell[:40]!r}; expected {example}")

@@ -1,0 +1,83 @@
+"""The one reader of quote files."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, VolspecWarning, unknown
+from ..market import Market
+from .chains import read_chain
+from .headings import WANTED, Headings
+from .records import FutureQuotes, SwapQuotes
+from .sheet import Sheet
+from .tables import read_table
+
+_CHOICES = {
+    "quoted": ("price", "vol", "percent"),
+    "dates": ("dmy", "mdy"),
+    "decimal": (".", ","),
+    "underlying": ("stock", "vix"),
+}
+
+
+def read_quotes(
+    source: Any,
+    *,
+    as_of: Any = None,
+    columns: Mapping[str, str] | None = None,
+    quoted: str | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    market: Market | None = None,
+    underlying: str | None = None,
+) -> Any:
+    """`SwapQuotes`, `OptionQuotes` or `FutureQuotes` from a CSV or xlsx file, a data frame, or a dict of columns.
+
+    The keywords settle what a file leaves open, and an error names the one that is needed: `as_of`, the time of the
+    quotes; `columns`, from role to heading; `quoted`, which is "price", "vol" or "percent"; `dates`, "dmy" or "mdy";
+    the `decimal` mark; a `market` for forwards and rates; and `underlying`, "stock" or "vix".
+    """
+    for name, value in {"quoted": quoted, "dates": dates, "decimal": decimal, "underlying": underlying}.items():
+        if value is not None and value not in _CHOICES[name]:
+            raise InputError(f"{name}: " + unknown("choice", str(value), _CHOICES[name]))
+    headings = Headings.given(columns or {})
+    try:
+        table, places = headings.long(read_table(source, headings.is_heading, WANTED))
+        sheet = Sheet(table, places, as_of, dates, decimal, quoted == "percent")
+        with np.errstate(all="ignore"):
+            if any(role in sheet for role in ("strike", "moneyness", "symbol", "call_symbol")):
+                return read_chain(sheet, quoted, market, underlying)
+            return _by_maturity(sheet, underlying)
+    except InputError as error:
+        place = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
+        raise InputError(place + str(error).removeprefix(place)) from None
+
+
+def _by_maturity(sheet: Sheet, underlying: str | None) -> SwapQuotes | FutureQuotes:
+    if "delta" in sheet.table.headings:
+        raise InputError("options by delta are not read; give their strikes")
+    years = sheet.maturities()
+    for index in np.flatnonzero(years <= 0):
+        raise InputError(f"line {sheet.table.lines[index]}: maturity must be positive, not {years[index]:g}")
+    for note in sheet.notes:
+        warnings.warn(note, VolspecWarning, stacklevel=3)
+    order = np.argsort(years, kind="stable")
+    mid = next((role for role in ("vol", "mid") if role in sheet), None)
+    ends = next(
+        (pair for pair in (("bid_vol", "ask_vol"), ("bid", "ask")) if all(role in sheet for role in pair)), None
+    )
+    future = next((role for role in ("forward", "price", "mid", "last") if role in sheet), None)
+    if future and (underlying == "vix" or (future == "forward" and not mid and not ends)):
+        return FutureQuotes(years[order], sheet.numbers(future)[order])
+    if ends is None:
+        if mid is None:
+            raise InputError("options need a strike, and swaps a vol; name the column with --column")
+        return SwapQuotes(years[order], sheet.vols(mid)[order], as_of=sheet.as_of)
+    bids, asks = map(sheet.vols, ends)
+    vols = (bids + asks) / 2 if mid is None else sheet.vols(mid)
+    for index in np.flatnonzero((bids > vols) | (vols > asks)):
+        raise InputError(f"line {sheet.table.lines[index]}: the bid, vol and ask are out of order")
+    return SwapQuotes(years[order], vols[order], bids[order], asks[order], as_of=sheet.as_of)

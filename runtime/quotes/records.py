@@ -1,0 +1,176 @@
+"""Quotes, once they are read."""
+
+import datetime as dt
+import functools
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...errors import InputError
+from ..curves.discount import DiscountCurve
+from ..implied import black_time_value, total_volatility
+from ..market import Market
+from ..protocol import Array
+from ..storage import write_text
+from ..terms import checked, term
+
+
+def _require_lists(record: Any, *names: str) -> None:
+    shapes = {np.shape(value) for name in names if (value := getattr(record, name)) is not None}
+    if len(shapes) > 1 or len(shapes.pop()) != 1:
+        raise InputError(f"{' and '.join(names[:2])} must be lists of the same length")
+
+
+@attrs.frozen
+class SwapQuotes:
+    """Variance swaps from today: maturities in years, and fair strikes as volatilities."""
+
+    maturities: Array = term("positive")
+    vols: Array = term("positive")
+    bids: Array | None = term("zero or positive", default=None)
+    asks: Array | None = term("positive", default=None)
+    as_of: dt.datetime | None = attrs.field(default=None, kw_only=True, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        _require_lists(self, "maturities", "vols", "bids", "asks")
+        if (self.bids is None) != (self.asks is None):
+            raise InputError("give both bids and asks, or neither")
+        if (
+            self.bids is not None
+            and self.asks is not None
+            and np.any((self.bids > self.vols) | (self.vols > self.asks))
+        ):
+            raise InputError("each vol must lie between its bid and its ask")
+
+
+@attrs.frozen
+class FutureQuotes:
+    """VIX futures: maturities in years, and prices in index points."""
+
+    maturities: Array = term("positive")
+    prices: Array = term("positive")
+
+    def __attrs_post_init__(self) -> None:
+        _require_lists(self, "maturities", "prices")
+
+
+@attrs.frozen(eq=False)
+class Book:
+    """One expiry's prices as they were quoted, zero bids too. The rows are calls and puts."""
+
+    expiry: dt.datetime | None
+    strikes: Array
+    bids: Array
+    mids: Array
+
+
+@attrs.frozen(eq=False, slots=False, repr=False)
+class OptionQuotes:
+    """One quote for each maturity and strike, in that order. Made by `read_quotes` or `from_vols`.
+
+    `values`, `bids` and `asks` are time values for each unit of discounted forward: the prices of the options that are
+    out of the money. `lines` say where each was read. `dropped` counts the quotes left out, by cause.
+    """
+
+    maturities: Array
+    strikes: Array
+    forwards: Array
+    discounts: Array
+    values: Array
+    bids: Array
+    asks: Array
+    lines: Any
+    underlying: str = "stock"  # or "vix"
+    spot: float | None = None
+    as_of: dt.datetime | None = None
+    dropped: Mapping[str, int] = attrs.Factory(dict)
+    notes: tuple[str, ...] = ()
+    _books: Mapping[float, Book] = attrs.Factory(dict)
+
+    @classmethod
+    def from_vols(
+        cls, maturities: Any, strikes: Any, vols: Any, market: Market | None = None, *, futures: Any = None
+    ) -> "OptionQuotes":
+        """From Black volatilities. The three broadcast. With `futures`, they are options on the VIX."""
+        named = {"maturities": maturities, "strikes": strikes, "vols": vols}
+        market, terms = market or Market(), [checked(value, name, "positive") for name, value in named.items()]
+        forwards = market.forward(terms[0]) if futures is None else checked(futures, "futures", "positive")
+        try:
+            years, strikes, vols, forwards = map(np.ravel, np.broadcast_arrays(*terms, forwards))
+        except ValueError:
+            raise InputError(
+                "maturities, strikes and vols do not broadcast; for a grid, give one as a column"
+            ) from None
+        values, none = black_time_value(strikes / forwards, vols * np.sqrt(years)), np.full(len(years), np.nan)
+        underlying, spot = ("stock", market.spot) if futures is None else ("vix", None)
+        found = cls(
+            years,
+            strikes,
+            forwards,
+            market.discount(years),
+            values,
+            none,
+            none,
+            np.arange(len(years)) + 1,
+            underlying,
+            spot,
+        )
+        _, first = np.unique(years + 1j * strikes, return_index=True)
+        if len(first) < len(years):
+            raise InputError("a maturity and strike occur twice")
+        return found.where(first)
+
+    def __len__(self) -> int:
+        return len(self.strikes)
+
+    def __repr__(self) -> str:
+        return f"<OptionQuotes: {len(self)} quotes at {len(set(self.maturities))} maturities>"
+
+    @property
+    def moneyness(self) -> Array:
+        """Strike over forward."""
+        return self.strikes / self.forwards
+
+    @property
+    def calls(self) -> Array:
+        """Call prices, discounted."""
+        return np.asarray(self.discounts * (self.forwards * self.values + np.maximum(self.forwards - self.strikes, 0)))
+
+    @functools.cached_property
+    def vols(self) -> Array:
+        """Black volatilities. NaN where a price has none."""
+        return self.implied(self.values)
+
+    def implied(self, values: Array) -> Array:
+        """The Black volatilities of other time values, such as `bids`."""
+        return np.asarray(total_volatility(self.moneyness, values) / np.sqrt(self.maturities))
+
+    def where(self, keep: Any) -> "OptionQuotes":
+        """The quotes that a mask or a list of indices picks."""
+        arrays = ("maturities", "strikes", "forwards", "discounts", "values", "bids", "asks", "lines")
+        return attrs.evolve(self, books={}, **{name: getattr(self, name)[keep] for name in arrays})
+
+    def smiles(self) -> Iterator[slice]:
+        """The quotes of each maturity."""
+        _, starts = np.unique(self.maturities, return_index=True)
+        return map(slice, starts, [*starts[1:], len(self)])
+
+    def book(self, maturity: float) -> Book | None:
+        return self._books.get(maturity)
+
+    @property
+    def market(self) -> Market:
+        """With these forwards and discount factors. Where the spot is not known, it is the first forward."""
+        years, first = np.unique(self.maturities, return_index=True)
+        spot, rates = self.spot or float(self.forwards[0]), -np.log(self.discounts[first]) / years
+        yields = rates - np.log(self.forwards[first] / spot) / years
+        return Market(spot, DiscountCurve(years, rates), DiscountCurve(years, yields))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the call prices as CSV, which `read_quotes` reads back."""
+        columns = np.column_stack([self.maturities, self.strikes, self.forwards, self.discounts, self.calls])
+        rows = (",".join(map(repr, row)) for row in columns.tolist())
+        write_text(path, "\n".join(["maturity,strike,forward,discount,call", *rows]) + "\n")

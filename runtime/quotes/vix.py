@@ -1,0 +1,63 @@
+"""The VIX, by the method of Cboe's white paper."""
+
+from typing import Any
+
+import numpy as np
+
+from ..products.curve import VIX_YEARS
+from .dates import CLOSE, ends_the_week
+from .records import Book, OptionQuotes
+
+
+def vix(quotes: OptionQuotes) -> float | None:
+    """None unless two expiries bracket 30 days. Cboe's own are Fridays, and of two on one day the morning's."""
+    smiles = {float(quotes.maturities[part.start]): part for part in quotes.smiles()}
+    books = {years: quotes.book(years) or _book(quotes, part) for years, part in smiles.items()}
+    moments = {book.expiry for book in books.values() if book.expiry}
+    mornings = {moment.date() for moment in moments if moment.time() < CLOSE}
+    standard = {m for m in moments if ends_the_week(m.date()) and (m.time() < CLOSE or m.date() not in mornings)}
+    for chosen in ([years for years, book in books.items() if book.expiry in standard], list(books)):
+        near = max((years for years in chosen if years <= VIX_YEARS * (1 + 1e-12)), default=None)
+        far = min((years for years in chosen if years >= VIX_YEARS * (1 - 1e-12)), default=None)
+        if near is not None and far is not None:
+            totals = [_total_variance(books[years], quotes.discounts[smiles[years].start]) for years in (near, far)]
+            total = np.interp(VIX_YEARS, [near, far], totals)
+            if total > 0:
+                return float(100 * np.sqrt(total / VIX_YEARS))
+    return None
+
+
+def _book(quotes: OptionQuotes, part: slice) -> Book:
+    calls, strikes = quotes.calls[part], quotes.strikes[part]
+    prices = np.array([calls, calls - quotes.discounts[part] * (quotes.forwards[part] - strikes)])
+    return Book(None, strikes, prices, prices)
+
+
+def _total_variance(book: Book, discount: float) -> float:
+    gaps = np.where((book.bids > 0).all(axis=0), book.mids[0] - book.mids[1], np.nan)
+    if np.isnan(gaps).all():
+        return np.nan
+    nearest = np.nanargmin(abs(gaps))
+    forward = book.strikes[nearest] + gaps[nearest] / discount
+    below = np.flatnonzero((book.strikes <= forward) & ~np.isnan(book.mids).any(axis=0))
+    if not len(below):
+        return np.nan
+    centre, places = below[-1], np.arange(len(book.strikes))
+    puts, calls = (
+        _until_two_zero_bids(book, 1, places[:centre][::-1])[::-1],
+        _until_two_zero_bids(book, 0, places[centre + 1 :]),
+    )
+    if not (len(puts) and len(calls)):
+        return np.nan
+    strikes = book.strikes[np.r_[puts, centre, calls]]
+    prices = np.r_[book.mids[1, puts], book.mids[:, centre].mean(), book.mids[0, calls]]
+    return float(
+        2 / discount * np.sum(np.gradient(strikes) / strikes**2 * prices) - (forward / book.strikes[centre] - 1) ** 2
+    )
+
+
+def _until_two_zero_bids(book: Book, row: int, outward: Any) -> Any:
+    outward = outward[~np.isnan(book.mids[row, outward])]
+    is_zero = book.bids[row, outward] <= 0
+    stop = min(np.flatnonzero(is_zero[:-1] & is_zero[1:]), default=len(outward))
+    return outward[:stop][~is_zero[:stop]]

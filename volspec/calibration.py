@@ -1,0 +1,185 @@
+"""`fit`, which joins the search with what only the spec knows: its curve function, its checks and its advice."""
+
+from __future__ import annotations
+
+import json
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .api import expect, vetted
+from .errors import DerivationError, InputError, VolspecWarning, unknown
+from .runtime import guards, storage
+from .runtime.calibration.result import Fit
+from .runtime.calibration.search import Search, movable
+from .runtime.calibration.targets import Quotes, target_of
+from .runtime.compiled import CompiledModel
+from .runtime.curves.from_swaps import variance_curve
+from .runtime.engine import Engine
+from .runtime.market import Market
+from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
+from .runtime.quotes.replication import replicate
+from .runtime.terms import checked
+
+_EVERYTHING = (0.0, math.inf)
+_ADVICE_SECONDS = 10.0
+
+
+def fit(
+    model: Any,
+    quotes: Quotes | Sequence[Quotes],
+    market: Market | None = None,
+    engine: Engine | None = None,
+    *,
+    fixed: Iterable[str] = (),
+    weights: Any = None,
+    within_spread: bool = False,
+    maturities: tuple[float, float] = _EVERYTHING,
+    moneyness: tuple[float, float] = _EVERYTHING,
+    previous: Any = None,
+    penalty: float | Mapping[str, float] = 0.0,
+    staged: bool = False,
+    states_only: bool = False,
+    starts: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Fit:
+    """Least squares in volatility, on one set of quotes or a list: swaps, options, and VIX futures and options.
+
+    All values move that the quotes depend on, but for those in `fixed`. A function `xi` becomes the curve through the
+    swaps, given or replicated. `weights` is "equal", "maturity", "spread", "vega", a number or an array; for a list of
+    quotes, a list of those. `maturities` and `moneyness` are ranges to keep. `previous` is an earlier fit, model or
+    table of values, and `penalty` weighs the squared moves from it. `progress` is called with the error so far.
+    """
+    if isinstance(model, Fit):
+        model, previous = model.model, model if previous is None else previous
+    sets: list[Any] = list(quotes) if isinstance(quotes, list | tuple) else [quotes]
+    rules = weights if isinstance(quotes, list | tuple) and isinstance(weights, list | tuple) else [weights] * len(sets)
+    if len(rules) != len(sets) or not sets:
+        raise InputError("give at least one set of quotes, and one of weights for each")
+    chains = [q for q in sets if isinstance(expect("quotes", q, SwapQuotes, OptionQuotes, FutureQuotes), OptionQuotes)]
+    chains = [chain for chain in chains if chain.underlying == "stock"]
+    spot = expect("market", market, Market).spot if market is not None else chains[0].market.spot if chains else 1.0
+    engine = None if engine is None else expect("engine", engine, Engine)
+    spans = _span("maturities", maturities), _span("moneyness", moneyness)
+    held = {fixed} if isinstance(fixed, str) else set(map(str, fixed))
+    if starts is not None and (type(starts) is not int or starts < 1):
+        raise InputError(f"starts must be a whole number from 1, not {starts!r}")
+
+    def swaps() -> SwapQuotes:
+        if not (given := [q for q in sets if isinstance(q, SwapQuotes)]) and not chains:
+            raise InputError("this fit needs swap quotes, or options on the stock")
+        return given[0] if given else replicate(chains[0]).swaps
+
+    if staged:
+        from .runtime.arbitrage.repair import repair
+
+        sets = [repair(q).quotes if isinstance(q, OptionQuotes) else q for q in sets]
+    binds = "xi" in getattr(model, "functions", ()) and "xi" not in held and (chains or SwapQuotes in map(type, sets))
+    if binds:
+        model = bind_curve(model, swaps(), spot, within_spread)
+    compiled = vetted(model, check=False)
+    for name in held - {*compiled.values, *map(str, getattr(model, "functions", ()))}:
+        raise InputError("fixed: " + unknown("name", name, compiled.values))
+    targets = [
+        t for q, rule in zip(sets, rules, strict=True) if (t := target_of(compiled, q, spot, engine, rule, *spans))
+    ]
+    if not any(target.weights.any() for target in targets):
+        raise InputError("no quote is left by the filters and weights")
+    before = dict(getattr(previous, "values", previous) if not isinstance(previous, Mapping | None) else previous or {})
+    search = Search(
+        targets, within_spread, before, _penalties(penalty, before, compiled), progress or (lambda error: None)
+    )
+    if binds:
+        held |= {*compiled.equations.states} & {*compiled.equations.curve_inputs}
+    if binds and (states_only or all(isinstance(q, SwapQuotes) for q in sets)):
+        stages = []
+    elif staged and not states_only:
+        on_swaps = target_of(compiled, swaps(), spot, engine, None, *spans)
+        free = movable(compiled, targets, held, False)
+        if on_swaps is None:
+            raise InputError("no swap is left by the filters")
+        stages = search.staged(compiled, free, None if binds else on_swaps, starts)
+    else:
+        stages = [search.run(compiled, movable(compiled, targets, held, states_only), starts)]
+    result = search.conclude(compiled, stages)
+    result = attrs.evolve(result, model=model.with_values(result.values), moved=("xi",) * bool(binds) + result.moved)
+    _warn(result, before)
+    return result
+
+
+def bind_curve(model: Any, swaps: SwapQuotes, spot: float = 1.0, within_spread: bool = False) -> Any:
+    """The model with the curve through the swaps as its `xi`, and the states at which that is today's curve."""
+    curve = variance_curve(swaps, within_spread=within_spread)
+    model = model.with_values(xi=curve)
+    if not hasattr(model, "states"):
+        return model
+    compiled, exact = vetted(model, check=False), SwapQuotes(curve.maturities, curve.vols)
+    target = target_of(compiled, exact, spot, None, None, _EVERYTHING, _EVERYTHING)
+    states = [name for name in compiled.equations.states if name in compiled.equations.curve_inputs]
+    if target is None or not states or np.allclose(target.pricer.vols(compiled), target.quoted, rtol=1e-11, atol=0):
+        return model
+    return model.with_values(Search([target], False, {}, {}, lambda error: None).run(compiled, states, 1).values)
+
+
+def must_stay_constant(model: Any) -> dict[str, str]:
+    """Expressions in the parameters, each with the swaps that admit arbitrage if it is refitted. Kept in the cache."""
+    from .symbolic import deadline
+    from .symbolic.derivations.recalibration import recalibration_of
+    from .symbolic.specfile import to_toml
+
+    key = to_toml(model, with_values=False)
+    if (stored := storage.recall("advice", key)) is None:
+        try:
+            found = deadline.within(_ADVICE_SECONDS, lambda: recalibration_of(model)).to_dict()["constant"]
+        except (DerivationError, InputError, NotImplementedError, deadline.OutOfTimeError):
+            found = {}
+        storage.remember("advice", key, stored := json.dumps(found).encode())
+    return dict(json.loads(stored))
+
+
+def _span(name: str, span: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, span)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low <= high:
+        raise InputError(f"{name} must be a pair (least, greatest), not {span!r}")
+    return low, high
+
+
+def _penalties(penalty: Any, previous: Mapping[str, float], model: CompiledModel) -> dict[str, float]:
+    table = (
+        {str(k): v for k, v in penalty.items()} if isinstance(penalty, Mapping) else dict.fromkeys(previous, penalty)
+    )
+    if penalty and not previous:
+        raise InputError("a penalty needs the previous values to draw toward")
+    for name in (previous.keys() | table.keys()) - (model.values.keys() & previous.keys()):
+        raise InputError("previous: " + unknown("name", name, model.values.keys() & previous.keys()))
+    return {
+        name: size for name, value in table.items() if (size := checked(value, "penalty", "zero or positive", True))
+    }
+
+
+def _warn(result: Fit, previous: Mapping[str, float]) -> None:
+    messages, compiled = (
+        ["the fit was interrupted; this is its best point so far"] * result.interrupted,
+        vetted(result.model, False),
+    )
+    if compiled is not result.model and not result.interrupted:
+        from .codegen.cache import current_guards
+
+        compiled = attrs.evolve(compiled, rechecked=tuple(current_guards(result.model, compiled)))
+        for text, swaps in must_stay_constant(result.model).items() if previous and result.moved else ():
+            old, new = (result.model.read(text).subs(result.values | dict(values)) for values in (previous, {}))
+            if old.is_number and abs(new - old) > 1e-6 * abs(old):
+                messages.append(
+                    f"{text} moved from {float(old):.4g} to {float(new):.4g}; it must stay constant, or {swaps} admit arbitrage"
+                )
+    if failing := [guard.check for guard in compiled.guards if not guards.passes(guard, compiled)]:
+        messages.append(f"at the fitted values these checks are not known to pass: {', '.join(failing)}")
+    for message in messages:
+        warnings.warn(f"{compiled.name}: {message}", VolspecWarning, stacklevel=3)

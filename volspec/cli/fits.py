@@ -1,0 +1,131 @@
+"""The command fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import volspec as vs
+
+from ..errors import InputError
+from . import groups, options, output
+from .markets import describe, say_reading
+from .options import Json, Settings, Spec
+
+Span = Annotated[str | None, typer.Option(metavar="LEAST,GREATEST", help="Keep only the quotes within.")]
+
+
+@groups.sharing(markets=groups.markets, engines=groups.engines)
+def fit(
+    markets: groups.Markets,
+    engines: groups.Engines,
+    spec: Spec,
+    sources: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help="Swap or option quotes.")] = None,
+    vix: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="VIX futures or options. Repeatable.")] = None,
+    target: Annotated[Path | None, typer.Option("-o", "--output", metavar="OUT.toml", help="Save the result.")] = None,
+    settings: Settings = None,
+    fixed: Annotated[list[str] | None, typer.Option("--fix", metavar="NAME", help="Keep a value. Repeatable.")] = None,
+    weights: Annotated[
+        str | None, typer.Option(help="equal, maturity, spread, vega or a number; or one for each file.")
+    ] = None,
+    within_spread: Annotated[
+        bool, typer.Option("--within-spread", help="Hardly count errors within bid and ask.")
+    ] = False,
+    maturities: Span = None,
+    moneyness: Span = None,
+    piecewise: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=TIMES", help="A parameter changes then. Repeatable.")
+    ] = None,
+    previous: Annotated[
+        str | None, typer.Option(metavar="SPEC", help="An earlier fit, of which this is a refit.")
+    ] = None,
+    penalty: Annotated[
+        float, typer.Option(help="The weight of squared moves from --previous, or else from SPEC.")
+    ] = 0.0,
+    staged: Annotated[
+        bool, typer.Option("--staged", help="Repair; then swaps, at the money, trial and final.")
+    ] = False,
+    states_only: Annotated[bool, typer.Option("--states-only", help="Keep all parameters.")] = False,
+    starts: Annotated[int | None, typer.Option(help="How many starting points to try.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a model to any mix of variance swaps, options, and VIX futures and options."""
+    from ..calibration import must_stay_constant
+
+    if not (files := [*(sources or ()), *(vix or ())]):
+        raise InputError("give a FILE of quotes, or --vix FILE")
+    options.refuse_to_overwrite(target, [spec, *files])
+    model, changes = (
+        options.load(spec, settings),
+        {name: options.numbers(name, times) for name, times in options.pairs(piecewise)},
+    )
+    model = vs.derive.piecewise(model, changes) if changes else model
+    quotes = [*map(markets.read, sources or ()), *(markets.read(path, underlying="vix") for path in vix or ())]
+    rules = [rule if rule.isalpha() else options.number("weights", rule) for rule in (weights or "equal").split(",")]
+    spans: dict[str, Any] = {
+        k: options.numbers(k, v) for k, v in (("maturities", maturities), ("moneyness", moneyness)) if v
+    }
+    before = vs.load(previous) if previous else model if penalty else None
+    market = vs.Market(markets.terms["spot"]) if "spot" in markets.terms else None
+    with engines.chosen(model) as engine, output.progress("fitting"):
+        result = vs.fit(
+            model, quotes, market, engine, fixed=fixed or (), weights=rules if len(rules) > 1 else rules[0], within_spread=within_spread,
+            previous=before, penalty=penalty, staged=staged, states_only=states_only, starts=starts, **spans,
+        )  # fmt: skip
+    if target is not None:
+        vs.save(result.model, target)
+    advice = {} if before or result.interrupted else must_stay_constant(model)
+    constant = [text for text in advice if {*map(str, model.read(text).free_symbols)} & {*result.moved}]
+    if as_json:
+        output.print_json(
+            {"model": model.name} | result.to_dict() | {"keep_constant": constant, "files": list(map(describe, quotes))}
+        )
+    else:
+        _show(model.values, result)
+        for own in quotes:
+            say_reading(describe(own))
+        output.say(
+            *[f"In a refit {' and '.join(constant)} must stay constant, or swaps admit arbitrage."] * bool(constant)
+        )
+        output.say(*[f"Saved as {target}."] * bool(target))
+    raise typer.Exit(output.INTERRUPTED if result.interrupted else 0)
+
+
+def _show(start: Mapping[str, float], result: Any) -> None:
+    state = (
+        ""
+        if result.converged
+        else "; the search was interrupted"
+        if result.interrupted
+        else "; the search did not converge"
+    )
+    output.say(
+        output.styled(f"{result.model.name} fitted to {len(result.vols)} quotes: rmse {result.rmse:.3%}{state}", "bold")
+    )
+    output.say(
+        "; ".join(f"{kind}s by {result.engines[kind]}, {error:.3%}" for kind, error in result.by_kind.items()), ""
+    )
+    rows = []
+    for name in result.moved:
+        error = result.standard_errors.get(name, float("inf"))
+        remarks = ["on a bound"] * (name in result.at_bound) + ["not identified"] * (name in result.unidentified)
+        numbers = [f"{start[name]:.6g}", f"{result.values[name]:.6g}"] if name in start else ["", "a curve"]
+        rows.append([name, *numbers, f"{error:.2g}" * (error < float("inf")), ", ".join(remarks)])
+    output.say(output.table(["name", "start", "fitted", "standard error", ""], rows, right=[1, 2, 3]), "")
+    errors = (
+        [
+            r["kind"],
+            f"{r['maturity']:.4f}",
+            r["quotes"],
+            f"{r['mean']:+.2%}",
+            f"{r['rmse']:.2%}",
+            f"{r['largest']:+.2%}",
+        ]
+        for r in result.by_maturity
+    )
+    output.say(
+        output.table(["quotes", "maturity", "count", "mean error", "rmse", "largest"], errors, right=range(1, 6)), ""
+    )

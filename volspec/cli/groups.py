@@ -1,0 +1,197 @@
+"""Groups of options that several commands share: the product, the engine, and the market with its files."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+import volspec as vs
+
+from ..errors import InputError, unknown
+from . import options
+
+Terms = Annotated[list[str] | None, typer.Option(metavar="NUMBERS", help="One, or several with commas between.")]
+Command = Callable[..., None]
+
+
+def sharing(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Gives a command the options of these functions, and in place of them what each function returns."""
+
+    def decorate(command: Command) -> Command:
+        signatures = {name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()}
+        own = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.name not in groups]
+
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            made = {name: groups[name](**{key: given.pop(key) for key in keys}) for name, keys in signatures.items()}
+            command(**made, **given)
+
+        everything = [*own, *(p for group in signatures.values() for p in group.values())]
+        everything.sort(key=lambda p: p.default is not p.empty)
+        run.__signature__ = inspect.Signature(everything)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in everything}
+        return run
+
+    return decorate
+
+
+def _build(kind: str, name: str, base: type, given: dict[str, Any]) -> Any:
+    """A product or an engine from its name on the command line, where VarianceCall is variance-call."""
+    import attrs
+
+    def option(key: str) -> str:
+        return f"--{key.replace('_', '-')}" if kind == "engine" or key in ("strike", "maturity") else f"--term {key}"
+
+    def is_one(public: str) -> bool:
+        return isinstance(found := getattr(vs, public), type) and issubclass(found, base) and "Payoff" not in public
+
+    public = next((n for n in dir(vs) if n[0].isupper() and n.lower() == re.sub("[-_]", "", name.lower())), None)
+    if public is None or not is_one(public):
+        known = [re.sub("(?<=[a-z])(?=[A-Z])", "-", n).lower() for n in dir(vs) if n[0].isupper() and is_one(n)]
+        raise InputError(unknown(kind, name, known))
+    fields = attrs.fields_dict(getattr(vs, public))
+    for key in given.keys() - {key for key, field in fields.items() if field.init}:
+        raise InputError(f"{option(key)} does not apply to the {kind} {name}")
+    for key, field in fields.items():
+        if field.default is attrs.NOTHING and key not in given:
+            raise InputError(f"the {kind} {name} needs {option(key)}")
+    return getattr(vs, public)(**given)
+
+
+class Contracts(NamedTuple):
+    product: Any
+    terms: dict[str, Any]  # each on the grid of all combinations
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"product": type(self.product).__name__} | {name: grid.tolist() for name, grid in self.terms.items()}
+
+
+def contracts(
+    product: Annotated[str, typer.Argument(metavar="PRODUCT", help="Such as call, variance-call or up-and-out-call.")],
+    maturity: Terms = None,
+    strike: Terms = None,
+    more: Annotated[
+        list[str] | None, typer.Option("--term", metavar="NAME=NUMBERS", help="Any other term, such as barrier=130.")
+    ] = None,
+) -> Contracts:
+    import numpy as np
+
+    from ..runtime.products.base import Product
+
+    lists = {"maturity": maturity, "strike": strike} | {k.replace("-", "_"): [v] for k, v in options.pairs(more)}
+    axes = {name: options.numbers(name, ",".join(texts)) for name, texts in lists.items() if texts}
+    schedule = {"exercise": axes.pop("exercise")} if "exercise" in axes else {}
+    terms = {name: grid.squeeze() for name, grid in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)}
+    given = {name: grid if len(axes[name]) > 1 else axes[name][0] for name, grid in terms.items()}
+    return Contracts(_build("product", product, Product, given | schedule), terms)
+
+
+class Engines(NamedTuple):
+    name: str | None
+    tuning: dict[str, Any]
+    scheduler: str | None
+
+    @contextlib.contextmanager
+    def chosen(self, model: Any, product: Any = None) -> Iterator[Any]:
+        """None, if nothing was asked for."""
+        from ..runtime.engine import Engine
+
+        name = self.name or ("pde" if "grid" in self.tuning else None)
+        if name is None and list(self.tuning) == ["tolerance"] and self.scheduler is None:
+            compiled, product = vs.compile(model), product or vs.Call(1, 1)
+            applies = (
+                n for n, e in (("fourier", vs.Fourier()), ("pde", vs.PDE())) if e.objection(compiled, product) is None
+            )
+            name = next(applies, None) if isinstance(compiled, vs.CompiledModel) else "pde"
+        engine = (
+            _build("engine", name or "monte-carlo", Engine, self.tuning)
+            if name or self.tuning or self.scheduler
+            else None
+        )
+        if self.scheduler is None:
+            yield engine
+        elif isinstance(engine, vs.MonteCarlo):
+            with _client(self.scheduler) as client:
+                yield vs.MonteCarlo(**self.tuning, executor=client)
+        else:
+            raise InputError("--scheduler applies to the engine monte-carlo")
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs dask: install volspec's extra `cluster`") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no dask scheduler answers at {address}: {error}") from None
+
+
+def engines(
+    engine: Annotated[str | None, typer.Option(help="formula, fourier, pde, monte-carlo or expansion.")] = None,
+    tolerance: Annotated[float | None, typer.Option(help="The error to reach.")] = None,
+    grid: Annotated[str | None, typer.Option(metavar="TIME,STOCK,STATE", help="PDE: one grid's sizes.")] = None,
+    paths: Annotated[int | None, typer.Option(help="Monte Carlo: 200000 for a price unless given.")] = None,
+    steps_per_year: Annotated[float | None, typer.Option(help="Monte Carlo: at least daily unless given.")] = None,
+    scheme: Annotated[str | None, typer.Option(help="Monte Carlo: auto, euler, milstein, qe or exact.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Monte Carlo: 0 unless given.")] = None,
+    threads: Annotated[int | None, typer.Option(help="Monte Carlo: all cores unless given.")] = None,
+    control_variates: Annotated[bool | None, typer.Option(help="Monte Carlo: on unless given.")] = None,
+    conditioning: Annotated[bool | None, typer.Option(help="Monte Carlo: on unless given.")] = None,
+    antithetic: Annotated[bool | None, typer.Option("--antithetic", help="Monte Carlo: mirror each path.")] = None,
+    sobol: Annotated[bool | None, typer.Option("--sobol", help="Monte Carlo: scrambled Sobol points.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Monte Carlo: a dask scheduler.")] = None,
+) -> Engines:
+    tuning = {key: value for key, value in locals().items() if value is not None and key not in ("engine", "scheduler")}
+    return Engines(engine, tuning | ({} if grid is None else {"grid": options.numbers("grid", grid)}), scheduler)
+
+
+class Markets(NamedTuple):
+    terms: dict[str, Any]  # those that were given
+    reading: dict[str, Any]
+
+    def read(self, path: Path, **more: Any) -> Any:
+        return vs.read_quotes(path, market=vs.Market(**self.terms) if self.terms else None, **self.reading, **more)
+
+    def market(self, quotes: Any = None) -> Any:
+        """What was not given comes from options on the stock, if there are any."""
+        import attrs
+
+        is_chain = getattr(quotes, "underlying", None) == "stock"
+        return attrs.evolve(quotes.market, **self.terms) if is_chain else vs.Market(**self.terms)
+
+
+def markets(
+    spot: Annotated[float | None, typer.Option(help="Today's stock price; else that of the quotes, or 1.")] = None,
+    rate: Annotated[
+        str | None, typer.Option("--rate", metavar="RATE", help="Continuously compounded, or a saved curve.")
+    ] = None,
+    dividend: Annotated[str | None, typer.Option(metavar="YIELD", help="The dividend yield, or a saved curve.")] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Quotes: when they were taken, in New York.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=HEADING", help="Quotes: what a column is. Repeatable.")
+    ] = None,
+    quoted: Annotated[str | None, typer.Option(help="Quotes: what they are; price, vol or percent.")] = None,
+    dates: Annotated[str | None, typer.Option(help="Quotes: the order in 03/04/2024; dmy or mdy.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="Quotes: the decimal mark.")] = None,
+) -> Markets:
+    rates = {name: text for name, text in (("rate", rate), ("dividend", dividend)) if text is not None}
+    terms = {k: vs.load_curve(text) if text.endswith(".json") else options.number(k, text) for k, text in rates.items()}
+    reading = {
+        "as_of": as_of,
+        "columns": dict(options.pairs(column)),
+        "quoted": quoted,
+        "dates": dates,
+        "decimal": decimal,
+    }
+    return Markets(terms | ({} if spot is None else {"spot": spot}), reading)

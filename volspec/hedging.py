@@ -1,0 +1,143 @@
+"""The public functions for sensitivities and hedges."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .api import expect, vetted
+from .errors import InputError
+from .runtime.compiled import CompiledModel
+from .runtime.engine import Engine, Result
+from .runtime.hedging import backtest as backtests, greeks as sensitivities, parameters, swaps as with_swaps
+from .runtime.leastsquares import Space
+from .runtime.market import Market
+from .runtime.montecarlo.engine import MonteCarlo
+from .runtime.products.base import Product
+from .runtime.protocol import Kernel
+
+
+def greeks(
+    model: Any,
+    product: Product,
+    market: Market | None = None,
+    engine: Engine | None = None,
+    *,
+    names: Iterable[str] | None = None,
+    check: bool = True,
+) -> Result:
+    """The price with its `greeks`: delta, gamma, and the sensitivity to each state and parameter, or those in `names`.
+
+    A simulation differentiates each path where the payoff is continuous, and else moves the value on the same random
+    numbers. Other engines take differences of prices.
+    """
+    return _greeks(model, vetted(model, check), product, _market(market), engine, _names(names))
+
+
+def hedge(
+    model: Any,
+    product: Product,
+    market: Market | None = None,
+    engine: Engine | None = None,
+    *,
+    swaps: Any = None,
+    check: bool = True,
+) -> with_swaps.Hedge:
+    """The stock and variance swaps that replicate the product. `swaps` are their maturities, chosen if left out.
+
+    Maturities that do not span the model's states are refused, with some that do.
+    """
+    compiled, market = vetted(model, check), _market(market)
+    states, last = with_swaps.random_states(compiled, market.spot), expect("product", product, Product).payment
+    earliest = float(np.max(last + getattr(product, "years", 0.0)))
+    maturities = with_swaps.chosen_maturities(compiled, market, states, swaps, earliest if len(states) == 1 else 0.0)
+    return with_swaps.hedge(
+        compiled, _greeks(model, compiled, product, market, engine, states), market, states, maturities
+    )
+
+
+def parameter_hedge(
+    model: Any,
+    product: Product,
+    instruments: Product | Sequence[Product],
+    market: Market | None = None,
+    engine: Engine | None = None,
+    *,
+    names: Iterable[str] | None = None,
+    tolerances: Any = None,
+    limits: Any = None,
+    costs: Any = None,
+    prices: Any = None,
+    model_error: float | None = None,
+    check: bool = True,
+) -> parameters.ParameterHedge:
+    """Positions in liquid instruments that have the product's sensitivities to states and parameters.
+
+    By least squares. With any of the following, it is the portfolio of least `costs` that leaves each sensitivity
+    within `tolerances` (a number, or a table by name; else zero), keeps positions within `limits` (a size, or a tuple
+    of least and greatest), and whose market price at `prices` is within `model_error` of the model's. `engine` is for
+    the product.
+    """
+    compiled, market, wanted = vetted(model, check), _market(market), _names(names)
+    liquid = list(instruments) if isinstance(instruments, list | tuple) else [instruments]
+    if expect("product", product, Product).shape or not liquid:
+        raise InputError("a parameter hedge takes one contract, and at least one instrument")
+    own = _greeks(model, compiled, product, market, engine, wanted)
+    assert own.greeks is not None
+    space = Space(compiled.values, list(own.greeks.sensitivities), compiled.equations.limits, ())
+    others = [_greeks(model, compiled, instrument, market, None, wanted) for instrument in liquid]
+    terms = parameters.Limits(tolerances, limits, costs, prices, model_error)
+    return parameters.parameter_hedge(own, others, space.scales(space.start), terms)
+
+
+def backtest(
+    model: Any,
+    product: Product,
+    market: Market | None = None,
+    engine: MonteCarlo | None = None,
+    *,
+    swaps: Any = None,
+    rebalances: int = 52,
+    true_model: Any = None,
+    check: bool = True,
+) -> backtests.Backtest:
+    """Sells the product and hedges it on simulated paths, 5,000 unless the engine says, at equal intervals.
+
+    `swaps` are as in `hedge`; with none, [], the stock alone is held in its minimum-variance delta. The paths are those
+    of `true_model` if it is given, and the model's states are then read off that one's swap prices at each date.
+    """
+    if type(rebalances) is not int or not 0 < rebalances <= 100_000:
+        raise InputError(f"rebalances must be a whole number from 1 to 100,000, not {rebalances!r}")
+    truth, engine = (
+        None if true_model is None else vetted(true_model, check),
+        expect("engine", engine or MonteCarlo(), MonteCarlo),
+    )
+    return backtests.backtest(
+        vetted(model, check), truth, expect("product", product, Product), _market(market), engine, swaps, rebalances
+    )
+
+
+def _greeks(
+    model: Any, compiled: CompiledModel, product: Any, market: Market, engine: Engine | None, names: list[str] | None
+) -> Result:
+    @functools.cache
+    def tangents(scheme: str) -> Kernel | None:
+        if isinstance(model, CompiledModel):  # differentiating takes sympy
+            return None
+        from .codegen.cache import tangent_kernel
+
+        return tangent_kernel(model, scheme)
+
+    engine = None if engine is None else expect("engine", engine, Engine)
+    return sensitivities.greeks(compiled, expect("product", product, Product), market, engine, names, tangents)
+
+
+def _market(market: Any) -> Market:
+    return Market() if market is None else expect("market", market, Market)  # type: ignore[no-any-return]
+
+
+def _names(names: Any) -> list[str] | None:
+    return None if names is None else [names] if isinstance(names, str) else list(map(str, names))
