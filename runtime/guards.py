@@ -69,8 +69,9 @@ def _escape(model: CompiledModel) -> str | None:
             if np.isfinite(end) and np.any(leaving := inward < -1e-9):
                 at = np.argmax(leaving)
                 return (
-                    f"with its fitted curve, the drift of {name} at {end:g} points out of its range at t = {times[at]:.4g}. "
-                    "The curve changes faster than the model can follow: take a smoother one, or faster reversion."
+                    f"with its fitted curve, the drift of {name} at {end:g} points out of its range at "
+                    f"t = {times[at]:.4g}. The curve changes faster than the model can follow: "
+                    "take a smoother one, or faster reversion."
                 )
     return None
 

@@ -62,11 +62,13 @@ def black_vega(moneyness: Array, total: Array) -> Array:
     return np.asarray(np.exp(-((np.log(moneyness) / total - total / 2) ** 2) / 2 - _LOG_ROOT))
 
 
-def total_volatility(moneyness: Array, value: Array, guess: Array | None = None) -> Array:
+def total_volatility(moneyness: Array, value: Array) -> Array:
     """The inverse of `black_time_value`; NaN where there is none."""
     with np.errstate(all="ignore"):
         possible = (value > 0) & (value < np.minimum(moneyness, 1))
-        return np.asarray(_solve(_black, abs(np.log(moneyness)), value / np.sqrt(moneyness), possible, guess))
+        if not possible.any():
+            return np.full(possible.shape, np.nan)
+        return np.asarray(_solve(_black, abs(np.log(moneyness)), value / np.sqrt(moneyness), possible))
 
 
 def _mills_slope(u: Array) -> Any:
@@ -93,12 +95,11 @@ def _black(distance: Array, total: Array) -> tuple[Any, Any]:
     return log_price, total * np.exp(log_vega - log_price)
 
 
-def _solve(formula: _Formula, distance: Array, price: Array, possible: Any, guess: Array | None = None) -> Any:
+def _solve(formula: _Formula, distance: Array, price: Array, possible: Any) -> Any:
     """Newton's method on log price against log volatility, which is concave: from below it converges monotonically."""
     target, distance = np.log(np.where(possible, price, 0.1)), np.where(possible, distance, 0.0)
     unit = 0.0 if formula is _black else np.log(np.maximum(distance, 1e-300))
     log_total = np.log(np.maximum(np.exp(target) * 2.5, distance / np.sqrt(2 * np.maximum(unit - target, 0) + 4) / 2))
-    log_total = log_total if guess is None else np.log(guess)
     for _ in range(200):
         value, slope = formula(distance, np.exp(log_total))
         step = np.clip(np.nan_to_num((target - value) / slope), -1, 1)

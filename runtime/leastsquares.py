@@ -5,6 +5,7 @@ only ever priced at admissible values.
 """
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import attrs
@@ -18,7 +19,14 @@ _SCOUTING_STEPS, _FINALISTS = 12, 4
 _LONGEST_STEP = 2.0  # in units of a value's scale
 
 
-@attrs.frozen(eq=False)
+def _margin(condition: Condition, values: Mapping[str, float], of_equations: bool = False) -> float:
+    try:
+        return float(condition.margin(*map(values.get, condition.names))) * (of_equations or not condition.is_equation)
+    except (ArithmeticError, ValueError):
+        return -1e3
+
+
+@attrs.frozen(eq=False, slots=False)
 class Space:
     """A point holds the values of `free`, in order. The others stay as in `values`."""
 
@@ -27,11 +35,11 @@ class Space:
     limits: Mapping[str, tuple[float, float]]
     constraints: Sequence[Condition]
 
-    @property
+    @functools.cached_property
     def start(self) -> Array:
         return np.array([self.values[name] for name in self.free])
 
-    @property
+    @functools.cached_property
     def box(self) -> tuple[Array, Array]:
         lower, upper = np.array([self.limits[name] for name in self.free]).T
         margin = _MARGIN * np.minimum(upper - lower, 1.0)
@@ -42,7 +50,9 @@ class Space:
 
     def admits(self, point: Array) -> bool:
         values = self.named(point)
-        return bool(np.isfinite(point).all()) and all(constraint.holds(values) for constraint in self.constraints)
+        return bool(np.isfinite(point).all()) and all(
+            _margin(c, values) > 1e-6 or c.holds(values) for c in self.constraints
+        )
 
     def scales(self, point: Array) -> Array:
         """What counts as a large change in each value."""
@@ -82,7 +92,7 @@ class Space:
             yield np.where(np.isfinite(upper - lower), lower + share * (upper - lower), start)
 
     def nearest(self, point: Array, matrix: Array, target: Array, reach: float) -> Array:
-        """point + scales*u, for the admissible u with the least |matrix u - target|. It keeps a tenth of the way to an end."""
+        """The admissible point + scales*u with the least |matrix u - target|, at most 90% of the way to an end."""
         from scipy import optimize  # half a second to import, which a price should not pay
 
         scales, (lower, upper) = self.scales(point), self.box
@@ -97,13 +107,7 @@ class Space:
             return np.asarray(point + scales * u)
 
         def margin(u: Array, condition: Condition) -> float:
-            values = self.named(point + scales * u)
-            try:
-                return float(condition.margin(*map(values.get, condition.names))) - _MARGIN * (
-                    not condition.is_equation
-                )
-            except (ArithmeticError, ValueError):
-                return -1e3
+            return _margin(condition, self.named(point + scales * u), True) - _MARGIN * (not condition.is_equation)
 
         binding = [constraint for constraint in self.constraints if set(constraint.names) & set(self.free)]
         size = float(target @ target) or 1.0
@@ -123,7 +127,7 @@ class Space:
 class Solution:
     point: Array
     residuals: Array
-    jacobian: Array | None = None  # at the last point but one, if the search ended with a step
+    jacobian: Array | None = None  # at a point near by
     converged: bool = False
     interrupted: bool = False
 
@@ -141,6 +145,7 @@ class Problem:
     jacobian: Callable[[Array], Array]
     tolerance: float = 1e-10
     most_steps: int = 200
+    keeps_jacobian_within: float = 0.0  # in units of each value's scale
 
     def solve(self, starts: int = 1) -> Solution:
         """Other starts than the given one get a few steps, and the best go on. After Ctrl-C, the best point so far."""
@@ -183,10 +188,16 @@ class Problem:
         if (here := self._tried(start)) is None:
             return
         found.append(here)
-        damping = 1e-3
+        damping, gain, linearised = 1e-4, 0.0, start
         for _ in range(most_steps):
-            here.jacobian = np.nan_to_num(self.jacobian(here.point), nan=0.0, posinf=0.0, neginf=0.0)
             scales = self.space.scales(here.point)
+            if (
+                here.jacobian is None
+                or gain < 0.5
+                or np.any(abs(here.point - linearised) > self.keeps_jacobian_within * scales)
+            ):
+                found_slopes, linearised = self.jacobian(here.point), here.point
+                here.jacobian = np.where(np.isfinite(found_slopes), found_slopes, 0.0)
             basis, triangle = np.linalg.qr(here.jacobian * scales)
             target, size = -here.residuals @ basis, np.linalg.norm(triangle)
             may_relax = True

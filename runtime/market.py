@@ -10,8 +10,11 @@ from .curves.discount import DiscountCurve
 from .terms import checked, term
 
 
-def _rate_or_curve(value: Any, field: Any) -> Any:
-    return value if isinstance(value, DiscountCurve) else checked(value, field.name, "finite", scalar=True)
+def _rate_or_curve() -> Any:
+    def convert(value: Any, field: Any) -> Any:
+        return value if isinstance(value, DiscountCurve) else checked(value, field.name, "finite", scalar=True)
+
+    return attrs.field(default=0.0, converter=attrs.Converter(convert, takes_field=True))
 
 
 def _dividends(value: Any) -> tuple[tuple[float, float], ...]:
@@ -32,13 +35,13 @@ def _factor(rate: Any, time: Any) -> Any:
 class Market:
     """The traded price is the model's S times `growth(t)`. Buehler (2006b), section A.2.
 
-    `rate` and the `dividend` yield are continuously compounded numbers, or `DiscountCurve`s. `dividends` are pairs of an
-    ex-dividend time and the share of the price that is paid then.
+    `rate` and the `dividend` yield are continuously compounded numbers, or `DiscountCurve`s. `dividends` are pairs of
+    an ex-dividend time and the share of the price that is paid then.
     """
 
     spot: float = term("finite", scalar=True, default=1.0)
-    rate: Any = attrs.field(default=0.0, converter=attrs.Converter(_rate_or_curve, takes_field=True))
-    dividend: Any = attrs.field(default=0.0, converter=attrs.Converter(_rate_or_curve, takes_field=True))
+    rate: Any = _rate_or_curve()
+    dividend: Any = _rate_or_curve()
     dividends: tuple[tuple[float, float], ...] = attrs.field(default=(), converter=_dividends)
 
     def discount(self, time: Any) -> Any:

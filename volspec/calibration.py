@@ -177,7 +177,8 @@ def _warn(result: Fit, previous: Mapping[str, float]) -> None:
             old, new = (result.model.read(text).subs(result.values | dict(values)) for values in (previous, {}))
             if old.is_number and abs(new - old) > 1e-6 * abs(old):
                 messages.append(
-                    f"{text} moved from {float(old):.4g} to {float(new):.4g}; it must stay constant, or {swaps} admit arbitrage"
+                    f"{text} moved from {float(old):.4g} to {float(new):.4g}; "
+                    f"it must stay constant, or {swaps} admit arbitrage"
                 )
     if failing := [guard.check for guard in compiled.guards if not guards.passes(guard, compiled)]:
         messages.append(f"at the fitted values these checks are not known to pass: {', '.join(failing)}")

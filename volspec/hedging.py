@@ -136,7 +136,7 @@ def _greeks(
 
 
 def _market(market: Any) -> Market:
-    return Market() if market is None else expect("market", market, Market)  # type: ignore[no-any-return]
+    return Market() if market is None else expect("market", market, Market)
 
 
 def _names(names: Any) -> list[str] | None:

@@ -97,7 +97,7 @@ def _measures(surface: Surface) -> tuple[list[Array], list[Array]]:
 
 
 def _left_curtain(before: Array, masses: Array, after: Array, later: Array) -> Array:
-    """From the left, each mass takes the narrowest stretch of what is left that has its mean (Beiglböck and Juillet)."""
+    """From the left, each mass takes the narrowest stretch of what is left that has its mean (Beiglböck, Juillet)."""
     joint, left = np.zeros((len(before), len(after))), later.copy()
     for row, (state, mass) in enumerate(zip(before, masses, strict=True)):
         chances, moments = np.r_[0, np.cumsum(left)], np.r_[0, np.cumsum(left * (after - state))]

@@ -48,7 +48,7 @@ def find_arbitrage(quotes: OptionQuotes) -> list[Violation]:
             f"strike {quotes.strikes[index]:g} at maturity {quotes.maturities[index]:.4g} (line {quotes.lines[index]})"
         )
 
-    def add(kind: str, size: float, index: int, others: Any) -> None:
+    def add(kind: str, size: float, index: Any, others: Any) -> None:
         others = [int(other) for other in dict.fromkeys(others) if other < len(quotes)]
         cause = f"too dear beside {' and '.join(map(name, others))}" if others else "outside its bounds"
         found.append(Violation(kind, float(size), (int(index), *others), f"{kind}: {name(index)} is {cause}"))

@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import math
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -11,7 +12,8 @@ from ..compiled import CompiledModel
 from ..engine import Engine
 from ..fourier.returns import option_slopes
 from ..fourier.transforms import Transform, transform_of
-from ..implied import black_vega, total_volatility
+from ..implied import black_vega
+from ..jit import kernel
 from ..market import Market
 from ..montecarlo.engine import MonteCarlo
 from ..montecarlo.workers import available_threads, on_threads
@@ -22,6 +24,7 @@ from ..products.european import Call, Put
 from ..products.variance import VarianceSwap
 from ..protocol import Array
 from ..quotes.records import OptionQuotes
+from ..vecmath import normal_cdf
 
 LEAST_VALUE = 1e-12  # of an option, for each unit of forward: below it no engine has a digit
 
@@ -66,10 +69,28 @@ class Pricer(abc.ABC):
         return [np.asarray(result.value) for result in engine.price(model, products, market, lambda share: None)]
 
 
-def implied(moneyness: Array, maturities: Array, values: Array, guess: Array | None = None) -> Array:
-    """Black volatilities, also for time values that have strayed out of their bounds."""
-    values, root = np.clip(values, LEAST_VALUE, (1 - 1e-9) * np.minimum(moneyness, 1)), np.sqrt(maturities)
-    return np.asarray(total_volatility(moneyness, values, None if guess is None else guess * root) / root)
+@kernel
+def implied(moneyness: Array, maturities: Array, values: Array) -> Array:
+    """Black volatilities, also for time values that have strayed out of their bounds.
+
+    Above `LEAST_VALUE` the plain formula has digits enough, and compiled it is a hundred times as fast as the one that
+    `implied_volatility` needs for the far wings.
+    """
+    vols = np.empty_like(values)
+    for i in range(len(values)):
+        distance, bound = abs(math.log(moneyness[i])), min(moneyness[i], 1.0)
+        target = math.log(min(max(values[i], LEAST_VALUE) / bound, 1 - 1e-9))
+        total = max(2.5 * math.exp(target), distance / math.sqrt(4 - 2 * target))
+        for _ in range(100):
+            d = total / 2 - distance / total
+            price = normal_cdf(d) - math.exp(distance) * normal_cdf(d - total)
+            slope = total * math.exp(-d * d / 2) / math.sqrt(2 * math.pi) / price
+            step = min(max((target - math.log(price)) / slope, -1.0), 1.0) if price > 0 else 1.0
+            total *= math.exp(step)
+            if abs(step) < 1e-8:
+                break
+        vols[i] = total / math.sqrt(maturities[i]) if values[i] == values[i] else math.nan
+    return vols
 
 
 @attrs.define(eq=False)
@@ -107,30 +128,35 @@ class Smiles(Pricer):
         products = [kind(self.spot * moneyness[mask], years[mask]) for kind, mask in sides]
         for (_, mask), prices in zip(sides, self._values(model, products, final), strict=True):
             values[mask] = prices / self.spot
-        return implied(moneyness, years, values, self.quotes.vols)
+        return implied(moneyness, years, values)
 
 
 @attrs.define(eq=False)
 class TransformSmiles(Smiles):
     """The derivatives are integrals of the transform's, on the nodes that the prices settled on."""
 
-    _last: tuple[CompiledModel, Array, Array, Callable[[Sequence[Transform]], Array]] | None = None
+    _last: tuple[CompiledModel, Array, Callable[[Sequence[Transform]], Array]] | None = None
 
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
+        if self._last is not None and self._last[0].values == model.values:
+            return implied(self.quotes.moneyness, self.quotes.maturities, self._last[1])
         moneyness, years, scale = self.quotes.moneyness, self.quotes.maturities, 1 - model.floor / self.spot
         transform, strikes = transform_of(model, self.spot, years[-1]), 1 + (moneyness - 1) / scale
-        values, differentiate = option_slopes(transform, strikes, years, self.engine.tolerance)  # type: ignore[attr-defined]
-        vols = implied(moneyness, years, scale * values, self.quotes.vols if self._last is None else self._last[2])
-        self._last = model, scale * values, vols, differentiate
-        return vols
+        values, differentiate = option_slopes(transform, strikes, years, getattr(self.engine, "tolerance", 0.0))
+        self._last = model, scale * values, differentiate
+        return implied(moneyness, years, scale * values)
 
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
-        if self._last is None or self._last[0] is not model or any(n.model.floor != model.floor for n in nudges):
+        if (
+            self._last is None
+            or self._last[0].values != model.values
+            or any(n.model.floor != model.floor for n in nudges)
+        ):
             return super().slopes(model, vols, nudges)
-        (_, values, _, differentiate), years = self._last, self.quotes.maturities
+        (_, values, differentiate), years = self._last, self.quotes.maturities
         changes = differentiate([transform_of(nudge.model, self.spot, years[-1]) for nudge in nudges])
         vega = black_vega(self.quotes.moneyness, vols * np.sqrt(years)) * np.sqrt(years) / (1 - model.floor / self.spot)
-        return np.where(values > LEAST_VALUE, changes / vega, 0.0) / np.array([[nudge.step] for nudge in nudges])
+        return np.where(values > LEAST_VALUE, changes / vega / [[nudge.step] for nudge in nudges], 0.0)
 
 
 @attrs.define(eq=False)
@@ -146,9 +172,8 @@ class Vix(Pricer):
             return futures / 100
         own = futures[np.searchsorted(self.maturities, self.options.maturities)]
         moneyness = self.options.strikes / own
-        return np.r_[
-            futures / 100, implied(moneyness, self.options.maturities, calls / own - np.maximum(1 - moneyness, 0))
-        ]
+        values = calls / own - np.maximum(1 - moneyness, 0)
+        return np.concatenate([futures / 100, implied(moneyness, self.options.maturities, values)])
 
     def _prices(self, model: CompiledModel, final: bool) -> tuple[Array, Array]:
         calls = [] if self.options is None else [VixCall(self.options.strikes, self.options.maturities)]

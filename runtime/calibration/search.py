@@ -44,7 +44,7 @@ class Search:
             trial = CompiledModel(model.equations, space.named(np.array(point)))
             return trial, [target.pricer.vols(trial) for target in self.targets]
 
-        def residuals(point: Array) -> Array:
+        def residuals(point: Array) -> Any:
             vols = np.concatenate(priced(tuple(point))[1])
             inside = np.clip(vols, bids, asks)
             return np.r_[roots * (vols - inside + _INSIDE_SPREAD * (inside - quoted)), pulls * (point - anchors)]
@@ -69,7 +69,14 @@ class Search:
 
         is_cheap = is_smooth and all(isinstance(target.pricer, Swaps) for target in self.targets)
         tolerance = 1e-12 if is_cheap else 1e-6 if is_smooth else 2e-3
-        problem = Problem(space, residuals, jacobian, 10 * tolerance if rough else tolerance, 200 if is_smooth else 30)
+        problem = Problem(
+            space,
+            residuals,
+            jacobian,
+            10 * tolerance if rough else tolerance,
+            200 if is_smooth else 30,
+            0.0 if is_cheap else 0.015,
+        )
         return Stage(space, problem.solve(starts or (_CURVE_STARTS if is_cheap and not self.penalties else 1)))
 
     def staged(
@@ -111,11 +118,19 @@ class Search:
             if last[name] is stage
         }
         return Fit(
-            model, tuple(last), *map(self.joined, ("kinds", "maturities", "strikes", "quoted")), vols, self.joined("weights"),  # type: ignore[call-arg, arg-type]
-            errors, tuple(name for name in last if name in bound), tuple(name for name, error in errors.items() if error == np.inf),
-            all(stage.solution.converged for stage in last.values()) and not interrupted, interrupted,
-            {kind: type(t.pricer.engine).__name__ for t in self.targets for kind in dict.fromkeys(t.kinds.tolist())},
-        )  # fmt: skip
+            model=model,
+            moved=tuple(last),
+            vols=vols,
+            standard_errors=errors,
+            interrupted=interrupted,
+            **{name: self.joined(name) for name in ("kinds", "maturities", "strikes", "quoted", "weights")},
+            at_bound=tuple(name for name in last if name in bound),
+            unidentified=tuple(name for name, error in errors.items() if error == np.inf),
+            converged=all(stage.solution.converged for stage in last.values()) and not interrupted,
+            engines={
+                kind: type(t.pricer.engine).__name__ for t in self.targets for kind in dict.fromkeys(t.kinds.tolist())
+            },
+        )
 
     def joined(self, name: str) -> Any:
         return np.concatenate([getattr(target, name) for target in self.targets])
@@ -178,7 +193,8 @@ def _with_half_the_paths(target: Target) -> Target:
 
 
 def _at_the_money(target: Target) -> Target:
-    assert isinstance(pricer := target.pricer, Smiles)
+    pricer = target.pricer
+    assert isinstance(pricer, Smiles)
     nearest = [part.start + np.argmin(abs(pricer.quotes.moneyness[part] - 1)) for part in pricer.quotes.smiles()]
     *columns, _ = attrs.astuple(target, recurse=False)
     return Target(

@@ -104,7 +104,7 @@ def _weights(weights: Any, keep: Any, years: Array, rows: list[Array]) -> Array:
         given = 1.0 if weights is None else checked(weights, "weights", "zero or positive")
         if np.shape(given) not in ((), keep.shape):
             raise InputError(f"weights: expected one number, or one for each of the {len(keep)} quotes")
-        return np.broadcast_to(given, keep.shape)[keep]
+        return np.asarray(np.broadcast_to(given, keep.shape)[keep])
     _, places, counts = np.unique(years, return_inverse=True, return_counts=True)
     spreads = np.maximum(rows[3] - rows[2], 1e-4)
     rules = {

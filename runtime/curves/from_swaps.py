@@ -27,7 +27,8 @@ def variance_curve(
 
     It is "flat" between maturities, or the slope of a "tension" spline through total variance, whose tension rises
     where the curve would dip. With `within_spread` it is the smoothest within bid and ask. `holidays` are pairs
-    (start, end) of times without variance. Where total variance falls, the nearest that does not is taken, with a warning.
+    (start, end) of times without variance. Where total variance falls, the nearest that does not is taken, with a
+    warning.
     """
     from scipy.optimize import isotonic_regression, lsq_linear
 
@@ -65,8 +66,8 @@ def variance_curve(
     if len(moved := years[(totals < low * (1 - 1e-9)) | (totals > high * (1 + 1e-9))]):
         gap = np.max(abs(np.sqrt(totals / years) - np.sqrt(quoted / years)))
         warnings.warn(
-            f"total variance falls with maturity near {', '.join(f'{t:.4g}' for t in moved)} years, which is an arbitrage; "
-            f"the curve misses those swaps by up to {gap:.2%}", VolspecWarning, stacklevel=2,
+            f"total variance falls with maturity near {', '.join(f'{t:.4g}' for t in moved)} years, "
+            f"which is an arbitrage; the curve misses those swaps by up to {gap:.2%}", VolspecWarning, stacklevel=2,
         )  # fmt: skip
     vols = np.where(totals == quoted, quotes.vols[order], np.sqrt(totals / years))
     if interpolation == "flat":

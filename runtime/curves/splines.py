@@ -55,7 +55,7 @@ class Spline:
     @functools.cached_property
     def bends(self) -> Array:
         """The second derivative at each knot."""
-        inner = np.linalg.solve(self._coupling, np.diff(self._slopes)) if len(self.knots) > 2 else []
+        inner = np.linalg.solve(self._coupling, np.diff(self._slopes)) if len(self.knots) > 2 else np.empty(0)
         return np.concatenate([[0.0], inner, [0.0]])
 
     def roughness(self) -> Array:

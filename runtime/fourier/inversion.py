@@ -6,6 +6,7 @@ the nodes depend on F alone, however large k is, and a slow decay costs only a f
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -63,10 +64,20 @@ class Inverse:
         """A row for each panel."""
         return self.centres[:, None] + self.halves[:, None] * _NODES
 
+    def where(self, keep: Any) -> "Inverse":
+        """Some of the panels."""
+        return Inverse(
+            self.owners[keep], self.centres[keep], self.halves[keep], self.waves[keep], self.series[keep], self.errors
+        )
+
     def of(self, values: Complex) -> "Inverse":
-        """For other functions on these panels, with the same waves. `values` are theirs at the `nodes`."""
-        turns, ones = 2 * _NODES[-1] * self.waves * self.halves, np.ones(values.shape)
-        return attrs.evolve(self, series=_analyse(values, ones, turns, self.centres, self.halves, ones)[0])
+        """For several sets of other functions, numbered on from set to set, from their values at the `nodes`."""
+        calm = values * np.exp(-1j * (self.waves * self.halves)[:, None] * _NODES)
+        owners = (self.owners + len(self.errors) * np.arange(len(values))[:, None]).ravel()
+        centres, halves, waves, errors = (
+            np.tile(part, len(values)) for part in (self.centres, self.halves, self.waves, self.errors)
+        )
+        return Inverse(owners, centres, halves, waves, (calm @ _ANALYSIS).reshape(-1, _ORDER), errors)
 
 
 def invert(integrand: Integrand, scales: Array, tolerances: Array, eager: bool, spans: Array | None = None) -> Inverse:

@@ -98,18 +98,19 @@ def option_slopes(
     variance, integral, _ = _against_black(transform, maturity, 0 * maturity, 2, k, tolerance / root, kept)
 
     def differentiate(others: Sequence[Transform]) -> Array:
-        inverse, owners, ends = kept
+        whole, owners, ends = kept
+        first = whole.nodes[:, 0]
+        size = np.exp(transform.log(0.5 + 1j * first, 0.0, ends[whole.owners]).real) / (0.25 + first**2)
+        inverse = whole.where(size * whole.halves > 1e-3 * tolerance**0.5)
         y, years = inverse.nodes, ends[inverse.owners, None]
-        weighted = np.exp(log := transform.log(0.5 + 1j * y, 0.0, years)) / (0.25 + y * y)
-        matters = abs(weighted[:, 0]) * inverse.halves > 1e-4 * tolerance**0.5
-        changes, rows = np.zeros_like(log), []
-        for other in others:
-            change = other.log(0.5 + 1j * y[matters], 0.0, years[matters]) - log[matters]
-            changes[matters] = weighted[matters] * (change - 2j * np.pi * np.rint(change.imag / (2 * np.pi)))
-            rows.append(-root * inverse.of(changes)(owners, k))
-        return np.array(rows)
+        log, *moved = transform.log_beside(others, 0.5 + 1j * y, years)
+        changes = np.array(moved) - log
+        changes.imag -= 2 * np.pi * np.rint(changes.imag / (2 * np.pi))
+        count = len(ends) * np.arange(len(others))[:, None]
+        slopes = inverse.of(changes * (np.exp(log) / (0.25 + y * y)))((owners + count).ravel(), np.tile(k, len(others)))
+        return np.asarray(-root * slopes.reshape(len(others), -1))
 
-    return LogNormal(-abs(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral, differentiate
+    return LogNormal(-k * np.sign(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral, differentiate
 
 
 def digitals(transform: Transform, side: int, strike: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:

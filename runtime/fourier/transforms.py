@@ -2,6 +2,7 @@
 
 import abc
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,10 @@ class Transform(abc.ABC):
     @abc.abstractmethod
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
         """log E[exp(u X + s V)], with both from `start` to the maturity. Infinite where a real moment is."""
+
+    def log_beside(self, others: Sequence["Transform"], u: Complex, maturity: Array) -> list[Complex]:
+        """log E[exp(u X)] for this transform, and then for others of the same model."""
+        return [transform.log(u, 0.0, maturity) for transform in (self, *others)]
 
     def accrued(self, maturity: Any, start: Any = 0.0) -> Array:
         """E[V], by Cauchy's formula on a small circle."""
@@ -72,6 +77,15 @@ class AffineTransform(_OfModel):
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
         y = self._evolved(self._begin(u, s, np.broadcast(u, s, maturity, start).shape), maturity, start)
         return self.at(y, start)
+
+    def log_beside(self, others: Sequence[Any], u: Complex, maturity: Array) -> list[Complex]:
+        """One that differs only in today's states shares this one's solution."""
+        y = self._evolved(self._begin(u, 0.0, u.shape), maturity, 0.0)
+        shares = (np.array_equal(o._values, self._values) and np.array_equal(o._knots, self._knots) for o in others)
+        return [
+            self.at(y, 0.0),
+            *(o.at(y, 0.0) if same else o.log(u, 0.0, maturity) for o, same in zip(others, shares, strict=True)),
+        ]
 
     def at(self, y: Complex, time: Any) -> Complex:
         """log E[exp(phi + psi.Y(time))]."""

@@ -1,6 +1,6 @@
 """Sensitivities to the spot, the states and the parameters, from any engine."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -66,7 +66,7 @@ def greeks(
         raise InputError("names: " + unknown("name", name, model.values))
     (result,) = engine.price(model, [product], market, lambda share: None)
     known, zero = result.greeks, np.zeros((2, *product.shape))
-    sizes = (
+    sizes: Iterable[float] = (
         Space(model.values, wanted, equations.limits, ()).scales(np.array([model.values[n] for n in wanted]))
         if wanted
         else []

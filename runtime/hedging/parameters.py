@@ -107,7 +107,7 @@ def _bounds(given: Any, count: int) -> Array:
         bounds = np.tile(_each("limits", given, count, "finite"), 2)
     if np.any(bounds < 0):
         raise InputError("limits must be a size, or a tuple (least, greatest) with zero between them")
-    return bounds
+    return np.asarray(bounds)
 
 
 def _cheapest(rows: Mapping[str, tuple[Array, float, float]], costs: Array, bounds: Array) -> Array:

@@ -18,7 +18,7 @@ _MOST_WIDENINGS = 4
 
 @attrs.frozen(eq=False)
 class Problem:
-    """`solve` gives a row for each contract: its value and then the derivatives. The tolerance is a share of `scale`."""
+    """`solve` gives a row for each contract: its value and the derivatives. The tolerance is a share of `scale`."""
 
     dynamics: Dynamics
     axes: tuple[Axis, Axis]

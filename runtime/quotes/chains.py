@@ -16,7 +16,7 @@ from .records import Book, OptionQuotes
 from .sheet import Sheet
 
 # The columns of a quote, from the most telling: for calls and puts, or for either.
-_SOURCES = [
+_SOURCES: list[tuple[str, list[tuple[str, ...]]]] = [
     ("price", [("call_bid", "call_ask"), ("put_bid", "put_ask")]),
     ("either", [("bid", "ask")]),
     ("price", [("call",), ("put",)]),
@@ -79,7 +79,8 @@ def read_chain(sheet: Sheet, quoted: str | None, market: Market | None, underlyi
     kind = _price_or_vol(sheet, legs, forward) if kind == "either" else kind
     if kind == "price" and not legs.sides.all():
         raise InputError(
-            "the prices do not say whether they are of calls or puts; name the column with --column side=HEADING, or --column call=HEADING"
+            "the prices do not say whether they are of calls or puts; "
+            "name the column with --column side=HEADING, or --column call=HEADING"
         )
     # Of a call and a put at one strike the one out of the money counts, even if it has no bid.
     keys, outside = offered.expiries + 1j * offered.strikes, np.where(legs.strikes >= forward, 1, -1)
@@ -97,10 +98,21 @@ def read_chain(sheet: Sheet, quoted: str | None, market: Market | None, underlyi
     ]
     is_vix = any(contract and contract.root.startswith("vix") for contract in sheet.contracts)
     return OptionQuotes(
-        maturity, legs.strikes, forward, discount, values[0], values[1], values[2], np.array(sheet.table.lines)[legs.rows],
-        underlying or ("vix" if is_vix else "stock"), spot, sheet.as_of, {cause: n for cause, n in dropped.items() if n},
-        tuple(sheet.notes), _books(sheet, years, offered) if kind == "price" else {},
-    )  # fmt: skip
+        maturity,
+        legs.strikes,
+        forward,
+        discount,
+        values[0],
+        values[1],
+        values[2],
+        lines=np.array(sheet.table.lines)[legs.rows],
+        underlying=underlying or ("vix" if is_vix else "stock"),
+        spot=spot,
+        as_of=sheet.as_of,
+        dropped=dict(+dropped),
+        notes=tuple(sheet.notes),
+        books=_books(sheet, years, offered) if kind == "price" else {},
+    )
 
 
 def _legs(sheet: Sheet, expiries: Any, quoted: str | None) -> tuple[str, _Legs]:
@@ -176,7 +188,7 @@ def _terms(
             raise InputError(
                 f"the {role} of the maturity {years[index]:.6g} is missing, or not the same on all its rows"
             )
-        return (low + high) / 2
+        return np.asarray((low + high) / 2)
 
     alive, pairs = np.maximum(years, 1e-9), [_pairs(own) for own in legs.by_expiry(len(years))]
     spot = float(np.median(sheet.numbers("spot"))) if "spot" in sheet else sheet.title_spot()

@@ -13,7 +13,10 @@ from ...errors import InputError
 
 OPEN, CLOSE = dt.time(9, 30), dt.time(16)
 _ENGLISH = "january february march april may june july august september october november december"
-_LANGUAGES = "ar bg ca cs da de de_AT el es es_PE et fi fr he hi hr hu id it lt lv ms nb nl pl pt ro ru sk sl sr sr_Latn sv th tr uk"
+_LANGUAGES = (
+    "ar bg ca cs da de de_AT el es es_PE et fi fr he hi hr hu id it "
+    "lt lv ms nb nl pl pt ro ru sk sl sr sr_Latn sv th tr uk"
+)
 _TIME = re.compile(r"t?(?<![\d.])(\d{1,2}) ?[:h] ?(\d\d)(?::(\d\d)(?:\.\d+)?)?(z\b| ?[+-]\d\d:?\d\d$)?")
 _DOTTED_TIME = re.compile(r"(?<![\d.])(\d{1,2})\.(\d\d)()()(?![\d.])")
 _ZONE = re.compile(r"(?:gmt|utc|غرينتش) ?(?:([+-]) ?(\d{1,2})(?::?(\d\d))?)?")

@@ -89,7 +89,8 @@ class Sheet:
         if len(suspect) > (np.sum(is_bare & (values > 0)) / 2 if optional else 0):
             value, line = values[suspect[0]], self.table.lines[suspect[0]]
             raise InputError(
-                f"line {line}: {role} is {value:g}, which is {100 * value:g}%; write {value / 100:g} or {value:g}%, or give --quoted percent"
+                f"line {line}: {role} is {value:g}, which is {100 * value:g}%; "
+                f"write {value / 100:g} or {value:g}%, or give --quoted percent"
             )
         return values
 
@@ -161,7 +162,8 @@ class Sheet:
         )
         return (float(match[1].replace(",", ".")) or None) if match else None
 
-    def _saved(self) -> tuple[dt.date, dt.time | None]:
+    def _saved(self) -> Any:
+        """The date, and the time or None."""
         if self.given_as_of is not None:
             try:
                 return dates.read_moment(plain(str(self.given_as_of)), self.order)

@@ -214,5 +214,6 @@ def test_a_damaged_file_gives_quotes_or_an_input_error(tmp_path_factory, data):
 SAMPLES = [
     b"maturity,bid,ask\n3M,19%,21%\n1,0.24,0.26\n",
     b"date,expiry,strike,type,bid,ask,spot\n2024-03-14,2024-06-14,90,P,1,1.2,100\n2024-03-14,2024-06-14,110,C,1,1.2,100\n",
-    f'\nSPX,Last: 100\n"Date: March 14, 2024 at 5:34 PM EDT"\n{HEAD}\nFri Apr 12 2024,SPX240412C00100000,0,0,2,3,0,0,100,SPX240412P00100000,0,0,2,3,0,0\n'.encode(),
+    f'\nSPX,Last: 100\n"Date: March 14, 2024 at 5:34 PM EDT"\n{HEAD}\n'.encode()
+    + b"Fri Apr 12 2024,SPX240412C00100000,0,0,2,3,0,0,100,SPX240412P00100000,0,0,2,3,0,0\n",
 ]

@@ -30,7 +30,7 @@ def heston_swaps(kappa, theta, v=0.02):
 
 
 def test_a_heston_chain_gives_back_its_curves():
-    found, speed = vs.replicate(chain()), 1.5 + 0.7 * 0.5
+    found, speed = vs.replicate(chain(count=600)), 1.5 + 0.7 * 0.5
     assert found.vols == pytest.approx(heston_swaps(1.5, 0.04), abs=2e-5)
     assert found.entropy_vols == pytest.approx(heston_swaps(speed, 0.06 / speed), abs=2e-5)
     gamma = vs.price(HESTON, vs.GammaSwap(1), MARKET, vs.MonteCarlo(100_000, 50))

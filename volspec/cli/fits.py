@@ -72,9 +72,20 @@ def fit(
     market = vs.Market(markets.terms["spot"]) if "spot" in markets.terms else None
     with engines.chosen(model) as engine, output.progress("fitting"):
         result = vs.fit(
-            model, quotes, market, engine, fixed=fixed or (), weights=rules if len(rules) > 1 else rules[0], within_spread=within_spread,
-            previous=before, penalty=penalty, staged=staged, states_only=states_only, starts=starts, **spans,
-        )  # fmt: skip
+            model,
+            quotes,
+            market,
+            engine,
+            fixed=fixed or (),
+            weights=rules if len(rules) > 1 else rules[0],
+            within_spread=within_spread,
+            previous=before,
+            penalty=penalty,
+            staged=staged,
+            states_only=states_only,
+            starts=starts,
+            **spans,
+        )
     if target is not None:
         vs.save(result.model, target)
     advice = {} if before or result.interrupted else must_stay_constant(model)
