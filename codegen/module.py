@@ -15,6 +15,7 @@ from ..symbolic.symbols import S, t, x
 from ..symbolic.verdicts import Verdict
 from . import conditions, schemes
 from .arrays import ArrayWriter
+from .expansions import write_separable
 from .fitted import write_fitted_curves
 from .flows import SOLVERS, write_flows
 from .kernel import write_kernel
@@ -45,7 +46,7 @@ from volspec.runtime.compiled import CompiledModel
 from volspec.runtime.flows import flow, flow_covariance
 from volspec.runtime.jit import kernel
 from volspec.runtime.protocol import BLOCK, Condition, Equations, Guard, Kernel
-from volspec.runtime.protocol import Kummer, LocalVolatility, Operator, Riccati
+from volspec.runtime.protocol import Kummer, LocalVolatility, Operator, Riccati, Separable
 from volspec.runtime.quadrature import integrate
 from volspec.runtime.random import draw
 from volspec.runtime.samplers import chi_square
@@ -63,6 +64,8 @@ def generate_equations(model: Model | SwapRateModel) -> str:
     kernel_code, kernels = _kernels(model, writer)
     transform_code, transforms = write_transforms(model, writer)
     operator_code, operators = write_operators(model, writer)
+    late: tuple[list[Statement], str | Group] = [], ascii("the coefficients could not be differentiated in time")
+    separable_code, separable = deadline.attempt(conditions.TIME_LIMIT, lambda: write_separable(model, writer), late)
     guards = [conditions.guard(result, model, writer.names) for result in results if result.verdict != Verdict.PROVED]
     record = call(
         "Equations",
@@ -73,6 +76,7 @@ def generate_equations(model: Model | SwapRateModel) -> str:
         skew="skew",
         **transforms,
         operators=operators,
+        separable=separable,
         scheme_needs=ascii(
             {name: need for name, (_, need) in schemes.CHOICES.items() if schemes.pick(model, name) is None}
         ),
@@ -80,7 +84,19 @@ def generate_equations(model: Model | SwapRateModel) -> str:
         **{name: name for name in functions},
     )
     code = [statement for statements in functions.values() for statement in statements]
-    return render([_HEADER, *code, *transform_code, *operator_code, *kernel_code, "", "", record.after("equations = ")])
+    return render(
+        [
+            _HEADER,
+            *code,
+            *transform_code,
+            *operator_code,
+            *separable_code,
+            *kernel_code,
+            "",
+            "",
+            record.after("equations = "),
+        ]
+    )
 
 
 def generate_tangents(model: Model, scheme: str) -> str:

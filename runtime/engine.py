@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from .compiled import CompiledModel
+from .display import table
 from .market import Market
 from .products.base import Product
 from .terms import Term
@@ -63,6 +64,15 @@ class Result:
         numbers = {"value": np.asarray(self.value).tolist(), "error": np.asarray(self.error).tolist()}
         greeks = {} if self.greeks is None else {"greeks": self.greeks.to_dict()}
         return numbers | {"engine": self.engine, "details": dict(self.details)} | greeks
+
+    def _repr_html_(self) -> str:
+        columns = [("value", self.value), ("error", self.error)]
+        if self.greeks is not None:
+            columns += [("delta", self.greeks.delta), ("gamma", self.greeks.gamma)]
+            columns += [(f"d/d{name}", slope) for name, slope in self.greeks.sensitivities.items()]
+        places = {"": [", ".join(map(str, place)) for place in np.ndindex(np.shape(self.value))]}
+        caption = self.engine + " (approximate)" * bool(self.details.get("approximate"))
+        return table(caption, places | {name: np.ravel(column) for name, column in columns})
 
 
 class Engine(abc.ABC):

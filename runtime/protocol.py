@@ -114,6 +114,19 @@ class Operator:
     is_stepwise: bool
 
 
+@attrs.frozen
+class Separable:
+    """The stock's variance rate is phi(t, S)**2 V(t, state), with at most one state."""
+
+    shape: Function  # (t, z, p) to phi**2 and two derivatives in S
+    factor: Function  # (t, z, p) to the state's drift and variance rate, V, and rho: rows with four derivatives
+    sabr: Function | None  # (t, z, p) to nu and rho, if sqrt(V) is a driftless log-normal process
+    state: int | None
+    is_time_changed: bool  # phi does not depend on time
+    is_stepwise: bool  # nor does the factor
+    is_square_root: bool
+
+
 class _Generated:
     @property
     def source(self) -> str:
@@ -162,6 +175,7 @@ class Equations(_Generated):
     diffusion_gradient: Function
     transform: Riccati | Kummer | str  # or why there is none
     operators: Mapping[str, Operator | str]  # for the "stock" and for "variance"; or why there is none
+    separable: Separable | str
     local_volatility: LocalVolatility | None = None
     stock_closed: tuple[bool, bool] = (False, False)
     has_variance: bool = True  # not if the stock may be zero, where that of its logarithm is infinite

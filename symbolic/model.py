@@ -70,6 +70,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(f'{name}={value:g}' for name, value in self.values.items())}>"
 
+    def _repr_latex_(self) -> str:
+        from .latex import aligned
+
+        return f"$${aligned(self)}$$"
+
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(Model, **self._fields()), ()
 

@@ -18,7 +18,7 @@ def text(expr: sp.Basic | Range) -> str:
     return str(_Printer().doprint(to_jets(sp.S(expr) if isinstance(expr, int | bool) else expr)))
 
 
-def _as_decimal(number: sp.Rational) -> str | None:
+def as_decimal(number: sp.Rational) -> str | None:
     """1/25 reads better as 0.04, and 3/2 as it is."""
     places = max(sp.multiplicity(2, number.q), sp.multiplicity(5, number.q))
     if number.q % 5 or 10**places % number.q:
@@ -29,11 +29,11 @@ def _as_decimal(number: sp.Rational) -> str | None:
 
 class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Rational(self, number: sp.Rational) -> str:
-        return _as_decimal(number) or str(super()._print_Rational(number))
+        return as_decimal(number) or str(super()._print_Rational(number))
 
     def _print_Mul(self, product: sp.Mul) -> str:
         coefficient, rest = product.as_coeff_Mul()
-        if not (coefficient.is_Rational and (shown := _as_decimal(coefficient))):
+        if not (coefficient.is_Rational and (shown := as_decimal(coefficient))):
             return str(super()._print_Mul(product))
         tail = str(self.parenthesize(rest, PRECEDENCE["Mul"], strict=True))
         return shown + tail[1:] if tail.startswith("1/") else f"{shown}*{tail}"

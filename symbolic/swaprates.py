@@ -11,6 +11,7 @@ from ..errors import InputError, unknown
 from .frozen import Table, name_of
 from .functions import Jet
 from .intervals import Evaluator
+from .latex import aligned
 from .model import Model
 from .ranges import Declaration, nonnegative, positive
 from .scope import located
@@ -64,6 +65,9 @@ class SwapRateModel:
 
     def __repr__(self) -> str:
         return f"<SwapRateModel {self.name!r}: {', '.join(f'{k}={value:g}' for k, value in self.values.items())}>"
+
+    def _repr_latex_(self) -> str:
+        return f"$${aligned(self)}$$"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(SwapRateModel, **self._arguments()), ()

@@ -2,6 +2,7 @@
 
 import enum
 from collections.abc import Iterator, Mapping, Sequence
+from html import escape
 from typing import Any
 
 import attrs
@@ -123,6 +124,16 @@ class Report(Mapping[str, CheckResult]):
         checks = {result.name: result.to_dict() for result in self.results}
         facts = {name: fact.statement for name, fact in self.facts.items()}
         return {"model": self.model, "verdict": str(self.verdict), "checks": checks, "facts": facts}
+
+    def _repr_html_(self) -> str:
+        colours = dict(zip(Verdict, ("#2da44e", "#218bff", "#bf8700", "#fa4549"), strict=True))
+        rows = [(r.name, f'<b style="color: {colours[r.verdict]}">{r.verdict}</b>', r.grounds()) for r in self.results]
+        rows += [(name, "", str(fact)) for name, fact in self.facts.items()]
+        cell = '<td style="text-align: left; white-space: pre-wrap">'
+        body = "".join(
+            f"<tr>{cell}{escape(name)}</td>{cell}{mark}</td>{cell}{escape(why)}</td></tr>" for name, mark, why in rows
+        )
+        return f"<table><caption>{escape(self.model)}: {self.verdict}</caption>{body}</table>"
 
     def __repr__(self) -> str:
         facts = (f"{name}: {fact}" for name, fact in self.facts.items())

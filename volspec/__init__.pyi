@@ -11,6 +11,7 @@ from .api import (
     price as price,
     save as save,
     simulate as simulate,
+    to_latex as to_latex,
 )
 from .calibration import fit as fit
 from .errors import (
@@ -21,16 +22,34 @@ from .errors import (
     VolspecError as VolspecError,
     VolspecWarning as VolspecWarning,
 )
-from .hedging import backtest as backtest, greeks as greeks, hedge as hedge, parameter_hedge as parameter_hedge
+from .hedging import (
+    backtest as backtest,
+    bucket_vega as bucket_vega,
+    greeks as greeks,
+    hedge as hedge,
+    parameter_hedge as parameter_hedge,
+)
 from .runtime.arbitrage.kernels import MartingaleChain as MartingaleChain, martingale_chain as martingale_chain
 from .runtime.arbitrage.repair import Repair as Repair, repair as repair
 from .runtime.arbitrage.violations import Violation as Violation, find_arbitrage as find_arbitrage
 from .runtime.calibration.result import Fit as Fit
 from .runtime.compiled import CompiledModel as CompiledModel
+from .runtime.curves.bootstrap import bootstrap as bootstrap, bootstrap_cross_currency as bootstrap_cross_currency
 from .runtime.curves.discount import DiscountCurve as DiscountCurve
 from .runtime.curves.from_swaps import variance_curve as variance_curve
+from .runtime.curves.instruments import (
+    FRA as FRA,
+    BasisSwap as BasisSwap,
+    Bond as Bond,
+    CashFlows as CashFlows,
+    CrossCurrencySwap as CrossCurrencySwap,
+    Deposit as Deposit,
+    RateSwap as RateSwap,
+)
+from .runtime.curves.risk import BucketRisk as BucketRisk, bucket_risk as bucket_risk, jacobian_hedge as jacobian_hedge
 from .runtime.curves.variance import VarianceCurve as VarianceCurve
 from .runtime.engine import Greeks as Greeks, Result as Result
+from .runtime.expansions.engine import Expansion as Expansion
 from .runtime.formulas.engine import Formula as Formula
 from .runtime.fourier.engine import Fourier as Fourier
 from .runtime.hedging.backtest import Backtest as Backtest
@@ -96,6 +115,7 @@ from .runtime.quotes.history import (
     realized_variance as realized_variance,
     replication_history as replication_history,
 )
+from .runtime.quotes.rates import read_instruments as read_instruments
 from .runtime.quotes.reader import read_quotes as read_quotes
 from .runtime.quotes.records import FutureQuotes as FutureQuotes, OptionQuotes as OptionQuotes, SwapQuotes as SwapQuotes
 from .runtime.quotes.replication import (

@@ -59,6 +59,13 @@ def check(model: Spec, *, only: str | Iterable[str] | None = None, time_limit: f
     return checks.check(_spec(model), only, time_limit)
 
 
+def to_latex(model: Spec, *, time_limit: float = 30.0) -> str:
+    """The equations, the ranges and each check's verdict with its argument, for a paper that uses amsmath."""
+    from .symbolic import checks, latex
+
+    return latex.document(_spec(model), checks.check(model, checks.CHECKS, time_limit))
+
+
 def assert_consistent(model: Spec, *, for_all_values: bool = False, time_limit: float = 30.0) -> None:
     """For test suites: raise AssertionError, with the grounds, if a check is refuted or unknown.
 

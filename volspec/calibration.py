@@ -19,6 +19,7 @@ from .runtime.calibration.search import Search, movable
 from .runtime.calibration.targets import Quotes, target_of
 from .runtime.compiled import CompiledModel
 from .runtime.curves.from_swaps import variance_curve
+from .runtime.curves.variance import VarianceCurve
 from .runtime.engine import Engine
 from .runtime.market import Market
 from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
@@ -80,7 +81,7 @@ def fit(
         sets = [repair(q).quotes if isinstance(q, OptionQuotes) else q for q in sets]
     binds = "xi" in getattr(model, "functions", ()) and "xi" not in held and (chains or SwapQuotes in map(type, sets))
     if binds:
-        model = bind_curve(model, swaps(), spot, within_spread)
+        model = with_curve(model, variance_curve(swaps(), within_spread=within_spread), spot)
     compiled = vetted(model, check=False)
     for name in held - {*compiled.values, *map(str, getattr(model, "functions", ()))}:
         raise InputError("fixed: " + unknown("name", name, compiled.values))
@@ -111,9 +112,8 @@ def fit(
     return result
 
 
-def bind_curve(model: Any, swaps: SwapQuotes, spot: float = 1.0, within_spread: bool = False) -> Any:
-    """The model with the curve through the swaps as its `xi`, and the states at which that is today's curve."""
-    curve = variance_curve(swaps, within_spread=within_spread)
+def with_curve(model: Any, curve: VarianceCurve, spot: float = 1.0) -> Any:
+    """The model with the curve as its `xi`, and the states at which that is today's curve."""
     model = model.with_values(xi=curve)
     if not hasattr(model, "states"):
         return model

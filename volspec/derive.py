@@ -7,12 +7,14 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
+import attrs
 import sympy as sp
 
-from .api import symbolic_model
+from .api import symbolic_model, vetted
 from .errors import DerivationError, InputError, unknown
 from .symbolic import deadline
 from .symbolic.derivations import initial_curve, transformations
+from .symbolic.derivations.averaged import constant_model
 from .symbolic.derivations.curve import with_curve
 from .symbolic.derivations.dynamics import Dynamics, dynamics_of
 from .symbolic.derivations.pieces import with_pieces
@@ -31,7 +33,7 @@ from .symbolic.symbols import RESERVED
 
 __all__ = [
     *("coordinates", "curve", "curve_volatility", "dynamics", "entropy_curve", "fitted", "realisation"),
-    *("piecewise", "recalibration", "share_measure", "swap_rate_volatility"),
+    *("averaged", "piecewise", "recalibration", "share_measure", "swap_rate_volatility"),
 ]
 
 _Outcome = TypeVar("_Outcome")
@@ -121,6 +123,28 @@ def piecewise(model: Model, changes: Mapping[Any, Any]) -> Model:
     if not isinstance(changes, Mapping):
         raise InputError('changes: expected a table of times by parameter, such as {"nu": [0.5, 1]}')
     return with_pieces(symbolic_model(model), changes)
+
+
+def averaged(model: Model, maturity: float, spot: float = 1.0) -> Model:
+    """A model with constant parameters whose Europeans of that maturity are near this one's.
+
+    For a local volatility, or one times a square-root factor. Andersen and Piterbarg, sections 7.6 and 9.3.
+    """
+    from .runtime.expansions.averaging import average
+    from .runtime.expansions.clock import Clock
+    from .runtime.expansions.smiles import Shape
+    from .runtime.terms import checked
+
+    compiled, maturity, spot = (
+        vetted(model, False),
+        checked(maturity, "maturity", "positive", True),
+        checked(spot, "spot", "finite", True),
+    )
+    if isinstance(record := compiled.equations.separable, str):
+        raise DerivationError(f"the averaged model was not derived: {record}")
+    clock = Clock.of(compiled, record, spot, maturity)
+    found = average(clock, Shape.of(compiled, record, spot, clock), maturity)
+    return constant_model(f"{model.name}_averaged", spot, *attrs.astuple(found))
 
 
 def coordinates(model: Model, states: Mapping[Any, Any], *, time_limit: float = _LIMIT) -> Model:

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from .api import expect, vetted
+from .calibration import with_curve
 from .errors import InputError
 from .runtime.compiled import CompiledModel
+from .runtime.curves.risk import BucketRisk, bucket_risk
+from .runtime.curves.variance import VarianceCurve
 from .runtime.engine import Engine, Result
 from .runtime.hedging import backtest as backtests, greeks as sensitivities, parameters, swaps as with_swaps
 from .runtime.leastsquares import Space
@@ -91,6 +94,32 @@ def parameter_hedge(
     others = [_greeks(model, compiled, instrument, market, None, wanted) for instrument in liquid]
     terms = parameters.Limits(tolerances, limits, costs, prices, model_error)
     return parameters.parameter_hedge(own, others, space.scales(space.start), terms)
+
+
+def bucket_vega(
+    model: Any,
+    product: Product,
+    market: Market | None = None,
+    engine: Engine | None = None,
+    *,
+    kind: str = "par",
+    check: bool = True,
+) -> BucketRisk:
+    """The price's slope in each swap volatility of the model's fitted curve `xi`. `kind` is as in `bucket_risk`."""
+    from .api import price
+
+    if "xi" not in (fitted := getattr(getattr(model, "process", model), "fitted_curves", {})):
+        raise InputError("bucketed vega needs a model whose xi is a fitted curve; see variance_curve")
+    curve = VarianceCurve(**fitted["xi"].to_dict())
+    if hasattr(model, "states"):
+        vetted(model, check)
+
+    def value(moved: VarianceCurve) -> Any:
+        return price(with_curve(model, moved, _market(market).spot), product, market, engine, check=False).value
+
+    # A shift must leave forward variance positive, however close two maturities are.
+    steps = np.diff(curve.vols**2 * curve.maturities, prepend=0) / (curve.vols * curve.maturities)
+    return bucket_risk(value, curve, kind, shift=min(1e-4, float(steps.min()) / 100))
 
 
 def backtest(

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .. import display
 from ..protocol import Array
 
 _BLIND = 1e-6  # a direction whose effect on the quotes is this share of the strongest one's is not seen
@@ -85,6 +86,27 @@ class Fit:
         )
         errors = {name: error if np.isfinite(error) else None for name, error in self.standard_errors.items()}
         return {name: getattr(self, name) for name in names} | {"standard_errors": errors}
+
+    def plot(self, axes: Any = None) -> Any:
+        """Model against market, on a panel for each kind of quote. Returns the matplotlib figure."""
+        for panel, kind in zip(display.panels(len(self.engines), axes), self.engines, strict=False):
+            columns = (column[self.kinds == kind] for column in (self.maturities, self.strikes, self.quoted, self.vols))
+            figure = display.draw_quotes(panel, kind, *columns)
+        return figure
+
+    def _repr_html_(self) -> str:
+        caption = f"{self.model.name}: rmse {self.rmse:.3%} on {len(self.vols)} quotes" + ", not converged" * (
+            not self.converged
+        )
+        return display.table(
+            caption,
+            {
+                "name": self.moved,
+                "value": [self.values.get(name, "a curve") for name in self.moved],
+                "standard error": [self.standard_errors.get(name, "") for name in self.moved],
+                "": ["on a bound" * (name in self.at_bound) for name in self.moved],
+            },
+        )
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={self.values.get(name, 'curve'):.5}" for name in self.moved)

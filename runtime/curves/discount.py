@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, unknown
+from .. import display
 from ..protocol import Array
 from ..terms import checked, term
 from . import files
@@ -27,8 +28,8 @@ def _overlays(value: Any) -> tuple[tuple[float, ...], ...]:
 class DiscountCurve:
     """Continuously compounded `rates` to the `maturities`, interpolated, plus `overlays` on the forward rate.
 
-    Before the first maturity and after the last, a spline goes straight on, `flat_forward` keeps its forward rate and
-    `linear_yield` its yield. An overlay (start, end, rate) adds that rate to the forward curve between the two times.
+    The yield at time zero is that of the first maturity, and beyond the last the forward rate stays level. An overlay
+    (start, end, rate) adds that rate to the forward curve between the two times.
     """
 
     maturities: Array = term("positive")
@@ -36,6 +37,7 @@ class DiscountCurve:
     interpolation: str = "flat_forward"
     tension: float = term("zero or positive", scalar=True, default=1.0)
     overlays: tuple[tuple[float, ...], ...] = attrs.field(default=(), converter=_overlays)
+    recipe: Any = attrs.field(default=None, kw_only=True, eq=False, repr=False)  # from `bootstrap`; it is not saved
 
     def __attrs_post_init__(self) -> None:
         if self.interpolation not in INTERPOLATIONS:
@@ -67,34 +69,37 @@ class DiscountCurve:
         return (*knots, *(time for start, end, _ in self.overlays for time in (start, end)))
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: np.asarray(value).tolist() for name, value in attrs.asdict(self, recurse=False).items()}
+        fields = attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.eq))
+        return {name: np.asarray(value).tolist() for name, value in fields.items()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, for `load_curve`."""
         files.save("discount", self.to_dict(), path)
 
+    def plot(self, axes: Any = None) -> Any:
+        """Yields and instantaneous forward rates. Returns the matplotlib figure."""
+        (panel, *_), times = display.panels(1, axes), np.linspace(0, self.maturities[-1], 1500)
+        panel.plot(times, self.forward_rate(times), label="forward", linewidth=1)
+        panel.plot(times, self.zero_rate(times), color="0.25", label="yield")
+        return display.finish(panel, "maturity in years", "rate")
+
     def _integral(self, time: Array, order: int) -> Array:
         """Of the forward rate; or with `order` 1, that rate."""
-        if self.interpolation == "flat_forward" or len(self.rates) == 1:
-            own = _broken_line(np.r_[0.0, self.maturities], np.r_[0.0, self.rates * self.maturities], time)[order]
+        knots, rates = np.r_[0.0, self.maturities], np.r_[self.rates[0], self.rates]
+        if self.interpolation == "flat_forward":
+            own = _broken_line(knots, rates * knots, time)[order]
         else:
-            rate, slope = self._yields(time)
-            own = rate + time * slope if order else time * rate
+            inside = np.minimum(time, knots[-1])
+            is_linear = self.interpolation == "linear_yield"
+            rate, slope = _broken_line(knots, rates, inside) if is_linear else (self._spline(inside, n) for n in (0, 1))
+            own = rate + inside * slope if order else inside * rate + (time - inside) * (rate + inside * slope)
         for start, end, extra in self.overlays:
             own = own + extra * ((start <= time) & (time < end) if order else np.clip(time, start, end) - start)
         return np.asarray(own)
 
-    def _yields(self, time: Array) -> tuple[Any, Any]:
-        inside = np.clip(time, self.maturities[0], self.maturities[-1])
-        if self.interpolation == "linear_yield":
-            rate, slope = _broken_line(self.maturities, self.rates, inside)
-            return rate, slope * ((self.maturities[0] <= time) & (time < self.maturities[-1]))
-        slope = self._spline(inside, 1)
-        return self._spline(inside) + slope * (time - inside), slope
-
     @functools.cached_property
     def _spline(self) -> Any:
-        years, rates = self.maturities, self.rates
+        years, rates = np.r_[0.0, self.maturities], np.r_[self.rates[0], self.rates]
         if self.interpolation != "hermite":
             return Spline(years, rates, self.tension * (self.interpolation == "tension"))
         from scipy.interpolate import CubicHermiteSpline

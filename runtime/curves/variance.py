@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
+from .. import display
 from ..protocol import Array
 from ..terms import checked, term
 from . import files
@@ -86,6 +87,14 @@ class VarianceCurve:
             else sampled_slopes(self._spline)
         )
         return min(float(rates.min()), 0.0 if self.holidays else np.inf), float(rates.max())
+
+    def plot(self, axes: Any = None) -> Any:
+        """Forward and swap volatility. Returns the matplotlib figure."""
+        (panel, *_), times = display.panels(1, axes), self.maturities[-1] * np.linspace(1e-3, 1.02, 1500) ** 2
+        panel.plot(times, np.sqrt(self(times)), label="forward", linewidth=1)
+        panel.plot(times, self.swap_volatility(times), color="0.25", label="swap")
+        panel.plot(self.maturities, self.vols, "o", markersize=3.5, color="0.25")
+        return display.finish(panel, "maturity in years", "volatility")
 
     def to_dict(self) -> dict[str, Any]:
         fields = {name: np.asarray(value).tolist() for name, value in attrs.asdict(self, recurse=False).items()}

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..compiled import CompiledModel
+from ..display import table
 from ..engine import Result
 from ..market import Market
 from ..products.variance import VarianceSwap
@@ -40,6 +41,11 @@ class Hedge:
     def vega_notionals(self) -> Array:
         """Money for each unit of volatility. Buehler (2006b), Remark A.6."""
         return np.asarray(2 * self.swap_vols * self.variance_notionals)
+
+    def _repr_html_(self) -> str:
+        columns = {"stock": self.stock, "stock alone": self.minimum_variance_delta}
+        columns |= {f"variance {time:.3g}y": self.variance_notionals[..., k] for k, time in enumerate(self.maturities)}
+        return table("Replicated by", {name: np.ravel(column) for name, column in columns.items()})
 
     def to_dict(self) -> dict[str, Any]:
         names = (

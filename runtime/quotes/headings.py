@@ -47,7 +47,8 @@ _SPELLINGS = {
 _ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 WHEN = ("maturity", "days", "expiry", "symbol", "call_symbol")
 _QUOTES = {"bid", "mid", "price", "last", "vol", "bid_vol", "call", "put", "call_bid", "put_bid", "call_vol", "put_vol"}
-WANTED = "headings for a maturity and for a quote, such as 'maturity' and 'vol'"
+_CBOE_ORDER = ["calls", "bid", "ask", "puts", "bid", "ask"]
+WANTED = "headings for a maturity and for a quote, such as 'maturity' and 'vol' (--column names others)"
 
 
 def _key(heading: str) -> str:
@@ -76,6 +77,8 @@ class Headings:
         found = [None if (role := _ROLES.get(key)) in self.chosen.values() else role for key in keys]
         if is_cboe(headings):
             side = "call"
+            if [key for key in keys if key in _CBOE_ORDER] != _CBOE_ORDER:
+                raise InputError("Cboe's table needs its columns in their order: Calls, Bid, Ask, then Puts, Bid, Ask")
             for index, key in enumerate(keys):
                 side = key[:-1] if key in ("calls", "puts") else side
                 own = {"calls": "call_symbol", "puts": "put_symbol", "bid": f"{side}_bid", "ask": f"{side}_ask"}

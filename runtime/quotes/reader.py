@@ -1,6 +1,5 @@
 """The one reader of quote files."""
 
-import os
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +12,7 @@ from .chains import read_chain
 from .headings import WANTED, Headings
 from .records import FutureQuotes, SwapQuotes
 from .sheet import Sheet
-from .tables import read_table
+from .tables import placed, read_table
 
 _CHOICES = {
     "quoted": ("price", "vol", "percent"),
@@ -44,16 +43,13 @@ def read_quotes(
         if value is not None and value not in _CHOICES[name]:
             raise InputError(f"{name}: " + unknown("choice", str(value), _CHOICES[name]))
     headings = Headings.given(columns or {})
-    try:
+    with placed(source):
         table, places = headings.long(read_table(source, headings.is_heading, WANTED))
         sheet = Sheet(table, places, as_of, dates, decimal, quoted == "percent")
         with np.errstate(all="ignore"):
             if any(role in sheet for role in ("strike", "moneyness", "symbol", "call_symbol")):
                 return read_chain(sheet, quoted, market, underlying)
             return _by_maturity(sheet, underlying)
-    except InputError as error:
-        place = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
-        raise InputError(place + str(error).removeprefix(place)) from None
 
 
 def _by_maturity(sheet: Sheet, underlying: str | None) -> SwapQuotes | FutureQuotes:

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, unknown
+from ..display import table
 from ..implied import black_time_value
 from ..protocol import Array
 from ..terms import checked
@@ -46,6 +47,10 @@ class Replication:
     @property
     def swaps(self) -> SwapQuotes:
         return SwapQuotes(self.maturities, self.vols, self.bids, self.asks, as_of=self.quotes.as_of)
+
+    def _repr_html_(self) -> str:
+        names = ("maturities", "forwards", "vols", "entropy_vols", "gamma_vols", "wing_shares")
+        return table("Swaps" + (f"; VIX {self.vix:.2f}" if self.vix else ""), {n: getattr(self, n) for n in names})
 
     def to_dict(self) -> dict[str, Any]:
         fields = attrs.asdict(self, recurse=False, filter=lambda field, _: field.name != "quotes")

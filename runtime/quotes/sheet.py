@@ -19,7 +19,7 @@ from .tables import Table, plain
 _LONGEST = 100.0  # years
 _HIGHEST_VOL = 3.0  # a typical volatility above it is a percentage that lacks its sign
 _PERCENT = {"%": 0.01}
-_TEXT = {"settlement", "date", "traded", "symbol", "root", "side", "call_symbol", "put_symbol"}
+_TEXT = {"kind", "settlement", "date", "traded", "symbol", "root", "side", "call_symbol", "put_symbol"}
 _MORNING_ROOTS = {"spx", "ndx", "rut", "djx", "mnx", "vix", "vixw"}
 _OCC = re.compile(r"([a-z]{1,6}\d?) *(\d\d)(\d\d)(\d\d)([cp])(\d{8})\b")
 _OLD_CBOE = re.compile(r"\(([a-z]{1,6})(\d\d)(\d\d)([a-x])([\d.]+)")
@@ -153,6 +153,19 @@ class Sheet:
             when: when if isinstance(when, float) else dates.years_between(start, when) for when in set(self.expiries)
         }
         return np.array([years[when] for when in self.expiries])
+
+    def times(self, role: str) -> Array:
+        """Another column of maturities, in which a blank is today."""
+        cells = self.each(role, lambda cell: 0.0 if cell in MISSING else self._expiry(cell))
+        if self.as_of is None and not all(isinstance(when, float) for when in cells):
+            raise InputError(f"the {role} is a date; give --as-of")
+        today = self.as_of or dt.datetime.min
+        return np.array(
+            [
+                w if isinstance(w, float) else dates.years_between(today, dt.datetime.combine(w[0], dates.CLOSE))
+                for w in cells
+            ]
+        )
 
     def title_spot(self) -> float | None:
         """The index level above Cboe's table."""

@@ -1,5 +1,6 @@
 """Rows of text cells from a CSV file, a workbook or a data frame, and the heading row among them."""
 
+import contextlib
 import csv
 import datetime
 import io
@@ -42,6 +43,16 @@ def plain(cell: str) -> str:
     return re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)).strip(" \t\n\u200b\ufeff\u200e\u200f").lower()
 
 
+@contextlib.contextmanager
+def placed(source: Any) -> Iterator[None]:
+    """Puts a file's name in front of the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        place = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
+        raise InputError(place + str(error).removeprefix(place)) from None
+
+
 def read_table(source: Any, is_heading: Callable[[list[str]], bool], wanted: str) -> Table:
     """`wanted` describes the headings, for the message that there are none."""
     if not isinstance(source, str | os.PathLike):
@@ -67,7 +78,7 @@ def read_table(source: Any, is_heading: Callable[[list[str]], bool], wanted: str
         except _MalformedError:
             continue
         return _under(titles, cells, rows, delimiter)
-    raise InputError(f"no line has {wanted}; the file starts with {first[:80]!r}. Name other headings with --column")
+    raise InputError(f"no line has {wanted}; the file starts with {first[:80]!r}")
 
 
 def _under(titles: list[list[str]], headings: list[str], rest: Rows, delimiter: str) -> Table:

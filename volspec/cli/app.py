@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..errors import DerivationError, InconsistentModelError, VolspecError, VolspecWarning
-from . import derivations, fits, markets, models, output, prices
+from . import derivations, fits, markets, models, output, prices, rates, reports
 
 app = typer.Typer(
     help="Prove a volatility model consistent, then price and fit it.\n\n"
@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 app.command("list")(models.list_models)
 for command in (
+    models.new,
     models.show,
     models.check,
     models.generate,
@@ -30,6 +31,8 @@ for command in (
     markets.repair,
     fits.fit,
     prices.hedge,
+    rates.rates,
+    reports.report,
 ):
     app.command()(command)
 app.add_typer(derivations.app, name="derive")

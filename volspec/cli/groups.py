@@ -137,6 +137,9 @@ def _client(address: str) -> Any:
 
 def engines(
     engine: Annotated[str | None, typer.Option(help="formula, fourier, pde, monte-carlo or expansion.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="Expansion: local, sabr, vol_of_variance, averaging or mixing.")
+    ] = None,
     tolerance: Annotated[float | None, typer.Option(help="The error to reach.")] = None,
     grid: Annotated[str | None, typer.Option(metavar="TIME,STOCK,STATE", help="PDE: one grid's sizes.")] = None,
     paths: Annotated[int | None, typer.Option(help="Monte Carlo: 200000 for a price unless given.")] = None,

@@ -11,7 +11,7 @@ from ..errors import DerivationError, InputError
 from . import options, output
 from .options import Json, Settings, Spec
 
-_STATUS = {"refuted": output.REFUTED, "unknown": output.UNKNOWN}
+STATUS = {"refuted": output.REFUTED, "unknown": output.UNKNOWN}
 
 
 def list_models(as_json: Json = False) -> None:
@@ -47,6 +47,7 @@ def show(
     spec: Spec,
     settings: Settings = None,
     toml: Annotated[bool, typer.Option("--toml", help="Print the model as a spec file.")] = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print the equations and proofs as LaTeX.")] = False,
     as_json: Json = False,
 ) -> None:
     """Show a model's equations, values and ranges."""
@@ -56,7 +57,10 @@ def show(
     from . import views
 
     model = options.load(spec, settings)
-    if as_json:
+    if latex:
+        text = api.to_latex(model)
+        output.print_json({"model": model.name, "latex": text}) if as_json else typer.echo(text.encode(), nl=False)
+    elif as_json:
         output.print_json(tomllib.loads(to_toml(model)))
     elif toml:
         typer.echo(to_toml(model).encode(), nl=False)
@@ -89,7 +93,7 @@ def check(
         with output.progress("checking"):
             report = api.check(model, only=only or None, time_limit=time_limit)
         records.append({"spec": source} | report.to_dict())
-        statuses.add(_STATUS.get(report.verdict, 0))
+        statuses.add(STATUS.get(report.verdict, 0))
         if not as_json:
             output.say(*[""] * (len(records) > 1))
             views.show_report(report, model.name if source == model.name else f"{model.name} ({source})", explain)
@@ -119,3 +123,32 @@ def generate(
         typer.echo(source.encode(), nl=False)
     else:
         output.say(f"Wrote {target}. Its `model` goes to volspec.price.")
+
+
+def new(
+    target: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="Ending in .toml or .py. Else TOML is printed.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a commented spec to start from."""
+    import json
+    from importlib import resources
+
+    from ..runtime.storage import write_text
+
+    starters = {".toml": "model.toml", ".py": "model.py.txt"}
+    if (starter := starters.get(".toml" if target is None else target.suffix.lower())) is None:
+        raise InputError(f"{target}: a spec's name ends in .toml or .py")
+    text = resources.files("volspec").joinpath("starters", starter).read_text("utf-8")
+    if target is None:
+        return output.print_json({"source": text}) if as_json else typer.echo(text.encode(), nl=False)
+    if target.exists():
+        raise InputError(f"{target} exists; choose another name")
+    name = "".join(letter if letter.isprintable() else "_" for letter in target.stem)
+    write_text(target, text.replace('"my_model"', json.dumps(name, ensure_ascii=False)))
+    return (
+        output.print_json({"output": str(target)})
+        if as_json
+        else output.say(f"Wrote {target}. Next: volspec check {target}")
+    )

@@ -27,13 +27,13 @@ def prepared(
     model = options.load(spec, settings)
     if source is None:
         return model, markets.market(), None, None
-    from ..calibration import bind_curve
+    from ..calibration import with_curve
 
     quotes, held = markets.read(source), [name for name, _ in options.pairs(settings)]
     market, has_curve = markets.market(quotes), "xi" in getattr(model, "functions", ["xi"]) and "xi" not in held
     swaps = vs.replicate(quotes).swaps if has_curve and isinstance(quotes, vs.OptionQuotes) else quotes
     if isinstance(model, vs.SwapRateModel):
-        return bind_curve(model, swaps), market, quotes, None
+        return with_curve(model, vs.variance_curve(swaps)), market, quotes, None
     with output.progress("fitting"):
         fitted = vs.fit(model, swaps, market, fixed=held)
     return fitted.model, market, quotes, fitted

@@ -1,0 +1,1 @@
+"""The approximations of Andersen and Piterbarg, chapters 7 to 9."""

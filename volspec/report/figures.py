@@ -1,0 +1,136 @@
+"""The report's figures. Each draws on one panel, or raises an error of volspec's that says why it cannot."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+import volspec as vs
+
+from ..errors import InputError
+from ..runtime.display import draw_quotes, finish
+from ..runtime.hedging.greeks import covariance
+from ..runtime.hedging.swaps import random_states
+
+_PATHS = 20_000
+
+
+@attrs.frozen(eq=False)
+class Subject:
+    model: Any  # compiled
+    market: Any
+    quotes: Any
+
+    @property
+    def horizon(self) -> float:
+        return 2.0 if self.quotes is None else float(np.max(self.quotes.maturities))
+
+    def price(self, product: Any) -> Any:
+        is_solved = not isinstance(self.model, vs.CompiledModel) or any(
+            engine.objection(self.model, product) is None for engine in (vs.Formula(), vs.Fourier(), vs.PDE())
+        )
+        return vs.price(
+            self.model, product, self.market, None if is_solved else vs.MonteCarlo(_PATHS, 100), check=False
+        )
+
+    def simulate(self, paths: int, maturities: Any = (0.0,)) -> Any:
+        return vs.simulate(self.model, [1.0], self.market, vs.MonteCarlo(paths), maturities=maturities, check=False)
+
+    def require_curve(self) -> None:
+        if not getattr(self.model, "has_curve", False):
+            raise InputError("the model has no curve in closed form")
+
+
+def swap_curve(subject: Subject, axes: Any) -> None:
+    years, quotes = subject.horizon * np.linspace(0.03, 1, 60) ** 2, subject.quotes
+    years = years if isinstance(subject.model, vs.CompiledModel) else years[::6]
+    axes.plot(
+        years,
+        np.sqrt(np.maximum(subject.price(vs.VarianceSwap(years)).value / subject.market.discount(years), 0)),
+        label="model",
+    )
+    if isinstance(quotes, vs.SwapQuotes | vs.OptionQuotes):
+        swaps = quotes if isinstance(quotes, vs.SwapQuotes) else vs.replicate(quotes)
+        axes.plot(
+            swaps.maturities,
+            swaps.vols,
+            "o",
+            markersize=3.5,
+            color="0.25",
+            label="market" if swaps is quotes else "from the options",
+        )
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, (low + high) / 2 - 0.005), max(high, (low + high) / 2 + 0.005))
+    finish(axes, "maturity in years", "swap volatility")
+
+
+def loadings(subject: Subject, axes: Any) -> None:
+    subject.require_curve()
+    model, years = subject.model, np.linspace(0, subject.horizon, 200)
+    if not (states := random_states(model, subject.market.spot)):
+        raise InputError("no state is random")
+    z = model.z(subject.market.spot)
+    slopes, sizes = model.equations.curve_gradient(years, 0.0, z, model.p), np.sqrt(np.diag(covariance(model, 0.0, z)))
+    for name in states:
+        row = model.equations.states.index(name)
+        axes.plot(
+            years, slopes[row] * sizes[row] / model.forward_variance(years, subject.market.spot), label=f" {name}"
+        )
+    finish(axes, "time to maturity in years", "volatility of forward variance")
+
+
+def future_curves(subject: Subject, axes: Any) -> None:
+    subject.require_curve()
+    years = np.linspace(0, subject.horizon, 80)
+    lines = axes.plot(
+        years, np.sqrt(np.maximum(subject.simulate(14, years).curve[:, 0].T, 0)), color="C0", alpha=0.45, linewidth=1
+    )
+    lines[0].set_label("in one year")
+    axes.plot(
+        years,
+        np.sqrt(np.maximum(subject.model.forward_variance(years, subject.market.spot), 0)),
+        color="0.15",
+        label="today",
+    )
+    finish(axes, "time to maturity in years", "forward volatility")
+
+
+def smiles(subject: Subject, axes: Any) -> None:
+    quotes, market = subject.quotes, subject.market
+    if isinstance(quotes, vs.OptionQuotes):
+        dates = np.unique(quotes.maturities)
+        shown = dates[[np.argmin(abs(np.log(dates / wanted))) for wanted in (1 / 12, 0.25, 1, 3)]]
+        quotes = quotes.where(
+            np.isin(quotes.maturities, shown)
+            & (abs(np.log(quotes.moneyness)) < 2.5 * quotes.vols * np.sqrt(quotes.maturities))
+        )
+        years, strikes, quoted = quotes.maturities, quotes.moneyness * market.forward(quotes.maturities), quotes.vols
+    else:
+        years = np.repeat([0.25, 1.0, 2.0], 15)
+        strikes, quoted = (
+            market.forward(years) * np.exp(np.tile(np.linspace(-0.3, 0.25, 15), 3) * np.sqrt(years)),
+            np.nan * years,
+        )
+    calls = vs.Call(strikes, years)
+    draw_quotes(axes, "Black", years, strikes, quoted, vs.implied_volatility(subject.price(calls), calls, market))
+
+
+def realized(subject: Subject, axes: Any) -> None:
+    if (variance := subject.simulate(_PATHS).integrated_variance) is None:
+        raise InputError("the stock may reach zero, so there is no realized variance")
+    vols = np.sqrt(np.maximum(variance[:, 0], 0))
+    if np.ptp(vols) < 1e-9:
+        raise InputError(f"it is certain: {vols[0]:.2%} as a volatility")
+    axes.hist(vols, np.linspace(vols.min(), np.quantile(vols, 0.998), 70), density=True, alpha=0.75)
+    axes.axvline(np.sqrt(variance.mean()), color="0.15", label="the swap's strike")
+    axes.xaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+    finish(axes, "the root of realized variance", "density", in_percent=False)
+
+
+def figures() -> Iterator[tuple[str, Callable[[Subject, Any], None]]]:
+    yield "Today's variance swaps", swap_curve
+    yield "Each factor's loading on the curve", loadings
+    yield "Sample future curves", future_curves
+    yield "Smiles", smiles
+    yield "Realized variance over one year", realized
