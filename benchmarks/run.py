@@ -8,7 +8,7 @@ from pathlib import Path
 import llvmlite.binding as llvm
 from harness import Peers
 
-BENCHMARKS = ["euler", "monte_carlo", "fourier", "pde", "market_data", "latency"]
+BENCHMARKS = ["euler", "monte_carlo", "fourier", "pde", "expansions", "market_data", "latency"]
 
 
 def main() -> None:

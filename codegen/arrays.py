@@ -1,5 +1,6 @@
 """The numpy functions of a generated module."""
 
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -117,11 +118,15 @@ class ArrayWriter:
         }
         return {name: self.function(name, *entry) for name, entry in entries.items()}
 
+    @functools.cached_property
+    def closed_integral(self) -> sp.Expr | None:
+        return None if self.model.curve is None else integral(self.model.inline(self.model.curve), self.variables)
+
     def curves(self) -> dict[str, list[Statement]]:
         if self.model.curve is None:
             return {}
         written = self.model.inline(self.model.curve)
-        curve, closed = self.numeric(written), integral(written, self.variables)
+        curve, closed = self.numeric(written), self.closed_integral
         found = {
             "curve": self.function("curve", "G, the forward variance at time to maturity x.", [x, t], curve),
             "curve_gradient": self.function(

@@ -213,6 +213,7 @@ def _description(model: Model, writer: ArrayWriter) -> dict[str, str | Group]:
         "stock_closed": (model.stock_range.lower_closed, model.stock_range.upper_closed),
         "has_variance": has_variance(model),
         "curve_needs_stock": bool(sp.Tuple(model.curve).has(S)) if model.curve is not None else False,
+        "has_closed_integral": writer.closed_integral is not None,
         "curve_inputs": tuple(symbol.name for symbol, _ in declared if today.has(symbol)),
     }
     return {**{key: ascii(value) for key, value in facts.items()}, "limits": Group("{", limits, "}")}

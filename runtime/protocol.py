@@ -185,4 +185,5 @@ class Equations(_Generated):
     curve_integral_gradient: Function | None = None
     curve_condition: Condition | None = None  # a derived curve is the expectation where this holds
     curve_needs_stock: bool = False
+    has_closed_integral: bool = False  # else the curve's integral is by quadrature
     curve_inputs: tuple[str, ...] = ()  # the names that today's curve depends on

@@ -17,7 +17,7 @@ from .result import Fit, standard_errors
 from .simulated import USUAL_PATHS
 from .targets import Target
 
-_CURVE_STARTS = 40
+_CURVE_STARTS = {True: 40, False: 8}  # by whether the swaps have a closed form
 _INSIDE_SPREAD = 0.02  # the share of an error that still counts there, so that the fit is unique
 
 
@@ -77,7 +77,8 @@ class Search:
             200 if is_smooth else 30,
             0.0 if is_cheap else 0.015,
         )
-        return Stage(space, problem.solve(starts or (_CURVE_STARTS if is_cheap and not self.penalties else 1)))
+        usual = _CURVE_STARTS[model.equations.has_closed_integral] if is_cheap and not self.penalties else 1
+        return Stage(space, problem.solve(starts or usual))
 
     def staged(
         self, model: CompiledModel, free: Sequence[str], swaps: Target | None, starts: int | None

@@ -22,6 +22,31 @@ _MOST_INSTRUMENTS, _MOST_SMOOTHED_KNOTS = 500, 80
 
 
 @attrs.frozen(eq=False)
+class _Trials:
+    """Stands for one curve or a stack of them, at the instruments' dates: each interpolation is linear in its rates."""
+
+    dates: Array
+    basis: Array  # the log discount factors for each rate
+    overlaid: Array
+    logs: Any = None
+
+    @classmethod
+    def on(cls, knots: Array, form: dict[str, Any], instruments: Sequence[Instrument]) -> "_Trials":
+        dates = np.unique(np.concatenate([np.r_[i.dates(), i.floating_dates(), i.maturity] for i in instruments]))
+
+        def logs(rates: Array, overlays: Any = ()) -> Array:
+            return np.asarray(-dates * DiscountCurve(knots, rates, **form | {"overlays": overlays}).zero_rate(dates))
+
+        return cls(dates, np.array([logs(row) for row in np.identity(len(knots))]), logs(0 * knots, form["overlays"]))
+
+    def at(self, rates: Array) -> Any:
+        return attrs.evolve(self, logs=rates @ self.basis + self.overlaid)
+
+    def discount(self, time: Any) -> Any:
+        return np.exp(self.logs[..., np.searchsorted(self.dates, time)])
+
+
+@attrs.frozen(eq=False)
 class Recipe:
     instruments: Sequence[Instrument]
     form: dict[str, Any]  # the curve's interpolation, tension and overlays
@@ -34,9 +59,6 @@ class Recipe:
     def misses(self, curve: DiscountCurve) -> Array:
         return _misses(self.instruments, curve, self.discount)
 
-    def _on(self, knots: Array) -> Callable[[Array], DiscountCurve]:
-        return lambda rates: DiscountCurve(knots, rates, **self.form)
-
     def _exact(self) -> DiscountCurve:
         _require_distinct(self.instruments)
         if (curve := self._repriced()) is not None:
@@ -48,9 +70,10 @@ class Recipe:
         )
 
     def _repriced(self) -> DiscountCurve | None:
-        curve = self._on(np.array([instrument.maturity for instrument in self.instruments]))
-        rates = _solve(lambda rates: self.misses(curve(rates)), np.zeros(len(self.instruments)))
-        return curve(rates) if abs(self.misses(curve(rates))).max() < _EXACT else None
+        knots = np.array([instrument.maturity for instrument in self.instruments])
+        trials = _Trials.on(knots, self.form, self.instruments)
+        curve = DiscountCurve(knots, _solve(lambda rates: self.misses(trials.at(rates)), 0 * knots), **self.form)
+        return curve if abs(self.misses(curve)).max() < _EXACT else None
 
     def _smoothed(self, rms: float) -> DiscountCurve:
         """The least integral of y''**2 + tension**2 y'**2 at that error, with a knot at each payment."""
@@ -60,7 +83,7 @@ class Recipe:
             raise InputError('a smoothing fit is a "cubic" or "tension" spline')
         knots = np.unique(np.round(np.concatenate([i.dates()[1:] for i in self.instruments]), 9))
         knots = knots if len(knots) <= _MOST_SMOOTHED_KNOTS else np.unique([i.maturity for i in self.instruments])
-        curve, rates, times = self._on(knots), np.zeros(len(knots)), np.r_[0.0, knots]
+        curve, rates, times = _Trials.on(knots, self.form, self.instruments).at, np.zeros(len(knots)), np.r_[0.0, knots]
         tension = self.form["tension"] * (self.form["interpolation"] == "tension")
         chords = tension * np.diff(np.identity(len(times)), axis=0) / np.sqrt(np.diff(times))[:, None]
         rough = (
@@ -70,7 +93,7 @@ class Recipe:
 
         def excess(log_weight: float) -> float:
             weight = math.exp(log_weight)
-            rates[:] = _solve(lambda y: np.r_[self.misses(curve(y)), weight * rough @ y], rates)
+            rates[:] = _solve(lambda y: np.hstack([self.misses(curve(y)), weight * y @ rough.T]), rates)
             return math.log(np.sqrt(np.mean(self.misses(curve(rates)) ** 2)) / rms + 1e-12)
 
         if excess(8.0) > 0:  # else even the smoothest curve is close enough
@@ -78,7 +101,7 @@ class Recipe:
                 worst = self.instruments[int(np.argmax(abs(self.misses(curve(rates)))))]
                 raise InputError(f"no curve has an error below {rms * math.exp(least):.2g}; the worst is {worst}")
             excess(brentq(excess, -12.0, 8.0, xtol=1e-6))
-        return curve(rates)
+        return DiscountCurve(knots, rates, **self.form)
 
 
 def bootstrap(
@@ -124,10 +147,11 @@ def bootstrap_cross_currency(
         raise InputError("two curves need both cross-currency swaps and instruments of the currency itself")
     knots = [_require_distinct(part) for part in (own, basis)]
 
-    def curves(rates: Array) -> tuple[DiscountCurve, DiscountCurve]:
-        return DiscountCurve(knots[0], rates[: len(own)], **form), DiscountCurve(knots[1], rates[len(own) :], **form)
-
-    found = curves(_solve(lambda rates: _misses(instruments, *curves(rates)), np.zeros(len(instruments))))
+    (first, second), n = (_Trials.on(part, form, instruments) for part in knots), len(own)
+    rates = _solve(
+        lambda y: _misses(instruments, first.at(y[..., :n]), second.at(y[..., n:])), np.zeros(n + len(basis))
+    )
+    found = DiscountCurve(knots[0], rates[:n], **form), DiscountCurve(knots[1], rates[n:], **form)
     if not (misses := abs(_misses(instruments, *found))).max() < _EXACT:
         raise InputError(f"no pair of curves reprices {instruments[int(np.argmax(misses))]} with the others")
     return found
@@ -159,13 +183,14 @@ def _require_distinct(instruments: Sequence[Instrument]) -> Array:
 
 def _misses(instruments: Sequence[Instrument], curve: DiscountCurve, discount: DiscountCurve | None) -> Array:
     with np.errstate(all="ignore"):
-        return np.array([np.divide(i.value(curve, discount), i.duration(discount or curve)) for i in instruments])
+        return np.array([np.divide(i.value(curve, discount), i.duration(discount or curve)) for i in instruments]).T
 
 
 def _solve(residuals: Callable[[Array], Array], start: Array) -> Array:
+    """`residuals` also takes a stack of points."""
+
     def jacobian(point: Array) -> Array:
-        here = residuals(point)
-        return np.array([(residuals(point + step) - here) / 1e-7 for step in 1e-7 * np.identity(len(point))]).T
+        return (residuals(point + 1e-7 * np.identity(len(point))) - residuals(point)).T / 1e-7
 
     names = [str(index) for index in range(len(start))]
     space = Space(dict(zip(names, start.tolist(), strict=True)), names, dict.fromkeys(names, (-math.inf, math.inf)), ())

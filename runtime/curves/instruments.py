@@ -21,13 +21,13 @@ def _schedule(start: float, maturity: float, frequency: int) -> Array:
     return np.concatenate([[start], maturity - np.arange(periods - 1, -1, -1) / frequency])
 
 
-def _annuity(dates: Array, discount: DiscountCurve) -> float:
-    return float(np.diff(dates) @ discount.discount(dates[1:]))
+def _annuity(dates: Array, discount: DiscountCurve) -> Any:
+    return discount.discount(dates[1:]) @ np.diff(dates)
 
 
-def _floating(dates: Array, projection: DiscountCurve, discount: DiscountCurve) -> float:
+def _floating(dates: Array, projection: DiscountCurve, discount: DiscountCurve) -> Any:
     factors = projection.discount(dates)
-    return float((factors[:-1] / factors[1:] - 1) @ discount.discount(dates[1:]))
+    return np.sum((factors[..., :-1] / factors[..., 1:] - 1) * discount.discount(dates[1:]), axis=-1)
 
 
 @attrs.frozen
@@ -41,16 +41,21 @@ class Instrument(abc.ABC):
             raise InputError("start must be before the maturity")
 
     @abc.abstractmethod
-    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> float:
+    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> Any:
         """To the receiver of the quoted rate, or the buyer, for a notional of 1. With `discount`, `curve` projects."""
 
-    def duration(self, discount: DiscountCurve) -> float:
+    def duration(self, discount: DiscountCurve) -> Any:
         """What turns an error in `value` into one in rate."""
         return _annuity(self.dates(), discount)
 
     def dates(self) -> Array:
         """The start, and the payments."""
         return _schedule(getattr(self, "start", 0.0), self.maturity, getattr(self, "frequency", 1))
+
+    def floating_dates(self) -> Array:
+        """The same, of the leg that pays the index being built."""
+        frequency = getattr(self, "floating_frequency", None)
+        return _schedule(getattr(self, "start", 0.0), self.maturity, frequency) if frequency else self.dates()
 
     def shifted(self, change: float, curve: DiscountCurve) -> "Instrument":
         """Quoted at a rate that is this much higher."""
@@ -70,7 +75,7 @@ class Deposit(Instrument):
     def dates(self) -> Array:
         return np.array([getattr(self, "start", 0.0), self.maturity])
 
-    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> float:
+    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> Any:
         return self.rate * _annuity(self.dates(), discount or curve) - _floating(self.dates(), curve, discount or curve)
 
 
@@ -94,9 +99,9 @@ class RateSwap(Instrument):
     floating_frequency: int | None = count(1, 366, default=None, kw_only=True)
     start: float = term("zero or positive", scalar=True, default=0.0, kw_only=True)
 
-    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> float:
-        floating = _schedule(self.start, self.maturity, self.floating_frequency or self.frequency)
-        return self.rate * _annuity(self.dates(), discount or curve) - _floating(floating, curve, discount or curve)
+    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> Any:
+        discount = discount or curve
+        return self.rate * _annuity(self.dates(), discount) - _floating(self.floating_dates(), curve, discount)
 
 
 @attrs.frozen
@@ -109,10 +114,10 @@ class BasisSwap(Instrument):
     frequency: int = count(1, 366, default=4, kw_only=True)
     floating_frequency: int = count(1, 366, default=2, kw_only=True)
 
-    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> float:
-        discount, own = discount or self.against, _schedule(0.0, self.maturity, self.floating_frequency)
+    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> Any:
+        discount = discount or self.against
         known = self.rate * _annuity(self.dates(), discount) + _floating(self.dates(), self.against, discount)
-        return known - _floating(own, curve, discount)
+        return known - _floating(self.floating_dates(), curve, discount)
 
 
 @attrs.frozen
@@ -127,9 +132,9 @@ class CrossCurrencySwap(Instrument):
     frequency: int = count(1, 366, default=4)
     other: tuple[DiscountCurve, DiscountCurve] | None = attrs.field(default=None, kw_only=True)
 
-    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> float:
-        def note(projection: DiscountCurve, factors: DiscountCurve) -> float:
-            return _floating(self.dates(), projection, factors) + float(factors.discount(self.maturity))
+    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> Any:
+        def note(projection: DiscountCurve, factors: DiscountCurve) -> Any:
+            return _floating(self.dates(), projection, factors) + factors.discount(self.maturity)
 
         own = note(curve, discount or curve) + self.rate * _annuity(self.dates(), discount or curve)
         return own - (1.0 if self.other is None else note(*self.other))
@@ -151,11 +156,11 @@ class CashFlows(Instrument):
     def dates(self) -> Array:
         return np.concatenate([[0.0], self.times])
 
-    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> float:
-        return float(self.amounts @ (discount or curve).discount(self.times) - self.price)
+    def value(self, curve: DiscountCurve, discount: DiscountCurve | None = None) -> Any:
+        return (discount or curve).discount(self.times) @ self.amounts - self.price
 
-    def duration(self, discount: DiscountCurve) -> float:
-        return float(abs(self.amounts) * self.times @ discount.discount(self.times))
+    def duration(self, discount: DiscountCurve) -> Any:
+        return discount.discount(self.times) @ (abs(self.amounts) * self.times)
 
     def shifted(self, change: float, curve: DiscountCurve) -> Instrument:
         loss = self.amounts * curve.discount(self.times) @ np.expm1(-change * self.times)

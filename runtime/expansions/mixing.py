@@ -48,7 +48,7 @@ def mixed(
     axes, found = (attrs.evolve(local.axes[0], width=narrow.width), local.axes[1]), []
     assert local.payoffs is not None
     for refinement in (1, 2):
-        grid = law.on(law.axes, (16, 48, 24), refinement)
+        grid = law.on(law.axes, (16, 96, 24), refinement)
         masses = grid.forward(grid.probes(), 0.0, maturity)[0][0].sum(axis=1)
         prices = _by_clock(line := local.on(axes, (12, 100, 1), refinement), roots**2, local.payoffs(line)[:, :, 0])
         prices[0] = np.maximum(side * (spot - strikes), 0)

@@ -48,6 +48,10 @@ def _follow(dynamics: Dynamics, axis: int, times: Array, others: Array) -> tuple
         return np.clip(np.nan_to_num(found[[axis, 2 + 2 * axis]]), -1e150, 1e150)
 
     def exponent(end: float, side: int) -> float:
+        pair = (np.array([end]), others[:, TYPICAL])
+        at_end = dynamics.coefficients(times[:, None], *(pair[::-1] if axis else pair))
+        if np.isinf(at_end).any() and not dynamics.absorbs[axis, int(side < 0)]:
+            return 1.0  # a pole cannot be a node
         near, nearer = moves(end + side * abs(start - end) * np.array([1e-4, 1e-6]), TYPICAL)[1].mean(axis=(0, 1))
         return (
             round(math.log(near / nearer) / math.log(1e4), 2) if near > 0 and nearer > 0 else 1.0 if near > 0 else 0.5

@@ -179,10 +179,8 @@ def _moment_explosion(model: Model) -> Iterator[tuple[str, Fact]]:
     shown = ", ".join(
         f"u = {u}: " + ("never" if time(u) == math.inf else f"{time(u):.4g} years") for u in (-1, 2, 3, 4, 10)
     )
-    yield (
-        "moment explosion",
-        Fact(f"E[{'S' if bounds.lower == 0 else f'({text(S - bounds.lower)})'}**u] is infinite from {shown}", time),
-    )
+    base = "S" if bounds.lower == 0 else f"({text(S - bounds.lower)})"
+    yield "moment explosion", Fact(f"when E[{base}**u] turns infinite; {shown}", time)
 
 
 def _explosion_time(slope: float, rate: float, link: float, u: float) -> float:

@@ -2,6 +2,7 @@ import os
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -52,3 +53,30 @@ def test_a_compiled_model_pickles_and_keeps_its_ranges():
     assert compiled.forward_variance(0.0) == pytest.approx(0.09)
     with pytest.raises(vs.InputError, match="requires rho < 1"):
         compiled.with_values(rho=1.0)
+
+
+def test_two_processes_compile_one_model_at_once(tmp_path, expected):
+    def price(_):
+        code = f"import volspec as vs\nmodel = vs.load('heston')\n{PRICE}"
+        return float(python(code, tmp_path, VOLSPEC_CACHE=str(tmp_path / "cache")))
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(price, range(2))) == [expected, expected]
+    assert {entry.suffix for entry in (tmp_path / "cache").iterdir()} == {".module", ".kernel"}
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        ("os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL)", ""),
+        ("resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))", "cannot write"),
+    ],
+    ids=["killed", "no room"],
+)
+def test_a_write_that_fails_keeps_the_old_file(tmp_path, fault, said):
+    (tmp_path / "spec.toml").write_text("old")
+    code = (
+        f"import os, resource, signal, volspec as vs\nmodel = vs.load('heston')\n{fault}\nvs.save(model, 'spec.toml')"
+    )
+    done = subprocess.run([sys.executable, "-B", "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode != 0, said in done.stderr, (tmp_path / "spec.toml").read_text()) == (True, True, "old")

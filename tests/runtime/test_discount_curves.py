@@ -91,7 +91,9 @@ def test_cross_currency_curves():
     basis = [vs.CrossCurrencySwap(years, -0.002, frequency=2) for years in YEARS]
     projection, discount = vs.bootstrap_cross_currency(swaps + basis)
     assert par_rates(projection, discount) == pytest.approx(RATES, abs=1e-10)
-    assert par_rates(discount) == pytest.approx(RATES - 0.002, abs=1e-10)  # a note at the index plus the basis is at par
+    assert par_rates(discount) == pytest.approx(
+        RATES - 0.002, abs=1e-10
+    )  # a note at the index plus the basis is at par
 
 
 @pytest.mark.parametrize("interpolation", ["flat_forward", "cubic"])

@@ -26,12 +26,12 @@ def displaced(sigma="s", skew="b", eta="eta", rho=0.0):
 
 def gap(model, method, years, engine=None, strikes=STRIKES):
     """The largest, in implied volatility."""
-    calls = vs.Call(strikes, years)
-    found = vs.price(model, calls, engine=vs.Expansion(method), check=False)
+    puts = vs.Put(strikes, years)
+    found = vs.price(model, puts, engine=vs.Expansion(method), check=False)
     assert found.details == {"approximate": True, "method": method}
-    exact = vs.price(model, calls, engine=engine, check=False)
+    exact = vs.price(model, puts, engine=engine, check=False)
     assert exact.engine != "Expansion"
-    return np.max(abs(vs.implied_volatility(found, calls) - vs.implied_volatility(exact, calls)))
+    return np.max(abs(vs.implied_volatility(found, puts) - vs.implied_volatility(exact, puts)))
 
 
 def test_local_volatility_is_of_second_order_in_time():
@@ -78,18 +78,18 @@ def test_averaging_is_exact_for_constants_and_of_second_order_in_a_skew():
 
 
 def test_the_averaged_model_has_constant_parameters_and_the_same_smile():
-    model, calls = displaced("s*(1 + t/4)", "b*(1 - t/5)", "eta*(1 + t/4)"), vs.Call(STRIKES, 2.0)
+    model, puts = displaced("s*(1 + t/4)", "b*(1 - t/5)", "eta*(1 + t/4)"), vs.Put(STRIKES, 2.0)
     constant = vs.derive.averaged(model, 2.0)
     assert not constant.stock.has(vs.t)
-    exact, found = vs.price(model, calls, engine=vs.PDE(), check=False), vs.price(constant, calls)
-    assert vs.implied_volatility(found, calls) == pytest.approx(vs.implied_volatility(exact, calls), abs=1e-3)
+    exact, found = vs.price(model, puts, engine=vs.PDE(), check=False), vs.price(constant, puts)
+    assert vs.implied_volatility(found, puts) == pytest.approx(vs.implied_volatility(exact, puts), abs=1e-3)
 
 
 def test_calibration_by_averaging():
     truth, calls = vs.load("heston").with_values(nu=0.4, rho=-0.5), vs.Call(np.tile(STRIKES, 2), np.repeat([1, 2], 5))
     vols = vs.implied_volatility(vs.price(truth, calls), calls)
     quotes = vs.read_quotes({"maturity": calls.maturity, "moneyness": calls.strike, "vol": vols})
-    found = vs.fit(vs.load("heston"), quotes, engine=vs.Expansion("averaging"), fix=["kappa", "theta", "v"])
+    found = vs.fit(vs.load("heston"), quotes, engine=vs.Expansion("averaging"), fixed=["kappa", "theta", "v"])
     assert (found.model.values["nu"], found.model.values["rho"]) == pytest.approx((0.4, -0.5), abs=1e-3)
 
 

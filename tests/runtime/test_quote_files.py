@@ -217,3 +217,11 @@ SAMPLES = [
     f'\nSPX,Last: 100\n"Date: March 14, 2024 at 5:34 PM EDT"\n{HEAD}\n'.encode()
     + b"Fri Apr 12 2024,SPX240412C00100000,0,0,2,3,0,0,100,SPX240412P00100000,0,0,2,3,0,0\n",
 ]
+
+
+def test_cboe_columns_out_of_order_are_refused(tmp_path):
+    (tmp_path / "moved.csv").write_bytes(
+        SAMPLES[2].replace(b"Calls", b"@").replace(b"Puts", b"Calls").replace(b"@", b"Puts")
+    )
+    with pytest.raises(vs.InputError, match="in their order"):
+        vs.read_quotes(tmp_path / "moved.csv")

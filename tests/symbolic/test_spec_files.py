@@ -1,10 +1,11 @@
+import contextlib
 import pickle
 import re
 
 import pytest
 import sympy as sp
 from drawn import models
-from hypothesis import given
+from hypothesis import given, settings, strategies as st
 
 import volspec as vs
 
@@ -99,3 +100,46 @@ def test_python_floats_and_symbol_assumptions_are_read_as_meant():
         curve=0.04 + (v - 0.04) * sp.exp(-0.3 * vs.x),
     )
     assert vs.check(subject)["hjm"].verdict == "proved"
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        EVERY_KEY.encode("utf-8-sig"),
+        EVERY_KEY.encode("utf-16"),
+        EVERY_KEY.replace("\n", "\r\n").encode(),
+        EVERY_KEY.replace("gamma*exp(-t)", "gamma\u00d7exp(\u2212t)").replace("E*I", "E\u00a0\u00b7 I").encode(),
+    ],
+    ids=["mark", "utf-16", "crlf", "pasted"],
+)
+def test_files_as_people_save_them(tmp_path, saved):
+    (tmp_path / "spec.toml").write_bytes(saved)
+    assert vs.load(tmp_path / "spec.toml") == vs.from_toml(EVERY_KEY)
+
+
+PIECES = [
+    *"()*^-+,'\"[]{}=\n0.x",
+    "oo",
+    "1e400",
+    "dt",
+    "dW",
+    "sqrt(",
+    "Max(",
+    "diff(",
+    "Piecewise((",
+    "<",
+    "True",
+    "xi",
+]
+
+
+@settings(max_examples=200)
+@given(st.data())
+def test_a_damaged_spec_gives_a_model_or_an_input_error(data):
+    text = EVERY_KEY
+    for _ in range(data.draw(st.integers(1, 3))):
+        at = data.draw(st.integers(0, len(text)))
+        text = text[:at] + data.draw(st.sampled_from(PIECES)) + text[at + data.draw(st.integers(0, 4)) :]
+    with contextlib.suppress(vs.InputError):
+        subject = vs.from_toml(text)
+        assert vs.from_toml(vs.to_toml(subject)) == subject

@@ -59,11 +59,11 @@ def show(
     model = options.load(spec, settings)
     if latex:
         text = api.to_latex(model)
-        output.print_json({"model": model.name, "latex": text}) if as_json else typer.echo(text.encode(), nl=False)
+        output.print_json({"model": model.name, "latex": text}) if as_json else output.verbatim(text)
     elif as_json:
         output.print_json(tomllib.loads(to_toml(model)))
     elif toml:
-        typer.echo(to_toml(model).encode(), nl=False)
+        output.verbatim(to_toml(model))
     else:
         views.show_model(model)
 
@@ -120,7 +120,7 @@ def generate(
     if as_json:
         output.print_json({"model": model.name} | ({"source": source} if target is None else {"output": str(target)}))
     elif target is None:
-        typer.echo(source.encode(), nl=False)
+        output.verbatim(source)
     else:
         output.say(f"Wrote {target}. Its `model` goes to volspec.price.")
 
@@ -142,7 +142,7 @@ def new(
         raise InputError(f"{target}: a spec's name ends in .toml or .py")
     text = resources.files("volspec").joinpath("starters", starter).read_text("utf-8")
     if target is None:
-        return output.print_json({"source": text}) if as_json else typer.echo(text.encode(), nl=False)
+        return output.print_json({"source": text}) if as_json else output.verbatim(text)
     if target.exists():
         raise InputError(f"{target} exists; choose another name")
     name = "".join(letter if letter.isprintable() else "_" for letter in target.stem)

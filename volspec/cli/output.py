@@ -17,6 +17,14 @@ REFUTED, BAD_INPUT, UNKNOWN, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
 _CONTROLS = {code: "?" for code in (*range(32), *range(127, 160)) if code != 10}
 
 
+def verbatim(text: str) -> None:
+    """The content of a file, in UTF-8 whatever the terminal's encoding."""
+    if (stream := getattr(sys.stdout, "buffer", None)) is None:
+        sys.stdout.write(text)
+    else:
+        stream.write(text.encode())
+
+
 def console(stderr: bool = False) -> Console:
     from rich.console import Console
 
