@@ -35,14 +35,10 @@ class Difference(Job):
     def _combine(self, batches: Sequence[Batch]) -> Moments:
         def total(contract: Product) -> Array:
             return np.asarray(
-                sum(w * self._payoff(contract, batch) for w, batch in zip(self.weights, batches, strict=True))
+                sum(w * self._payoff(contract, batch)[0] for w, batch in zip(self.weights, batches, strict=True))
             )
 
-        with np.errstate(all="ignore"):
-            moments = Moments.of([self._sample(total(contract)), *[None] * CONTROLS] for contract in self.contracts)
-        if not np.isfinite(moments.scatter).all():
-            raise self.simulation.overflow()
-        return moments
+        return self._of_each(lambda contract: [self._sample(total(contract)), *[None] * CONTROLS])
 
 
 @attrs.frozen(eq=False, slots=False)

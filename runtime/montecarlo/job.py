@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -51,29 +51,27 @@ class Job:
             return self._sample(price - (today[1] - today[0]))
 
         def columns(contract: Product) -> list[Centred | None]:
-            smoothed = contract.smoothed(batch) if self.conditioning else None
-            payoff = _on_each_path(contract.payoff(batch) if smoothed is None else smoothed, batch)
-            controls = []
+            (payoff, is_smoothed), controls = self._payoff(contract, batch), []
             if self.stock_controls and contract.needs_stock:
                 dates = [date for date in contract.dates() if date > 0]
-                controls += [stock(time, smoothed is not None) for time in sorted({min(dates), max(dates)})]
+                controls += [stock(time, is_smoothed) for time in sorted({min(dates), max(dates)})]
             if self.variance_controls and (window := contract.variance_hedge()):
                 controls.append(swap(*window))
-            return [
-                self._sample(payoff),
-                *controls,
-                *[None] * (CONTROLS - len(controls)),
-            ]
+            return [self._sample(payoff), *controls, *[None] * (CONTROLS - len(controls))]
 
+        return self._of_each(columns)
+
+    def _of_each(self, columns: Callable[[Product], list[Centred | None]]) -> Moments:
         with np.errstate(all="ignore"):
             moments = Moments.of(map(columns, self.contracts))
         if not np.isfinite(moments.scatter).all():
             raise self.simulation.overflow()
         return moments
 
-    def _payoff(self, contract: Product, batch: Batch) -> Array:
+    def _payoff(self, contract: Product, batch: Batch) -> tuple[Array, bool]:
+        """And whether it is smoothed by conditioning."""
         smoothed = contract.smoothed(batch) if self.conditioning else None
-        return _on_each_path(contract.payoff(batch) if smoothed is None else smoothed, batch)
+        return _on_each_path(contract.payoff(batch) if smoothed is None else smoothed, batch), smoothed is not None
 
     def _sample(self, values: Array) -> Centred:
         """A path and its mirror image count as one."""

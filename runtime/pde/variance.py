@@ -116,7 +116,8 @@ class OnVarianceAxes:
         )
         derivatives = [(1, order) for _, order in self.derivatives]
         axes, solve = (accrued, pilot.axes[0]), expectation_of(paid, maturity)
-        return Problem(dynamics, axes, maturity, derivatives, solve, scale, 1e-4, payoffs=paid, offset=offset)
+        # No diffusion smooths a kink along the first axis, so the error falls unevenly.
+        return Problem(dynamics, axes, maturity, derivatives, solve, scale, 1e-4, 2.0, payoffs=paid, offset=offset)
 
     def _level(self, pilot: Survey) -> float:
         """A typical variance."""

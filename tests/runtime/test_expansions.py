@@ -50,13 +50,10 @@ def test_small_vol_of_variance_is_of_high_order():
     assert large / small > 2**5
 
 
-def test_sabr_is_of_second_order_in_time():
-    long, short = (
-        gap(vs.load("sabr"), "sabr", years, vs.PDE(tolerance=1e-6), np.exp(0.2 * years**0.5 * np.array([-1, 0, 1])))
-        for years in (1, 0.25)
-    )
+def test_sabr_is_of_second_order_in_time_at_the_money():
+    long, short = (gap(vs.load("sabr"), "sabr", years, vs.PDE(tolerance=1e-6), 1.0) for years in (1, 0.5))
     assert short < 2e-4
-    assert long / short > 6
+    assert long / short == pytest.approx(4, rel=0.2)
 
 
 def test_sabr_warns_of_a_negative_density():
@@ -72,9 +69,9 @@ def test_mixing():
 def test_averaging_is_exact_for_constants_and_of_second_order_in_a_skew():
     assert gap(vs.load("heston"), "averaging", 2.0) < 1e-6
     model = displaced(skew="(0.5 + b*(t - 1))", eta="eta/100")
-    large, small = (gap(model.with_values(b=b), "averaging", 2.0, vs.PDE(tolerance=1e-7)) for b in (0.5, 0.25))
-    assert large < 1e-3
-    assert large / small > 2
+    gaps = [gap(model.with_values(b=b), "averaging", 2.0, vs.PDE(tolerance=1e-6)) for b in (0.5, 0.25, 0.125)]
+    assert gaps[0] < 3e-4
+    assert (gaps[0] - gaps[1]) / (gaps[1] - gaps[2]) == pytest.approx(4, rel=0.15)
 
 
 def test_the_averaged_model_has_constant_parameters_and_the_same_smile():

@@ -215,3 +215,11 @@ def test_vix_needs_no_closed_curve():
 def test_refusals_name_the_cause(name, product, grid, message):
     with pytest.raises(vs.InputError, match=message):
         vs.price(vs.load(name), product, engine=vs.PDE(grid))
+
+
+def test_a_pole_at_an_end_that_is_never_reached():
+    heston = vs.load("heston").with_values(kappa=2, nu=0.25)
+    model = heston.replace(stock="S*(0.8*sqrt(v) + 0.005/sqrt(v))*dB", states={"v": vs.positive(0.04)}, curve=None)
+    for product in (vs.Put(1, 1), vs.VariancePut(0.17, 0.5)):
+        grid, paths = (vs.price(model, product, engine=e, check=False) for e in (vs.PDE(), vs.MonteCarlo(50_000)))
+        assert abs(grid.value - paths.value) < 4 * paths.error
