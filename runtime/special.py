@@ -24,10 +24,11 @@ def kummer_damping(a: Any, u: Any, slope_in: int = 0) -> Any:
         if np.any(where := where & (a > 0) & (u >= 0)):
             arguments = [a[where], u[where]]
             if slope_in:
-                arguments[int(slope_in) - 1] = arguments[int(slope_in) - 1] + _STEP * 1j
+                step = _STEP * np.maximum(arguments[int(slope_in) - 1], 1.0)  # or a slope far out would underflow
+                arguments[int(slope_in) - 1] = arguments[int(slope_in) - 1] + step * 1j
             starts = range(0, len(arguments[0]), _AT_ONCE)
             value = np.concatenate([method(*(part[i : i + _AT_ONCE] for part in arguments)) for i in starts])
-            result[where] = value.imag / _STEP if slope_in else value
+            result[where] = value.imag / step if slope_in else value
     return result
 
 

@@ -87,8 +87,8 @@ class Boundary:
         return pull.sign
 
     def __str__(self) -> str:
-        terms = f"2*b*w - a ~ {self.excess or 0} and a ~ {self.rate or 0}"
-        return f"w = {text(self.end.distance)} has the drift b and the variance rate a, with {terms}"
+        terms = f"variance rate ~ {self.rate or 0}, and 2*w*drift less that rate ~ {self.excess or 0}"
+        return f"w = {text(self.end.distance)} has {terms}"
 
     @property
     def _rate_scale(self) -> Scale:
