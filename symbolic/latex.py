@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 
 from .calculus import split_differential
 from .functions import Jet, to_jets
-from .printer import as_decimal
+from .printer import PositiveTermsFirst, as_decimal
 from .ranges import Range
 from .symbols import Driver, dt
 from .tabulated import Tabulated
@@ -60,7 +60,7 @@ def name(identifier: str) -> str:
     )
 
 
-class _Printer(LatexPrinter):  # type: ignore[misc]
+class _Printer(PositiveTermsFirst, LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         return (
             r"\mathrm{d}" + name(symbol.name[1:]) if isinstance(symbol, Driver) or symbol == dt else name(symbol.name)
@@ -83,9 +83,6 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _print_kummer_damping(self, node: sp.Function, exp: str | None = None) -> str:
         shown = rf"\mathrm{{damping}}\left({', '.join(map(self._print, node.args))}\right)"
         return shown if exp is None else f"{{{shown}}}^{{{exp}}}"
-
-    def _as_ordered_terms(self, total: sp.Add, order: Any = None) -> list[sp.Expr]:
-        return sorted(total.as_ordered_terms(order), key=lambda term: bool(term.as_coeff_Mul()[0].is_negative))
 
 
 def formula(expr: Any) -> str:

@@ -27,7 +27,14 @@ def as_decimal(number: sp.Rational) -> str | None:
     return format(Decimal(digits).scaleb(-places, Context(prec=len(str(digits)))), "g")
 
 
-class _Printer(StrPrinter):  # type: ignore[misc]
+class PositiveTermsFirst:
+    """For any of sympy's printers: v - m reads better than -m + v."""
+
+    def _as_ordered_terms(self, total: sp.Add, order: Any = None) -> list[sp.Expr]:
+        return sorted(total.as_ordered_terms(order), key=lambda term: bool(term.as_coeff_Mul()[0].is_negative))
+
+
+class _Printer(PositiveTermsFirst, StrPrinter):  # type: ignore[misc]
     def _print_Rational(self, number: sp.Rational) -> str:
         return as_decimal(number) or str(super()._print_Rational(number))
 
@@ -37,10 +44,6 @@ class _Printer(StrPrinter):  # type: ignore[misc]
             return str(super()._print_Mul(product))
         tail = str(self.parenthesize(rest, PRECEDENCE["Mul"], strict=True))
         return shown + tail[1:] if tail.startswith("1/") else f"{shown}*{tail}"
-
-    def _as_ordered_terms(self, total: sp.Add, order: Any = None) -> list[sp.Expr]:
-        """v - m reads better than -m + v."""
-        return sorted(total.as_ordered_terms(order), key=lambda term: bool(term.as_coeff_Mul()[0].is_negative))
 
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"

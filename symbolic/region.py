@@ -57,9 +57,6 @@ class Region:
                 claim = sp.Rel(rest, 0, claim.rel_op)
         return _solve((*self.relevant(claim), sp.Not(claim)), seconds)[0] == "unsat"
 
-    def is_empty(self) -> bool:
-        return sp.false in self.facts or _solve(self.facts, _QUERY_SECONDS)[0] == "unsat"
-
     def suggest(self, claim: sp.Basic) -> dict[sp.Symbol, sp.Rational] | None:
         """The solver's guess at a point where `claim` holds. It must be confirmed."""
         answer, values = _solve((*self.facts, claim), _QUERY_SECONDS)
