@@ -43,7 +43,7 @@ def read_fields(given: dict[str, Any]) -> dict[str, Any]:
     for key, allowed in (("curve", [*coefficients, x]), ("variance", coefficients)):
         with located(key):
             fields[key] = None if given[key] is None else scope.expression(given[key], allowed)
-    for key, allowed in (("assume", parameters), ("domain", [*parameters, *states])):
+    for key, allowed in (("assume", parameters), ("domain", [*parameters, *states, t])):
         with located(key):
             fields[key] = scope.relations(given[key], allowed)
     for state, sde in fields["dynamics"].items() if given["calculus"] == "stratonovich" else ():
