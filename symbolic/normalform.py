@@ -13,6 +13,7 @@ from fractions import Fraction
 
 import sympy as sp
 
+from . import deadline
 from .functions import Jet, jet
 from .region import Region
 
@@ -40,6 +41,7 @@ def _is_compound(base: sp.Expr) -> bool:
 def _sum(forms: Iterable[Form]) -> Form:
     total: Form = defaultdict(Fraction)
     for form in forms:
+        deadline.checkpoint()
         for monomial, coefficient in form.items():
             total[monomial] += coefficient
     return {monomial: coefficient for monomial, coefficient in total.items() if coefficient}

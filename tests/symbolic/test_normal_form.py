@@ -1,5 +1,3 @@
-import time
-
 import pytest
 import sympy as sp
 from drawn import expressions
@@ -61,7 +59,7 @@ def test_limits_pass_removable_singularities_only():
 def test_a_time_limit_stops_work_that_never_ends():
     def forever():
         while True:
-            time.sleep(0.001)
+            deadline.checkpoint()
 
     assert deadline.attempt(0.05, forever, "late") == "late"
     assert deadline.attempt(0.05, lambda: deadline.attempt(60, forever, "inner"), "outer") == "outer"
