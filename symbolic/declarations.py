@@ -11,7 +11,8 @@ from .frozen import Table, name_of
 from .functions import BUILT_IN, to_jets
 from .printer import text
 from .ranges import POSITIVE, Declaration
-from .scope import Scope, located, number
+from .reading import bounded, located
+from .scope import Scope, number
 from .symbols import RESERVED, Driver, S, dt, identifier, t, x
 from .tabulated import Tabulated
 
@@ -19,6 +20,10 @@ MAX_NAMES = 500
 
 
 def read_fields(given: dict[str, Any]) -> dict[str, Any]:
+    return bounded(lambda: _fields(given))
+
+
+def _fields(given: dict[str, Any]) -> dict[str, Any]:
     for key in ("name", "description"):
         if not isinstance(given[key], str):
             raise InputError(f"{key}: expected text, not {given[key]!r}")

@@ -7,7 +7,11 @@ import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from ..errors import InputError
+from .sizes import MAX_ORDER, Gauge, require_parts
 from .symbols import t
+
+FEW = 8  # arguments of Min or Max that sympy may compare in pairs, at some milliseconds a pair
 
 
 class kummer_damping(sp.Function):  # type: ignore[misc]
@@ -32,6 +36,30 @@ class kummer_damping(sp.Function):  # type: ignore[misc]
         return lambda a, u: mpmath.hyp1f1(1, a + 1, -1 / u) / (a * u), self.args
 
 
+class Max(sp.Max):  # type: ignore[misc]
+    """sympy's Max, cheap to build and to rebuild however many arguments it has. With few, it is sympy's own."""
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        return _extremum(cls, sp.Max, arguments, options)
+
+
+class Min(sp.Min):  # type: ignore[misc]
+    """As `Max`."""
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        return _extremum(cls, sp.Min, arguments, options)
+
+
+def _extremum(wide: Any, plain: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    flat = {part for whole in map(sp.S, arguments) for part in (whole.args if isinstance(whole, plain) else [whole])}
+    numbers = {part for part in flat if part.is_number}
+    if len(flat) > FEW and numbers:
+        flat = (flat - numbers | {plain(*numbers)}) - {plain.identity}
+    if len(flat) <= FEW:
+        return plain(*flat, **options)
+    return plain.__new__(wide, *flat, evaluate=False)
+
+
 UNARY = {
     function.__name__: function
     for function in (
@@ -39,7 +67,7 @@ UNARY = {
         *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.asinh),
     )
 } | {"abs": sp.Abs, "ln": sp.log}
-VARIADIC = {"Min": sp.Min, "Max": sp.Max, "min": sp.Min, "max": sp.Max}
+VARIADIC = {"Min": Min, "Max": Max, "min": Min, "max": Max}
 BUILT_IN = (*UNARY, *VARIADIC, "Piecewise", "diff", "kummer_damping")
 
 BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.erf, sp.atan, sp.asin, sp.acos, kummer_damping)
@@ -107,8 +135,8 @@ def to_jets(expr: sp.Basic) -> sp.Basic:
         return jet(expr.func.__name__, 0, to_jets(expr.args[0]))
     if isinstance(expr, sp.Derivative):
         result = to_jets(expr.expr)
-        for variable in expr.variables:
-            result = diff(result, variable)
+        for variable, times in expr.variable_count:
+            result = written_derivative(result, variable, times)
         return result
     if isinstance(expr, sp.Subs):
         return to_jets(expr.expr).xreplace(dict(zip(expr.variables, map(to_jets, expr.point), strict=True)))
@@ -174,6 +202,19 @@ def diff(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     if not expr.has(variable):
         return sp.S.Zero
     return _derivative(to_piecewise(expr, variable), variable, {})
+
+
+def written_derivative(expr: sp.Expr, variable: sp.Expr, times: sp.Expr) -> sp.Expr:
+    """A derivative that a spec asks for. Each order can multiply the size, so each is measured."""
+    if not variable.is_Symbol or not times.is_Integer or times > MAX_ORDER:
+        raise InputError(f"a derivative is taken in a name, and at most {MAX_ORDER} times")
+    gauge = Gauge()
+    for _ in range(times):
+        for node in expr.atoms(sp.Mul, sp.Min, sp.Max):  # each argument that moves brings a copy of the others
+            require_parts(sum(part.has(variable) for part in node.args) * gauge.measure(node).parts)
+        expr = diff(expr, variable)
+        gauge.measure(expr)
+    return expr
 
 
 def _derivative(expr: sp.Expr, variable: sp.Symbol, seen: dict[sp.Expr, sp.Expr]) -> sp.Expr:

@@ -6,22 +6,20 @@ product   = signed {("*" | "/") signed}       signed = {"+" | "-"} atom [("**" |
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
 from itertools import pairwise
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import sympy as sp
 
 from ..errors import InputError, unknown
-from . import functions
+from . import functions, sizes
 from .ranges import Range
 
 MAX_LENGTH = 200_000
 MAX_DEPTH = 60
-MAX_DIGITS = 400  # of a number as written, and of its power of ten
-MAX_EXPONENT = 1000
-MAX_BITS = 20_000  # of a number that a power produces
+MAX_NUMERAL = 4000  # characters, and the power of ten: room for any number within sizes.MAX_DIGITS, as a decimal
 
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–‐‑", "-") | dict.fromkeys("×·⋅∗", "*") | {"÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "∞": "oo"}
@@ -47,6 +45,7 @@ class Parser:
         self._tokens.append(("end", "", len(self._text)))
         self._names, self._functions = names, declared_functions
         self._position = self._depth = 0
+        self._gauge = sizes.Gauge()
 
     def expression(self) -> sp.Expr:
         result = self._number_valued(self._condition())
@@ -91,10 +90,21 @@ class Parser:
         shown = self._text[max(0, start - 30) : start + 30]
         raise InputError(f"{cause} (at character {start + 1}, near {shown!r})")
 
+    def _built(self, build: Callable[..., sp.Basic], *parts: Any) -> sp.Basic:
+        """`build(*parts)`, measured before anything is built upon it."""
+        try:
+            result = build(*parts)
+            self._gauge.measure(result)
+        except InputError as error:
+            self._fail(str(error), 1)
+        if result in (sp.nan, sp.zoo):  # or sympy would make 1/(1/0) zero
+            self._fail("the expression is not a finite real number: look for a division by zero", 1)
+        return result
+
     def _number_valued(self, factors: Factors) -> sp.Expr:
         if not all(isinstance(factor, sp.Expr) for factor in factors):
             self._fail("a comparison stands where a number is needed")
-        return sp.Mul(*factors)
+        return factors[0] if len(factors) == 1 else self._built(_product, factors)
 
     def _truth_valued(self, factors: Factors) -> sp.Basic:
         if len(factors) != 1 or isinstance(factors[0], sp.Expr):
@@ -130,13 +140,13 @@ class Parser:
         terms = [self._product()]
         while self._peek() in ("+", "-"):
             terms.append(self._product())
-        return terms[0] if len(terms) == 1 else [sp.Add(*map(self._number_valued, terms))]
+        return terms[0] if len(terms) == 1 else [self._built(sp.Add, *map(self._number_valued, terms))]
 
     def _product(self) -> Factors:
         factors = self._signed()
         while sign := self._take("*", "/"):
             more = self._signed()
-            factors += more if sign == "*" else [1 / self._number_valued([factor]) for factor in more]
+            factors += more if sign == "*" else [self._built(_power, self._number_valued([f]), -1) for f in more]
         return factors
 
     def _signed(self) -> Factors:
@@ -148,18 +158,8 @@ class Parser:
         else:
             result = self._atom()
             if self._take("**", "^"):
-                result = [self._power(self._number_valued(result), self._number_valued(self._signed()))]
+                result = [self._built(_power, self._number_valued(result), self._number_valued(self._signed()))]
         self._depth -= 1
-        return result
-
-    def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-        size = max(abs(term.as_coeff_Mul()[0]) for term in sp.Add.make_args(exponent))
-        bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=0)
-        if size.is_Rational and (size > MAX_EXPONENT or size * bits > MAX_BITS):
-            self._fail(f"the power is too large; exponents go up to {MAX_EXPONENT}, numbers to {MAX_BITS} bits", 1)
-        result = base**exponent
-        if result.is_Pow and result.exp.is_Rational and abs(result.exp) > MAX_EXPONENT:
-            self._fail(f"the power is too large; exponents go up to {MAX_EXPONENT}", 1)
         return result
 
     def _atom(self) -> Factors:
@@ -172,9 +172,7 @@ class Parser:
             self._fail(f"unexpected {token!r}" if token else "the expression ends too soon")
         self._position += 1
         if kind == "number":
-            if len(token) > MAX_DIGITS or abs(int(token.lower().partition("e")[2] or 0)) > MAX_DIGITS:
-                self._fail(f"the number is too long; the limit is {MAX_DIGITS} digits", 1)
-            return [sp.Rational(*Fraction(token).as_integer_ratio())]
+            return [self._built(_numeral, token)]
         if token in self._functions or (token in functions.BUILT_IN and self._peek() == "("):
             return [self._call(token)]
         if token in self._names:
@@ -193,40 +191,19 @@ class Parser:
         while self._take(","):
             arguments.append(self._argument(name))
         self._expect(")")
-        try:
-            return self._apply(name, order, arguments)
-        except InputError:
-            raise
-        except (TypeError, ValueError):
-            self._fail(f"an argument of {name} is not a real number", 1)
+        return self._built(self._apply, name, order, arguments)
 
     def _apply(self, name: str, order: int, arguments: list[sp.Basic]) -> sp.Expr:
-        if name == "Piecewise":
-            if arguments[-1][1] != sp.true:
-                self._fail("Piecewise needs a last piece (value, True) for all other cases", 1)
-            return sp.Piecewise(*arguments)
-        if name in functions.VARIADIC:
-            return functions.VARIADIC[name](*arguments)
-        if name == "diff":
-            result, variable, times = [*arguments, sp.S.One][:3] if len(arguments) in (2, 3) else [sp.nan] * 3
-            if not isinstance(variable, sp.Symbol) or times not in range(1, 9):
-                self._fail("write diff(expression, variable), or diff(expression, variable, n) with n up to 8", 1)
-            for _ in range(times):
-                result = functions.diff(result, variable)
-            return result
-        if name == "kummer_damping":
-            if len(arguments) != 2:
-                self._fail(f"{name} takes two arguments, not {len(arguments)}", 1)
-            return functions.kummer_damping(*arguments)
-        if len(arguments) != 1:
-            self._fail(f"{name} takes one argument, not {len(arguments)}", 1)
         if name in self._functions:
-            return functions.jet(name, order, arguments[0])
-        if name == "exp":  # sympy turns exp(n*log(a)) into a**n
-            for term in sp.Add.make_args(arguments[0]):
-                if (size := term.as_coeff_Mul())[1].func is sp.log:
-                    self._power(size[1].args[0], size[0])
-        return functions.UNARY[name](arguments[0])
+            return functions.jet(name, order, _only(name, arguments))
+        try:
+            return _built_in(name, arguments)
+        except InputError:
+            raise
+        except NotImplementedError as error:
+            raise InputError(str(error)) from None
+        except (TypeError, ValueError):
+            raise InputError(f"an argument of {name} is not a real number") from None
 
     def _argument(self, function: str) -> sp.Basic:
         if function != "Piecewise":
@@ -239,3 +216,46 @@ class Parser:
         when = sp.true if always else self._truth_valued(self._condition())
         self._expect(")")
         return sp.Tuple(value, when)
+
+
+def _numeral(token: str) -> sp.Rational:
+    if len(token) > MAX_NUMERAL or abs(int(token.lower().partition("e")[2] or 0)) > MAX_NUMERAL:
+        raise InputError(f"a number is too long; the limit is {sizes.MAX_DIGITS} digits")
+    return sp.Rational(*Fraction(token).as_integer_ratio())
+
+
+def _product(factors: Factors) -> sp.Expr:
+    sizes.require_product(factors)
+    return sp.Mul(*factors)
+
+
+def _power(base: sp.Expr, exponent: sp.Expr | int) -> sp.Expr:
+    sizes.require_exponent(sp.S(exponent))
+    return base**exponent
+
+
+def _only(name: str, arguments: list[sp.Basic]) -> sp.Expr:
+    if len(arguments) != 1:
+        raise InputError(f"{name} takes one argument, not {len(arguments)}")
+    return arguments[0]
+
+
+def _built_in(name: str, arguments: list[sp.Basic]) -> sp.Expr:
+    if name == "Piecewise":
+        if arguments[-1][1] != sp.true:
+            raise InputError("Piecewise needs a last piece (value, True) for all other cases")
+        return sp.Piecewise(*arguments)
+    if name in functions.VARIADIC:
+        return functions.VARIADIC[name](*arguments)
+    if name == "diff":
+        expr, variable, times = [*arguments, sp.S.One][:3] if len(arguments) in (2, 3) else [sp.nan] * 3
+        if not isinstance(variable, sp.Symbol) or times not in range(1, 9):
+            raise InputError("write diff(expression, variable), or diff(expression, variable, n) with n up to 8")
+        return functions.written_derivative(expr, variable, times)
+    if name == "kummer_damping":
+        if len(arguments) != 2:
+            raise InputError(f"{name} takes two arguments, not {len(arguments)}")
+        return functions.kummer_damping(*arguments)
+    if name == "exp":
+        sizes.require_exponential(arguments[0])
+    return functions.UNARY[name](_only(name, arguments))

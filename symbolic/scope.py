@@ -1,9 +1,8 @@
 """Turns what a user wrote, as text or in sympy, into the exact expressions that a model holds."""
 
-import contextlib
 import math
 import numbers
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import attrs
@@ -13,11 +12,14 @@ from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from ..errors import InputError, unknown
 from . import functions
-from .parser import Parser
+from .parser import MAX_DEPTH, Parser
 from .printer import text
 from .ranges import Range
+from .reading import bounded, located as located
+from .sizes import MAX_ORDER, Gauge
 from .symbols import RESERVED, intended
 
+_SURELY_SHORT = 200  # parts: so few fit in a line of a spec file, however long the names and numbers
 _NODES = (
     *(sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Tuple, functions.kummer_damping),
     *(sp.Rel, sp.And, sp.Or, sp.Not, sp.ITE, BooleanAtom, type(sp.pi), type(sp.E)),
@@ -25,17 +27,10 @@ _NODES = (
 )
 
 
-@contextlib.contextmanager
-def located(place: object) -> Iterator[None]:
-    """Put a file or key in front of the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
 def number(value: Any) -> float:
     """A finite float from a Python, numpy or sympy number."""
+    if isinstance(value, sp.Basic):
+        Gauge().measure(value)
     if isinstance(value, bool) or not (isinstance(value, numbers.Real) or getattr(value, "is_comparable", False)):
         raise InputError(f"expected a number, not {str(value)[:60]!r}")
     try:
@@ -55,6 +50,9 @@ class Scope:
     functions: Collection[str]
 
     def expression(self, source: Any, allowed: Iterable[sp.Symbol], with_functions: bool = True) -> sp.Expr:
+        return bounded(lambda: self._expression(source, allowed, with_functions))
+
+    def _expression(self, source: Any, allowed: Iterable[sp.Symbol], with_functions: bool) -> sp.Expr:
         if isinstance(source, str):
             source = Parser(source, self.names, self.functions).expression()
         elif not isinstance(source, sp.Basic):
@@ -90,11 +88,14 @@ class Scope:
 
     def _exact(self, source: sp.Basic, allowed: set[sp.Symbol], with_functions: bool) -> sp.Basic:
         """Plain symbols, rationals for floats, and nothing that a spec file could not hold."""
+        gauge = Gauge()
+        gauge.measure(source)
         for call in source.atoms(AppliedUndef):
             if call.func.__name__ not in self.functions:
                 raise InputError(unknown("function", call.func.__name__, self.functions))
             if len(call.args) != 1:
                 raise InputError(f"{call.func.__name__} takes one argument, not {len(call.args)}")
+        source = _with_cheap_extremes(source)
         source = source.xreplace({n: intended(number(n)) for n in source.atoms(sp.Float)})
         source = source.replace(sp.Heaviside, lambda u, mid: sp.Piecewise((0, u < 0), (1, u > 0), (mid, True)))
         source = functions.to_jets(source)
@@ -106,16 +107,41 @@ class Scope:
                 reserved = "the reserved name " if symbol.name in RESERVED else ""
                 raise InputError(f"{reserved}{symbol.name} cannot appear here; this may depend on {usable}")
         result = functions.as_real(source.xreplace({s: self.names[s.name] for s in source.free_symbols}))
+        size = gauge.measure(result)
         _require_supported(result, with_functions)
+        if size.parts > _SURELY_SHORT or size.levels > MAX_DEPTH // 3:
+            self._require_savable(result)
         return functions.from_jets(result)
+
+    def _require_savable(self, expr: sp.Basic) -> None:
+        """Written out, it must be within the limits on text too."""
+        with located("as it would be saved"):
+            parser = Parser(text(expr), self.names, self.functions)
+            if isinstance(expr, sp.Expr):
+                parser.expression()
+            else:
+                parser.condition()
+
+
+def _with_cheap_extremes(source: sp.Basic) -> sp.Basic:
+    def cheap(node: sp.Basic) -> sp.Basic:
+        return functions.VARIADIC[node.func.__name__](*node.args)
+
+    return source.replace(lambda node: node.func in (sp.Min, sp.Max) and len(node.args) > functions.FEW, cheap)
+
+
+def _is_complex(node: sp.Basic) -> bool:
+    return isinstance(node, sp.Pow | sp.log | sp.asin | sp.acos) and node.is_number and node.is_real is False
 
 
 def _require_supported(node: sp.Basic, with_functions: bool) -> None:
     if isinstance(node, functions.Jet):
         if not with_functions:
             raise InputError(f"the function {node.function} cannot appear here")
+        if node.order > MAX_ORDER:
+            raise InputError(f"{node.function} is differentiated {node.order} times; the limit is {MAX_ORDER}")
         return _require_supported(node.argument, with_functions)
-    if node in (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or (node.is_Pow and node.is_number and node.is_real is False):
+    if node in (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or _is_complex(node):
         raise InputError("the expression is not a finite real number: look for a division by zero or a negative root")
     if not issubclass(type(node), _NODES):
         raise InputError(f"{node.func.__name__} is not supported; a spec may use {', '.join(functions.BUILT_IN)}")

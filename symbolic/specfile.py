@@ -11,22 +11,41 @@ from .frozen import name_of
 from .model import Model
 from .printer import text
 from .ranges import POSITIVE, REAL, Declaration
+from .reading import bounded
 from .swaprates import SwapRateModel
 from .tabulated import Tabulated
 
 FORMAT = 1
+MAX_KEY_PARTS = 16  # tomllib's work grows with the square of their number; a spec needs four
 
 _PLAIN = ("name", "description", "drivers", "calculus", "curve", "variance", "assume", "domain")
 _TABLES = ("parameters", "functions", "states", "stock", "correlations", "swap_rate")
 _OF_SWAP_RATES = ("format", "name", "description", "assume", "parameters", "swap_rate")
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^"\\]|"(?!""))*+"{0,5}|"(?:\\.|[^"\\\n])*+"?|' r"'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[^.,=\n]*+){{{MAX_KEY_PARTS}}}")
 
 
 def from_toml(source: str, default_name: str = "model") -> Model | SwapRateModel:
     """The model that the text of a spec file declares."""
+    return bounded(lambda: _model(_parsed(source), default_name))
+
+
+def _parsed(source: str) -> dict[str, Any]:
+    bare = _TEXT_OR_COMMENT.sub(lambda found: "_" + "\n" * found.group().count("\n"), source)
+    if long_key := _LONG_KEY.search(bare):
+        line = bare.count("\n", 0, long_key.start())
+        start = source.split("\n")[line][:30]
+        raise InputError(f"line {line + 1}: the key in {start!r}... has more than {MAX_KEY_PARTS} dotted parts")
     try:
-        document = tomllib.loads(source)
+        return tomllib.loads(source)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {str(error)[:200]}") from None
+
+
+def _model(document: dict[str, Any], default_name: str) -> Model | SwapRateModel:
     version = document.get("format", 1)
     if type(version) is not int or version < 1:
         raise InputError(f"format: expected a whole number from 1, not {version!r}")

@@ -11,6 +11,7 @@ t = sp.Symbol("t")  # calendar time
 S = sp.Symbol("S")  # the driftless stock
 dt = sp.Symbol("dt")
 
+MAX_NAME = 200
 RESERVED = {"x": x, "t": t, "S": S, "dt": dt, "pi": sp.pi, "oo": sp.oo}
 
 
@@ -30,6 +31,8 @@ def drivers(names: str) -> tuple[Driver, ...]:
 def identifier(name: object) -> str:
     if not isinstance(name, str) or not name.isidentifier():
         raise InputError(f"{name!r} is not a name: use letters, digits and underscores, and start with a letter")
+    if len(name) > MAX_NAME:
+        raise InputError(f"the name {name[:20]}... has {len(name):,} characters; the limit is {MAX_NAME}")
     return name
 
 
