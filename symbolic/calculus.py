@@ -12,6 +12,7 @@ from .printer import text
 from .symbols import dt, t
 
 Loadings = tuple[sp.Expr, ...]
+_MOST_ROOTS = 2
 
 
 def split_differential(sde: sp.Expr, drivers: Sequence[sp.Symbol]) -> tuple[sp.Expr, Loadings]:
@@ -33,6 +34,35 @@ def may_jump(loadings: Loadings, variables: Sequence[sp.Symbol]) -> bool:
     return any(switch.has(*variables) for switch in signs | sp.Tuple(*loadings).atoms(sp.Rel))
 
 
+def _is_root(node: sp.Basic) -> bool:
+    return bool(node.is_Pow and node.exp.is_Rational and node.exp.q == 2)
+
+
+@functools.lru_cache(maxsize=1024)
+def _roots_cancelled(rate: sp.Expr) -> sp.Expr:
+    """A covariance without the roots that its loadings needed, as those of a matrix root do, if they all cancel.
+
+    Only sqrt(u)**2 = u is used, so the two forms are equal wherever the loadings are defined.
+    """
+    divisors = [p.base for p in rate.atoms(sp.Pow) if p.exp.is_negative and p.exp.is_Integer and p.base.is_Add]
+    radicands = {p.base for divisor in divisors for p in divisor.atoms(sp.Pow) if _is_root(p)}
+    if not rate.is_Add or not 0 < len(radicands) <= _MOST_ROOTS or rate.has(sp.Piecewise):
+        return rate
+    names = {radicand: sp.Dummy() for radicand in sp.ordered(radicands)}
+    powers = {p: names[p.base] ** p.exp.p for p in rate.atoms(sp.Pow) if _is_root(p) and p.base in names}
+    top, bottom = sp.together(rate.xreplace(powers)).as_numer_denom()
+    if not (top.is_polynomial(*names.values()) and bottom.is_polynomial(*names.values())):
+        return rate
+    for radicand, root in names.items():
+        square = radicand.xreplace(powers)
+        top, bottom = (
+            sp.Add(*(c * square ** (n // 2) * root ** (n % 2) for (n,), c in sp.Poly(part, root).terms()))
+            for part in (top, bottom)
+        )
+    plain = sp.factor(sp.cancel(top / bottom))
+    return rate if plain.has(*names.values(), sp.nan, sp.zoo) else plain
+
+
 @attrs.frozen(slots=False)
 class Diffusion:
     """A system in Itô form. Declared functions appear in it as `Jet`s."""
@@ -46,7 +76,7 @@ class Diffusion:
     def bracket(self, left: Loadings, right: Loadings) -> sp.Expr:
         """The covariation rate of two processes with these loadings."""
         pairs = ((j, k) for j, a in enumerate(left) if a != 0 for k, b in enumerate(right) if b != 0)
-        return sp.Add(*(left[j] * right[k] * self.correlation[j, k] for j, k in pairs))
+        return _roots_cancelled(sp.Add(*(left[j] * right[k] * self.correlation[j, k] for j, k in pairs)))
 
     def covariance(self, a: sp.Symbol, b: sp.Symbol) -> sp.Expr:
         """d<a, b>/dt."""

@@ -1,5 +1,6 @@
 """Rigorous evaluation at a point: exact while everything is rational, and in 256-bit intervals beyond."""
 
+import itertools
 import math
 import operator
 from collections.abc import Callable, Mapping
@@ -10,6 +11,8 @@ from typing import Any
 import mpmath
 import sympy as sp
 
+from .functions import kummer_damping
+
 Point = Mapping[sp.Symbol, sp.Expr]
 Enclosure = Any  # a Fraction, or an mpmath interval
 
@@ -18,6 +21,8 @@ _iv.prec = 256
 _mp = mpmath.MPContext()
 _mp.prec = 320
 _LARGEST_ARGUMENT = 10**9  # exp or sin of more would take unbounded time
+_LONGEST_SERIES = 400  # the 1/u from which the expansion of kummer_damping in u is used
+_EXPANSION_TERMS = 40
 
 # The signs of lhs - rhs that each relation allows.
 SIGNS_OF = {
@@ -96,6 +101,43 @@ def _monotone(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return enclose
 
 
+def _kummer_damping(a: Enclosure, u: Enclosure) -> Enclosure:
+    """With z = 1/u it is z times the integral of exp(-z s) (1 - s)**(a - 1) over [0, 1]."""
+    if _sign(a) <= 0 or _sign(u) < 0:
+        raise UndecidedError
+    if _sign(u) == 0:
+        return Fraction(1)
+    z = 1 / _interval(u)
+    return (_kummer_series if z.b < _LONGEST_SERIES else _kummer_expansion)(_interval(a), z)
+
+
+def _kummer_series(a: Any, z: Any) -> Any:
+    """z exp(-z) times the sum of z**n/(n! (a + n)). Past n = 2 z the terms halve, so the rest is less than the last."""
+    total, power, halving = _iv.mpf(0), _iv.mpf(1), 2 * float(z.b) + 1
+    for n in itertools.count():
+        total += (term := power / (a + n))
+        if n > halving and (term * 2**250).b < total.a:
+            break
+        power *= z / (n + 1)
+    return z * _iv.exp(-z) * (total + term * _iv.mpf([0, 1]))
+
+
+def _kummer_expansion(a: Any, z: Any) -> Any:
+    """The sum of (1 - a)_n u**n, from Taylor's formula for (1 - s)**(a - 1) on [0, 1/2].
+
+    The integral beyond 1/2 is at most z exp(-z/2)/a. Carrying the n-th term on to infinity adds at most
+    2**(n + 1) exp(-z/4) times that term, and Lagrange's remainder is at most 2**(n + 1) times the first term left out.
+    """
+    total, term = _iv.mpf(0), _iv.mpf(1)
+    tail = _iv.exp(-min(z.a, _iv.mpf(4000)) / 4)  # at least exp(-z/4)
+    error = 4 * tail / a  # z exp(-z/4) is less than 4
+    for n in range(_EXPANSION_TERMS):
+        total += term
+        error += abs(term) * 2 ** (n + 1) * tail
+        term *= (n + 1 - a) / z
+    return total + (error + abs(term) * 2 ** (_EXPANSION_TERMS + 1)) * _iv.mpf([-1, 1])
+
+
 _FUNCTIONS: dict[Any, Callable[[Any], Any]] = {
     sp.sin: _iv.sin,
     sp.cos: _iv.cos,
@@ -165,6 +207,8 @@ class Evaluator:
             return reduce(lambda a, b: _combine(operator.add if expr.is_Add else operator.mul, a, b), arguments)
         if expr.is_Pow:
             return _power(*arguments)
+        if isinstance(expr, kummer_damping):
+            return _kummer_damping(*arguments)
         if isinstance(expr, sp.Min | sp.Max):
             side = 1 if isinstance(expr, sp.Max) else -1
             return reduce(lambda a, b: a if side * _sign(_combine(operator.sub, a, b)) >= 0 else b, arguments)
