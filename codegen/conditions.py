@@ -5,6 +5,7 @@ import sympy as sp
 from ..symbolic.admissible import ROUNDING
 from ..symbolic.model import Model
 from ..symbolic.printer import text
+from ..symbolic.symbols import t
 from ..symbolic.verdicts import CheckResult
 from .names import Names
 from .printers import ExactPrinter
@@ -17,7 +18,8 @@ _IDENTITIES = ("hjm", "short_variance")  # these do fail at other values, where 
 def constraints(model: Model, names: Names, with_states: bool = True) -> Group:
     declared = (*model.parameters.items(), *(model.states.items() if with_states else ()))
     relations = [bound for symbol, entry in declared for bound in entry.range.relations(symbol)]
-    return Group("(", [condition(r, names, rounded=True) for r in (*relations, *model.assume, *model.domain)], ")")
+    today = [relation.xreplace({t: sp.S.Zero}) for relation in model.domain]
+    return Group("(", [condition(r, names, rounded=True) for r in (*relations, *model.assume, *today)], ")")
 
 
 def guard(result: CheckResult, model: Model, names: Names) -> Group:

@@ -7,6 +7,7 @@
 import sympy as sp
 
 from ..symbolic.functions import to_jets
+from ..symbolic.memory import recall
 from ..symbolic.model import Model
 from ..symbolic.structure import Chart, U, structure_of
 from ..symbolic.symbols import S, t
@@ -63,10 +64,7 @@ def _row(step: Step, table: sp.Symbol, matrix: _Matrix, row: int, values: list[s
 
 
 def _cached(model: Model, key: str) -> _Matrix:
-    if key not in model.shared:
-        model.shared[key] = _means(model) if key == "means" else _gaussian(model)[0]
-    matrix: _Matrix = model.shared[key]
-    return matrix
+    return recall(model.shared, key, lambda: _means(model) if key == "means" else _gaussian(model)[0])
 
 
 def _mean_row(step: Step, name: str, row: int) -> sp.Expr:

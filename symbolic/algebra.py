@@ -1,13 +1,13 @@
 """Readable forms of expressions, by way of the normal form."""
 
-import functools
 from collections import defaultdict
 from collections.abc import Collection
 
 import sympy as sp
 
 from . import deadline
-from .normalform import Form, Normaliser, to_expr
+from .memory import remembered
+from .normalform import Form, Normaliser, is_factorable, to_expr
 from .region import Region
 
 
@@ -16,7 +16,7 @@ def is_zero(expr: sp.Expr, region: Region | None = None) -> bool:
     return bool(expr == 0) or Normaliser(region or Region()).is_zero(expr)
 
 
-@functools.lru_cache(maxsize=4096)
+@remembered(4096)
 def factored(expr: sp.Expr, region: Region | None = None) -> sp.Expr:
     """`expr` over one denominator, cancelled and factored."""
     if expr.is_Atom:
@@ -26,7 +26,9 @@ def factored(expr: sp.Expr, region: Region | None = None) -> sp.Expr:
         return hidden.xreplace({name: wave for wave, name in waves.items()})  # the normal form has them complex
     normaliser = Normaliser(region or Region())
     polynomial, restore = normaliser.as_polynomial(normaliser.reduced(expr))
-    return _join_exponentials(restore(sp.factor(polynomial)))
+    return _join_exponentials(
+        restore(sp.factor(polynomial) if is_factorable(polynomial) else sp.factor_terms(polynomial))
+    )
 
 
 def _join_exponentials(expr: sp.Expr) -> sp.Expr:

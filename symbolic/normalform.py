@@ -22,6 +22,7 @@ Form = dict[Monomial, Fraction]
 
 _ONE: Monomial = frozenset()
 _FEW_DENOMINATORS = 6
+_HIGHEST_DEGREE = 200
 _THROUGH_EXP = (sp.sinh, sp.cosh, sp.tanh, sp.sin, sp.cos, sp.tan)
 
 
@@ -65,6 +66,11 @@ def _times(left: Form, right: Form) -> Form:
 def to_expr(form: Form) -> sp.Expr:
     terms = (sp.Mul(sp.Rational(c), *(b**e for b, e in m)) for m, c in form.items())
     return sp.Add(*terms)
+
+
+def is_factorable(polynomial: sp.Expr) -> bool:
+    """sympy writes out every power up to the degree, and exp(-0.01441 t) + exp(-144.1 t) has degree 10,000."""
+    return all(abs(power.exp) <= _HIGHEST_DEGREE for power in polynomial.atoms(sp.Pow) if power.exp.is_Integer)
 
 
 class Normaliser:
@@ -268,7 +274,7 @@ class Normaliser:
         top, bottom = sp.together(polynomial).as_numer_denom()
         constant, factors = sp.S.One, []
         for part, side in ((top, 1), (bottom, -1)):
-            content, found = sp.factor_list(part)
+            content, found = sp.factor_list(part) if is_factorable(part) else _common_factors(part)
             if content == 0:
                 return sp.S.One, [(sp.Dummy(), sp.S.One)]
             constant *= content**side
@@ -310,6 +316,12 @@ class Normaliser:
         names = {key: key[0] if key[0].is_Symbol and key[1] == units[key] == 1 else sp.Dummy() for key in ordered}
         back = {name: base ** (rest * units[base, rest]) for (base, rest), name in names.items()}
         return build(form), lambda expr: expr.xreplace(back)
+
+
+def _common_factors(polynomial: sp.Expr) -> tuple[sp.Rational, list[tuple[sp.Expr, sp.Expr]]]:
+    """As `sp.factor_list`, but only what all terms share is taken out."""
+    content, product = sp.factor_terms(polynomial).as_coeff_Mul()
+    return content, [factor.as_base_exp() for factor in sp.Mul.make_args(product)]
 
 
 def _has_quotient(expr: sp.Expr) -> bool:

@@ -12,6 +12,7 @@ from . import smt
 from .frozen import name_of
 from .functions import Jet, kummer_damping
 from .intervals import SIGNS_OF
+from .memory import remembered
 from .ranges import Range
 from .symbols import t, x
 
@@ -138,7 +139,7 @@ class Region:
         return ANY
 
 
-@functools.lru_cache(maxsize=4096)
+@remembered(4096)
 def _solve(formulas: tuple[sp.Basic, ...], seconds: float) -> tuple[str, dict[sp.Symbol, sp.Rational]]:
     return smt.solve(formulas, seconds)
 

@@ -4,10 +4,12 @@ Every operation that is not polynomial gets a name, and facts that are true of i
 point is a model of the encoding, and "unsat" is a proof. A model of the encoding need not be a real point.
 """
 
+import contextlib
 import itertools
 import math
 import re
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -19,6 +21,11 @@ from .intervals import Evaluator
 
 _LARGEST_ROOT = 12  # higher roots are treated as general powers
 _LARGEST_FAMILY = 10  # for facts about pairs
+_STEPS_A_SECOND = 300_000  # for each search
+_PATIENCE = 2  # how many times longer than their due those steps may take
+_PREPARE = "simplify propagate-values solve-eqs elim-term-ite"
+# The order of the variables decides how hard a problem is. z3's own portfolio, `qfnra`, switches by the wall clock.
+_SEARCHES = ("qfnra-nlsat", "(using-params qfnra-nlsat :shuffle_vars true :seed 11)")
 
 
 def _number(value: sp.Rational | Fraction | int) -> str:
@@ -200,30 +207,56 @@ def _units(formulas: Sequence[sp.Basic]) -> dict[sp.Expr, sp.Rational]:
 
 
 def solve(formulas: Sequence[sp.Basic], seconds: float) -> tuple[str, dict[sp.Symbol, sp.Rational]]:
-    """ "unsat", "sat" or "unknown", and with "sat" the solver's values, irrational ones rounded."""
+    """ "unsat", "sat" or "unknown", and with "sat" the solver's values, irrational ones rounded.
+
+    `seconds` is turned into a count of z3's own steps, so an "unknown" that comes of it is the same on every run.
+    """
+    encoding = Encoding(formulas)
+    for search in _SEARCHES:
+        answer, values = _search(encoding, search, seconds)
+        if answer in ("sat", "unsat"):
+            return answer, values
+    return "unknown", {}
+
+
+def _search(encoding: Encoding, search: str, seconds: float) -> tuple[str, dict[sp.Symbol, sp.Rational]]:
+    """Steps on huge numbers are slow, so CPU time is limited too.
+
+    z3's timer reads the wall clock. If it rings before the CPU time is spent, the search is run again with a longer one.
+    """
+    problem = f"(set-option :rlimit {max(1, int(seconds * _STEPS_A_SECOND))})(set-logic QF_NRA){encoding.script()}"
+    allowed = min(_PATIENCE * seconds, deadline.remaining())
+    timer = 1.25 * allowed + 0.01
+    while True:
+        with _solver() as ask:
+            began, began_on_wall = deadline.clock(), time.monotonic()
+            answer = ask(f"{problem}(check-sat-using (try-for (then {_PREPARE} {search}) {math.ceil(1000 * timer)}))")
+            if answer == "sat":
+                names = encoding.symbols.items()
+                return answer, {symbol: _rational(ask(f"(eval {name} :completion true)")) for symbol, name in names}
+            if answer == "unsat" or time.monotonic() - began_on_wall < 0.9 * timer:
+                return answer, {}
+        if deadline.clock() - began >= allowed:
+            deadline.checkpoint()
+            deadline.note_cut()
+            return "unknown", {}
+        timer *= 2
+
+
+@contextlib.contextmanager
+def _solver() -> Iterator[Callable[[str], str]]:
+    """A function from commands to z3's answer, in a context of its own."""
     import z3
 
-    encoding = Encoding(formulas)
-    milliseconds = max(1, int(1000 * min(seconds, deadline.remaining())))
     config = z3.Z3_mk_config()
     context = z3.Z3_mk_context(config)
     z3.Z3_del_config(config)
     handler = z3.Z3_set_error_handler(context, z3.z3_error_handler)
     try:
-        script = f"(set-logic QF_NRA){encoding.script()}(check-sat-using (try-for {_STRATEGY} {milliseconds}))"
-        answer = str(z3.Z3_eval_smtlib2_string(context, script)).strip()
-        if answer != "sat":
-            return answer if answer == "unsat" else "unknown", {}
-        return answer, {
-            symbol: _rational(z3.Z3_eval_smtlib2_string(context, f"(eval {name} :completion true)"))
-            for symbol, name in encoding.symbols.items()
-        }
+        yield lambda commands: str(z3.Z3_eval_smtlib2_string(context, commands)).strip()
     finally:
         z3.Z3_del_context(context)
         del handler
-
-
-_STRATEGY = "(then simplify propagate-values solve-eqs elim-term-ite (or-else (try-for qfnra-nlsat 150) qfnra))"
 
 
 def _rational(printed: str) -> sp.Rational:

@@ -19,6 +19,7 @@ from sympy.polys.rings import PolyElement
 
 _STEPS_BETWEEN_CALLS = 256
 _INNER_STEPS = {
+    "sympy.polys.densebasic": ("dup_strip", "dmp_zero"),
     "sympy.polys.densearith": ("dup_strip", "dmp_strip"),
     "sympy.polys.densetools": ("dup_strip", "dmp_strip"),
     "sympy.polys.galoistools": ("gf_strip",),

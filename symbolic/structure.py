@@ -1,18 +1,20 @@
 """Structure in the equations, found whatever they are called and however they are spelt."""
 
-import functools
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import attrs
 import sympy as sp
 
 from .algebra import factored, is_zero, tidy
 from .calculus import Diffusion, Loadings
-from .functions import diff
+from .functions import Jet, diff
+from .intervals import Evaluator
+from .memory import recall
 from .model import Model
 from .ranges import Range
 from .region import Region, region_of
-from .symbols import S, t
+from .symbols import S, t, x
 
 U = sp.Dummy("U")
 
@@ -51,6 +53,8 @@ class Structure:
     system: Diffusion
     ranges: dict[sp.Symbol, Range]
     region: Region  # the interior
+    start: dict[sp.Symbol, sp.Expr] = attrs.Factory(dict)  # admissible values, to look for a point near
+    _known: dict[str, Any] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
     @property
     def states(self) -> list[sp.Symbol]:
@@ -61,8 +65,38 @@ class Structure:
         variables = self.ranges if variables is None else variables
         if not expr.has(*variables):
             return expr
+        if self._is_seen_to_move(expr, variables):
+            return None
         simpler = factored(expr, self.region)
         return None if simpler.has(*variables) else simpler
+
+    def _is_seen_to_move(self, expr: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
+        """Whether a slope in one of the variables is certainly not zero at a point of the region. Algebra is dearer."""
+        point = recall(self._known, "point", self._inner_point)
+        if point is None or expr.has(sp.Piecewise, sp.sign, sp.Abs, sp.Min, sp.Max):
+            return False
+        for variable in expr.free_symbols.intersection(variables):
+            slope = diff(expr, variable)
+            calls = {call: 1 + sp.Rational(1, 7 + n) for n, call in enumerate(sp.ordered(slope.atoms(Jet)))}
+            if self._allows(calls, point) and Evaluator(point | calls).sign(slope):
+                return True
+        return False
+
+    def _allows(self, calls: dict[Jet, sp.Rational], point: dict[sp.Symbol, sp.Expr]) -> bool:
+        """Whether the declared functions may take these values."""
+        ranges, at = dict(self.region.functions), Evaluator(point | calls)
+        needs = (need for call in calls if not call.order for need in ranges[call.function].relations(call))
+        return len({(call.function, call.order) for call in calls}) == len(calls) and all(map(at.truth, needs))
+
+    def _inner_point(self) -> dict[sp.Symbol, sp.Expr] | None:
+        """A point of the region near the spec's values, at which nothing is likely to vanish by chance."""
+        point = {t: sp.S.Zero, x: sp.S.Zero, S: sp.S.One} | self.start
+        for index, symbol in enumerate(list(point)):
+            nudge = sp.Rational(1, 101 + 6 * index) * (abs(point[symbol]) or 1)
+            trials = (point | {symbol: point[symbol] + side * nudge} for side in (1, -1))
+            own = [fact for fact in self.region.facts if fact.has(symbol)]
+            point = next((trial for trial in trials if all(map(Evaluator(trial).truth, own))), point)
+        return point if all(map(Evaluator(point).truth, self.region.facts)) else None
 
     def linear(self, expr: sp.Expr, charts: Collection[Chart]) -> tuple[sp.Expr, list[sp.Expr]] | None:
         """The constant and the slopes, if `expr` is affine in the charts' coordinates. They may depend on time."""
@@ -84,14 +118,22 @@ class Structure:
             found |= more
         return [z for z in self.ranges if z in found]
 
-    @functools.cached_property
+    @property
     def has_linear_drift(self) -> bool:
         plain = [Chart(z, z, U) for z in self.states]
-        return all(self.linear(self.system.drift[z], plain) is not None for z in self.states)
+        drifts = (self.system.drift[z] for z in self.states)
+        return recall(self._known, "linear", lambda: all(self.linear(drift, plain) is not None for drift in drifts))
 
-    @functools.cached_property
+    @property
     def gaussian(self) -> dict[sp.Symbol, Chart]:
         """The variables that are jointly Gaussian, as they are or in logarithms."""
+        return recall(self._known, "gaussian", self._gaussian)
+
+    @property
+    def square_roots(self) -> dict[sp.Symbol, SquareRoot]:
+        return recall(self._known, "square roots", self._square_roots)
+
+    def _gaussian(self) -> dict[sp.Symbol, Chart]:
         charts = {z: chart for z in self.ranges if (chart := self._flat_chart(z))}
         while wrong := [
             z for z, c in charts.items() if self.linear(self.system.generator(c.forward), charts.values()) is None
@@ -99,8 +141,7 @@ class Structure:
             charts = {z: chart for z, chart in charts.items() if z not in wrong}
         return charts
 
-    @functools.cached_property
-    def square_roots(self) -> dict[sp.Symbol, SquareRoot]:
+    def _square_roots(self) -> dict[sp.Symbol, SquareRoot]:
         return {z: found for z in self.states for chart in self._root_charts(z) if (found := self._square_root(chart))}
 
     def three_halves(self, variance: sp.Expr) -> ThreeHalves | None:
@@ -187,6 +228,8 @@ def _has_kink(expr: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
 
 def structure_of(model: Model) -> Structure:
     if "structure" not in model.shared:
-        model.shared["structure"] = Structure(model.diffusion, model.ranges, region_of(model, interior=True))
+        model.shared["structure"] = Structure(
+            model.diffusion, model.ranges, region_of(model, interior=True), model.point
+        )
     found: Structure = model.shared["structure"]
     return found
