@@ -18,9 +18,11 @@ _MOST_ROOTS = 2
 def split_differential(sde: sp.Expr, drivers: Sequence[sp.Symbol]) -> tuple[sp.Expr, Loadings]:
     """The coefficients of `dt` and of each driver."""
     differentials = (dt, *drivers)
-    coefficients = [diff(sde, differential) for differential in differentials]
+    present = sde.free_symbols
+    coefficients = [diff(sde, differential) if differential in present else sp.S.Zero for differential in differentials]
+    in_edges = sp.Tuple(*sde.atoms(sp.Rel, sp.sign)).free_symbols
     for differential, coefficient in zip(differentials, coefficients, strict=True):
-        if coefficient.has(*differentials) or any(edge.has(differential) for edge in sde.atoms(sp.Rel, sp.sign)):
+        if differential in in_edges or (coefficient != 0 and coefficient.has(*differentials)):
             raise InputError(f"the SDE is not linear in {differential}; each term needs exactly one of dt, dW, ...")
     rest = sde.xreplace(dict.fromkeys(differentials, sp.S.Zero))
     if rest != 0:

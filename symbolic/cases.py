@@ -90,6 +90,8 @@ class Case:
             if len(evident := self.region.evident_signs(expr)) == 1:
                 return min(evident)
             return min(self._choose(expr, [frozenset({sign}) for sign in (-1, 0, 1)]))
+        if len(evident := self.region.evident_signs(expr)) == 1 and not to_piecewise(expr).has(sp.Piecewise):
+            return min(evident)
         if is_zero(expr, self.region):
             return 0
         constant, moving = factored(expr, self.region).as_independent(

@@ -9,19 +9,23 @@ from .region import Region
 from .symbols import S
 
 
-def relative_loadings(system: Diffusion, floor: sp.Expr, region: Region) -> Loadings:
-    """The loadings of log|S - floor|, free of S where it cancels."""
+def relative_loadings(system: Diffusion, floor: sp.Expr, region: Region, variable: sp.Symbol = S) -> Loadings:
+    """The loadings of log|variable - floor|, free of the variable where it cancels."""
 
     def divided(sigma: sp.Expr) -> sp.Expr:
-        rest, with_stock = (sigma / (S - floor)).as_independent(S, as_Add=False)
-        return rest * (with_stock if (cancelled := factored(with_stock, region)).has(S) else cancelled)
+        rest, own = (sigma / (variable - floor)).as_independent(variable, as_Add=False)
+        return rest * (own if (cancelled := factored(own, region)).has(variable) else cancelled)
 
-    return tuple(map(divided, system.loadings[S]))
+    return tuple(map(divided, system.loadings[variable]))
 
 
-def share_system(system: Diffusion, floor: sp.Expr, region: Region) -> Diffusion:
-    """The system under the measure whose numeraire is |S - floor|. Buehler (2006b), equation (5.26)."""
-    relative = relative_loadings(system, floor, region)
+def tilted(system: Diffusion, relative: Loadings, region: Region) -> Diffusion:
+    """The system under the measure of a numeraire whose logarithm has these loadings. Buehler (2006b), (5.26)."""
     gains = {z: system.bracket(row, relative) for z, row in system.loadings.items()}
     gains = {z: tidy(gain, region) if gain.is_Add else gain for z, gain in gains.items()}
     return attrs.evolve(system, drift={z: drift + gains[z] for z, drift in system.drift.items()})
+
+
+def share_system(system: Diffusion, floor: sp.Expr, region: Region) -> Diffusion:
+    """The system under the measure whose numeraire is |S - floor|."""
+    return tilted(system, relative_loadings(system, floor, region), region)

@@ -73,6 +73,9 @@ class Cascade:
                 return "a local martingale that is bounded on one side converges"
             if is_ready:
                 return "a local martingale with locally bounded volatility does not explode"
+        if not end.is_infinite and space.system.drift[z] == 0 and is_ready and not space.in_domain([z]):
+            if not any((sigma / (z - end.at)).has(z) for sigma in space.system.loadings[z]):
+                return "a stochastic exponential with locally bounded volatility stays positive"
         if is_ready and not space.in_domain(space.inputs([z])):
             try:
                 if not (boundary := Boundary(case, space, end)).is_reached():

@@ -4,8 +4,7 @@ import attrs
 import sympy as sp
 
 from ..algebra import factored
-from ..behaviour.feller import Boundary
-from ..behaviour.martingales import find_leak, why_true
+from ..behaviour.martingales import why_true
 from ..behaviour.regularity import is_locally_bounded
 from ..cases import Case, UndecidedError
 from ..expectations import known_means
@@ -15,9 +14,9 @@ from ..series import limit
 from ..structure import structure_of
 from ..symbols import x
 from ..verdicts import CheckResult, Verdict
-from .argument import Inquiry, decide, fails, granted, holds
+from .argument import Inquiry, decide, granted, holds
 from .footing import footing
-from .invariance import limit_witness
+from .local_martingale import decide_function
 
 CLAIM = "G(Z_t; T - t) is a true martingale"
 
@@ -43,17 +42,4 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
         known = known_means(structure_of(model), limit(curve, {x: sp.S.Zero}))
         if not (rest := factored(curve - known, case.region)).has(kummer_damping) and why_true(case, space, rest):
             return holds("It is the mean of a 3/2 process, from the law of its reciprocal (Carr and Sun, Theorem 4).")
-    if why := why_true(case, space, curve):
-        return holds(f"It is a local martingale, and uniformly integrable up to each date since {why}.")
-    if leak := find_leak(case, space, curve):
-        return leaking(model, leak, "G")
-    raise UndecidedError("neither growth bounds nor the integral tests apply")
-
-
-def leaking(model: Model, boundary: Boundary, name: str) -> CheckResult:
-    reason = (
-        f"It is a strict local martingale: {boundary.end} is an entrance boundary at which {name} is as large as "
-        f"the scale function (Kotani 2006). There {boundary}."
-    )
-    assert boundary.rate is not None
-    return fails(reason, limit_witness(model, boundary.end, "a", boundary.rate, {}))
+    return decide_function(case, model, space, curve, "G")

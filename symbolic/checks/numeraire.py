@@ -1,0 +1,184 @@
+"""Whether a local martingale is a true one, by the change of measure that has it as numeraire.
+
+Let N be a local martingale that is not negative, and a function of a diffusion that stays in its box. Up to the first
+exit from the box, N is the density of a measure under which each drift gains its covariance with log N. The mass that N
+loses by a date is the probability of an exit by then under that measure (Buehler 2006b, Proposition 2.10).
+"""
+
+import attrs
+import sympy as sp
+
+from ..algebra import factored
+from ..behaviour.exits import Exit
+from ..behaviour.feedback import find_runaway, why_contained
+from ..behaviour.gaussian import Factors, gaussian_factors
+from ..behaviour.growth import Growth
+from ..behaviour.lyapunov import tame_gauges
+from ..behaviour.regularity import is_locally_bounded
+from ..behaviour.space import End, Space, ends_of
+from ..calculus import Loadings
+from ..cases import Case, UndecidedError
+from ..intervals import Evaluator
+from ..measures import relative_loadings, tilted
+from ..model import Model
+from ..printer import text
+from ..ranges import Range
+from ..specialise import with_numbers
+from ..symbols import S, t, x
+from ..verdicts import CheckResult, Witness
+from .argument import case_of, fails, holds
+from .identity import at_values
+from .invariance import cascade, exit_witness
+
+_FAR = 10**6
+
+
+def floor_of(z: sp.Symbol, bounds: Range) -> End | None:
+    """The finite end of a half-line."""
+    if bool(bounds.lower.is_infinite) == bool(bounds.upper.is_infinite):
+        return None
+    return End(z, -1, bounds.lower) if bounds.upper.is_infinite else End(z, 1, bounds.upper)
+
+
+@attrs.frozen
+class Numeraire:
+    """`relative` holds the loadings of its logarithm. It is a martingale unless one of the ends `goals` is reached."""
+
+    model: Model
+    space: Space
+    relative: Loadings
+    goals: list[End]
+    name: str
+    floor: End | None = None  # where it vanishes
+
+    def decide(self, case: Case) -> CheckResult:
+        """Feller's test is sharp for one factor. For several that are Gaussian, `feedback` is, and is quicker."""
+        if self.floor is not None:
+            z = self.floor.variable
+            case = case.given(*self.space.ranges[z].relations(z))
+        factors = gaussian_factors(case, self.space, self.relative)
+        if factors is None:
+            return self._by_exits(case)
+        if len(factors.coordinates) == 1:
+            try:
+                return self._by_exits(case)
+            except UndecidedError:
+                if found := self._by_feedback(case, factors):
+                    return found
+                raise
+        if found := self._by_feedback(case, factors):
+            return found
+        # The tests that take one state at a time are slow on exponentials, so only the spec's own case gets them.
+        if factors.is_exponential and not (case.may_split and case.branch.point is not None):
+            raise UndecidedError("the drift that the Gaussian factors gain was not shown to point either way")
+        return self._by_exits(case)
+
+    def find_exit(self, case: Case) -> Exit | None:
+        system = tilted(self.space.system, self.relative, case.region)
+        mark = len(case.branch.steps)
+        for z in self.model.states:
+            if (extra := system.drift[z] - self.space.system.drift[z]) != 0:
+                case.note(f"Under {self.name} the drift of {z} gains {text(extra)}.")
+        tests = cascade(case, self.model, attrs.evolve(self.space, system=system))
+        if self.floor is not None:
+            tests.avoided.add(self.floor)  # the reciprocal of the density is a supermartingale
+        try:
+            return tests.find_exit(self.goals)
+        except UndecidedError:
+            del case.branch.steps[mark:]
+            raise
+
+    def refuted(self, found: Exit) -> CheckResult:
+        how = f"{found.boundary.end} is reached by Feller's test: {found.boundary}"
+        witness = exit_witness(self.model, attrs.evolve(found, others={x: sp.S.One, **found.others}))
+        return fails(f"It is a strict local martingale. Under {self.name}, {how}.", witness)
+
+    def _by_exits(self, case: Case) -> CheckResult:
+        if found := self.find_exit(case):
+            return self.refuted(found)
+        return holds(f"It does not explode under {self.name} (Buehler 2006b, Proposition 2.10).")
+
+    def _by_feedback(self, case: Case, factors: Factors) -> CheckResult | None:
+        if why := why_contained(factors):
+            for push in factors.pushes:
+                pairs = zip(factors.coordinates.values(), push.direction, strict=True)
+                gains = ", ".join(f"{text(z)} gains {text(c)}*s" for z, c in pairs if c != 0)
+                case.note(f"Under {self.name} the drift of {gains}, with s = {text(push.volatility)}.")
+            return holds(f"It does not explode under {self.name}, since {why}.")
+        return self._runaway() if case.may_split and case.branch.point is not None else None
+
+    def _runaway(self) -> CheckResult | None:
+        """A refutation is about the spec's values, so it is sought with them."""
+        model, numeric = self.model, with_numbers(self.model)
+        ranges = {z: bounds.substitute(model.parameter_point) for z, bounds in self.space.ranges.items()}
+        case = case_of(numeric).given(*(fact for z, bounds in ranges.items() for fact in bounds.relations(z)))
+        relative = tuple(at_values(model, sigma) for sigma in self.relative)
+        if sp.nan in relative:
+            return None
+        factors = gaussian_factors(case, Space(numeric.diffusion, ranges, numeric.domain), relative)
+        if factors is None or (found := find_runaway(factors)) is None:
+            return None
+        value = Evaluator({t: found.start}).approximate(model.inline(found.drift.coefficient))
+        witness = Witness({"t": found.start}, f"the leading coefficient of the drift gained by {found.index}", value)
+        return fails(f"It is a strict local martingale. Under {self.name}, {found}, and explodes.", witness)
+
+
+def distance_from(floor: End, case: Case, model: Model, space: Space, name: str) -> Numeraire:
+    """A variable's distance from the end of its half-line, times any positive function of time."""
+    z, bounds = floor.variable, space.ranges[floor.variable].interior
+    relative = relative_loadings(space.system, floor.at, case.given(*bounds.relations(z)).region, z)
+    inside = attrs.evolve(space, ranges={**space.ranges, z: bounds})
+    return Numeraire(model, inside, relative, [End(z, -floor.side, -floor.side * sp.oo)], name, floor)
+
+
+def positive_function(f: sp.Expr, case: Case, model: Model, space: Space, name: str) -> Numeraire:
+    """A function of the states that stays away from zero on compact parts of their box."""
+    inputs = space.inputs(f.free_symbols)
+    if S in inputs and ends_of(S, space.ranges[S], closed=True):
+        raise UndecidedError("it depends on a stock that may be absorbed")
+    if not case.holds(f > 0) or not is_locally_bounded(case, 1 / f):
+        raise UndecidedError(f"{text(f)} was not shown to be positive")
+    relative = tuple(factored(sigma / f, case.region) for sigma in space.system.noise(f))
+    if not all(is_locally_bounded(case, sigma) for sigma in relative):
+        raise UndecidedError(f"the volatility of {text(f)} may have a pole")
+    return Numeraire(model, space, relative, space.open_ends(inputs), name)
+
+
+def by_excursions(case: Case, model: Model, space: Space) -> CheckResult:
+    """A stock on the whole line, which has no share measure, is taken one excursion beyond a level R at a time.
+
+    It is a martingale if n P(|S| reaches n by T) tends to zero. Cut the path into excursions that start at |S| = 2 R
+    and end at |S| = R. Each has one sign, so it has a share measure. If it does not explode under that, it adds a
+    term that tends to zero and is at most 2 R times the probability that the excursion starts by T. Those
+    probabilities sum to the mean number of crossings of a band, which is finite if the variance that S gathers
+    within the band has a finite mean. Dominated convergence does the rest.
+
+    Conversely, if the stock can rise from today's value and explodes on that excursion, it is strict once stopped.
+    """
+    for side in (1, -1):
+        levels = [1] if case.parameters else [1, _FAR]  # a displaced volatility takes the sign of S only far out
+        for level in levels:
+            beyond = Range(level * sp.S.One, lower_closed=True)
+            if side < 0:
+                beyond = Range(upper=-beyond.lower, upper_closed=True)
+            there = case.given(*beyond.relations(S))
+            stopped = attrs.evolve(space, ranges={**space.ranges, S: beyond})
+            relative = tuple(sigma / S for sigma in space.system.loadings[S])
+            numeraire = Numeraire(model, stopped, relative, [End(S, side, side * sp.oo)], "the share measure")
+            try:
+                if (found := numeraire.find_exit(there)) is None:
+                    break
+            except UndecidedError:
+                continue
+            inside = there.given(*(fact for z in model.states for fact in space.ranges[z].interior.relations(z)))
+            if side == level == 1 and inside.holds(space.rates[S] > 0):
+                return numeraire.refuted(found)
+        else:
+            raise UndecidedError(f"S was not shown to stay finite on its excursions towards {text(side * sp.oo)}")
+    rate, ends = space.rates[S], space.open_ends([S])
+    if not any(Growth(case, space, {}, ends, tame).is_within(rate, 1) for tame in tame_gauges(case, space, rate)):
+        raise UndecidedError("the variance of S near zero was not shown to have a finite mean")
+    return holds(
+        "It does not explode under the share measure of an excursion to either side, "
+        "and its variance has a finite mean while it is bounded."
+    )
