@@ -5,7 +5,7 @@ PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks fuzz soundness
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -15,6 +15,12 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.developer
 	$(BIN)/python -m pytest -n auto
+
+fuzz: $(VENV)/.developer
+	$(BIN)/python tests/support/fuzz_specs.py $(if $(COUNT),--count $(COUNT))
+
+soundness: $(VENV)/.developer
+	$(BIN)/python tests/support/sweep_verdicts.py $(if $(COUNT),--count $(COUNT))
 
 # mypy and the import rules see the package as it ships: in a checkout they would miss the layers beside volspec/.
 lint: $(VENV)/.developer

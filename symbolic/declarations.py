@@ -13,6 +13,7 @@ from .printer import text
 from .ranges import POSITIVE, Declaration
 from .reading import bounded, located
 from .scope import Scope, number
+from .sizes import Gauge
 from .symbols import RESERVED, Driver, S, dt, identifier, t, x
 from .tabulated import Tabulated
 
@@ -33,6 +34,11 @@ def _fields(given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{key}: expected a table of names, not {given[key]!r}")
     if given["calculus"] not in ("ito", "stratonovich"):
         raise InputError("calculus: " + unknown("calculus", str(given["calculus"]), ("ito", "stratonovich")))
+    equations = {f"states.{name_of(key)}.sde": sde for key, sde in given["dynamics"].items()}
+    for key, sde in (equations | {"stock.sde": given["stock"]}).items():
+        if isinstance(sde, sp.Basic):  # before it is searched for drivers
+            with located(key):
+                Gauge().measure(sde)
     with located("drivers"):
         drivers = _drivers(given)
     scope = _scope(given, drivers)

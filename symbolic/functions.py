@@ -8,10 +8,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..errors import InputError
-from .sizes import MAX_ORDER, Gauge, require_parts
+from .building import Max, Min, Piecewise, rebuilt
+from .sizes import MAX_DIFFERENTIATED, MAX_ORDER, Gauge, require_parts
 from .symbols import t
-
-FEW = 8  # arguments of Min or Max that sympy may compare in pairs, at some milliseconds a pair
 
 
 class kummer_damping(sp.Function):  # type: ignore[misc]
@@ -34,30 +33,6 @@ class kummer_damping(sp.Function):  # type: ignore[misc]
 
     def _eval_mpmath(self) -> tuple[Any, Any]:
         return lambda a, u: mpmath.hyp1f1(1, a + 1, -1 / u) / (a * u), self.args
-
-
-class Max(sp.Max):  # type: ignore[misc]
-    """sympy's Max, cheap to build and to rebuild however many arguments it has. With few, it is sympy's own."""
-
-    def __new__(cls, *arguments: Any, **options: Any) -> Any:
-        return _extremum(cls, sp.Max, arguments, options)
-
-
-class Min(sp.Min):  # type: ignore[misc]
-    """As `Max`."""
-
-    def __new__(cls, *arguments: Any, **options: Any) -> Any:
-        return _extremum(cls, sp.Min, arguments, options)
-
-
-def _extremum(wide: Any, plain: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    flat = {part for whole in map(sp.S, arguments) for part in (whole.args if isinstance(whole, plain) else [whole])}
-    numbers = {part for part in flat if part.is_number}
-    if len(flat) > FEW and numbers:
-        flat = (flat - numbers | {plain(*numbers)}) - {plain.identity}
-    if len(flat) <= FEW:
-        return plain(*flat, **options)
-    return plain.__new__(wide, *flat, evaluate=False)
 
 
 UNARY = {
@@ -139,7 +114,7 @@ def to_jets(expr: sp.Basic) -> sp.Basic:
             result = written_derivative(result, variable, times)
         return result
     if isinstance(expr, sp.Subs):
-        return to_jets(expr.expr).xreplace(dict(zip(expr.variables, map(to_jets, expr.point), strict=True)))
+        return rebuilt(to_jets(expr.expr), dict(zip(expr.variables, map(to_jets, expr.point), strict=True)))
     return expr.func(*map(to_jets, expr.args))
 
 
@@ -210,10 +185,13 @@ def written_derivative(expr: sp.Expr, variable: sp.Expr, times: sp.Expr) -> sp.E
         raise InputError(f"a derivative is taken in a name, and at most {MAX_ORDER} times")
     gauge = Gauge()
     for _ in range(times):
+        if gauge.measure(expr).parts > MAX_DIFFERENTIATED:
+            raise InputError(
+                f"the derivative is too large: diff takes up to {MAX_DIFFERENTIATED:,} parts at each order"
+            )
         for node in expr.atoms(sp.Mul, sp.Min, sp.Max):  # each argument that moves brings a copy of the others
             require_parts(sum(part.has(variable) for part in node.args) * gauge.measure(node).parts)
         expr = diff(expr, variable)
-        gauge.measure(expr)
     return expr
 
 
@@ -224,7 +202,8 @@ def _derivative(expr: sp.Expr, variable: sp.Symbol, seen: dict[sp.Expr, sp.Expr]
     if expr in seen:
         return seen[expr]
     if isinstance(expr, sp.Piecewise):
-        result = sp.Piecewise(*((_derivative(value, variable, seen), when) for value, when in expr.args))
+        pieces = [(_derivative(value, variable, seen), when) for value, when in expr.args]
+        result = sp.S.Zero if all(slope == 0 for slope, _ in pieces) else Piecewise(*pieces)
     else:
         inner = [_derivative(argument, variable, seen) for argument in expr.args]
         result = sp.Add(*(_partial(expr, i) * slope for i, slope in enumerate(inner) if slope != 0))

@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 
 from .calculus import split_differential
 from .functions import Jet, to_jets
-from .printer import PositiveTermsFirst, as_decimal
+from .printer import PositiveTermsFirst, as_decimal, printed
 from .ranges import Range
 from .symbols import Driver, dt
 from .tabulated import Tabulated
@@ -88,7 +88,7 @@ class _Printer(PositiveTermsFirst, LatexPrinter):  # type: ignore[misc]
 def formula(expr: Any) -> str:
     if isinstance(expr, Range):
         return f"{'(['[expr.lower_closed]}{formula(expr.lower)}, {formula(expr.upper)}{')]'[expr.upper_closed]}"
-    return rf"\text{{{expr}}}" if isinstance(expr, Tabulated) else str(_Printer().doprint(to_jets(sp.S(expr))))
+    return rf"\text{{{expr}}}" if isinstance(expr, Tabulated) else printed(_Printer, sp.S(expr))
 
 
 def _sde(sde: sp.Expr, drivers: tuple[Driver, ...], circle: bool = False) -> str:

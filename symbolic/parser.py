@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import sympy as sp
 
 from ..errors import InputError, unknown
-from . import functions, sizes
+from . import building, functions, sizes
 from .ranges import Range
 
 MAX_LENGTH = 200_000
@@ -38,8 +38,7 @@ class Parser:
     """Reads one piece of text, in which `names` and `declared_functions` may occur."""
 
     def __init__(self, text: str, names: Mapping[str, sp.Expr], declared_functions: Collection[str] = ()) -> None:
-        if len(text) > MAX_LENGTH:
-            raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
+        require_length(text)
         self._text = text.translate(_TYPOGRAPHY)
         self._tokens = [(str(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(self._text)]
         self._tokens.append(("end", "", len(self._text)))
@@ -104,7 +103,7 @@ class Parser:
     def _number_valued(self, factors: Factors) -> sp.Expr:
         if not all(isinstance(factor, sp.Expr) for factor in factors):
             self._fail("a comparison stands where a number is needed")
-        return factors[0] if len(factors) == 1 else self._built(_product, factors)
+        return factors[0] if len(factors) == 1 else self._built(building.product, factors)
 
     def _truth_valued(self, factors: Factors) -> sp.Basic:
         if len(factors) != 1 or isinstance(factors[0], sp.Expr):
@@ -146,7 +145,7 @@ class Parser:
         factors = self._signed()
         while sign := self._take("*", "/"):
             more = self._signed()
-            factors += more if sign == "*" else [self._built(_power, self._number_valued([f]), -1) for f in more]
+            factors += more if sign == "*" else [self._built(sp.Pow, self._number_valued([f]), -1) for f in more]
         return factors
 
     def _signed(self) -> Factors:
@@ -158,7 +157,7 @@ class Parser:
         else:
             result = self._atom()
             if self._take("**", "^"):
-                result = [self._built(_power, self._number_valued(result), self._number_valued(self._signed()))]
+                result = [self._built(building.power, self._number_valued(result), self._number_valued(self._signed()))]
         self._depth -= 1
         return result
 
@@ -218,20 +217,15 @@ class Parser:
         return sp.Tuple(value, when)
 
 
+def require_length(text: str) -> None:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
+
+
 def _numeral(token: str) -> sp.Rational:
     if len(token) > MAX_NUMERAL or abs(int(token.lower().partition("e")[2] or 0)) > MAX_NUMERAL:
         raise InputError(f"a number is too long; the limit is {sizes.MAX_DIGITS} digits")
     return sp.Rational(*Fraction(token).as_integer_ratio())
-
-
-def _product(factors: Factors) -> sp.Expr:
-    sizes.require_product(factors)
-    return sp.Mul(*factors)
-
-
-def _power(base: sp.Expr, exponent: sp.Expr | int) -> sp.Expr:
-    sizes.require_exponent(sp.S(exponent))
-    return base**exponent
 
 
 def _only(name: str, arguments: list[sp.Basic]) -> sp.Expr:
@@ -244,7 +238,7 @@ def _built_in(name: str, arguments: list[sp.Basic]) -> sp.Expr:
     if name == "Piecewise":
         if arguments[-1][1] != sp.true:
             raise InputError("Piecewise needs a last piece (value, True) for all other cases")
-        return sp.Piecewise(*arguments)
+        return building.Piecewise(*arguments)
     if name in functions.VARIADIC:
         return functions.VARIADIC[name](*arguments)
     if name == "diff":
@@ -257,5 +251,5 @@ def _built_in(name: str, arguments: list[sp.Basic]) -> sp.Expr:
             raise InputError(f"{name} takes two arguments, not {len(arguments)}")
         return functions.kummer_damping(*arguments)
     if name == "exp":
-        sizes.require_exponential(arguments[0])
+        return building.exp(_only(name, arguments))
     return functions.UNARY[name](_only(name, arguments))

@@ -10,12 +10,20 @@ from sympy.printing.str import StrPrinter
 from .functions import Jet, to_jets
 from .ranges import Range
 
+_SORTED_TERMS = 100  # sympy's order of terms takes time with the square of their number
+
 
 def text(expr: sp.Basic | Range) -> str:
     if isinstance(expr, Range):
         opening, closing = "[" if expr.lower_closed else "(", "]" if expr.upper_closed else ")"
         return f"{opening}{text(expr.lower)}, {text(expr.upper)}{closing}"
-    return str(_Printer().doprint(to_jets(sp.S(expr) if isinstance(expr, int | bool) else expr)))
+    return printed(_Printer, sp.S(expr) if isinstance(expr, int | bool) else expr)
+
+
+def printed(printer: Any, expr: sp.Basic) -> str:
+    expr = to_jets(expr)
+    is_long = any(len(total.args) > _SORTED_TERMS for total in expr.atoms(sp.Add))
+    return str(printer({"order": "none" if is_long else None}).doprint(expr))
 
 
 def as_decimal(number: sp.Rational) -> str | None:
@@ -30,8 +38,11 @@ def as_decimal(number: sp.Rational) -> str | None:
 class PositiveTermsFirst:
     """For any of sympy's printers: v - m reads better than -m + v."""
 
+    order: str | None
+
     def _as_ordered_terms(self, total: sp.Add, order: Any = None) -> list[sp.Expr]:
-        return sorted(total.as_ordered_terms(order), key=lambda term: bool(term.as_coeff_Mul()[0].is_negative))
+        terms = total.args if self.order == "none" else total.as_ordered_terms(order)
+        return sorted(terms, key=lambda term: bool(term.as_coeff_Mul()[0].is_negative))
 
 
 class _Printer(PositiveTermsFirst, StrPrinter):  # type: ignore[misc]

@@ -45,7 +45,7 @@ def bounded(read: Callable[[], Result]) -> Result:
         cause = f"too intricate to read in {SECONDS:g} seconds; write it more simply"
         raise InputError(": ".join(map(str, [*(keys or ["the model"]), cause]))) from None
     except (RecursionError, MemoryError, ArithmeticError, NotImplementedError, TypeError, ValueError) as error:
-        cause = f"sympy cannot work with this ({type(error).__name__}: {str(error).strip()[:100]})"
+        cause = f"it cannot be evaluated ({type(error).__name__}: {str(error).strip()[:100]})"
         raise InputError(": ".join(map(str, [*(keys or ["the model"]), cause]))) from error
     finally:
         _open_keys.reset(token)

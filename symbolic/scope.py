@@ -11,15 +11,15 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from ..errors import InputError, unknown
-from . import functions
-from .parser import MAX_DEPTH, Parser
+from . import building, functions
+from .parser import MAX_DEPTH, Parser, require_length
 from .printer import text
 from .ranges import Range
 from .reading import bounded, located as located
-from .sizes import MAX_ORDER, Gauge
+from .sizes import MAX_ORDER, Gauge, Size
 from .symbols import RESERVED, intended
 
-_SURELY_SHORT = 200  # parts: so few fit in a line of a spec file, however long the names and numbers
+_SURELY_SHORT = 100  # parts: so few fit in a line of a spec file, however long the names and numbers
 _NODES = (
     *(sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Tuple, functions.kummer_damping),
     *(sp.Rel, sp.And, sp.Or, sp.Not, sp.ITE, BooleanAtom, type(sp.pi), type(sp.E)),
@@ -95,9 +95,7 @@ class Scope:
                 raise InputError(unknown("function", call.func.__name__, self.functions))
             if len(call.args) != 1:
                 raise InputError(f"{call.func.__name__} takes one argument, not {len(call.args)}")
-        source = _with_cheap_extremes(source)
-        source = source.xreplace({n: intended(number(n)) for n in source.atoms(sp.Float)})
-        source = source.replace(sp.Heaviside, lambda u, mid: sp.Piecewise((0, u < 0), (1, u > 0), (mid, True)))
+        source = building.rebuilt(source, {n: intended(number(n)) for n in source.atoms(sp.Float)})
         source = functions.to_jets(source)
         for symbol in sorted(source.free_symbols, key=str):
             if symbol.name not in self.names:
@@ -106,28 +104,22 @@ class Scope:
                 usable = ", ".join(sorted(map(str, allowed))) or "numbers"
                 reserved = "the reserved name " if symbol.name in RESERVED else ""
                 raise InputError(f"{reserved}{symbol.name} cannot appear here; this may depend on {usable}")
-        result = functions.as_real(source.xreplace({s: self.names[s.name] for s in source.free_symbols}))
+        renamed = {s: self.names[s.name] for s in source.free_symbols if s != self.names[s.name]}
+        result = functions.as_real(source.xreplace(renamed))
         size = gauge.measure(result)
         _require_supported(result, with_functions)
-        if size.parts > _SURELY_SHORT or size.levels > MAX_DEPTH // 3:
-            self._require_savable(result)
+        with located("as it would be saved"):
+            self._require_savable(result, size)
         return functions.from_jets(result)
 
-    def _require_savable(self, expr: sp.Basic) -> None:
+    def _require_savable(self, expr: sp.Basic, size: Size) -> None:
         """Written out, it must be within the limits on text too."""
-        with located("as it would be saved"):
+        if size.levels > MAX_DEPTH // 3:  # a level takes at most a bracket, a sign and an exponent
             parser = Parser(text(expr), self.names, self.functions)
-            if isinstance(expr, sp.Expr):
-                parser.expression()
-            else:
-                parser.condition()
-
-
-def _with_cheap_extremes(source: sp.Basic) -> sp.Basic:
-    def cheap(node: sp.Basic) -> sp.Basic:
-        return functions.VARIADIC[node.func.__name__](*node.args)
-
-    return source.replace(lambda node: node.func in (sp.Min, sp.Max) and len(node.args) > functions.FEW, cheap)
+            read = parser.expression if isinstance(expr, sp.Expr) else parser.condition
+            read()
+        elif size.parts > _SURELY_SHORT:
+            require_length(text(expr))
 
 
 def _is_complex(node: sp.Basic) -> bool:

@@ -15,6 +15,7 @@ MAX_PARTS = 50_000  # names, numbers and operations, with a shared part counted 
 MAX_LEVELS = 130  # of operations within operations
 MAX_DIGITS = 1000  # of a numerator, a denominator, or the whole part of a constant
 MAX_EXPONENT = 1000
+MAX_DIFFERENTIATED = 5_000  # parts of what `diff` is applied to, at each order
 MAX_ORDER = 32  # of a derivative
 
 _LARGEST = 10**MAX_DIGITS
@@ -29,7 +30,7 @@ class Size(NamedTuple):
 
 
 class Gauge:
-    """Measures expressions, and raises InputError at the innermost part that is too large. No part is measured twice."""
+    """Measures each part of an expression once, and raises InputError at the innermost one that is too large."""
 
     def __init__(self) -> None:
         self._seen: dict[int, tuple[sp.Basic, Size]] = {}  # by identity: comparing large expressions is itself slow
@@ -67,13 +68,6 @@ def require_exponent(exponent: sp.Expr) -> None:
     largest = max((abs(coefficient) for coefficient in coefficients if coefficient.is_finite), default=0)
     if largest > MAX_EXPONENT:
         raise InputError(f"the power is too large; exponents go up to {MAX_EXPONENT}")
-
-
-def require_exponential(argument: sp.Expr) -> None:
-    """Before `exp(argument)` is built: sympy turns n*log(a) into log(a**n) anywhere within it."""
-    for product in argument.atoms(sp.Mul) if argument.has(sp.log) else ():
-        if any(isinstance(factor, sp.log) for factor in product.args):
-            require_exponent(product)
 
 
 def require_product(factors: Iterable[sp.Expr]) -> None:

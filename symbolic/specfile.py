@@ -26,6 +26,7 @@ _TEXT_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _LONG_KEY = re.compile(rf"(?:\.[^.,=\n]*+){{{MAX_KEY_PARTS}}}")
+_LONG_NUMBER = re.compile(r"\b(?:0[xob]|[0-9])[0-9a-fA-F_]{1000}")
 
 
 def from_toml(source: str, default_name: str = "model") -> Model | SwapRateModel:
@@ -35,10 +36,12 @@ def from_toml(source: str, default_name: str = "model") -> Model | SwapRateModel
 
 def _parsed(source: str) -> dict[str, Any]:
     bare = _TEXT_OR_COMMENT.sub(lambda found: "_" + "\n" * found.group().count("\n"), source)
-    if long_key := _LONG_KEY.search(bare):
-        line = bare.count("\n", 0, long_key.start())
-        start = source.split("\n")[line][:30]
-        raise InputError(f"line {line + 1}: the key in {start!r}... has more than {MAX_KEY_PARTS} dotted parts")
+    excesses = {_LONG_KEY: f"a key has more than {MAX_KEY_PARTS} dotted parts", _LONG_NUMBER: "a number is too long"}
+    for pattern, cause in excesses.items():
+        if found := pattern.search(bare):
+            line = bare.count("\n", 0, found.start())
+            start = source.split("\n")[line][:30]
+            raise InputError(f"line {line + 1}, which starts {start!r}: {cause}")
     try:
         return tomllib.loads(source)
     except (ValueError, RecursionError) as error:

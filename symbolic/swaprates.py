@@ -14,7 +14,7 @@ from .intervals import Evaluator
 from .latex import aligned
 from .model import Model
 from .ranges import Declaration, nonnegative, positive
-from .scope import located
+from .reading import located
 from .symbols import Driver, S, decimal, dt, t, x
 
 _NOISES = Driver("dW"), Driver("dB")

@@ -7,7 +7,7 @@ from . import specs
 from .errors import InputError, VolspecError, unknown
 from .runtime.textfiles import read_text
 from .symbolic.model import Model
-from .symbolic.scope import located
+from .symbolic.reading import located
 from .symbolic.specfile import from_toml
 from .symbolic.swaprates import SwapRateModel
 
