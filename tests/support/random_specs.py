@@ -4,11 +4,11 @@ No family says what its verdicts should be: the judge works that out from the fi
 """
 
 import json
-import random
 import re
 from dataclasses import dataclass
 
-POSITIVE, NONNEGATIVE, REAL = "(0, oo)", "[0, oo)", "(-oo, oo)"
+from spec_parts import NONNEGATIVE, POSITIVE, REAL, Draw, state, stock, to_toml
+
 FAMILIES = {}
 
 
@@ -24,45 +24,6 @@ class Drawn:
     other_values: list  # for the parameters, at which a proof or a condition must be right too
 
 
-class Draw:
-    """The choices that make one spec."""
-
-    def __init__(self, seed):
-        self.random = random.Random(seed)
-        self.parameters = {}
-
-    def pick(self, *options):
-        return self.random.choice(options)
-
-    def number(self, name, bounds, *values):
-        """A parameter, or as often one of its values written out."""
-        return self.parameter(name, bounds, *values) if self.pick(True, False) else f"({self.pick(*values)})"
-
-    def parameter(self, name, bounds, *values):
-        self.parameters[name] = (bounds, values)
-        return name
-
-    def size(self, name):
-        return self.number(name, POSITIVE, 0.25, 0.5, 1, 2)
-
-    def rho(self, name="rho"):
-        return self.number(name, "[-1, 1]", -1, -0.5, 0, 0.25, 0.5, 1)
-
-    def values(self):
-        return {name: self.pick(*values) for name, (_, values) in self.parameters.items()}
-
-    def step(self, variable, edge, below, above):
-        """A jump, in one of its spellings. They differ on the edge itself."""
-        gap = f"({variable} - {edge})"
-        middle, half = f"(({below}) + ({above}))/2", f"(({above}) - ({below}))/2"
-        return self.pick(
-            f"Piecewise(({above}, {variable} >= {edge}), ({below}, True))",
-            f"Piecewise(({above}, {variable} > {edge}), ({below}, True))",
-            f"Piecewise(({below}, {variable} < {edge}), ({above}, True))",
-            f"({middle} + {half}*sign{gap})",
-        )
-
-
 def draw(seed, index, families=None):
     """Families take turns. A spec depends on the seed, its family and its turn, so a new family changes no other."""
     names = list(families or FAMILIES)
@@ -76,28 +37,6 @@ def draw(seed, index, families=None):
         keys["parameters"] = {name: {"value": values[name], "range": choices.parameters[name][0]} for name in values}
     others = {json.dumps(other): other for other in (choices.values() for _ in range(3)) if other != values}
     return Drawn(names[position], to_toml(keys), list(others.values()))
-
-
-def to_toml(keys):
-    def written(value):
-        if isinstance(value, dict):
-            return "{ " + ", ".join(f"{key} = {written(item)}" for key, item in value.items()) + " }"
-        return json.dumps(value)
-
-    lines = [f"{key} = {written(value)}" for key, value in keys.items() if not isinstance(value, dict)]
-    for table, entries in keys.items():
-        if isinstance(entries, dict):
-            lines.append(f"[{table}]")
-            lines += [f"{json.dumps(key) if ',' in key else key} = {written(value)}" for key, value in entries.items()]
-    return "\n".join(lines) + "\n"
-
-
-def state(bounds, sde, value=0.3):
-    return {"value": value, "range": bounds, "sde": sde}
-
-
-def stock(volatility, **more):
-    return {"sde": f"S*({volatility})*dB", **more}
 
 
 @family
@@ -389,3 +328,41 @@ def domain(d):
     relation, first, second = d.pick(*shapes)
     states = {"y": state(REAL, first, 0.5), "z": state(REAL, second, 0.1)}
     return {"variance": d.pick("1", "y - z", "1 - y**2", "y"), "domain": [relation], "states": states}
+
+
+@family
+def any_factor(d):
+    bounds = d.pick(POSITIVE, NONNEGATIVE, REAL)
+    push, pull, noise, volatility = (d.term("v", bounds != REAL) for _ in range(4))
+    sde = f"({d.number('m', REAL, -1, 0, 0.5, 1)}*{push} - {d.pick(0, 1)}*v*{pull})*dt + {noise}*dW"
+    return {"states": {"v": state(bounds, sde)}, "stock": stock(volatility), "correlations": {"W,B": d.rho()}}
+
+
+@family
+def any_local_martingale(d):
+    bounds = d.pick(POSITIVE, NONNEGATIVE, REAL)
+    if d.pick(True, False):
+        return {"stock": {"sde": f"{d.pick('S', 'S', 1)}*{d.term('S', bounds != REAL)}*dB", "range": bounds}}
+    return {"curve": "v", "states": {"v": state(bounds, f"v*{d.term('v', bounds != REAL)}*dW")}}
+
+
+@family
+def factors_that_change_with_time(d):
+    def changing(*values):
+        return d.pick(
+            d.pick(*values), d.step("t", 2, d.pick(*values), d.pick(*values)), f"{d.pick(*values)}*(1 - t)/(1 + t)"
+        )
+
+    index = f"{changing(1, -1)}*y + {d.pick(1, -1, 0.5)}*z"
+    volatility = d.pick(
+        f"exp({index})", f"({index})**{d.pick(2, 3)}", f"sqrt(exp({index}) + exp(2*({index})))", f"Min(exp({index}), 3)"
+    )
+    return {
+        "drivers": ["W", "Z", "B"],
+        "states": {
+            "y": state(REAL, f"({d.pick(0, 'z')} - y)*dt + {changing(1, -2)}*dW"),
+            "z": state(REAL, "-3*z*dt + dZ"),
+        },
+        "stock": stock(volatility),
+        "correlations": {"W,B": str(changing(-0.6, 0, 0.3)), "Z,B": str(d.pick(-0.5, 0, 0.2))},
+    }

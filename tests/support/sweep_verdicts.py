@@ -131,6 +131,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
     parser.add_argument("--family", action="append", choices=list(FAMILIES), help="only this one; may be repeated")
+    parser.add_argument("--untold", action="store_true", help="also print verdicts that the judge could not test")
     options = parser.parse_args()
     drawn = (draw(options.seed, index, options.family) for index in range(options.count))
     specs = list({each.toml: each for each in drawn}.values())
@@ -139,6 +140,13 @@ def main():
         found.append(outcome)
         if outcome.findings:
             print(*(f"FOUND: {finding}" for finding in outcome.findings), each.toml, sep="\n", flush=True)
+        untold = [
+            f"{check} {verdict}"
+            for check, verdict, answer in outcome.opinions
+            if answer is None and verdict != "unknown"
+        ]
+        if options.untold and untold:
+            print(f"UNTOLD: {', '.join(untold)}", each.toml, sep="\n", flush=True)
     print(summary(found))
     return int(any(outcome.findings for outcome in found))
 
