@@ -73,9 +73,8 @@ class Cascade:
                 return "a local martingale that is bounded on one side converges"
             if is_ready:
                 return "a local martingale with locally bounded volatility does not explode"
-        if not end.is_infinite and space.system.drift[z] == 0 and is_ready and not space.in_domain([z]):
-            if not any((sigma / (z - end.at)).has(z) for sigma in space.system.loadings[z]):
-                return "a stochastic exponential with locally bounded volatility stays positive"
+        if is_ready and _is_stochastic_exponential(space, end):
+            return "a stochastic exponential with locally bounded volatility stays positive"
         if is_ready and not space.in_domain(space.inputs([z])):
             try:
                 if not (boundary := Boundary(case, space, end)).is_reached():
@@ -126,3 +125,11 @@ class Cascade:
             ]
             if all(Evaluator(point).truth(fact) for y in others for fact in self.space.ranges[y].interior.relations(y)):
                 yield case.given(*box), point
+
+
+def _is_stochastic_exponential(space: Space, end: End) -> bool:
+    """Whether the distance from a finite end has no drift, and a relative volatility that does not depend on it."""
+    z = end.variable
+    if end.is_infinite or space.system.drift[z] != 0 or space.in_domain([z]):
+        return False
+    return not any((sigma / (z - end.at)).has(z) for sigma in space.system.loadings[z])

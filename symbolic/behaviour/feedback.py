@@ -16,11 +16,12 @@ import sympy as sp
 
 from ..algebra import is_zero
 from ..cases import Case, UndecidedError
-from ..functions import diff
+from ..functions import diff, to_piecewise
 from ..identities import edges
+from ..intervals import Evaluator
 from ..printer import text
 from ..symbols import t
-from .asymptotics import Asymptotics, Term, W, product, w
+from .asymptotics import Asymptotics, Term, W, function, product, w
 from .gaussian import Factors, Vector, is_bounded_in_time
 from .space import End
 
@@ -154,7 +155,8 @@ class Runaway:
     start: sp.Expr
 
     def __str__(self) -> str:
-        return f"w = {self.index} gains a drift of the order of {self.drift} or more near t = {text(self.start)}"
+        scale = text(function(self.drift.scale)).replace("_w", "w")
+        return f"w = {self.index} gains a drift of the order of {scale} or more near t = {text(self.start)}"
 
 
 def find_runaway(factors: Factors) -> Runaway | None:
@@ -170,12 +172,11 @@ def find_runaway(factors: Factors) -> Runaway | None:
     degenerate; and were the numeraire a martingale, the two measures would have the same null sets.
     """
     for start in _moments(factors):
-        case = factors.case.given(t >= start, t <= start + sp.Rational(1, 10**6))
         for index in factors.indices():
             for side in (1, -1):
                 outward = tuple(side * slope for slope in index)
                 try:
-                    if drift := _explosive_drift(attrs.evolve(factors, case=case), outward):
+                    if drift := _explosive_drift(factors, outward, start):
                         return Runaway(factors.shown(outward), drift, start)
                 except UndecidedError:
                     continue
@@ -196,20 +197,39 @@ def _moments(factors: Factors) -> Iterator[sp.Expr]:
         yield from map(sp.Integer, (1, 3, 30))
 
 
-def _explosive_drift(factors: Factors, index: Vector) -> Term | None:
-    case, found = factors.case, None
-    limit = Asymptotics(case)
+def _explosive_drift(factors: Factors, index: Vector, start: sp.Expr) -> Term | None:
+    case, found = factors.case.given(t >= start, t <= start + sp.Rational(1, 10**6)), None
     for push in factors.pushes:
-        if not (sign := case.sign(push.on(index))):
+        if not (sign := _sign_near(push.on(index), start) or case.sign(push.on(index))):
             return None
-        least = _minorant(factors, sign * factors.along(push.volatility, index, w))
-        if (term := limit.leading(least)) is None:
+        levels: dict[sp.Symbol, sp.Expr] = {}
+        volatility = _with_levels_named(sign * factors.along(push.volatility, index, w), start, levels)
+        here = case.given(*(name > 0 for name in levels))
+        limit = Asymptotics(here)
+        if (term := limit.leading(_minorant(attrs.evolve(factors, case=here), volatility))) is None:
             continue
         if term.sign < 0:
             return None
         if limit.is_integrable(product((term.scale, -1))):
-            found = attrs.evolve(term, coefficient=sign * push.on(index) * term.coefficient)
+            found = attrs.evolve(term, coefficient=sign * push.on(index) * term.coefficient.xreplace(levels))
     return found
+
+
+def _sign_near(expr: sp.Expr, start: sp.Expr) -> int | None:
+    """A sign that is confirmed inside a piece holds nearby too, by continuity."""
+    return Evaluator({t: start}, avoid_ties=True).sign(to_piecewise(expr))
+
+
+def _with_levels_named(expr: sp.Expr, start: sp.Expr, levels: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`expr` with a name, entered in `levels`, for the size of each function of time with a known sign near `start`."""
+    if expr.free_symbols == {t}:
+        if not (sign := _sign_near(expr, start)):
+            return expr
+        levels[name := sp.Dummy()] = sign * expr
+        return sign * name
+    if not expr.has(t) or not isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.Abs):
+        return expr
+    return expr.func(*(_with_levels_named(part, start, levels) for part in expr.args))
 
 
 def _minorant(factors: Factors, expr: sp.Expr) -> sp.Expr:

@@ -29,12 +29,15 @@ def decide_variable(case: Case, model: Model, space: Space, z: sp.Symbol) -> Che
     """For the stock, or a state that is a local martingale."""
     floor, obstacle = floor_of(z, space.ranges[z]), _NO_TEST
     measure = "the share measure" if z == S else _OWN_MEASURE
+    numeraire = None if floor is None else distance_from(floor, case, model, space, measure)
     for sure in (case.unsplit(), case):
-        try:
-            if floor is not None:
-                return distance_from(floor, sure, model, space, measure).decide(sure)
-        except UndecidedError as error:
-            obstacle = f"under {measure}, {error}"
+        if numeraire is not None:
+            try:
+                return numeraire.decide(sure)
+            except UndecidedError as error:
+                obstacle = f"under {measure}, {error}"
+            if numeraire.has_exponential_volatility(sure):
+                continue
         if found := _by_growth(sure, space, z):
             return found
     if leak := find_leak(case, space, z):

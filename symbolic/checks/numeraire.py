@@ -53,9 +53,7 @@ class Numeraire:
 
     def decide(self, case: Case) -> CheckResult:
         """Feller's test is sharp for one factor. For several that are Gaussian, `feedback` is, and is quicker."""
-        if self.floor is not None:
-            z = self.floor.variable
-            case = case.given(*self.space.ranges[z].relations(z))
+        case = self._inside(case)
         factors = gaussian_factors(case, self.space, self.relative)
         if factors is None:
             return self._by_exits(case)
@@ -72,6 +70,16 @@ class Numeraire:
         if factors.is_exponential and not (case.may_split and case.branch.point is not None):
             raise UndecidedError("the drift that the Gaussian factors gain was not shown to point either way")
         return self._by_exits(case)
+
+    def has_exponential_volatility(self, case: Case) -> bool:
+        """In several Gaussian factors. Bounds on growth are then slow, and do no better than `feedback`."""
+        factors = gaussian_factors(self._inside(case), self.space, self.relative)
+        return factors is not None and len(factors.coordinates) > 1 and factors.is_exponential
+
+    def _inside(self, case: Case) -> Case:
+        if self.floor is None:
+            return case
+        return case.given(*self.space.ranges[self.floor.variable].relations(self.floor.variable))
 
     def find_exit(self, case: Case) -> Exit | None:
         system = tilted(self.space.system, self.relative, case.region)
