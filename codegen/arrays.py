@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..symbolic import deadline
 from ..symbolic.functions import Jet, diff, to_piecewise
 from ..symbolic.identities import choose, edges, solve_linear
 from ..symbolic.model import Model
@@ -18,6 +19,9 @@ from .tree import Group, Statement, call, function, prefixed
 
 Nested = Any  # an expression, or lists of them to any depth
 Bindings = Sequence[tuple[sp.Symbol, sp.Expr]]
+
+_STABILISING_SECONDS = 12.0  # for all expressions of a module
+_LEAST_SECONDS = 0.05  # for each one after that
 
 
 def each(apply: Callable[[sp.Expr], Any], entries: Nested) -> Nested:
@@ -43,10 +47,14 @@ class ArrayWriter:
         self.model = model
         self.variables, self.parameters = list(model.diffusion.variables), list(model.parameters)
         self.names = Names([x, t, *self.variables, *self.parameters])
+        self._seconds_left = _STABILISING_SECONDS
 
     def numeric(self, expr: sp.Expr) -> sp.Expr:
         """`expr` as it is to be evaluated."""
-        return stabilise(self.model.inline(expr), self.variables)
+        start = deadline.clock()
+        stable = stabilise(self.model.inline(expr), self.variables, max(self._seconds_left, _LEAST_SECONDS))
+        self._seconds_left -= deadline.clock() - start
+        return stable
 
     def gradient(self, expr: sp.Expr) -> list[sp.Expr]:
         return [_finite_at_zero(diff(expr, symbol)) for symbol in (*self.variables, *self.parameters)]

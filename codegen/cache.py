@@ -1,45 +1,68 @@
 """Compiles a model once for each set of equations, in memory and on disk."""
 
-import functools
+import contextlib
+from collections.abc import Callable
+from typing import Any
 
+from ..errors import InputError
 from ..runtime import storage
 from ..runtime.compiled import CompiledModel
 from ..runtime.guards import is_settled
 from ..runtime.loader import load_equations
 from ..runtime.protocol import Guard, Kernel
 from ..runtime.swaprates.compiled import CompiledSwapRateModel
+from ..symbolic import deadline
+from ..symbolic.memory import is_lent, lend, recall, remembered
 from ..symbolic.model import Model
 from ..symbolic.specfile import to_toml
 from ..symbolic.swaprates import SwapRateModel
 
+_LATE = "It ran out of time at other values, and was not run at these."
+
+
+def stored(kind: str, key: str, work: Callable[[], str]) -> str:
+    """`work()`, by way of the disk. Text that a time limit shaped is not written there."""
+    if (content := storage.recall(kind, key)) is not None:
+        return content.decode()
+    cuts = deadline.cuts()
+    text = work()
+    if deadline.cuts() == cuts:
+        storage.remember(kind, key, text.encode())
+    return text
+
 
 def compile_model(model: Model | SwapRateModel) -> CompiledModel | CompiledSwapRateModel:
-    if "equations" not in model.shared:
-        key, inner, curves = to_toml(model, with_values=False), model if isinstance(model, Model) else model.process, ""
-        if inner.fitted_curves:
-            from .fitted import write_fitted_curves
+    def generate() -> str:
+        from .module import generate_equations
 
-            curves = write_fitted_curves(inner)
-        if (source := storage.recall("module", key)) is None:
-            from .module import generate_equations
+        return generate_equations(model)
 
-            source = generate_equations(model).encode()
-            storage.remember("module", key, source)
-        model.shared["equations"] = load_equations(source.decode() + curves)
-    return (CompiledModel if isinstance(model, Model) else CompiledSwapRateModel)(
-        model.shared["equations"], model.values
-    )
+    def load() -> Any:
+        source = stored("module", to_toml(model, with_values=False), generate)
+        return load_equations(source + _fitted_curves(model if isinstance(model, Model) else model.process))
+
+    kind = CompiledModel if isinstance(model, Model) else CompiledSwapRateModel
+    return kind(recall(model.shared, "equations", load), model.values)
 
 
 def tangent_kernel(model: Model, scheme: str) -> Kernel | None:
-    from .fitted import write_fitted_curves
     from .module import generate_tangents
 
-    key = scheme + to_toml(model, with_values=False)
-    if (source := storage.recall("tangents", key)) is None:
-        storage.remember("tangents", key, source := generate_tangents(model, scheme).encode())
-    kernel: Kernel | None = load_equations(source.decode() + write_fitted_curves(model))
-    return kernel
+    def load() -> Kernel | None:
+        key = scheme + to_toml(model, with_values=False)
+        source = stored("tangents", key, lambda: generate_tangents(model, scheme))
+        kernel: Kernel | None = load_equations(source + _fitted_curves(model))
+        return kernel
+
+    return recall(model.shared, f"tangents of {scheme}", load)
+
+
+def _fitted_curves(model: Model) -> str:
+    if not model.fitted_curves:
+        return ""
+    from .fitted import write_fitted_curves
+
+    return write_fitted_curves(model)
 
 
 def current_guards(model: Model, compiled: CompiledModel) -> list[Guard]:
@@ -50,10 +73,31 @@ def current_guards(model: Model, compiled: CompiledModel) -> list[Guard]:
     return [fresh.get(guard.check, guard) for guard in guards if guard.check in fresh or guard.check not in stale]
 
 
-@functools.lru_cache(maxsize=256)
+@remembered(256)
 def _check_again(model: Model, names: tuple[str, ...]) -> list[Guard]:
-    from ..symbolic.checks import check
+    """A check that has just run out of time at some values is not run at the next thousand. It stays unknown."""
+    from .conditions import verdicts
+
+    late = [name for name in names if is_lent(model.shared, f"time-out of {name}")]
+    guards = [Guard(name, "unknown", _LATE, model.values) for name in late]
+    start, cuts = deadline.clock(), deadline.cuts()
+    results = verdicts(_to_check(model), set(names) - set(late)) if len(late) < len(names) else []
+    for result in results:
+        if result.verdict == "unknown" and deadline.cuts() != cuts:
+            lend(model.shared, f"time-out of {result.name}", None, deadline.clock() - start)
+        if result.verdict != "proved":
+            guards.append(Guard(result.name, str(result.verdict), result.grounds(), model.values))
+    if late:
+        deadline.note_cut()
+    return guards
+
+
+def _to_check(model: Model) -> Model:
+    """Where work on all values at once ran out of time, only the values in hand are looked at."""
+    from ..symbolic.specialise import with_numbers
     from .conditions import TIME_LIMIT
 
-    results = check(model, names, TIME_LIMIT).values()
-    return [Guard(r.name, str(r.verdict), r.grounds(), model.values) for r in results if r.verdict != "proved"]
+    if is_lent(model.shared, "equations"):
+        with contextlib.suppress(InputError):
+            return deadline.attempt(TIME_LIMIT, lambda: with_numbers(model), model)
+    return model

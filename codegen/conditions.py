@@ -1,8 +1,11 @@
 """Ranges, assumptions and the checker's verdicts as code, so that new values are tested without sympy."""
 
+from collections.abc import Iterable
+
 import sympy as sp
 
 from ..symbolic.admissible import ROUNDING
+from ..symbolic.checks import check
 from ..symbolic.model import Model
 from ..symbolic.printer import text
 from ..symbolic.symbols import t
@@ -13,6 +16,11 @@ from .tree import Group, call
 
 TIME_LIMIT = 10.0  # seconds for each check on the way to a price
 _IDENTITIES = ("hjm", "short_variance")  # these do fail at other values, where another check is merely not shown
+
+
+def verdicts(model: Model, names: Iterable[str]) -> list[CheckResult]:
+    """The checks, on the way to a price."""
+    return list(check(model, names, TIME_LIMIT).values())
 
 
 def constraints(model: Model, names: Names, with_states: bool = True) -> Group:

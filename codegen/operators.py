@@ -46,6 +46,12 @@ def write_operators(model: Model, writer: ArrayWriter) -> tuple[list[Statement],
     return code, Group("{", entries, "}")
 
 
+def late_operators(model: Model) -> tuple[list[Statement], Group]:
+    """What stands for the operators if there was no time to write them."""
+    names = ["variance"] if model.stock is None else ["variance", "stock"]
+    return [], Group("{", [f"{name!r}: 'its operator was not written in time'" for name in names], "}")
+
+
 def _switch_moves(expr: sp.Expr, axes: list[sp.Symbol]) -> bool:
     """Whether a switch in time is one that `breaks` cannot list."""
     edges = [switch.lhs - switch.rhs for switch in expr.atoms(sp.Rel)] + [s.args[0] for s in expr.atoms(sp.sign)]

@@ -8,6 +8,7 @@ from ..symbolic import deadline
 from ..symbolic.algebra import is_zero
 from ..symbolic.exponentials import ExpDifference, exponential_terms, newton_form
 from ..symbolic.functions import diff, kummer_damping
+from ..symbolic.memory import remembered
 from ..symbolic.series import NoSeriesError, laurent
 from ..symbolic.symbols import t, x
 
@@ -24,7 +25,7 @@ class Damping(sp.Function):  # type: ignore[misc]
         return Damping(*self.args[:2], argindex)
 
 
-def stabilise(expr: sp.Expr, moving: Collection[sp.Symbol] = ()) -> sp.Expr:
+def stabilise(expr: sp.Expr, moving: Collection[sp.Symbol] = (), seconds: float = _SECONDS) -> sp.Expr:
     """Exponential polynomials in x or t go to Newton's form; other quotients switch to a series near their 0/0.
 
     `moving` symbols differ from path to path, and so may not be rates of an `ExpDifference`.
@@ -32,7 +33,7 @@ def stabilise(expr: sp.Expr, moving: Collection[sp.Symbol] = ()) -> sp.Expr:
     expr = expr.replace(kummer_damping, lambda a, u: Damping(a, u, 0)) if expr.has(kummer_damping) else expr
     if not _denominators(expr):
         return expr
-    return deadline.attempt(_SECONDS, lambda: _with_series(_with_differences(expr, moving)), expr)
+    return deadline.attempt(min(seconds, _SECONDS), lambda: _with_series(_with_differences(expr, moving)), expr)
 
 
 def integral(expr: sp.Expr, moving: Collection[sp.Symbol] = ()) -> sp.Expr | None:
@@ -91,6 +92,7 @@ def _newton(parts: list[sp.Expr], combine: type, moving: Collection[sp.Symbol]) 
     return None
 
 
+@remembered(4096)
 def _with_series(expr: sp.Basic) -> sp.Basic:
     """Each zero of a denominator is dealt with in the smallest sum or product in which it is removable."""
     if not _denominators(expr):
@@ -105,7 +107,7 @@ def _with_series(expr: sp.Basic) -> sp.Basic:
 
 def _zeros(expr: sp.Expr) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
     for denominator in sorted(_denominators(expr), key=sp.default_sort_key):
-        for factor in sp.Mul.make_args(sp.factor(denominator)):
+        for factor in sp.Mul.make_args(_factored(denominator)):
             factor = factor.base if factor.is_Pow else factor
             symbols = sorted(factor.free_symbols, key=str)
             linear = [s for s in symbols if not diff(factor, s).has(s, sp.Piecewise)]
@@ -113,6 +115,12 @@ def _zeros(expr: sp.Expr) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
                 yield linear[0], -factor.xreplace({linear[0]: sp.S.Zero}) / diff(factor, linear[0])
             else:
                 yield from ((s, at) for s in symbols for at in (sp.S.Zero, sp.S.One) if factor.xreplace({s: at}) == 0)
+
+
+def _factored(denominator: sp.Expr) -> sp.Expr:
+    """Each function's value counts as one variable. sympy would take exp(-144.1 t) for a high power of exp(-t/10)."""
+    calls = {call: sp.Dummy() for call in sp.ordered(denominator.atoms(sp.Function))}
+    return sp.factor(denominator.xreplace(calls)).xreplace({name: call for call, name in calls.items()})
 
 
 def _has_pole(expr: sp.Expr, symbol: sp.Symbol, root: sp.Expr) -> bool:

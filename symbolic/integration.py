@@ -13,6 +13,7 @@ from .identities import choose, edges, solve_linear
 from .printer import text
 from .region import Region
 
+_SECONDS = 2.0  # for sympy's own integrator
 _ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.erf, sp.sinh, sp.cosh)
 
 
@@ -34,7 +35,9 @@ def _antiderivative(expr: sp.Expr, u: sp.Symbol, region: Region) -> sp.Expr:
             raise DerivationError(f"the integral of the function {top.function} has no closed form")
         part = weight * jet(top.function, top.order - 1, top.argument) / diff(top.argument, u)
         return part + _antiderivative(factored(expr - diff(part, u), region), u, region)
-    found = deadline.attempt(2.0, lambda: sp.integrate(expr, u, conds="none"), sp.nan)
+    found = deadline.attempt(_SECONDS, lambda: sp.integrate(expr, u, conds="none"), None)
+    if found is None:
+        raise DerivationError(f"no closed form of the integral of {text(expr)[:200]} was found in {_SECONDS:g} s")
     is_plain = all(isinstance(call, _ELEMENTARY) or not call.has(u) for call in found.atoms(sp.Function))
     if found.has(sp.nan, sp.Integral, sp.I) or not is_plain or not is_zero(diff(found, u) - expr, region):
         raise DerivationError(f"the integral of {text(expr)[:200]} has no closed form")

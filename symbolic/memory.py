@@ -26,16 +26,28 @@ class _Entry(NamedTuple):
     expires: float  # never, if it is whole
 
 
+def lend(store: dict[Any, Any], key: Hashable, value: Any, cost: float) -> None:
+    """Keep for a while a value that a time-out shaped after `cost` seconds."""
+    store[key] = _Entry(value, clock() + _LOAN * cost)
+
+
+def is_lent(store: dict[Any, Any], key: Hashable) -> bool:
+    """Whether such a value still stands at `key`."""
+    return key in store and clock() <= store[key].expires < math.inf
+
+
 def recall(store: dict[Any, Any], key: Hashable, work: Callable[[], Result]) -> Result:
     """`work()`, by way of `store`."""
-    entry: _Entry | None = store.get(key)
-    if entry is None or (entry.expires < math.inf and entry.expires < clock()):
-        start, cuts = clock(), deadline.cuts()
-        value, end = work(), clock()
-        entry = store[key] = _Entry(value, math.inf if deadline.cuts() == cuts else end + _LOAN * (end - start))
-    elif entry.expires < math.inf:
+    if is_lent(store, key):
         deadline.note_cut()
-    result: Result = entry.value
+    elif key not in store or store[key].expires < math.inf:
+        start, cuts = clock(), deadline.cuts()
+        value = work()
+        if deadline.cuts() == cuts:
+            store[key] = _Entry(value, math.inf)
+        else:
+            lend(store, key, value, clock() - start)
+    result: Result = store[key].value
     return result
 
 

@@ -290,16 +290,22 @@ class Normaliser:
     def as_polynomial(self, form: Form) -> tuple[sp.Expr, Callable[[sp.Expr], sp.Expr]]:
         """`form` as a rational function of stand-ins for its roots, exponentials and calls, and the way back."""
         units: dict[tuple[sp.Expr, sp.Expr], sp.Rational] = {}  # base**rest occurs in whole multiples of this power
+        uses: dict[tuple[sp.Expr, sp.Expr], set[tuple[Monomial, sp.Rational]]] = defaultdict(set)
 
         def split(base: sp.Expr, exponent: sp.Expr) -> tuple[int, list[tuple[sp.Rational, sp.Expr]]]:
             whole = _whole_part(exponent) if _is_compound(base) else 0
             return whole, [term.as_coeff_Mul() for term in sp.Add.make_args(exponent - whole) if term != 0]
 
         def survey(form: Form) -> None:
-            for base, exponent in {item for monomial in form for item in monomial}:
+            holders: dict[tuple[sp.Expr, sp.Expr], list[Monomial]] = defaultdict(list)
+            for monomial in form:
+                for item in monomial:
+                    holders[item].append(monomial)
+            for (base, exponent), monomials in holders.items():
                 whole, parts = split(base, exponent)
                 for count, rest in parts:
                     units[base, rest] = sp.gcd(units.get((base, rest), 1 if rest == 1 else 0), count)
+                    uses[base, rest].update((monomial, count) for monomial in monomials)
                 if whole:
                     survey(self.form(base))
 
@@ -313,8 +319,19 @@ class Normaliser:
 
         survey(form)
         ordered = sorted(units, key=sp.default_sort_key)
-        names = {key: key[0] if key[0].is_Symbol and key[1] == units[key] == 1 else sp.Dummy() for key in ordered}
-        back = {name: base ** (rest * units[base, rest]) for (base, rest), name in names.items()}
+        # Factoring is slow in many variables, so exponentials that only occur together share one stand-in.
+        names: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = {}
+        back: dict[sp.Expr, sp.Expr] = {}
+        by_pattern: dict[object, sp.Symbol] = {}
+        for key in ordered:
+            (base, rest), unit = key, units[key]
+            pattern = frozenset((monomial, count / unit) for monomial, count in uses[key]) if base is sp.E else key
+            if pattern in by_pattern:
+                names[key] = sp.S.One
+                back[by_pattern[pattern]] *= base ** (rest * unit)
+            else:
+                names[key] = by_pattern[pattern] = base if base.is_Symbol and rest == unit == 1 else sp.Dummy()
+                back[names[key]] = base ** (rest * unit)
         return build(form), lambda expr: expr.xreplace(back)
 
 

@@ -222,7 +222,7 @@ def solve(formulas: Sequence[sp.Basic], seconds: float) -> tuple[str, dict[sp.Sy
 def _search(encoding: Encoding, search: str, seconds: float) -> tuple[str, dict[sp.Symbol, sp.Rational]]:
     """Steps on huge numbers are slow, so CPU time is limited too.
 
-    z3's timer reads the wall clock. If it rings before the CPU time is spent, the search is run again with a longer one.
+    z3's timer reads the wall clock. If it rings before the CPU time is spent, the search gets a longer one.
     """
     problem = f"(set-option :rlimit {max(1, int(seconds * _STEPS_A_SECOND))})(set-logic QF_NRA){encoding.script()}"
     allowed = min(_PATIENCE * seconds, deadline.remaining())

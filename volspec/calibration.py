@@ -13,7 +13,7 @@ import numpy as np
 
 from .api import expect, vetted
 from .errors import DerivationError, InputError, VolspecWarning, unknown
-from .runtime import guards, storage
+from .runtime import guards
 from .runtime.calibration.result import Fit
 from .runtime.calibration.search import Search, movable
 from .runtime.calibration.targets import Quotes, target_of
@@ -127,18 +127,30 @@ def with_curve(model: Any, curve: VarianceCurve, spot: float = 1.0) -> Any:
 
 def must_stay_constant(model: Any) -> dict[str, str]:
     """Expressions in the parameters, each with the swaps that admit arbitrage if it is refitted. Kept in the cache."""
+    from .codegen.cache import stored
     from .symbolic import deadline
     from .symbolic.derivations.recalibration import recalibration_of
+    from .symbolic.memory import recall
     from .symbolic.specfile import to_toml
 
-    key = to_toml(model, with_values=False)
-    if (stored := storage.recall("advice", key)) is None:
+    def advise() -> str:
         try:
-            found = deadline.within(_ADVICE_SECONDS, lambda: recalibration_of(model)).to_dict()["constant"]
-        except (DerivationError, InputError, NotImplementedError, deadline.OutOfTimeError):
-            found = {}
-        storage.remember("advice", key, stored := json.dumps(found).encode())
-    return dict(json.loads(stored))
+            with deadline.stage("working out which parameters must stay constant"):
+                advice = deadline.within(_ADVICE_SECONDS, lambda: recalibration_of(model))
+        except (DerivationError, InputError, NotImplementedError):
+            return "{}"
+        except deadline.OutOfTimeError:
+            return "null"
+        return json.dumps(advice.to_dict()["constant"])
+
+    key = to_toml(model, with_values=False)
+    if (found := json.loads(recall(model.shared, "advice", lambda: stored("advice", key, advise)))) is None:
+        message = (
+            f"{model.name}: it was not worked out in {_ADVICE_SECONDS:g} s whether refitting admits arbitrage; "
+            "derive.recalibration can be given more time"
+        )
+        warnings.warn(message, VolspecWarning, stacklevel=4)
+    return dict(found or {})
 
 
 def _span(name: str, span: Any) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Derivations: write half of a model, and get the other half.
 
-Each function raises `DerivationError` if a step cannot be carried out within `time_limit` seconds.
+Each function raises `DerivationError` if a step cannot be carried out within `time_limit` seconds of CPU time.
 """
 
 import math
@@ -44,7 +44,8 @@ def _run(what: str, time_limit: float, work: Callable[[], _Outcome]) -> _Outcome
     if not 0 < time_limit < math.inf:
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
     try:
-        return deadline.within(time_limit, work)
+        with deadline.stage(f"deriving {what}"):
+            return deadline.within(time_limit, work)
     except deadline.OutOfTimeError:
         raise DerivationError(f"{what} was not derived within {time_limit:g} s") from None
     except (DerivationError, NotImplementedError) as error:
@@ -122,7 +123,7 @@ def piecewise(model: Model, changes: Mapping[Any, Any]) -> Model:
     """The model with parameters that change at given times: `{"nu": [0.5, 1]}` makes nu_1, nu_2 and nu_3."""
     if not isinstance(changes, Mapping):
         raise InputError('changes: expected a table of times by parameter, such as {"nu": [0.5, 1]}')
-    return with_pieces(symbolic_model(model), changes)
+    return _run("the piecewise model", _LIMIT, lambda: with_pieces(symbolic_model(model), changes))
 
 
 def averaged(model: Model, maturity: float, spot: float = 1.0) -> Model:

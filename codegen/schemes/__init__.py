@@ -41,7 +41,7 @@ def write_step(model: Model, picks: Picks) -> tuple[Step, Stock]:
     schemes = {z: scheme(step, z) for z, scheme in picks.items()}
     for scheme in schemes.values():
         scheme.hold()
-    stock = Stock(step, exact_means=structure_of(model).has_linear_drift and Euler not in picks.values())
+    stock = Stock(step, exact_means=Euler not in picks.values() and structure_of(model).has_linear_drift)
     of_states = [source for scheme in schemes.values() for source in scheme.sources()]
     noise = Noise(step, of_states, drivers_of(step, step.system.loadings.get(S, ())))
     for scheme in schemes.values():

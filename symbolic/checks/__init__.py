@@ -25,7 +25,7 @@ TIME_LIMIT = 30.0
 def check(
     model: Model | SwapRateModel, only: str | Iterable[str] | None = None, time_limit: float = TIME_LIMIT
 ) -> Report:
-    """Run every check that applies, or those named. One that takes over `time_limit` seconds is unknown."""
+    """Run every check that applies, or those named. One that takes over `time_limit` seconds of CPU is unknown."""
     names = list(CHECKS) if only is None else [only] if isinstance(only, str) else list(only)
     for name in names:
         if name not in CHECKS:
@@ -43,5 +43,6 @@ def check(
 
 def _run(name: str, model: Model, inquiry: Inquiry, time_limit: float) -> CheckResult:
     late = CheckResult(Verdict.UNKNOWN, f"Neither a proof nor a witness was found in {time_limit:g} s.")
-    result = deadline.attempt(time_limit, lambda: inquiry.result(name, model), late)
+    with deadline.stage(f"checking {name} of {model.name}"):
+        result = deadline.attempt(time_limit, lambda: inquiry.result(name, model), late)
     return attrs.evolve(result, name=name, claim=CHECKS[name].CLAIM)

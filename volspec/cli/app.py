@@ -50,7 +50,7 @@ def main(arguments: list[str] | None = None) -> None:
         arguments = sys.argv[1:]
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), output.status_lines():
         warnings.simplefilter("always", VolspecWarning)
         warnings.showwarning = lambda message, *_, **__: output.complain("warning", str(message))
         try:

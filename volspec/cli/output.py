@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -50,6 +51,25 @@ def say(*parts: Any) -> None:
 def complain(kind: str, message: str) -> None:
     label = styled(f"{kind}: ", "bold red" if kind == "error" else "bold yellow")
     console(stderr=True).print(label, styled(message), sep="", soft_wrap=True)
+
+
+class _StatusLine(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        console(stderr=True).print(styled(f"working: {record.getMessage()}", "dim"), soft_wrap=True)
+
+
+@contextlib.contextmanager
+def status_lines() -> Iterator[None]:
+    """What a long stage says of itself goes to standard error."""
+    logger, handler = logging.getLogger("volspec"), _StatusLine()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def print_json(record: Any) -> None:
