@@ -109,7 +109,7 @@ def _by_primes(base: sp.Expr) -> list[tuple[sp.Expr, int]]:
 
 
 def _step(argument: sp.Expr, at_zero: sp.Expr) -> sp.Expr:
-    return sp.Piecewise((0, argument < 0), (1, argument > 0), (at_zero, True))
+    return Piecewise((0, argument < 0), (1, argument > 0), (at_zero, True))
 
 
 _BUILDERS = {sp.Max: Max, sp.Min: Min, sp.Piecewise: Piecewise, sp.Pow: power, sp.exp: exp, sp.Heaviside: _step}

@@ -39,13 +39,18 @@ def _parsed(source: str) -> dict[str, Any]:
     excesses = {_LONG_KEY: f"a key has more than {MAX_KEY_PARTS} dotted parts", _LONG_NUMBER: "a number is too long"}
     for pattern, cause in excesses.items():
         if found := pattern.search(bare):
-            line = bare.count("\n", 0, found.start())
-            start = source.split("\n")[line][:30]
-            raise InputError(f"line {line + 1}, which starts {start!r}: {cause}")
+            line = bare.count("\n", 0, found.start()) + 1
+            raise InputError(f"line {line}, which starts {_start_of_line(source, line)}: {cause}")
     try:
         return tomllib.loads(source)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {str(error)[:200]}") from None
+        place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+        shown = f"; the line starts {_start_of_line(source, int(place[1]))}" if place else ""
+        raise InputError(f"not valid TOML: {str(error)[:200]}{shown}") from None
+
+
+def _start_of_line(source: str, number: int) -> str:
+    return repr(source.split("\n")[number - 1][:40])
 
 
 def _model(document: dict[str, Any], default_name: str) -> Model | SwapRateModel:

@@ -1,5 +1,6 @@
 """A fitted curve as the value of a declared function."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,8 @@ def _numbers(value: Any) -> Any:
         return tuple(map(_numbers, value))
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"a fitted curve holds lists of numbers, not {str(value)[:40]!r}")
+    if not abs(value) <= sys.float_info.max:
+        raise InputError(f"a fitted curve holds finite numbers, not {str(value)[:40]}")
     return float(value)
 
 
@@ -38,10 +41,11 @@ class Tabulated:
         ):
             raise InputError("a fitted curve needs the lists maturities and vols")
         curve = cls(**fields)
-        if not all(isinstance(span, tuple) for span in curve.holidays) or not all(
-            isinstance(k, float) for k in curve.knots
-        ):
-            raise InputError("the maturities of a fitted curve are numbers, and its holidays pairs of them")
+        are_pairs = all(isinstance(span, tuple) and len(span) == 2 for span in curve.holidays)
+        if not are_pairs or not all(isinstance(entry, float) for entry in (*curve.knots, *curve.vols, *curve.tensions)):
+            raise InputError("the maturities, vols and tensions of a fitted curve are numbers, and its holidays pairs")
+        if not curve.vols or len(curve.vols) != len(curve.maturities):
+            raise InputError("a fitted curve needs one vol for each maturity, and at least one")
         return curve
 
     @property
