@@ -17,15 +17,16 @@ import sympy as sp
 from ..algebra import is_zero
 from ..cases import Case, UndecidedError
 from ..functions import diff, to_piecewise
-from ..identities import edges
+from ..identities import choose, edges
 from ..intervals import Evaluator
 from ..printer import text
 from ..symbols import t
 from .asymptotics import Asymptotics, Term, W, function, product, w
-from .gaussian import Factors, Vector, is_bounded_in_time
+from .gaussian import Factors, Push, Vector, is_bounded_in_time
 from .space import End
 
 _INDEX = sp.Dummy("u")
+_LEAST_LEVERAGE = sp.Rational(1, 1000)  # the lower bound that is tried on a factor in the other variables
 
 
 def why_contained(factors: Factors) -> str | None:
@@ -124,7 +125,7 @@ def _by_restoring_force(factors: Factors) -> str | None:
     """
     case = factors.case
     if factors.is_exponential and all(case.region.weak_sign(push.volatility) == 1 for push in factors.pushes):
-        return None  # comparison has settled these
+        case = case.unsplit()  # comparison has found the conditions for these, and cases of their rates are many
     if not (indices := factors.indices()):
         return None
     index, limit = indices[0], Asymptotics(case)
@@ -172,11 +173,12 @@ def find_runaway(factors: Factors) -> Runaway | None:
     degenerate; and were the numeraire a martingale, the two measures would have the same null sets.
     """
     for start in _moments(factors):
-        for index in factors.indices():
+        near = attrs.evolve(factors, pushes=tuple(_in_piece(push, start) for push in factors.pushes))
+        for index in near.indices():
             for side in (1, -1):
                 outward = tuple(side * slope for slope in index)
                 try:
-                    if drift := _explosive_drift(factors, outward, start):
+                    if drift := _explosive_drift(near, outward, start):
                         return Runaway(factors.shown(outward), drift, start)
                 except UndecidedError:
                     continue
@@ -195,6 +197,15 @@ def _moments(factors: Factors) -> Iterator[sp.Expr]:
                 yield date + soon
     if coefficients.has(t):
         yield from map(sp.Integer, (1, 3, 30))
+
+
+def _in_piece(push: Push, start: sp.Expr) -> Push:
+    """With each switch in time as it stands near `start`."""
+    volatility = to_piecewise(push.volatility)
+    for edge in edges(volatility):
+        if edge.free_symbols == {t} and (sign := _sign_near(edge, start)):
+            volatility = choose(volatility, edge, sign)
+    return attrs.evolve(push, volatility=volatility)
 
 
 def _explosive_drift(factors: Factors, index: Vector, start: sp.Expr) -> Term | None:
@@ -237,6 +248,8 @@ def _minorant(factors: Factors, expr: sp.Expr) -> sp.Expr:
     region, variables = factors.case.region.given(sp.Gt(w, 0, evaluate=False)), factors.space.ranges
     if not expr.has(*variables):
         return expr
+    if not expr.has(w, *factors.coordinates) and region.implies(expr >= _LEAST_LEVERAGE):
+        return _LEAST_LEVERAGE
     if expr.is_Add:
         return sp.Add(*(_minorant(factors, term) for term in expr.args))
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_positive and expr.exp.is_number):

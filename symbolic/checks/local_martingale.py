@@ -19,7 +19,7 @@ from ..symbols import S, t, x
 from ..verdicts import CheckResult, Verdict
 from .argument import fails, holds
 from .invariance import limit_witness
-from .numeraire import by_excursions, distance_from, floor_of, positive_function
+from .numeraire import by_excursions, distance_from, floor_of, noise_of, positive_function
 
 _NO_TEST = "neither growth bounds nor the integral tests apply"
 _OWN_MEASURE = "the measure that has it as numeraire"
@@ -107,6 +107,8 @@ def _numeraire(case: Case, model: Model, space: Space, f: sp.Expr) -> CheckResul
         floor = floor_of(z, space.ranges[z])
         if floor and vanishes(level + slope * floor.at, case.region) and is_locally_bounded(case, 1 / slope):
             return distance_from(floor, case, model, space, _OWN_MEASURE).decide(case)
+        if floor and z != S and (noise := noise_of(floor, case, model, space)):
+            return noise.decide(case)
     return positive_function(f, case, model, space, _OWN_MEASURE).decide(case)
 
 

@@ -18,6 +18,8 @@ from ..behaviour.regularity import is_locally_bounded
 from ..behaviour.space import End, Space, ends_of
 from ..calculus import Loadings
 from ..cases import Case, UndecidedError
+from ..functions import diff
+from ..identities import edges
 from ..intervals import Evaluator
 from ..measures import relative_loadings, tilted
 from ..model import Model
@@ -137,6 +139,24 @@ def distance_from(floor: End, case: Case, model: Model, space: Space, name: str)
     relative = relative_loadings(space.system, floor.at, case.given(*bounds.relations(z)).region, z)
     inside = attrs.evolve(space, ranges={**space.ranges, z: bounds})
     return Numeraire(model, inside, relative, [End(z, -floor.side, -floor.side * sp.oo)], name, floor)
+
+
+def noise_of(floor: End, case: Case, model: Model, space: Space) -> Numeraire | None:
+    """The stochastic exponential E of the noise of a state, if its distance y from the floor has a linear equation.
+
+    Let dy = (a + b y) dt + y dM, where a and b depend on time alone and M does not depend on y. Then a >= 0, since y
+    stays in its range, and y(t) = P(t) (y(0) E(t) + integral of a(s)/P(s) E(t)/E(s) ds), with P = exp(integral of b).
+    So the mean of y solves the equation without noise if E is a martingale, and falls short of that if it is not.
+    """
+    z, drift = floor.variable, space.system.drift[floor.variable]
+    relative = distance_from(floor, case, model, space, "").relative
+    inputs, speed = space.inputs(sp.Tuple(*relative, *space.system.correlation).free_symbols), diff(drift, z)
+    if z in inputs or space.in_domain([z]) or (S in inputs and space.ranges[S].closed_ends):
+        return None
+    if drift.has(*space.ranges.keys() - {z}) or speed.has(z) or any(edge.has(z) for edge in edges(drift)):
+        return None
+    name = f"the measure whose density is the stochastic exponential of the relative noise of {z}"
+    return Numeraire(model, space, relative, space.open_ends(inputs), name)
 
 
 def positive_function(f: sp.Expr, case: Case, model: Model, space: Space, name: str) -> Numeraire:

@@ -47,6 +47,10 @@ SWITCH = "Piecewise((-0.3, t < 2), ({}, True))"
         ("sinh(X + Y)", (-0.3, 0.2), "proved"),
         ("exp(X + Y)*(2 + tanh(S))", (-0.3, 0.2), "proved"),
         ("exp((1 + t)*(X + Y))*(2 + sin(t))", (-0.3, 0.2), "proved"),
+        ("exp(X + Y)*(2 + tanh(S))", (0.3, -0.2), "refuted"),
+        ("exp(X + Y)/(1 + exp(X + Y))", (0.3, 0.3), "proved"),
+        ("Min(exp(X + Y), 5)", (0.3, 0.3), "proved"),
+        ("exp(Piecewise((-1, t < 1), (2, True))*(X + Y))", (0.3, 0.3), "refuted"),
         ("exp(X + t*Y)", (-0.3, 0.2), "refuted"),
         ("exp(X + Y)", (SWITCH.format(-0.25), 0.2), "proved"),
         ("exp(X + Y)", (SWITCH.format(-0.15), 0.2), "refuted"),
@@ -60,6 +64,10 @@ SWITCH = "Piecewise((-0.3, t < 2), ({}, True))"
 )
 def test_gaussian_factors(volatility, correlations, expected):
     assert verdict(gaussian(volatility, correlations), "stock_martingale") == expected
+
+
+def test_a_leverage_that_damps_the_volatility_is_not_refuted():
+    assert verdict(gaussian("exp(X + Y)/(1 + S)", (0.3, 0.3)), "stock_martingale") != "refuted"
 
 
 def test_with_no_net_covariance_the_speeds_matter():
@@ -132,6 +140,7 @@ LOG_NORMAL = {"a": (0.2, POSITIVE, "a*dW")}
         ((0.04, POSITIVE, "v*a*dB"), "v"),
         ((0.04, NONNEGATIVE, "v*a*dB"), "0.01 + v*exp(-t - x)"),
         ((0.04, POSITIVE, "-v*dt + v*a*dB"), "v*exp(-x)"),
+        ((0.04, POSITIVE, "2*(0.04 - v)*dt + v*a*dB"), "0.04 + (v - 0.04)*exp(-2*x)"),
         ((-3, REAL, "-a**2/2*dt + a*dB"), "exp(v)"),
     ],
 )
