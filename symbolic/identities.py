@@ -1,6 +1,6 @@
 """Proves that an expression vanishes on a region, case by case."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import sympy as sp
 
@@ -12,14 +12,17 @@ from .series import limit
 from .symbols import t, x
 
 
-def vanishes(expr: sp.Expr, region: Region) -> bool:
-    """True only if `expr` is zero on the region wherever it is defined, but for single times and maturities."""
-    return next(open_cases(expr, region), None) is None
+def vanishes(expr: sp.Expr, region: Region, states: Collection[sp.Symbol] = ()) -> bool:
+    """True only if `expr` is zero on the region wherever it is defined, but for single times and maturities.
+
+    An edge that holds one of `states` is no single time: y = t lasts for ever if dy = dt.
+    """
+    return next(open_cases(expr, region, states), None) is None
 
 
-def open_cases(expr: sp.Expr, region: Region) -> Iterator[Region]:
+def open_cases(expr: sp.Expr, region: Region, states: Collection[sp.Symbol] = ()) -> Iterator[Region]:
     """The parts of the region on which `expr` was not shown to vanish."""
-    for case, piece in cases(expr, region):
+    for case, piece in cases(expr, region, states):
         piece, reduced = _eliminate(piece, case)
         if is_zero(piece, reduced):
             continue
@@ -28,18 +31,19 @@ def open_cases(expr: sp.Expr, region: Region) -> Iterator[Region]:
             yield case
 
 
-def cases(expr: sp.Expr, region: Region) -> Iterator[tuple[Region, sp.Expr]]:
+def cases(expr: sp.Expr, region: Region, states: Collection[sp.Symbol] = ()) -> Iterator[tuple[Region, sp.Expr]]:
     """Split the region until no Piecewise, Abs, sign, Min or Max is left."""
     expr = to_piecewise(expr)
     if not (found := edges(expr)):
         yield region, expr
         return
     edge = found[0]
+    clocks = (x,) if edge.has(*states) else (t, x)
     for sign, fact in ((1, sp.Gt(edge, 0)), (-1, sp.Lt(edge, 0)), (0, sp.Eq(edge, 0))):
-        if sign == 0 and any(edge.has(u) and region.implies(sp.Ne(diff(edge, u), 0)) for u in (t, x)):
+        if sign == 0 and any(edge.has(u) and region.implies(sp.Ne(diff(edge, u), 0)) for u in clocks):
             continue
         if not region.implies(~fact):
-            yield from cases(choose(expr, edge, sign), region.given(fact))
+            yield from cases(choose(expr, edge, sign), region.given(fact), states)
 
 
 def edges(expr: sp.Expr) -> list[sp.Expr]:

@@ -135,7 +135,8 @@ class Model:
         if calculus == self.calculus:
             return self
         system = self.diffusion
-        drift = {z: system.drift[z] - (system.correction[z] if calculus != "ito" else 0) for z in self.states}
+        correction = self.correction if calculus != "ito" else dict.fromkeys(self.states, 0)
+        drift = {z: system.drift[z] - correction[z] for z in self.states}
         dynamics = {z: system.differential(drift[z], system.loadings[z]) for z in self.states}
         return self.replace(calculus=calculus, dynamics=dynamics)
 
@@ -148,6 +149,17 @@ class Model:
             self.shared["diffusion"] = self._diffusion()
         system: Diffusion = self.shared["diffusion"]
         return system
+
+    @property
+    def expressions(self) -> list[sp.Expr]:
+        """The SDEs, the correlations, the curve and the variance, as they are written."""
+        parts = (*self.dynamics.values(), self.stock, *self.correlations.values(), self.curve, self.variance)
+        return [part for part in parts if part is not None]
+
+    @property
+    def correction(self) -> dict[sp.Symbol, sp.Expr]:
+        """Each state's Itô drift less its Stratonovich drift."""
+        return self._correction(self.diffusion)
 
     @property
     def point(self) -> dict[sp.Symbol, sp.Rational]:
@@ -198,4 +210,16 @@ class Model:
         system = Diffusion(tuple(parts), self.drivers, drift, loadings, sp.ImmutableMatrix(count, count, entry))
         if self.calculus == "ito":
             return system
-        return attrs.evolve(system, drift=drift | {z: drift[z] + system.correction[z] for z in self.states})
+        correction = self._correction(system)
+        return attrs.evolve(system, drift=drift | {z: drift[z] + correction[z] for z in self.states})
+
+    def _correction(self, system: Diffusion) -> dict[sp.Symbol, sp.Expr]:
+        """The part that comes from the stock's noise stops when the stock is absorbed."""
+        bounds, found = self.stock_range, {z: system.correction[z] for z in self.states}
+        if not bounds.closed_ends:
+            return found
+        stopped = attrs.evolve(system, loadings={**system.loadings, S: (sp.S.Zero,) * len(self.drivers)}).correction
+        for z in self.states:
+            if any(limit(found[z] - stopped[z], {S: at}) != 0 for at in bounds.closed_ends):
+                found[z] = sp.Piecewise((found[z], sp.And(*bounds.interior.relations(S))), (stopped[z], True))
+        return found

@@ -22,7 +22,8 @@ def admissible_values(model: Model) -> Any:
     except ImportError:
         raise InputError("admissible_values needs hypothesis: install volspec's extra `testing`") from None
     entries = {**model.parameters, **model.states}
-    equations = Region(tuple(f for f in region_of(model).facts if isinstance(f, sp.Eq) and not f.has(S, t, x)))
+    today = (fact.xreplace({t: sp.S.Zero}) for fact in region_of(model).facts)
+    equations = Region(tuple(fact for fact in today if isinstance(fact, sp.Eq) and not fact.has(S, x)))
 
     def place(shares: dict[sp.Symbol, float]) -> dict[str, float] | None:
         point = model.point

@@ -11,6 +11,7 @@ from .model import Model
 from .ranges import Declaration, Range
 from .region import region_of
 from .series import limit
+from .symbols import t
 
 
 def mapped(model: Model, change: Callable[[sp.Basic], sp.Basic], **fields: Any) -> Model:
@@ -81,7 +82,7 @@ def with_domain_folded(model: Model) -> Model:
         elif isinstance(relation, sp.Rel) and relation.rel_op not in ("==", "!="):
             gap, closed = relation.gts - relation.lts, "=" in relation.rel_op
             z, *more = [z for z in model.states if gap.has(z)] or [None]
-            if z is None or more or (slope := diff(gap, z)).has(z) or gap.has(sp.Piecewise, sp.sign):
+            if z is None or more or (slope := diff(gap, z)).has(z) or gap.has(t, sp.Piecewise, sp.sign):
                 continue
             at = -gap.xreplace({z: sp.S.Zero}) / slope
             alone = region_of(model.replace(domain=()))

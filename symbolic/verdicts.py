@@ -59,6 +59,12 @@ class CheckResult:
             condition=sp.And(*conditions) if conditions and None not in conditions else None,
         )
 
+    def provided(self, condition: sp.Basic) -> "CheckResult":
+        """The same result, where its argument rested on a condition that the spec's values meet."""
+        if self.verdict == Verdict.PROVED:
+            return attrs.evolve(self, verdict=Verdict.CONDITIONAL, condition=condition)
+        return self if self.condition is None else attrs.evolve(self, condition=self.condition & condition)
+
     def details(self) -> dict[str, str]:
         """The condition, residual, witness and repair, where there are any, as text."""
         condition = None if self.condition in (None, sp.true, sp.false) else text(self.condition)

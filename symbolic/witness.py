@@ -33,6 +33,13 @@ def find_point(
     return None
 
 
+def steady_sign(expr: sp.Expr, here: Evaluator) -> int | None:
+    """The sign of `expr` at a point of `find_point`, if it has no jump there: a witness stands for its neighbours."""
+    if any(not here.sign(switch.args[0]) for switch in expr.atoms(sp.sign)):
+        return None
+    return here.sign(expr)
+
+
 def _holds(fact: sp.Basic, point: Point) -> bool:
     truth = Evaluator(point).truth(fact)
     if truth is None and isinstance(fact, sp.Eq):

@@ -56,14 +56,14 @@ def check(model: Spec, *, only: str | Iterable[str] | None = None, time_limit: f
     """Prove or refute each check that applies, or those in `only`. Past `time_limit` seconds one is unknown."""
     from .symbolic import checks
 
-    return checks.check(_spec(model), only, time_limit)
+    return checks.check(_checkable(model), only, time_limit)
 
 
 def to_latex(model: Spec, *, time_limit: float = 30.0) -> str:
     """The equations, the ranges and each check's verdict with its argument, for a paper that uses amsmath."""
     from .symbolic import checks, latex
 
-    return latex.document(_spec(model), checks.check(model, checks.CHECKS, time_limit))
+    return latex.document(_checkable(model), checks.check(model, checks.CHECKS, time_limit))
 
 
 def assert_consistent(model: Spec, *, for_all_values: bool = False, time_limit: float = 30.0) -> None:
@@ -75,7 +75,7 @@ def assert_consistent(model: Spec, *, for_all_values: bool = False, time_limit: 
 
     __tracebackhide__ = True
     passing = ("proved",) if for_all_values else ("proved", "conditional")
-    results = checks.check(_spec(model), checks.CHECKS, time_limit).values()
+    results = checks.check(_checkable(model), checks.CHECKS, time_limit).values()
     if failures := [str(result) for result in results if result.verdict not in passing]:
         raise AssertionError("\n".join([f"{model.name} was not shown to be consistent", *failures]))
 
@@ -234,6 +234,18 @@ def _spec(model: object) -> Spec:
         raise InputError(f"model: expected Model, not text; use volspec.load({model!r})")
     checked: Spec = model if isinstance(model, SwapRateModel) else expect("model", model, Model)
     return checked
+
+
+def _checkable(model: object) -> Spec:
+    """The checks take a fitted curve for a function within its range. It is refused here if it is none."""
+    from .symbolic.model import Model
+
+    spec = _spec(model)
+    if isinstance(spec, Model) and spec.fitted_curves:
+        from .codegen.fitted import write_fitted_curves
+
+        write_fitted_curves(spec)
+    return spec
 
 
 def symbolic_model(model: object) -> Model:

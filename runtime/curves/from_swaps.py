@@ -10,7 +10,7 @@ from ..quotes.records import OptionQuotes, SwapQuotes
 from ..quotes.replication import replicate
 from ..terms import checked
 from .splines import Spline
-from .variance import MOST_KNOTS, VarianceCurve, business_knots, merged_holidays, sampled_slopes
+from .variance import MOST_KNOTS, VarianceCurve, business_knots, merged_holidays
 
 _FLOOR = 1e-3  # of forward variance, as a share of the least swap variance
 
@@ -75,7 +75,7 @@ def variance_curve(
     chords = np.diff(totals, prepend=0) / np.diff(knots)
     lowest = np.min([chords, np.r_[chords[1:], np.inf], np.r_[np.inf, chords[:-1]]], axis=0)
     for _ in range(200):  # tension draws the curve toward the flat one, which is positive
-        dips = sampled_slopes(Spline(knots, np.r_[0.0, totals], tensions)).min(axis=1) < lowest / 4
+        dips = Spline(knots, np.r_[0.0, totals], tensions).extreme_slopes().min(axis=1) < lowest / 4
         if not dips.any():
             break
         tensions = np.where(dips, np.maximum(1.5 * tensions, 1 / np.diff(knots)), tensions)

@@ -58,6 +58,16 @@ class Spline:
         inner = np.linalg.solve(self._coupling, np.diff(self._slopes)) if len(self.knots) > 2 else np.empty(0)
         return np.concatenate([[0.0], inner, [0.0]])
 
+    def extreme_slopes(self) -> Array:
+        """For each interval, the slope at its ends and where the second derivative changes sign between them."""
+        left, right = abs(self.bends[:-1]), abs(self.bends[1:])
+        turns = self.bends[:-1] * self.bends[1:] < 0
+        left, right = np.where(turns, left, 1.0), np.where(turns, right, 1.0)
+        s = np.maximum(self._stiffness, 1e-6)  # the root of left sinh(s (1 - u)) = right sinh(s u)
+        turn = 0.5 + np.log((left + right * np.exp(-s)) / (left * np.exp(-s) + right)) / (2 * s)
+        shares = np.column_stack([np.zeros_like(turn), turn, np.ones_like(turn)])
+        return self(self.knots[:-1, None] + self._steps[:, None] * shares, 1)
+
     def roughness(self) -> Array:
         """R, such that |R values|**2 is the integral of y''**2 + tension**2 (y' - the chord's slope)**2."""
         turns = np.diff(np.diff(np.identity(len(self.knots)), axis=0) / self._steps[:, None], axis=0)

@@ -15,7 +15,6 @@ from . import files
 from .splines import Spline
 
 MOST_KNOTS = 2000
-_SAMPLES = np.linspace(0, 1, 65) ** 2 * (3 - 2 * np.linspace(0, 1, 65))  # of an interval, closest at its ends
 
 
 def merged_holidays(value: Any) -> tuple[tuple[float, float], ...]:
@@ -84,7 +83,7 @@ class VarianceCurve:
         rates = (
             np.diff(self._spline.values) / np.diff(self._spline.knots)
             if self.tensions is None
-            else sampled_slopes(self._spline)
+            else self._spline.extreme_slopes()
         )
         return min(float(rates.min()), 0.0 if self.holidays else np.inf), float(rates.max())
 
@@ -117,8 +116,3 @@ def business_knots(maturities: Array, holidays: tuple[tuple[float, float], ...])
     for index in np.flatnonzero(np.diff(knots) < 1e-10):
         raise InputError(f"the maturity {maturities[index]:g} does not come after the one before it, holidays aside")
     return np.asarray(knots)
-
-
-def sampled_slopes(spline: Spline) -> Array:
-    """A row of samples for each interval."""
-    return spline(spline.knots[:-1, None] + np.diff(spline.knots)[:, None] * _SAMPLES, 1)

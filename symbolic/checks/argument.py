@@ -16,8 +16,9 @@ from ..region import Region, region_of
 from ..specialise import with_domain_folded, with_functions_inlined, with_numbers
 from ..symbols import t
 from ..verdicts import CheckResult, Verdict, Witness
-from ..witness import find_point
+from ..witness import find_point, steady_sign
 from .identity import at_values, witness_at
+from .inquiry import Inquiry as Inquiry
 
 Argument = Callable[[Case, Model], CheckResult]
 _MOST_CASES = 200
@@ -56,7 +57,7 @@ def find_witness(
         return None
     target = sp.Or(*(sp.Rel(value, 0, {1: ">", 0: "==", -1: "<"}[sign]) for sign in signs))
     here, start = region.substitute(model.parameter_point), model.point | {t: sp.S.Zero}
-    point = find_point(here, value.free_symbols, lambda at: at.sign(value) in signs, start, target=target)
+    point = find_point(here, value.free_symbols, lambda at: steady_sign(value, at) in signs, start, target=target)
     return None if point is None else witness_at(model, point, quantity, value)
 
 
@@ -71,9 +72,8 @@ def decide(model: Model, argument: Argument) -> CheckResult:
             continue
         if scope and result.verdict != Verdict.REFUTED:
             fixed = (sp.Eq(p, value) for p, value in model.parameter_point.items() if p not in version.parameters)
-            condition = sp.And(*fixed, sp.true if result.condition is None else result.condition)
             reason = f"{result.reason} This was shown for the spec's {scope}."
-            return attrs.evolve(result, verdict=Verdict.CONDITIONAL, reason=reason, condition=condition)
+            return attrs.evolve(result.provided(sp.And(*fixed)), reason=reason)
         return result
     return result if first is None or not first.steps else first
 
@@ -128,16 +128,3 @@ def _explore(model: Model, argument: Argument) -> CheckResult:
 
 def _together(literals: list[Literal]) -> sp.Basic:
     return sp.And(*(literal.relation for literal in literals))
-
-
-@attrs.define
-class Inquiry:
-    """One run of the checker, in which a check may build on others."""
-
-    checks: dict[str, Callable[[Model, "Inquiry"], CheckResult]]
-    _known: dict[tuple[str, Model], CheckResult] = attrs.Factory(dict)
-
-    def result(self, name: str, model: Model) -> CheckResult:
-        if (name, model) not in self._known:
-            self._known[name, model] = self.checks[name](model, self)
-        return self._known[name, model]

@@ -12,7 +12,7 @@ from ..printer import text
 from ..region import region_of
 from ..verdicts import CheckResult
 from .argument import Inquiry, decide, fails, find_witness, holds
-from .coefficients import undefined
+from .coefficients import undefined, where_defined
 
 CLAIM = "the correlation matrix is positive semi-definite"
 _MOST_FOR_MINORS = 6
@@ -30,7 +30,9 @@ def run(model: Model, inquiry: Inquiry) -> CheckResult:
 
 def _argue(case: Case, model: Model) -> CheckResult:
     matrix = model.diffusion.correlation
-    if broken := undefined(case, model, list(matrix), region_of(model)):
+    if inside := where_defined(case, model, list(matrix)):
+        case = inside
+    elif broken := undefined(case, model, list(matrix), region_of(model)):
         return broken
     for block in matrix.connected_components():
         for drivers, minor in _unproved_minors(case, model, {(j, k): matrix[j, k] for j in block for k in block}, []):

@@ -4,8 +4,11 @@ import attrs
 import sympy as sp
 
 from .. import deadline
-from ..algebra import tidy
+from ..algebra import factored, tidy
+from ..behaviour.asymptotics import Asymptotics
+from ..behaviour.space import End
 from ..calculus import split_differential
+from ..cases import UndecidedError
 from ..functions import Jet, diff, to_jets, to_piecewise
 from ..identities import choose, edges, just_beyond, solve_linear, vanishes
 from ..matching import coefficients_in_x, solve_linear_system
@@ -16,7 +19,7 @@ from ..series import limit
 from ..symbols import S, t, x
 from ..verdicts import CheckResult, Verdict
 from .argument import Inquiry
-from .identity import at_values, decide_zero, these_values
+from .identity import at_values, decide_zero, meaningless, these_values, whole_case
 
 CLAIM = "G_x = G_t + mu.G_z + tr(a G_zz)/2"
 
@@ -32,7 +35,10 @@ def residual(model: Model) -> sp.Expr:
 
 
 def run(model: Model, inquiry: Inquiry) -> CheckResult:
-    result = decide_zero(model, residual(model), "The drift of G")
+    if empty := meaningless(model, [model.curve, *model.dynamics.values()]):
+        return empty
+    live = sp.And(*model.stock_range.interior.relations(S)) if model.stock_range.closed_ends else sp.true
+    result = decide_zero(model, residual(model), "The drift of G", live, is_rate=True)
     if result.verdict == Verdict.REFUTED:
         return attrs.evolve(
             result, repair=deadline.attempt(min(2, deadline.remaining() / 2), lambda: _repair(model), None)
@@ -63,9 +69,9 @@ def run(model: Model, inquiry: Inquiry) -> CheckResult:
 
 def _absorbed(model: Model, curve: sp.Expr) -> list[CheckResult]:
     """At a closed end of its range the stock has no noise."""
-    if not curve.has(S):
-        return []
     system = model.diffusion
+    if not model.stock_range.closed_ends or not (curve.has(S) or residual(model).has(S)):
+        return []
     stopped = attrs.evolve(system, loadings={**system.loadings, S: (sp.S.Zero,) * len(model.drivers)})
     drift = stopped.ito(curve)[0] - diff(curve, x)
     return [
@@ -75,7 +81,11 @@ def _absorbed(model: Model, curve: sp.Expr) -> list[CheckResult]:
 
 
 def _joins(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:
-    return [_smooth_in_states(model, curve, region), *_jumps(model, curve, region)]
+    return [
+        *_hidden_jumps(model, curve, region),
+        _smooth_in_states(model, curve, region),
+        *_jumps(model, curve, region),
+    ]
 
 
 def _repair(model: Model) -> str | None:
@@ -102,6 +112,10 @@ def _smooth_in_states(model: Model, curve: sp.Expr, region: Region) -> CheckResu
             region.implies(side * edge >= 0) and vanishes(curve - choose(curve, edge, side), region) for side in (1, -1)
         ):
             needs.append(sp.Or(edge > 0, edge < 0))
+    return _ensured(model, needs, region)
+
+
+def _ensured(model: Model, needs: list[sp.Basic], region: Region) -> CheckResult:
     missing = [need for need in needs if not region.implies(need)]
     if not missing:
         return CheckResult(Verdict.PROVED, "")
@@ -110,8 +124,47 @@ def _smooth_in_states(model: Model, curve: sp.Expr, region: Region) -> CheckResu
         if not here.implies(need.xreplace(values)):
             reason = f"The equation holds where G is smooth, but Itô's formula needs {text(need)} throughout."
             return CheckResult(Verdict.UNKNOWN, reason)
-    reason = "The equation holds, and G is smooth in the states for the spec's values."
+    reason = "The equation holds, and G is smooth for the spec's values."
     return CheckResult(Verdict.CONDITIONAL, reason, condition=these_values(model, *missing))
+
+
+def _hidden_jumps(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:
+    """Across a moment at which a formula has no value G may jump, though its derivative does not show it.
+
+    atan(u) + atan(1/u) does. Such a moment is harmless if it is a calendar date t + x, or a removable singularity.
+    """
+    results, needs, running = [], [], region.given(x > 0)
+    for need in defined([curve]):
+        gaps = [part.lhs - part.rhs for part in sp.ordered(need.atoms(sp.Rel)) if part.has(t, x)]
+        if need.has(*model.ranges) or all(vanishes(diff(gap, t) - diff(gap, x), region) for gap in gaps):
+            continue
+        if running.implies(need):
+            continue
+        factors = (f.base if f.is_Pow else f for gap in gaps for f in sp.Mul.make_args(factored(gap, region)))
+        for factor in dict.fromkeys(factor for factor in factors if factor.has(t, x)):
+            if not (crossing := solve_linear(factor, region, [t, x])):
+                continue
+            there = limit(curve, crossing)
+            if vanishes(diff(factor, t) - diff(factor, x), region) or not there.has(sp.nan, sp.AccumBounds):
+                need = sp.Or(need, sp.Eq(factor, 0))
+            elif (jump := _jump_across(model, curve, crossing)) is not None:
+                results.append(jump)
+        needs.append(need)
+    return [*results, _ensured(model, needs, running)]
+
+
+def _jump_across(model: Model, curve: sp.Expr, crossing: dict[sp.Symbol, sp.Expr]) -> CheckResult | None:
+    """A refutation, if G has different limits on the two sides of the moment."""
+    ((clock, moment),) = crossing.items()
+    before, after = (End(clock, side, moment).near(curve) for side in (1, -1))
+    try:
+        term = Asymptotics(whole_case(model, model.parameter_point, interior=True)).leading(after - before)
+    except UndecidedError:
+        return None
+    if term is None or term.scale:
+        return None
+    result = decide_zero(model, term.coefficient, f"The jump of G at {clock} = {text(moment)}", moment > 0)
+    return attrs.evolve(result, condition=None) if result.verdict == Verdict.REFUTED else None
 
 
 def _jumps(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:

@@ -1,20 +1,22 @@
 """The verdict on a claim of the form "this residual is zero"."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import sympy as sp
 
 from .. import deadline
 from ..algebra import collect, factored, relation, size
+from ..cases import Branch, Case
 from ..functions import Jet, from_jets
 from ..identities import open_cases, vanishes
 from ..intervals import Evaluator
 from ..model import Model
-from ..region import Region, region_of
+from ..region import Region, defined, region_of
 from ..series import limit
 from ..symbols import S, t, x
 from ..verdicts import CheckResult, Verdict, Witness
-from ..witness import Point, find_point
+from ..witness import Point, find_point, steady_sign
+from .occupation import spends_no_time
 
 
 def at_values(model: Model, expr: sp.Expr) -> sp.Expr:
@@ -36,8 +38,37 @@ def witness_at(model: Model, point: Point, quantity: str, expr: sp.Expr) -> Witn
     return Witness(shown, quantity, Evaluator(point).approximate(expr))
 
 
-def decide_zero(model: Model, residual: sp.Expr, quantity: str, extra: sp.Basic = sp.true) -> CheckResult:
-    """Whether `residual`, which is `quantity` written out, vanishes for all states, times and maturities."""
+def whole_case(model: Model, point: Point | None = None, interior: bool = False) -> Case:
+    """All parameters at once. With a `point`, the case takes its side wherever the ranges leave a sign open."""
+    region = region_of(model, interior)
+    return Case(region, frozenset(model.parameters), model.ranges, Branch(region, [], point), point is not None)
+
+
+def meaningless(model: Model, exprs: Iterable[sp.Expr]) -> CheckResult | None:
+    """An identity is proved wherever it is defined. That must be somewhere, at the spec's values."""
+    needs = [need for need in defined(map(model.inline, exprs)) if not isinstance(need, sp.Ne)]
+    values = model.parameter_point
+
+    def has_values(here: Evaluator) -> bool:
+        return all(here.truth(need) is not False for need in needs)
+
+    region = region_of(model).given(*(sp.Eq(symbol, value) for symbol, value in values.items()))
+    if has_values(Evaluator(model.point | dict.fromkeys((S, t, x), sp.S.One))):
+        return None
+    if find_point(region, sp.Tuple(*needs).free_symbols, has_values, model.point, target=sp.And(*needs)) is not None:
+        return None
+    return CheckResult(
+        Verdict.UNKNOWN, "No point was found at which the equations have a meaning at the spec's values."
+    )
+
+
+def decide_zero(
+    model: Model, residual: sp.Expr, quantity: str, extra: sp.Basic = sp.true, is_rate: bool = False
+) -> CheckResult:
+    """Whether `residual`, which is `quantity` written out, vanishes for all states, times and maturities.
+
+    One that `is_rate` counts only through its integral over time, and need not vanish where no time is spent.
+    """
     values = model.parameter_point
     region = region_of(model).given(extra)
     inside = region_of(model, interior=True).given(extra).substitute(values)
@@ -47,12 +78,25 @@ def decide_zero(model: Model, residual: sp.Expr, quantity: str, extra: sp.Basic 
 
     def search(where: Region, tries: int) -> Point | None:
         start = model.point | {t: sp.S.Zero}
-        return find_point(where, concrete.free_symbols, lambda here: here.sign(concrete), start, tries)
+        return find_point(where, concrete.free_symbols, lambda here: steady_sign(concrete, here), start, tries)
+
+    def is_passing(part: Region) -> bool:
+        own = [fact for fact in part.facts if fact not in region.facts]
+        is_thin = any(isinstance(fact, sp.Eq) for fact in own)
+        return is_rate and is_thin and spends_no_time(whole_case(model).given(extra), model, sp.And(*own))
+
+    def prove() -> CheckResult | None:
+        parts = open_cases(residual, region, model.ranges)
+        if (first := next(parts, None)) is None:
+            return CheckResult(Verdict.PROVED, f"{quantity} reduces to zero.")
+        if is_passing(first) and all(map(is_passing, parts)):
+            return CheckResult(Verdict.PROVED, f"{quantity} reduces to zero, but on a set in which no time is spent.")
+        return None
 
     point = search(inside, 4)
     if point is None:
-        if deadline.attempt(deadline.remaining() / 2, lambda: vanishes(residual, region), False):
-            return CheckResult(Verdict.PROVED, f"{quantity} reduces to zero.")
+        if proof := deadline.attempt(deadline.remaining() / 2, prove, None):
+            return proof
         unproved = (search(case, 60) for case in open_cases(concrete, inside))
         point = search(inside, 30) or next(filter(None, unproved), None)
     if point is not None:
@@ -63,11 +107,12 @@ def decide_zero(model: Model, residual: sp.Expr, quantity: str, extra: sp.Basic 
             residual=from_jets(_briefly(lambda: _readable(residual, region), residual)),
             condition=_briefly(lambda: _condition(model, residual, region), None),
         )
-    if vanishes(concrete, region.substitute(values)):
+    if vanishes(concrete, region.substitute(values), model.ranges):
         condition = _briefly(lambda: _condition(model, model.inline(residual), region, values), None)
+        scope = "values and functions" if residual.has(Jet) else "values"
         return CheckResult(
             Verdict.CONDITIONAL,
-            f"{quantity} reduces to zero for the spec's values" + " and functions" * residual.has(Jet) + " only.",
+            f"{quantity} reduces to zero for the spec's {scope} only.",
             residual=from_jets(_briefly(lambda: _readable(residual, region), residual)),
             condition=these_values(model, residual) if condition is None else condition,
         )

@@ -2,7 +2,8 @@
 
 On a face h = 0 of a closed set, h must have no noise and a drift that points inward. For smooth coefficients these are
 the Stratonovich conditions of Buehler (2006b), Theorem 2.26. In Itô form they hold for all continuous ones, square
-roots included, by the positive maximum principle (Ethier and Kurtz 1986, Theorem 4.5.4).
+roots included, by the positive maximum principle (Ethier and Kurtz 1986, Theorem 4.5.4). That gives one solution which
+stays; `existence` has what makes every solution stay.
 """
 
 import sympy as sp
@@ -21,9 +22,10 @@ from ..printer import text
 from ..region import Region, region_of
 from ..series import limit
 from ..symbols import S, t
-from ..verdicts import CheckResult, Witness
+from ..verdicts import CheckResult, Verdict, Witness
 from .argument import Inquiry, decide, fails, find_witness, holds
-from .coefficients import coefficients, require_continuity, undefined, working_space
+from .coefficients import coefficients, undefined, working_space
+from .existence import require_no_way_out, require_solution
 
 CLAIM = "the states stay in their ranges and domain"
 
@@ -33,7 +35,15 @@ def applies(model: Model) -> bool:
 
 
 def run(model: Model, inquiry: Inquiry) -> CheckResult:
-    return decide(model, _argue)
+    drivers = inquiry.result("correlation", model)
+    if drivers.verdict == Verdict.REFUTED:
+        return CheckResult(
+            Verdict.UNKNOWN, "There is no process to speak of: the drivers do not exist (see correlation)."
+        )
+    result = decide(model, _argue)
+    if drivers.verdict == Verdict.UNKNOWN and result.verdict != Verdict.REFUTED:
+        return CheckResult(Verdict.UNKNOWN, "The drivers were not shown to exist (see correlation).", result.steps)
+    return result
 
 
 def _argue(case: Case, model: Model) -> CheckResult:
@@ -44,8 +54,7 @@ def _argue(case: Case, model: Model) -> CheckResult:
     closed = [end for z in model.states for end in ends_of(z, space.ranges[z], closed=True)]
     faces = [end.side * (end.at - end.variable) for end in closed]
     domain = [_constraint(case, relation) for relation in model.domain]
-    require_continuity(case, model, [*faces, *(h for h, _ in domain)])
-    case.note("The coefficients are defined and locally bounded.")
+    require_solution(case, model, [*faces, *(h for h, _ in domain)])
     for end, h in zip(closed, faces, strict=True):
         if broken := _closed_face(case, model, h, ">=", {end.variable: end.at}, str(end)):
             return broken
@@ -67,9 +76,12 @@ def _argue(case: Case, model: Model) -> CheckResult:
         return fails(
             reason + " To allow that, close the range there." * (not end.is_infinite), exit_witness(model, found)
         )
-    parts = ["On closed faces the noise vanishes and the drift points inward."] * bool(faces)
-    parts += ["No open end is reached, by the tests of Feller and Khasminskii."] * bool(space.open_ends())
-    return holds(" ".join(parts) or "The stock is absorbed at its ends.")
+    parts = ["A solution exists, and every solution stays."]
+    if faces:
+        parts.append("On closed faces the noise vanishes and the drift points inward.")
+    if space.open_ends():
+        parts.append("No open end is reached, by the tests of Feller and Khasminskii.")
+    return holds(" ".join(parts))
 
 
 def cascade(case: Case, model: Model, space: Space) -> Cascade:
@@ -118,17 +130,19 @@ def _closed_face(
     drift, rate = (limit(part, solved) for part in _motion(model, h))
     if sp.nan in (drift, rate):
         raise UndecidedError(f"the coefficients have no value at {name}")
-    if not (vanishes(rate, on_face.region) or on_face.holds(sp.Eq(rate, 0))):
+    if not (vanishes(rate, on_face.region, model.ranges) or on_face.holds(sp.Eq(rate, 0))):
         if witness := find_witness(case, model, region, f"the variance rate of {text(h)}", rate, [1]):
             return fails(f"The noise does not vanish at {name}, and carries the states across.", witness)
         raise UndecidedError(f"the noise was not shown to vanish at {name}")
-    is_zero = vanishes(drift, on_face.region)
+    is_zero = vanishes(drift, on_face.region, model.ranges)
     if not (is_zero or on_face.holds(sp.Rel(drift, 0, sign))):
         if witness := find_witness(
             case, model, region, f"the drift of {text(h)}", drift, [-1, 1] if sign == "==" else [-1]
         ):
             return fails(f"The drift points out of the set at {name}.", witness)
         raise UndecidedError(f"the drift of {text(h)} at {name}, {text(drift)}, was not shown to be {sign} 0")
+    for side in (1, -1) if sign == "==" else (1,):
+        require_no_way_out(case, model, side * h, is_pushed_in=not is_zero and _is_positive(on_face.unsplit(), drift))
     shown = "no drift" if is_zero else f"the drift {text(tidy(drift))} {sign} 0"
     case.note(f"At {name}, {text(h)} has no noise and {shown}.")
     return None
@@ -137,7 +151,7 @@ def _closed_face(
 def _open_face(case: Case, model: Model, h: sp.Expr) -> CheckResult | None:
     """McKean's argument on log(h), as in Filipović and Larsson (2016), Theorem 5.7."""
     on_face, (drift, rate) = case.given(sp.Eq(h, 0)), _motion(model, h)
-    steep = sp.Add(*(diff(h, z) ** 2 for z in model.ranges)) > 0
+    steep = sp.Add(*(diff(h, z) ** 2 for z in (*model.ranges, t))) > 0
     others = [relation for relation in model.domain if _constraint(case, relation)[0] != h]
     strictly = [relation.gts > relation.lts if relation.rel_op != "==" else sp.false for relation in others]
     region = region_of(model.replace(domain=()), interior=True).given(sp.Eq(h, 0), steep, *strictly)
@@ -165,8 +179,8 @@ def _is_positive(case: Case, expr: sp.Expr) -> bool:
 
 def _require_regular_faces(case: Case, space: Space, faces: list[sp.Expr]) -> None:
     """Where curved faces meet, their normals must be independent."""
-    gradients = [[diff(h, z) for z in space.ranges] for h in faces]
-    if not sp.Tuple(*(entry for row in gradients for entry in row)).has(*space.ranges):
+    gradients = [[diff(h, z) for z in (*space.ranges, t)] for h in faces]
+    if not sp.Tuple(*(entry for row in gradients for entry in row)).has(*space.ranges, t):
         return
     weights = [sp.Dummy() for _ in faces]
     active = [sp.Or(sp.Eq(h, 0), sp.Eq(weight, 0)) for h, weight in zip(faces, weights, strict=True)]

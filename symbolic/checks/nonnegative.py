@@ -10,7 +10,7 @@ from ..series import limit
 from ..symbols import x
 from ..verdicts import CheckResult
 from .argument import Inquiry, decide, fails, find_witness, granted, holds
-from .coefficients import undefined
+from .coefficients import undefined, where_defined
 
 CLAIM = "G >= 0"
 
@@ -27,8 +27,14 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
     name, curve = ("the variance", to_jets(model.variance)) if model.curve is None else ("G", to_jets(model.curve))
     short = limit(curve, {x: sp.S.Zero})
     inside = case.given(x > 0, *(fact for z, bounds in model.ranges.items() for fact in bounds.interior.relations(z)))
-    if broken := undefined(inside, model, [curve], region_of(model, interior=True).given(x > 0)):
-        return broken
+    if not where_defined(inside, model, [curve]):
+        try:
+            if broken := undefined(inside, model, [curve], region_of(model, interior=True).given(x > 0)):
+                return broken
+        except UndecidedError:
+            if negative := _negative(case, model, name, curve, short):
+                return negative
+            raise
     directly = holds("It is so for every state, time and maturity.")
     if -1 not in case.region.evident_signs(curve):
         return directly
@@ -40,7 +46,13 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
                 return holds("G(z; x) is the expectation of G(Z_x; 0), which is not negative.")
         if sure.holds(curve >= 0):
             return directly
-    for expr in (curve, short):
-        if witness := find_witness(case, model, region_of(model), name if expr is curve else "G(z; 0)", expr, [-1]):
-            return fails("A variance can be negative.", witness)
+    if negative := _negative(case, model, name, curve, short):
+        return negative
     raise UndecidedError(f"{name} was not shown to be at least zero, and no point was found where it is less")
+
+
+def _negative(case: Case, model: Model, name: str, curve: sp.Expr, short: sp.Expr) -> CheckResult | None:
+    for quantity, expr in ((name, curve), ("G(z; 0)", short)):
+        if witness := find_witness(case, model, region_of(model), quantity, expr, [-1]):
+            return fails("A variance can be negative.", witness)
+    return None

@@ -9,7 +9,7 @@ from ..series import limit
 from ..symbols import S, x
 from ..verdicts import CheckResult
 from .argument import Inquiry
-from .identity import decide_zero
+from .identity import decide_zero, meaningless
 
 CLAIM = "G(z; 0) = d<log S>/dt"
 
@@ -30,7 +30,9 @@ def applies(model: Model) -> bool:
 
 def run(model: Model, inquiry: Inquiry) -> CheckResult:
     *others, (name, reference) = _versions(model).items()
-    results = [decide_zero(model, version - reference, f"{other} - {name}") for other, version in others]
+    if empty := meaningless(model, [part for part in (model.stock, model.curve, model.variance) if part is not None]):
+        return empty
+    results = [decide_zero(model, version - reference, f"{other} - {name}", is_rate=True) for other, version in others]
     for at in (at for at in model.stock_range.closed_ends if at != 0):  # at zero the logarithm has no variance
         stopped = ((other, limit(version, {S: at})) for other, version in others)
         results += [
