@@ -112,7 +112,14 @@ def _step(argument: sp.Expr, at_zero: sp.Expr) -> sp.Expr:
     return Piecewise((0, argument < 0), (1, argument > 0), (at_zero, True))
 
 
-_BUILDERS = {sp.Max: Max, sp.Min: Min, sp.Piecewise: Piecewise, sp.Pow: power, sp.exp: exp, sp.Heaviside: _step}
+_BUILDERS: dict[Any, Any] = {
+    sp.Max: Max,
+    sp.Min: Min,
+    sp.Piecewise: Piecewise,
+    sp.Pow: power,
+    sp.exp: exp,
+    sp.Heaviside: _step,
+}
 
 
 def rebuilt(expr: sp.Basic, atoms: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:

@@ -44,7 +44,7 @@ def bounded(read: Callable[[], Result]) -> Result:
     except OutOfTimeError:
         cause = f"too intricate to read in {SECONDS:g} seconds; write it more simply"
         raise InputError(": ".join(map(str, [*(keys or ["the model"]), cause]))) from None
-    except (RecursionError, MemoryError, ArithmeticError, NotImplementedError, TypeError, ValueError) as error:
+    except Exception as error:  # on odd input sympy raises anything from KeyError to RecursionError
         cause = f"it cannot be evaluated ({type(error).__name__}: {str(error).strip()[:100]})"
         raise InputError(": ".join(map(str, [*(keys or ["the model"]), cause]))) from error
     finally:

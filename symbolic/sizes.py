@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import sympy as sp
+from mpmath.libmp import NoConvergence
 
 from ..errors import InputError
 
@@ -78,7 +79,11 @@ def require_product(factors: Iterable[sp.Expr]) -> None:
 
 
 def _require_moderate(constant: sp.Expr) -> None:
-    for part in constant.evalf(5).atoms(sp.Float):
+    try:
+        value = constant.evalf(5)
+    except NoConvergence:  # of the series for kummer_damping, which is bounded
+        return
+    for part in value.atoms(sp.Float):
         if abs(part) >= _LARGEST:
             raise InputError(f"a constant is too large; the limit is 1e{MAX_DIGITS}")
         if 0 < abs(part) < _SMALLEST:

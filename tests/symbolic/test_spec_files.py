@@ -227,6 +227,12 @@ def test_absurd_sympy_is_refused_by_size():
             vs.Model(states={v: 1}, dynamics={v: sp.Mul(drift, dW, evaluate=False)}, variance=v)
 
 
+def test_a_failure_within_sympy_names_the_key():
+    unordered = sp.Max(sp.Symbol("v"), sp.asin(2), evaluate=False)
+    with pytest.raises(vs.InputError, match=r"variance: it cannot be evaluated .*not comparable"):
+        vs.from_toml(spec()).replace(variance=unordered)
+
+
 def test_the_time_limit_names_the_key(monkeypatch):
     monkeypatch.setattr(reading, "SECONDS", 0.5)
     with pytest.raises(vs.InputError, match=r"states\.v\.sde: too intricate to read"):
