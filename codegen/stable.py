@@ -9,6 +9,7 @@ from ..symbolic.algebra import is_zero
 from ..symbolic.exponentials import ExpDifference, exponential_terms, newton_form
 from ..symbolic.functions import diff, kummer_damping
 from ..symbolic.memory import remembered
+from ..symbolic.normalform import is_factorable
 from ..symbolic.series import NoSeriesError, laurent
 from ..symbolic.symbols import t, x
 
@@ -120,7 +121,9 @@ def _zeros(expr: sp.Expr) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
 def _factored(denominator: sp.Expr) -> sp.Expr:
     """Each function's value counts as one variable. sympy would take exp(-144.1 t) for a high power of exp(-t/10)."""
     calls = {call: sp.Dummy() for call in sp.ordered(denominator.atoms(sp.Function))}
-    return sp.factor(denominator.xreplace(calls)).xreplace({name: call for call, name in calls.items()})
+    polynomial = denominator.xreplace(calls)
+    product = sp.factor(polynomial) if is_factorable(polynomial) else sp.factor_terms(polynomial)
+    return product.xreplace({name: call for call, name in calls.items()})
 
 
 def _has_pole(expr: sp.Expr, symbol: sp.Symbol, root: sp.Expr) -> bool:

@@ -23,6 +23,7 @@ Form = dict[Monomial, Fraction]
 _ONE: Monomial = frozenset()
 _FEW_DENOMINATORS = 6
 _HIGHEST_DEGREE = 200
+_MOST_BITS = 300
 _THROUGH_EXP = (sp.sinh, sp.cosh, sp.tanh, sp.sin, sp.cos, sp.tan)
 
 
@@ -69,8 +70,14 @@ def to_expr(form: Form) -> sp.Expr:
 
 
 def is_factorable(polynomial: sp.Expr) -> bool:
-    """sympy writes out every power up to the degree, and exp(-0.01441 t) + exp(-144.1 t) has degree 10,000."""
-    return all(abs(power.exp) <= _HIGHEST_DEGREE for power in polynomial.atoms(sp.Pow) if power.exp.is_Integer)
+    """Whether sympy can factor it soon.
+
+    It writes out every power up to the degree, which for exp(-0.01441 t) + exp(-144.1 t) is 10,000, and it looks for a
+    prime that is longer than the coefficients.
+    """
+    degrees = (abs(power.exp) for power in polynomial.atoms(sp.Pow) if power.exp.is_Integer)
+    lengths = (max(abs(number.p), number.q).bit_length() for number in polynomial.atoms(sp.Rational))
+    return max(degrees, default=0) <= _HIGHEST_DEGREE and max(lengths, default=0) <= _MOST_BITS
 
 
 class Normaliser:
@@ -338,7 +345,7 @@ class Normaliser:
 def _common_factors(polynomial: sp.Expr) -> tuple[sp.Rational, list[tuple[sp.Expr, sp.Expr]]]:
     """As `sp.factor_list`, but only what all terms share is taken out."""
     content, product = sp.factor_terms(polynomial).as_coeff_Mul()
-    return content, [factor.as_base_exp() for factor in sp.Mul.make_args(product)]
+    return content, [factor.as_base_exp() for factor in sp.Mul.make_args(product) if factor != 1]
 
 
 def _has_quotient(expr: sp.Expr) -> bool:

@@ -7,7 +7,6 @@ only once its value is whole. `may_stop` knows the exceptions to that rule. No t
 """
 
 import functools
-import importlib
 import itertools
 import sys
 from collections.abc import Callable
@@ -15,15 +14,20 @@ from types import FrameType
 from typing import Any
 
 import sympy as sp
+from sympy.ntheory import generate
+from sympy.polys import densearith, densebasic, densetools, galoistools
 from sympy.polys.rings import PolyElement
 
 _STEPS_BETWEEN_CALLS = 256
-_INNER_STEPS = {
-    "sympy.polys.densebasic": ("dup_strip", "dmp_zero"),
-    "sympy.polys.densearith": ("dup_strip", "dmp_strip"),
-    "sympy.polys.densetools": ("dup_strip", "dmp_strip"),
-    "sympy.polys.galoistools": ("gf_strip",),
-}
+_SHORT_STEPS = (
+    (PolyElement, "leading_expv"),
+    (densebasic, "dmp_zero"),
+    (densearith, "dup_strip"),
+    (densearith, "dmp_strip"),
+    (densetools, "dup_strip"),
+    (galoistools, "gf_strip"),
+)
+_LONG_STEPS = ((PolyElement, "__mul__"), (generate, "isprime"))  # these call back every time
 # Work that changes shared state step by step is let finish: modules, precision, isolated roots, a table of integrals.
 _FRAGILE_MODULES = ("importlib", "logging", "mpmath", "z3", "sympy.polys.rootoftools")
 _FRAGILE_FUNCTIONS = ("<module>", "__del__", "_create_lookup_table")
@@ -39,20 +43,18 @@ def install(callback: Callable[[], None]) -> None:
 
     def calling_back(function: Callable[..., Any], when: Callable[[], bool]) -> Callable[..., Any]:
         @functools.wraps(function)
-        def step(*arguments: Any) -> Any:
+        def step(*arguments: Any, **keywords: Any) -> Any:
             if when():
                 callback()
-            return function(*arguments)
+            return function(*arguments, **keywords)
 
         return step
 
     sp.Basic.args = property(args, doc=sp.Basic.args.__doc__)
-    PolyElement.leading_expv = calling_back(PolyElement.leading_expv, is_due)
-    PolyElement.__mul__ = calling_back(PolyElement.__mul__, lambda: True)  # one product can be long
-    for module_name, names in _INNER_STEPS.items():
-        module = importlib.import_module(module_name)
-        for name in vars(module).keys() & names:
-            setattr(module, name, calling_back(getattr(module, name), is_due))
+    for owner, name in _SHORT_STEPS:
+        setattr(owner, name, calling_back(getattr(owner, name), is_due))
+    for owner, name in _LONG_STEPS:
+        setattr(owner, name, calling_back(getattr(owner, name), lambda: True))
 
 
 def may_stop(catcher: FrameType) -> bool:
