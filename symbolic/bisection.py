@@ -10,7 +10,7 @@ import sympy as sp
 
 from . import deadline
 from .exponentials import exponential_terms
-from .intervals import SIGNS_OF, Enclosure, Evaluator, _interval, _iv
+from .intervals import SIGNS_OF, Evaluator, OnInterval
 from .ranges import Range
 from .region import Region
 
@@ -18,18 +18,6 @@ _DEPTH = 14
 _MOST_PARTS = 3000
 _MOST_QUERIES = 24
 _TAILS = (16, 256, 4096)  # where a tail may start
-
-
-class _OnInterval(Evaluator):
-    def __init__(self, u: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> None:
-        super().__init__({})
-        self._variable, self._span = u, (lower, upper)
-
-    def _compute(self, expr: sp.Expr) -> Enclosure:
-        if expr != self._variable:
-            return super()._compute(expr)
-        lower, upper = (_interval(self.value(end)) for end in self._span)
-        return _iv.mpf([lower.a, upper.b])
 
 
 def holds_throughout(claim: Any, u: sp.Symbol, bounds: Range) -> bool:
@@ -51,7 +39,7 @@ def holds_throughout(claim: Any, u: sp.Symbol, bounds: Range) -> bool:
         if not parts:
             return True
         lower, upper, depth = parts.pop()
-        if lower > upper or _OnInterval(u, lower, upper).sign(gap) in allowed:
+        if lower > upper or OnInterval(u, lower, upper).sign(gap) in allowed:
             continue
         middle = (lower + upper) / 2
         if Evaluator({u: middle}).truth(claim) is False:

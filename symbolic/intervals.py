@@ -230,3 +230,17 @@ class Evaluator:
             if chosen:
                 return self.value(value)
         raise UndecidedError
+
+
+class OnInterval(Evaluator):
+    """Evaluates for all values of one variable between two ends at once."""
+
+    def __init__(self, u: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> None:
+        super().__init__({})
+        self._variable, self._span = u, (lower, upper)
+
+    def _compute(self, expr: sp.Expr) -> Enclosure:
+        if expr != self._variable:
+            return super()._compute(expr)
+        lower, upper = (_interval(self.value(end)) for end in self._span)
+        return _iv.mpf([lower.a, upper.b])

@@ -12,8 +12,8 @@ from ..model import Model
 from ..swaprates import SwapRateModel
 from ..verdicts import CheckResult, Report, Verdict
 from . import correlation, curve_martingale, hjm, invariance, nonnegative, short_variance, stock_martingale
-from .argument import Inquiry
 from .facts import facts
+from .inquiry import Inquiry
 
 CHECKS: dict[str, Any] = {
     module.__name__.rpartition(".")[2]: module

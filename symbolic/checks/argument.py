@@ -18,7 +18,6 @@ from ..symbols import t
 from ..verdicts import CheckResult, Verdict, Witness
 from ..witness import find_point, steady_sign
 from .identity import at_values, witness_at
-from .inquiry import Inquiry as Inquiry
 
 Argument = Callable[[Case, Model], CheckResult]
 _MOST_CASES = 200

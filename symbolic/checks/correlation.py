@@ -11,8 +11,9 @@ from ..model import Model
 from ..printer import text
 from ..region import region_of
 from ..verdicts import CheckResult
-from .argument import Inquiry, decide, fails, find_witness, holds
+from .argument import decide, fails, find_witness, holds
 from .coefficients import undefined, where_defined
+from .inquiry import Inquiry
 
 CLAIM = "the correlation matrix is positive semi-definite"
 _MOST_FOR_MINORS = 6

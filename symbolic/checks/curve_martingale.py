@@ -8,14 +8,16 @@ from ..behaviour.martingales import why_true
 from ..behaviour.regularity import is_locally_bounded
 from ..cases import Case, UndecidedError
 from ..expectations import known_means
-from ..functions import kummer_damping, to_jets
+from ..functions import diff, kummer_damping, to_jets
+from ..identities import vanishes
 from ..model import Model
 from ..series import limit
 from ..structure import structure_of
-from ..symbols import x
+from ..symbols import t, x
 from ..verdicts import CheckResult, Verdict
-from .argument import Inquiry, decide, granted, holds
+from .argument import decide, granted, holds
 from .footing import footing
+from .inquiry import Inquiry
 from .local_martingale import decide_function
 
 CLAIM = "G(Z_t; T - t) is a true martingale"
@@ -36,10 +38,22 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
     case, model, space = footing(case, model, inquiry)
     if not granted(case, model, inquiry.result("hjm", model)):
         raise UndecidedError("it was not shown to be a local martingale")
-    curve = to_jets(model.curve)
+    curve = _without_date_pole(case, to_jets(model.curve))
     case.note("By hjm it is a local martingale.")
     if curve.has(kummer_damping) and is_locally_bounded(case, curve):
         known = known_means(structure_of(model), limit(curve, {x: sp.S.Zero}))
         if not (rest := factored(curve - known, case.region)).has(kummer_damping) and why_true(case, space, rest):
             return holds("It is the mean of a 3/2 process, from the law of its reciprocal (Carr and Sun, Theorem 4).")
     return decide_function(case, model, space, curve, "G")
+
+
+def _without_date_pole(case: Case, curve: sp.Expr) -> sp.Expr:
+    """A factor that is fixed by the date t + x is a constant of the martingale, even one such as 1/sqrt(t + x)."""
+
+    def is_constant(factor: sp.Expr) -> bool:
+        is_dated = not factor.has(*case.ranges) and vanishes(diff(factor, t) - diff(factor, x), case.region)
+        is_quotient = factor.is_Pow and factor.exp.is_negative
+        return bool(is_dated and (is_quotient or 0 not in case.region.evident_signs(factor)))
+
+    factors = sp.Mul.make_args(curve)
+    return sp.Mul(*(f for f in factors if is_locally_bounded(case.unsplit(), f) or not is_constant(f)))

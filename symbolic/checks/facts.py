@@ -51,7 +51,7 @@ def facts(model: Model) -> dict[str, Fact]:
 def _stratonovich(model: Model) -> Iterator[tuple[str, Fact]]:
     system, region = model.diffusion, region_of(model)
     for z in model.states:
-        if (correction := system.correction[z]) != 0 and not may_jump(system.loadings[z], system.variables):
+        if (correction := model.correction[z]) != 0 and not may_jump(system.loadings[z], system.variables):
             drift = from_jets(system.drift[z] - tidy(correction, region))
             yield f"Stratonovich drift of {z}", Fact(text(drift), drift)
 

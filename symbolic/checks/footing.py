@@ -4,8 +4,9 @@ from ..behaviour.space import Space
 from ..cases import Case, UndecidedError
 from ..model import Model
 from ..specialise import with_closed_ranges
-from .argument import Inquiry, case_of, granted
+from .argument import case_of, granted
 from .coefficients import working_space
+from .inquiry import Inquiry
 
 
 def footing(case: Case, model: Model, inquiry: Inquiry) -> tuple[Case, Model, Space]:

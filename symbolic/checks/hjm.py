@@ -18,8 +18,8 @@ from ..region import Region, defined, region_of
 from ..series import limit
 from ..symbols import S, t, x
 from ..verdicts import CheckResult, Verdict
-from .argument import Inquiry
 from .identity import at_values, decide_zero, meaningless, these_values, whole_case
+from .inquiry import Inquiry
 
 CLAIM = "G_x = G_t + mu.G_z + tr(a G_zz)/2"
 

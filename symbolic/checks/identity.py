@@ -1,5 +1,6 @@
 """The verdict on a claim of the form "this residual is zero"."""
 
+import functools
 from collections.abc import Callable, Iterable
 
 import sympy as sp
@@ -11,6 +12,7 @@ from ..functions import Jet, from_jets
 from ..identities import open_cases, vanishes
 from ..intervals import Evaluator
 from ..model import Model
+from ..printer import text
 from ..region import Region, defined, region_of
 from ..series import limit
 from ..symbols import S, t, x
@@ -45,21 +47,31 @@ def whole_case(model: Model, point: Point | None = None, interior: bool = False)
 
 
 def meaningless(model: Model, exprs: Iterable[sp.Expr]) -> CheckResult | None:
-    """An identity is proved wherever it is defined. That must be somewhere, at the spec's values."""
+    """An identity is proved wherever it is defined. At the spec's values that must be somewhere, and at all times."""
     needs = [need for need in defined(map(model.inline, exprs)) if not isinstance(need, sp.Ne)]
-    values = model.parameter_point
+    region = region_of(model).given(*(sp.Eq(symbol, value) for symbol, value in model.parameter_point.items()))
+
+    def point_with(claim: sp.Basic, accept: Callable[[Evaluator], bool]) -> Point | None:
+        return find_point(region, claim.free_symbols, accept, model.point, target=claim)
+
+    running = region.given(t > 0, x > 0)
+    for need in needs:
+        is_doubtful = not need.has(*model.ranges, Jet) and not running.implies(need)
+        if is_doubtful and point_with(~need, functools.partial(_fails_nearby, need)):
+            return CheckResult(Verdict.UNKNOWN, f"The equations need {text(need)}, which fails at the spec's values.")
 
     def has_values(here: Evaluator) -> bool:
         return all(here.truth(need) is not False for need in needs)
 
-    region = region_of(model).given(*(sp.Eq(symbol, value) for symbol, value in values.items()))
-    if has_values(Evaluator(model.point | dict.fromkeys((S, t, x), sp.S.One))):
+    if has_values(Evaluator(model.point | dict.fromkeys((S, t, x), sp.S.One))) or point_with(
+        sp.And(*needs), has_values
+    ):
         return None
-    if find_point(region, sp.Tuple(*needs).free_symbols, has_values, model.point, target=sp.And(*needs)) is not None:
-        return None
-    return CheckResult(
-        Verdict.UNKNOWN, "No point was found at which the equations have a meaning at the spec's values."
-    )
+    return CheckResult(Verdict.UNKNOWN, "The equations were not seen to have a meaning anywhere at the spec's values.")
+
+
+def _fails_nearby(need: sp.Basic, here: Evaluator) -> bool:
+    return here.truth(need) is False and all(here.sign(part.lhs - part.rhs) for part in need.atoms(sp.Rel))
 
 
 def decide_zero(

@@ -23,9 +23,10 @@ from ..region import Region, region_of
 from ..series import limit
 from ..symbols import S, t
 from ..verdicts import CheckResult, Verdict, Witness
-from .argument import Inquiry, decide, fails, find_witness, holds
+from .argument import decide, fails, find_witness, holds
 from .coefficients import coefficients, undefined, working_space
 from .existence import require_no_way_out, require_solution
+from .inquiry import Inquiry
 
 CLAIM = "the states stay in their ranges and domain"
 

@@ -9,8 +9,9 @@ from ..region import region_of
 from ..series import limit
 from ..symbols import x
 from ..verdicts import CheckResult
-from .argument import Inquiry, decide, fails, find_witness, granted, holds
+from .argument import decide, fails, find_witness, granted, holds
 from .coefficients import undefined, where_defined
+from .inquiry import Inquiry
 
 CLAIM = "G >= 0"
 

@@ -8,8 +8,8 @@ from ..printer import text
 from ..series import limit
 from ..symbols import S, x
 from ..verdicts import CheckResult
-from .argument import Inquiry
 from .identity import decide_zero, meaningless
+from .inquiry import Inquiry
 
 CLAIM = "G(z; 0) = d<log S>/dt"
 

@@ -4,8 +4,9 @@ from ..cases import Case
 from ..model import Model
 from ..symbols import S
 from ..verdicts import CheckResult
-from .argument import Inquiry, decide
+from .argument import decide
 from .footing import footing
+from .inquiry import Inquiry
 from .local_martingale import decide_variable
 
 CLAIM = "S is a true martingale"

@@ -73,6 +73,11 @@ def test_a_functions_value_is_held_against_its_range(value, expected):
     assert verdict(flat(value), "nonnegative") == expected
 
 
+def test_a_stock_without_a_volatility_has_no_short_variance():
+    subject = flat("0.04 - 0.1*exp(-4*(t - 4)**2)").replace(stock="S*sqrt(xi(t))*dB")
+    assert verdict(subject, "short_variance") == "unknown"
+
+
 def test_a_function_that_keeps_to_its_range_for_some_parameters():
     subject = flat("0.04 + a*t", a=(0.01, REAL))
     result = vs.check(subject)["nonnegative"]
