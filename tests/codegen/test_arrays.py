@@ -1,3 +1,5 @@
+from unittest import mock
+
 import mpmath
 import numpy as np
 import pytest
@@ -8,13 +10,17 @@ from oracles import precise
 from written import REAL, model
 
 import volspec as vs
+from volspec.codegen import conditions
+from volspec.codegen.module import generate_equations
+from volspec.runtime.loader import load_equations
 
 MATURITIES = np.array([1e-3, 0.3, 2.0, 30.0])
 
 
 @given(models(kinks=True))
 def test_generated_functions_equal_mpmath_on_arrays(subject):
-    equations = vs.compile(subject).equations
+    with mock.patch.object(conditions, "verdicts", return_value=[]):  # they are slow, and change no function
+        equations = load_equations(generate_equations(subject))
     us, ws, p, time = np.array([-1.3, 0.2, 0.9]), np.array([[0.6], [-0.4]]), [0.7, -0.3], 0.45
     system = subject.diffusion
     pairs = [
