@@ -205,25 +205,29 @@ class Judge(PointJudge):
         def size(point):
             return mp.fsum(loading**2 for loading in tilt(point).values())
 
+        def flow(point):
+            """The speed and the direction of the drift."""
+            drifts = [self._drift(name, point, tilt) for name in names]
+            speed = max(map(abs, drifts))
+            return speed, {name: drift / speed for name, drift in zip(names, drifts, strict=True)}
+
+        def comes_back(point, scale):
+            speed, way = flow(point)
+            if speed < 1e6 * scale:
+                return None
+            near, far = (point | {n: point[n] + share * scale * way[n] for n in names} for share in (0.01, 10_000))
+            if size(near) < 0.999 * size(point):
+                return True
+            later_speed, later_way = flow(far)
+            is_straight = all(abs(later_way[name] - way[name]) < 1e-4 for name in names)
+            speeds_up = size(near) > 1.001 * size(point) and later_speed > 1e6 * speed  # faster than the distance
+            return False if is_straight and speeds_up else None
+
         answers = []
-        for far in self._far_points(names, base, 16)[1:]:
-            point = far | {name: far[name] / 10**4 for name in names}
-            if size(point) < 1e30:
-                continue
-            drifts = {name: self._drift(name, point, tilt) for name in names}
-            speed = max(map(abs, drifts.values()))
-            if speed < 1e10:
-                answers.append(None)
-                continue
-            path = [
-                point | {name: point[name] + step * drifts[name] / speed for name in names} for step in (0, 1, 10**6)
-            ]
-            first, second, last = map(size, path)
-            same_way = {name: self._drift(name, path[-1], tilt) for name in names}
-            straight = all(
-                abs(same_way[n] / max(map(abs, same_way.values())) - drifts[n] / speed) < 1e-6 for n in names
-            )
-            if second > 1.001 * first and last > 1e30 * first and straight:
-                return False
-            answers.append(second < 0.999 * first or None)
+        for corner in self._far_points(names, base, 16)[1:]:
+            for scale in (100, 10**20):  # far enough for an exponential, and for a power
+                point = corner | {name: corner[name] * scale / mp.exp(16) for name in names}
+                if size(point) > 1e30:
+                    answers.append(comes_back(point, scale))
+                    break
         return all_of(answers) if answers else None
