@@ -60,7 +60,7 @@ def remembered(size: int) -> Callable[[Callable[Arguments, Result]], Callable[Ar
             return {}
 
         @functools.wraps(function)
-        def cached(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        def cached(*arguments: Any, **keywords: Any) -> Result:
             return recall(store_for(*arguments, **keywords), None, lambda: function(*arguments, **keywords))
 
         return cached
