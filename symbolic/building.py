@@ -133,3 +133,13 @@ def rebuilt(expr: sp.Basic, atoms: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
         return done[node]
 
     return build(expr)
+
+
+def substituted(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """`expr.xreplace(values)`, for values with many digits, such as fitted ones, that may land in exponents."""
+    powers = {}
+    for node in expr.atoms(sp.Pow) if values else ():
+        if node.exp.has(*values) and _is_high_root(exponent := substituted(node.exp, values)):
+            parts = _by_primes(substituted(node.base, values))
+            powers[node] = sp.Mul(*(factor ** (times * exponent) for factor, times in parts))
+    return expr.xreplace({**values, **powers})

@@ -11,6 +11,7 @@ import attrs
 import sympy as sp
 
 from .algebra import collect, factored, is_zero, relation
+from .building import substituted
 from .functions import Jet, diff, to_piecewise
 from .identities import closed_pieces
 from .intervals import SIGNS_OF, Evaluator
@@ -139,7 +140,7 @@ class Case:
             raise UndecidedError(f"the sign of {text(gap)} depends on the parameters")
         chosen = possible[0]
         if (point := self.branch.point) is not None:
-            if (sign := Evaluator(point).sign(gap)) is None and not is_zero(gap.xreplace(point)):
+            if (sign := Evaluator(point).sign(gap)) is None and not is_zero(substituted(gap, point)):
                 raise UndecidedError(f"the sign of {text(gap)} at the spec's values is too close to call")
             chosen = next(option for option in options if (sign or 0) * side in option)
         # A side that is impossible in this part of the region may be possible in another.

@@ -20,6 +20,7 @@ _iv = mpmath.ctx_iv.MPIntervalContext()
 _iv.prec = 256
 _mp = mpmath.MPContext()
 _mp.prec = 320
+_MOST_BITS = 100_000  # of an exact fraction
 _LARGEST_ARGUMENT = 10**9  # exp or sin of more would take unbounded time
 _LONGEST_SERIES = 400  # the 1/u from which the expansion of kummer_damping in u is used
 _EXPANSION_TERMS = 40
@@ -51,7 +52,18 @@ def _sign(value: Enclosure) -> int:
     raise UndecidedError
 
 
+def _short(value: Enclosure, times: int = 1) -> Enclosure:
+    """An interval in place of a fraction that is too long, or would be if raised to the power `times`."""
+    if (
+        isinstance(value, Fraction)
+        and (value.numerator.bit_length() + value.denominator.bit_length()) * times > _MOST_BITS
+    ):
+        return _interval(value)
+    return value
+
+
 def _combine(operation: Callable[[Any, Any], Any], a: Enclosure, b: Enclosure) -> Enclosure:
+    a, b = _short(a), _short(b)
     if isinstance(a, Fraction) and isinstance(b, Fraction):
         return operation(a, b)
     return operation(_interval(a), _interval(b))
@@ -74,6 +86,8 @@ def _log(value: Enclosure) -> Enclosure:
 
 
 def _power(base: Enclosure, exponent: Enclosure) -> Enclosure:
+    if isinstance(exponent, Fraction):
+        base = _short(base, min(abs(exponent.numerator), 2000))
     if isinstance(exponent, Fraction) and exponent.denominator == 1 and abs(exponent) <= 2000:
         if exponent < 0 and _sign(base) == 0:
             raise UndecidedError

@@ -14,7 +14,8 @@ from .declarations import read_fields
 from .frozen import Table, name_of
 from .functions import from_jets, inline_functions, to_jets
 from .ranges import Declaration, Range
-from .scope import Scope, located, number
+from .reading import bounded, located
+from .scope import Scope, number
 from .series import limit
 from .symbols import RESERVED, Driver, S, decimal, x
 from .tabulated import Tabulated
@@ -65,7 +66,7 @@ class Model:
     ) -> None:
         arguments = locals()
         vars(self).update(read_fields({field.name: arguments[field.name] for field in attrs.fields(Model)}))
-        require_admissible(self)
+        bounded(lambda: require_admissible(self))
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(f'{name}={value:g}' for name, value in self.values.items())}>"

@@ -5,6 +5,8 @@ from typing import Any
 import attrs
 import sympy as sp
 
+from .building import substituted
+
 
 @attrs.frozen
 class Range:
@@ -25,7 +27,7 @@ class Range:
         return found
 
     def substitute(self, values: dict[sp.Symbol, sp.Expr]) -> "Range":
-        return attrs.evolve(self, lower=self.lower.xreplace(values), upper=self.upper.xreplace(values))
+        return attrs.evolve(self, lower=substituted(self.lower, values), upper=substituted(self.upper, values))
 
     @property
     def closed_ends(self) -> list[sp.Expr]:

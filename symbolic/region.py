@@ -9,6 +9,7 @@ import attrs
 import sympy as sp
 
 from . import smt
+from .building import substituted
 from .frozen import name_of
 from .functions import Jet, kummer_damping
 from .intervals import SIGNS_OF
@@ -41,7 +42,7 @@ class Region:
 
     def substitute(self, values: dict[sp.Symbol, sp.Expr]) -> "Region":
         functions = tuple((name, bounds.substitute(values)) for name, bounds in self.functions)
-        return Region((), functions).given(*(fact.xreplace(values) for fact in self.facts))
+        return Region((), functions).given(*(substituted(fact, values) for fact in self.facts))
 
     def implies(self, claim: sp.Basic | bool, seconds: float = _QUERY_SECONDS) -> bool:
         """True only if the claim is proved for every point. False says nothing."""

@@ -6,6 +6,7 @@ import attrs
 import sympy as sp
 
 from .algebra import is_zero
+from .building import substituted
 from .functions import diff
 
 UNDEFINED = (sp.nan, sp.zoo, sp.oo, -sp.oo)
@@ -119,7 +120,7 @@ def limit(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
 
 def _substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     try:
-        result = expr.xreplace(values)
+        result = substituted(expr, values)
     except (TypeError, ValueError):  # a comparison with something that is not a real number
         return sp.nan
     return sp.nan if result.has(*UNDEFINED) else result

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import sympy as sp
 
+from .building import substituted
 from .functions import diff, from_jets, to_jets
 from .model import Model
 from .ranges import Declaration, Range
@@ -52,7 +53,7 @@ def with_numbers(model: Model) -> Model:
         parameters={},
         functions=_fitted(model),
         assume=(),
-        domain=[relation.xreplace(point) for relation in model.domain],
+        domain=[substituted(relation, point) for relation in model.domain],
         states={z: Declaration(state.value, state.range.substitute(point)) for z, state in model.states.items()},
         stock_range=model.stock_range.substitute(point),
     )

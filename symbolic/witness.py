@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import sympy as sp
 
 from .algebra import is_zero
+from .building import substituted
 from .intervals import Evaluator
 from .region import Region
 
@@ -43,7 +44,7 @@ def steady_sign(expr: sp.Expr, here: Evaluator) -> int | None:
 def _holds(fact: sp.Basic, point: Point) -> bool:
     truth = Evaluator(point).truth(fact)
     if truth is None and isinstance(fact, sp.Eq):
-        return is_zero((fact.lhs - fact.rhs).xreplace(point))
+        return is_zero(substituted(fact.lhs - fact.rhs, point))
     return bool(truth)
 
 
@@ -103,7 +104,7 @@ def onto_equalities(point: Point, region: Region, index: int = 0) -> Iterator[Po
     else:
         used = set().union(*(earlier.free_symbols for earlier in equalities[:index]))
         for symbol in sorted(fact.free_symbols, key=lambda s: (s in used, str(s))):
-            gap = (fact.lhs - fact.rhs).xreplace({s: value for s, value in point.items() if s != symbol})
+            gap = substituted(fact.lhs - fact.rhs, {s: value for s, value in point.items() if s != symbol})
             if gap.is_polynomial(symbol) and gap.has(symbol) and sp.degree(gap, symbol) in (1, 2):
                 for root in sp.roots(gap, symbol):
                     if root.is_real:

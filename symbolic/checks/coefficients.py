@@ -6,6 +6,7 @@ import sympy as sp
 
 from ..behaviour.regularity import unmet_needs
 from ..behaviour.space import Space, ends_of, with_end
+from ..building import substituted
 from ..cases import Case, UndecidedError
 from ..identities import cases
 from ..intervals import SIGNS_OF
@@ -80,7 +81,7 @@ def working_space(case: Case, model: Model) -> tuple[Case, Space]:
                     raise UndecidedError(f"the states' coefficients are singular at {end}")
             elif next(unmet_needs(inside(trial), needs), None) is None:
                 ranges = trial
-            elif case.branch.point is not None and not (end.at - z).xreplace(model.point).is_nonzero:
+            elif case.branch.point is not None and not substituted(end.at - z, model.point).is_nonzero:
                 raise UndecidedError(f"a coefficient is singular at {end}, where the state starts")
             else:
                 case.note(f"A coefficient is singular at {end}, so that end must not be reached.")

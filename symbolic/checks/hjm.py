@@ -7,6 +7,7 @@ from .. import deadline
 from ..algebra import factored, tidy
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.space import End
+from ..building import substituted
 from ..calculus import split_differential
 from ..cases import UndecidedError
 from ..functions import Jet, diff, to_jets, to_piecewise
@@ -121,7 +122,7 @@ def _ensured(model: Model, needs: list[sp.Basic], region: Region) -> CheckResult
         return CheckResult(Verdict.PROVED, "")
     here = region.substitute(values := model.parameter_point)
     for need in missing:
-        if not here.implies(need.xreplace(values)):
+        if not here.implies(substituted(need, values)):
             reason = f"The equation holds where G is smooth, but Itô's formula needs {text(need)} throughout."
             return CheckResult(Verdict.UNKNOWN, reason)
     reason = "The equation holds, and G is smooth for the spec's values."

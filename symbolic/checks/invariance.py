@@ -13,6 +13,7 @@ from ..behaviour.asymptotics import Term, function
 from ..behaviour.exits import Cascade, Exit
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..behaviour.space import End, Space, ends_of
+from ..building import substituted
 from ..cases import Case, UndecidedError
 from ..functions import diff, to_jets
 from ..identities import edges, vanishes
@@ -100,11 +101,11 @@ def limit_witness(model: Model, end: End, name: str, term: Term, others: dict[sp
     shown = {
         str(z): point.get(z, sp.S.One) for z in (*model.ranges, t) if coefficient.has(z) or z in others.keys() - {t}
     }
-    scale = function(term.scale).xreplace(model.parameter_point)
+    scale = substituted(function(term.scale), model.parameter_point)
     divisor = "" if scale == 1 else f"/({text(scale)})" if scale.is_Mul else f"/{text(scale)}"
     quantity = f"the limit of {name}" + divisor.replace("_w", "w")
     value = Evaluator({S: sp.S.One} | point).approximate(coefficient)
-    return Witness(shown | {str(end.variable): end.at.xreplace(model.parameter_point)}, quantity, value)
+    return Witness(shown | {str(end.variable): substituted(end.at, model.parameter_point)}, quantity, value)
 
 
 def _constraint(case: Case, relation: sp.Basic) -> tuple[sp.Expr, str]:

@@ -11,6 +11,7 @@ import sympy as sp
 
 from ...errors import InputError
 from ..bisection import holds_throughout
+from ..building import substituted
 from ..functions import Jet, to_jets
 from ..identities import edges
 from ..memory import remembered
@@ -98,8 +99,8 @@ def _shown(model: Model, call: Jet, claims: list[sp.Basic]) -> Shown:
         if not claim.free_symbols.union(span.free_symbols, argument.free_symbols) & point.keys():
             return Shown.NONE
         try:
-            here = region.substitute(point).implies(at_argument.xreplace(point))
-            if not (here or holds_throughout(claim.xreplace(point), t, span.substitute(point))):
+            here = region.substitute(point).implies(substituted(at_argument, point))
+            if not (here or holds_throughout(substituted(claim, point), t, span.substitute(point))):
                 return Shown.NONE
         except TypeError:  # a comparison with something that is not a real number
             return Shown.NONE

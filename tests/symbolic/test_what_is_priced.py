@@ -239,3 +239,9 @@ def test_todays_state_must_meet_a_moving_domain():
 def test_a_stock_needs_room():
     with pytest.raises(vs.InputError, match="no room"):
         model(stock="dB", stock_range="(2, 1)")
+
+
+def test_a_fitted_value_in_an_exponent():
+    """sympy would write 24**0.012345678013 as one root of a number with a trillion digits."""
+    subject = model(parameters={"F": 24, "b": 0.012345678013}, stock="S*(S/F)**b*dB")
+    assert verdict(subject, "stock_martingale") == "refuted"
