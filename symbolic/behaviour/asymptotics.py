@@ -12,7 +12,8 @@ from typing import Any, TypeVar, cast
 import attrs
 import sympy as sp
 
-from ..algebra import is_zero
+from .. import deadline
+from ..algebra import is_zero, tidy
 from ..cases import Case, UndecidedError
 from ..functions import diff, kummer_damping, to_piecewise
 from ..intervals import SIGNS_OF
@@ -28,6 +29,7 @@ W: Scale = frozenset({(1, sp.S.One)})
 LOG: Scale = frozenset({(2, sp.S.One)})
 EXP: Scale = frozenset({(W, sp.S.One)})
 _DEPTHS = (1, 2, 4)
+_EXPONENTS = [sp.Rational(n, 2) for n in range(-4, 9)]  # bounds that are tried on one that moves
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -72,7 +74,7 @@ class Term:
     sign: int
 
     def __str__(self) -> str:
-        return text(sp.factor(self.coefficient) * function(self.scale)).replace("_w", "w")
+        return text(tidy(self.coefficient) * function(self.scale)).replace("_w", "w")
 
 
 @attrs.frozen
@@ -116,7 +118,9 @@ def _remembered(method: Method) -> Method:
     @functools.wraps(method)
     def recall(self: "Asymptotics", *arguments: Any) -> Any:
         if (key := (method, self.case.parameters, *arguments)) not in self.case.region.memo:
-            answer = method(self, *arguments)
+            cuts, answer = deadline.cuts(), method(self, *arguments)
+            if deadline.cuts() != cuts:
+                return answer
             self.case.region.memo[key] = answer
         return self.case.region.memo[key]
 
@@ -253,9 +257,17 @@ class Asymptotics:
         if term is None or (term.sign < 0 and not exponent.is_Integer):
             raise UndecidedError("a power is not real near the end of the range")
         if term.scale and not self.case.is_constant(exponent):
-            raise UndecidedError(f"the exponent {text(exponent)} is not constant")
+            return self._bound_on_power(term.scale, exponent)
         main = _single(term.coefficient**exponent, product((term.scale, exponent)))
         return main * self._taylor(lambda u: (1 + u) ** exponent, small, depth)
+
+    def _bound_on_power(self, scale: Scale, exponent: sp.Expr) -> Expansion:
+        """An exponent that moves gives no leading term, but a bound on it gives one on the power."""
+        side = self.compare(scale)
+        for most in _EXPONENTS:
+            if self.case.region.implies(side * exponent <= most):
+                return Expansion({}, frozenset({product((scale, side * most))}))
+        raise UndecidedError(f"the exponent {text(exponent)} is not constant")
 
     def _logarithm(self, argument: sp.Expr, depth: int) -> Expansion:
         term, small = self._lead(self._expand(argument, depth))

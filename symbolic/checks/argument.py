@@ -1,7 +1,6 @@
 """From an argument, which runs on one case of the parameters, to a verdict on all of them."""
 
-import functools
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 
 import attrs
 import sympy as sp
@@ -13,7 +12,7 @@ from ..cases import Branch, Case, Literal, UndecidedError, describe
 from ..model import Model
 from ..printer import text
 from ..region import Region, region_of
-from ..specialise import with_domain_folded, with_functions_inlined, with_numbers
+from ..specialise import with_domain_folded, with_numbers
 from ..symbols import t
 from ..verdicts import CheckResult, Verdict, Witness
 from ..witness import find_point, steady_sign
@@ -61,32 +60,29 @@ def find_witness(
 
 
 def decide(model: Model, argument: Argument) -> CheckResult:
-    """For all parameters and functions if the argument allows, else for the spec's functions, else for its values."""
-    first = None
-    for version, scope, share in _versions(model):
+    """For all parameters if the argument allows, else for the spec's values.
+
+    Where functions have values, `own_functions` tries those first, and comes back here with them.
+    """
+
+    def attempt(version: Model, share: float) -> CheckResult:
         late = CheckResult(Verdict.UNKNOWN, "The argument ran out of time.")
-        result = deadline.attempt(deadline.remaining() * share, functools.partial(_explore, version, argument), late)
-        first = first or result
-        if result.verdict == Verdict.UNKNOWN:
-            continue
-        if scope and result.verdict != Verdict.REFUTED:
-            fixed = (sp.Eq(p, value) for p, value in model.parameter_point.items() if p not in version.parameters)
-            reason = f"{result.reason} This was shown for the spec's {scope}."
-            return attrs.evolve(result.provided(sp.And(*fixed)), reason=reason)
-        return result
-    return result if first is None or not first.steps else first
+        return deadline.attempt(deadline.remaining() * share, lambda: _explore(version, argument), late)
 
-
-def _versions(model: Model) -> Iterator[tuple[Model, str, float]]:
     model = with_domain_folded(model)
-    yield model, "", 0.6 if model.parameters or model.functions else 0.98
+    general = attempt(model, 0.6 if model.parameters or model.functions else 0.98)
+    if general.verdict != Verdict.UNKNOWN or not model.parameters or len(model.functions) > len(model.fitted_curves):
+        return general
     try:
-        if model.functions:
-            yield with_functions_inlined(model), "functions", 0.6
-        if model.parameters:
-            yield with_numbers(model), "values", 0.98
+        result = attempt(with_numbers(model), 0.98)
     except InputError:
-        return  # the equations have no meaning at these values
+        return general  # the equations have no meaning at these values
+    if result.verdict == Verdict.UNKNOWN:
+        return general if general.steps else result
+    if result.verdict == Verdict.REFUTED:
+        return result
+    fixed = sp.And(*(sp.Eq(symbol, value) for symbol, value in model.parameter_point.items()))
+    return attrs.evolve(result.provided(fixed), reason=f"{result.reason} This was shown for the spec's values.")
 
 
 def _run(model: Model, argument: Argument, branch: Branch) -> CheckResult:

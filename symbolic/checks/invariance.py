@@ -6,6 +6,7 @@ roots included, by the positive maximum principle (Ethier and Kurtz 1986, Theore
 stays; `existence` has what makes every solution stay.
 """
 
+import attrs
 import sympy as sp
 
 from ..algebra import factored, tidy
@@ -22,9 +23,10 @@ from ..model import Model
 from ..printer import text
 from ..region import Region, region_of
 from ..series import limit
+from ..specialise import with_closed_ranges
 from ..symbols import S, t
 from ..verdicts import CheckResult, Verdict, Witness
-from .argument import decide, fails, find_witness, holds
+from .argument import case_of, decide, fails, find_witness, holds
 from .coefficients import coefficients, undefined, working_space
 from .existence import require_no_way_out, require_solution
 from .inquiry import Inquiry
@@ -45,6 +47,8 @@ def run(model: Model, inquiry: Inquiry) -> CheckResult:
     result = decide(model, _argue)
     if drivers.verdict == Verdict.UNKNOWN and result.verdict != Verdict.REFUTED:
         return CheckResult(Verdict.UNKNOWN, "The drivers were not shown to exist (see correlation).", result.steps)
+    if drivers.verdict == Verdict.CONDITIONAL and result.verdict != Verdict.REFUTED:
+        return attrs.evolve(result, reason=f"{result.reason} This is for the values at which the drivers exist.")
     return result
 
 
@@ -54,6 +58,7 @@ def _argue(case: Case, model: Model) -> CheckResult:
         return broken
     case, space = working_space(case, model)
     closed = [end for z in model.states for end in ends_of(z, space.ranges[z], closed=True)]
+    closed = _without_implied(case, model, closed)
     faces = [end.side * (end.at - end.variable) for end in closed]
     domain = [_constraint(case, relation) for relation in model.domain]
     require_solution(case, model, [*faces, *(h for h, _ in domain)])
@@ -69,7 +74,7 @@ def _argue(case: Case, model: Model) -> CheckResult:
             return broken
     faces += [h for h, sign in domain if sign != ">"]
     _require_regular_faces(case, space, faces)
-    if found := cascade(case, model, space).find_exit(space.open_ends()):
+    if found := _find_exit(case, model, space):
         end = found.boundary.end
         if end not in ends_of(end.variable, model.ranges[end.variable], closed=False):
             raise UndecidedError(f"{end} is reached, and a coefficient is singular there")
@@ -84,6 +89,34 @@ def _argue(case: Case, model: Model) -> CheckResult:
     if space.open_ends():
         parts.append("No open end is reached, by the tests of Feller and Khasminskii.")
     return holds(" ".join(parts))
+
+
+def _without_implied(case: Case, model: Model, ends: list[End]) -> list[End]:
+    """An end that the domain and the other ranges already keep the states within is no face."""
+    region, kept = case.region, []
+    for end in ends:
+        bound = (sp.Le if end.side > 0 else sp.Ge)(end.variable, end.at)
+        others = Region(tuple(fact for fact in region.facts if fact != bound), region.functions)
+        if sp.Tuple(*model.domain).has(end.variable) and others.implies(bound):
+            region = others
+        else:
+            kept.append(end)
+    return kept
+
+
+def _find_exit(case: Case, model: Model, space: Space) -> Exit | None:
+    """Once nothing explodes, a finite end that the domain bears on can be taken as one of its open faces."""
+    tests = cascade(case, model, space)
+    try:
+        return tests.find_exit(space.open_ends())
+    except UndecidedError:
+        linked = [end for end in space.open_ends() if not end.is_infinite and space.in_domain([end.variable])]
+        if not linked or tests.find_exit([end for end in space.open_ends() if end not in linked]):
+            raise
+        closure = case_of(with_closed_ranges(model), case.branch)
+        if not all(_repels(closure, model, end.side * (end.at - end.variable)) for end in linked):
+            raise
+    return None
 
 
 def cascade(case: Case, model: Model, space: Space) -> Cascade:
@@ -150,23 +183,41 @@ def _closed_face(
     return None
 
 
-def _open_face(case: Case, model: Model, h: sp.Expr) -> CheckResult | None:
+def _margin(case: Case, model: Model, h: sp.Expr) -> sp.Expr | None:
+    """h times the drift of log(h), if the variance rate of h is locally bounded by a multiple of h."""
+    drift, rate = _motion(model, h)
+    ratio = factored(rate / h, case.region)
+    return factored(drift - ratio / 2, case.region) if is_locally_bounded(case, ratio) else None
+
+
+def _repels(case: Case, model: Model, h: sp.Expr) -> bool:
     """McKean's argument on log(h), as in Filipović and Larsson (2016), Theorem 5.7."""
-    on_face, (drift, rate) = case.given(sp.Eq(h, 0)), _motion(model, h)
+    if (margin := _margin(case, model, h)) is None or not is_locally_bounded(case, margin):
+        return False
+    variables = list(model.ranges)
+    if margin.is_polynomial(*variables) and h.is_polynomial(*variables) and h.has(*variables):
+        multiples, remainder = sp.reduced(margin, [h], *variables)  # a multiple adds a bounded drift to log(h)
+        if is_locally_bounded(case.unsplit(), sp.Add(*multiples)) and case.unsplit().holds(remainder >= 0):
+            margin = remainder
+    is_flat = is_locally_bounded(case.unsplit(), factored(margin / h, case.region))
+    on_face = case.given(sp.Eq(h, 0))
+    if not (is_flat or case.unsplit().holds(margin >= 0) or _is_positive(on_face, margin) or case.holds(margin >= 0)):
+        return False
+    case.note(f"{text(h)} = 0 is not reached: the drift of its logarithm is locally bounded below.")
+    return True
+
+
+def _open_face(case: Case, model: Model, h: sp.Expr) -> CheckResult | None:
+    if _repels(case, model, h):
+        return None
     steep = sp.Add(*(diff(h, z) ** 2 for z in (*model.ranges, t))) > 0
     others = [relation for relation in model.domain if _constraint(case, relation)[0] != h]
     strictly = [relation.gts > relation.lts if relation.rel_op != "==" else sp.false for relation in others]
     region = region_of(model.replace(domain=()), interior=True).given(sp.Eq(h, 0), steep, *strictly)
-    ratio = factored(rate / h, case.region)
-    if is_locally_bounded(case, ratio):
-        margin = factored(drift - ratio / 2, case.region)
-        is_flat = is_locally_bounded(case.unsplit(), factored(margin / h, case.region))
-        if is_flat or case.unsplit().holds(margin >= 0) or _is_positive(on_face, margin) or case.holds(margin >= 0):
-            case.note(f"{text(h)} = 0 is not reached: the drift of its logarithm is locally bounded below.")
-            return None
+    if (margin := _margin(case, model, h)) is not None:
         witness = find_witness(case, model, region, f"{text(h)} times the drift of its logarithm", margin, [-1])
     else:
-        witness = find_witness(case, model, region, f"the variance rate of {text(h)}", rate, [1])
+        witness = find_witness(case, model, region, f"the variance rate of {text(h)}", _motion(model, h)[1], [1])
     if witness is None:
         raise UndecidedError(f"no test shows whether {text(h)} = 0 is reached")
     return fails(f"The domain leaves out {text(h)} = 0, which is reached from states near the witness.", witness)

@@ -18,12 +18,11 @@ from ..intervals import Evaluator
 from ..model import Model
 from ..printer import text
 from ..region import Region, defined, region_of
-from ..series import NoSeriesError, laurent, limit
+from ..series import limit
 from ..specialise import mapped
 from ..verdicts import CheckResult, Verdict
 
 _MOST_LIMITS = 6
-_TERMS = 6  # of a series that shows a pole
 
 
 def with_limits(
@@ -43,22 +42,21 @@ def with_limits(
     elif not (divisors := ours):
         return elsewhere()
     limits = {
-        divisor: _at_limit(model, equations, divisor, ask) if index < _MOST_LIMITS else _unknown(divisor)
+        divisor: _at_limit(model, divisor, ask) if index < _MOST_LIMITS else _unknown(divisor)
         for index, divisor in enumerate(divisors)
     }
-    if ours and limits[ours[0]] is None:
-        return CheckResult(Verdict.UNKNOWN, f"The equations have a pole at the spec's values: {text(ours[0])} = 0.")
-    unproved = {divisor: result for divisor, result in limits.items() if result and result.verdict != Verdict.PROVED}
+    unproved = {divisor: result for divisor, result in limits.items() if result.verdict != Verdict.PROVED}
     general = elsewhere()
     if not unproved and (general.verdict == Verdict.PROVED or not ours):
-        notes = (f"It holds in the limit {text(divisor)} = 0 too." for divisor, found in limits.items() if found)
+        notes = (f"It holds in the limit {text(divisor)} = 0 too." for divisor in limits)
         return attrs.evolve(general, steps=(*general.steps, *notes))
     away = sp.And(_holding(general), *(relation(divisor, "!=") for divisor in unproved))
-    at = (relation(divisor, "==") & _holding(result) for divisor, result in limits.items() if result)
+    at = (relation(divisor, "==") & _holding(result) for divisor, result in limits.items())
     condition = sp.Or(away, *at) if ours else away
     result = general
-    if ours and (own := limits[ours[0]]):
-        reason = f"{own.reason} The equations are 0/0 at the spec's values; this is their limit at {text(ours[0])} = 0."
+    if ours:
+        own = limits[ours[0]]
+        reason = f"{own.reason} The equations divide by {text(ours[0])}, which is zero here, so their limit counts."
         result = attrs.evolve(own, reason=reason)
     verdict = Verdict.CONDITIONAL if result.verdict == Verdict.PROVED else result.verdict
     return attrs.evolve(result, verdict=verdict, condition=None if condition == sp.false else condition)
@@ -99,19 +97,16 @@ def _beyond_weights(model: Model, equations: sp.Tuple) -> sp.Tuple:
 
 
 def _unknown(divisor: sp.Expr) -> CheckResult:
-    return CheckResult(Verdict.UNKNOWN, f"The limit of the equations at {text(divisor)} = 0 was not found.")
+    return CheckResult(Verdict.UNKNOWN, f"No limit of the equations at {text(divisor)} = 0 was found.")
 
 
-def _at_limit(
-    model: Model, equations: sp.Tuple, divisor: sp.Expr, ask: Callable[[Model], CheckResult]
-) -> CheckResult | None:
-    """None at a pole, where there is no model."""
+def _at_limit(model: Model, divisor: sp.Expr, ask: Callable[[Model], CheckResult]) -> CheckResult:
     if (root := next(_roots(model, divisor), None)) is None:
         return _unknown(divisor)
     try:
         return ask(mapped(model, lambda expr: _limit(expr, root)))
-    except InputError:
-        return None if any(_has_pole(part, root) for part in equations) else _unknown(divisor)
+    except InputError:  # a pole, or no series
+        return _unknown(divisor)
 
 
 def _limit(expr: sp.Basic, root: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
@@ -128,12 +123,3 @@ def _roots(model: Model, divisor: sp.Expr) -> Iterator[dict[sp.Symbol, sp.Expr]]
         for at in (model.parameter_point[symbol], sp.S.Zero, sp.S.One):
             if is_zero(divisor.xreplace({symbol: at})) and region.given(sp.Eq(divisor, 0)).implies(sp.Eq(symbol, at)):
                 yield {symbol: at}
-
-
-def _has_pole(expr: sp.Expr, root: dict[sp.Symbol, sp.Expr]) -> bool:
-    ((symbol, at),), h = root.items(), sp.Dummy()
-    try:
-        series = laurent(expr.xreplace({symbol: at + h}), h, _TERMS).stripped(0)
-    except NoSeriesError:
-        return False
-    return bool(series.coefficients) and series.start < 0

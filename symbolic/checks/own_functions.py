@@ -1,6 +1,7 @@
 """A proof for any smooth function within its range says something of the spec only if its value is such a function.
 
-That is shown on the arguments that the function can get. Where it is not, the check is made on the value itself.
+That is shown on the arguments that the function can get. Where it is not, or where any function is too much to ask, the
+check is made on the value itself.
 """
 
 import enum
@@ -45,19 +46,23 @@ def with_own_functions(
         in_range[call.function] = min(in_range[call.function], _in_range(model, call))
         smooth = min(smooth, _smooth(model, call))
     within = min(in_range.values(), default=Shown.ALL)
-    if min(within, smooth) == Shown.ALL:
+    qualified = min(within, smooth)
+    if qualified == Shown.ALL and for_any().verdict != Verdict.UNKNOWN:
         return for_any()
-    doubtful = " and ".join(name for name, shown in in_range.items() if shown != Shown.ALL)
-    why = f"The value of {doubtful} was not shown to keep to its range." if doubtful else "A function is not smooth."
-    if not model.fitted_curves.keys() >= in_range.keys():
+    if len(model.functions) > len(model.fitted_curves):
         try:
             own = ask(with_functions_inlined(model))
         except InputError as error:
-            return CheckResult(Verdict.UNKNOWN, f"{why} With its value the equations have no meaning: {error}.")
+            return CheckResult(Verdict.UNKNOWN, f"With the functions' values the equations have no meaning: {error}.")
         if own.verdict == Verdict.PROVED and within == Shown.ALL and for_any().verdict == Verdict.PROVED:
             return for_any()
-        if own.verdict != Verdict.UNKNOWN or min(within, smooth) == Shown.NONE:
-            return _lowered(own, sp.true, f"{why} So the check was made on the spec's own functions.")
+        if own.verdict != Verdict.UNKNOWN or qualified == Shown.NONE:
+            why = "This is for the spec's own functions."
+            if doubtful := " and ".join(name for name, shown in in_range.items() if shown != Shown.ALL):
+                why += f" The value of {doubtful} was not shown to keep to its range."
+            return _lowered(own, sp.true, why)
+    if qualified == Shown.ALL:
+        return for_any()
     fixed = these_values(model, *calls, *(bound for call in calls for bound in _bounds(model, call)))
     return _lowered(for_any(), fixed, "The functions keep to their ranges at the spec's values.")
 

@@ -137,6 +137,26 @@ def test_the_limit_at_zero_over_zero_is_checked():
         vetted(capped(1, 0.5).with_values(k=0), check=True)
 
 
+@pytest.mark.parametrize("volatility", ["k*a**2/sinh(k*a)", "a*k*(1 + t)/(1 - exp(-k*(1 + t)))"])
+def test_a_divisor_that_mixes_a_parameter_with_a_state_or_the_time(volatility):
+    assert verdict(capped(0, 0.5, volatility), "stock_martingale") == "refuted"
+
+
+def test_zero_over_zero_by_way_of_a_function():
+    subject = capped(0, 0.5).replace(functions={"g": vs.nonnegative("k")}, stock="S*tanh(g(t)*a)/g(t)*dB")
+    assert verdict(subject, "stock_martingale") == "refuted"
+    assert not vs.check(subject.with_values(k=1))["stock_martingale"].condition.subs({"k": 0, "rho": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("power", "expected"),
+    [("Piecewise((1/2, t < 1), (0.8, True))", "proved"), ("b(t)", "proved"), ("(1 + b(t))", "refuted")],
+)
+def test_a_power_that_moves_with_time(power, expected):
+    subject = model(functions={"b": ("0.5", "(0, 1]")}, stock=f"S**{power}*dB", stock_range=NONNEGATIVE)
+    assert verdict(subject, "stock_martingale") == expected
+
+
 def test_a_value_without_a_limit_is_not_vouched_for():
     assert verdict(capped(0, 0.5, "tanh(a/k)"), "stock_martingale") == "unknown"
     assert verdict(capped(1, 0.5, "tanh(a/k)"), "stock_martingale") == "conditional"
@@ -214,6 +234,7 @@ def test_a_curve_with_a_pole_in_time():
     states = {"z": (1, POSITIVE, "z*dW")}
     subject = model(states, rho=(-0.5, "(-1, 0]"), stock="S*sqrt(z)*t**(-1/4)*dB", curve="z/sqrt(t + x)")
     assert vs.check(subject).verdict == "proved"
+    assert vs.check(model(stock="0.2*S*t**(-1/4)*dB", curve="0.04/sqrt(t + x)")).verdict == "proved"
 
 
 @pytest.mark.parametrize(
@@ -245,3 +266,31 @@ def test_a_fitted_value_in_an_exponent():
     """sympy would write 24**0.012345678013 as one root of a number with a trillion digits."""
     subject = model(parameters={"F": 24, "b": 0.012345678013}, stock="S*(S/F)**b*dB")
     assert verdict(subject, "stock_martingale") == "refuted"
+
+
+def wishart(diagonal=POSITIVE, sign=">=", mixing=0, order=(3.5, "[3, oo)")):
+    """dX = (order Q Q + M X + X M') dt + sqrt(X) dW Q + Q dW' sqrt(X), for X = [[a, b], [b, c]] and Q = diag(p, q)."""
+    a, b, c, p, q, n = sp.symbols("a b c p q n")
+    x, size = sp.Matrix([[a, b], [b, c]]), sp.diag(p, q)
+    root = (x + sp.sqrt(x.det()) * sp.eye(2)) / sp.sqrt(a + c + 2 * sp.sqrt(x.det()))
+    pull = sp.Matrix([[-1, mixing], [0, -2]]) * x * vs.dt
+    half = n * size**2 * vs.dt / 2 + pull + root * sp.Matrix(2, 2, drivers := vs.drivers("W11 W12 W21 W22")) * size
+    sde = half + half.T
+    states = {"a": (1, diagonal, sde[0, 0]), "b": (0, REAL, sde[0, 1]), "c": (1, diagonal, sde[1, 1])}
+    return model(states, {"p": 1, "q": 1, "n": order}, drivers=drivers, domain=[f"a*c - b**2 {sign} 0"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, "proved"),
+        ({"diagonal": NONNEGATIVE}, "proved"),
+        ({"mixing": 1}, "proved"),
+        ({"sign": ">"}, "proved"),
+        ({"sign": ">", "order": (2.5, POSITIVE)}, "refuted"),
+        ({"order": (0.5, POSITIVE)}, "refuted"),
+    ],
+)
+def test_wisharts_process_stays_positive_as_bru_says(changes, expected):
+    """Bru (1991): the determinant is not negative from the order 1 on, and positive from 3."""
+    assert verdict(wishart(**changes), "invariance") == expected
