@@ -1,6 +1,6 @@
 from sympy import exp, sqrt, symbols
 
-from ..symbolic.notation import Model, S, correlation, drivers, dt, nonnegative, positive, x
+from ..symbolic.notation import Model, S, correlation, drivers, dt, nonnegative, x
 
 kappa1, theta1, nu1, rho1, v1, kappa2, theta2, nu2, rho2, v2 = symbols(
     "kappa1 theta1 nu1 rho1 v1 kappa2 theta2 nu2 rho2 v2"
@@ -11,13 +11,13 @@ model = Model(
     name="double_heston",
     description="A fast and a slow square-root factor. Christoffersen, Heston and Jacobs (2009).",
     parameters={
-        kappa1: positive(6.0),
-        theta1: positive(0.015),
-        nu1: positive(0.8),
+        kappa1: nonnegative(6.0),
+        theta1: nonnegative(0.015),
+        nu1: nonnegative(0.8),
         rho1: correlation(-0.8),
-        kappa2: positive(0.3),
-        theta2: positive(0.035),
-        nu2: positive(0.2),
+        kappa2: nonnegative(0.3),
+        theta2: nonnegative(0.035),
+        nu2: nonnegative(0.2),
         rho2: correlation(-0.6),
     },
     states={v1: nonnegative(0.01), v2: nonnegative(0.025)},

@@ -9,10 +9,10 @@ model = Model(
     name="double_mean_reverting_reduced",
     description="The double mean-reverting curve with one random factor. Buehler (2006b), (7.24).",
     parameters={
-        kappa: positive(3.027),
-        c: positive(0.013),
+        kappa: nonnegative(3.027),
+        c: nonnegative(0.013),
         m: positive(0.58),
-        nu: positive(0.543),
+        nu: nonnegative(0.543),
         rho: correlation(-0.9),
     },
     states={v: nonnegative(0.015), theta: nonnegative(0.03)},

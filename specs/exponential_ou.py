@@ -1,6 +1,6 @@
 from sympy import exp, symbols
 
-from ..symbolic.notation import Model, S, correlation, drivers, dt, positive, real, x
+from ..symbolic.notation import Model, S, correlation, drivers, dt, nonnegative, real, x
 
 kappa, m, nu, rho, y = symbols("kappa m nu rho y")
 dW, dB = drivers("W B")
@@ -8,7 +8,7 @@ dW, dB = drivers("W B")
 model = Model(
     name="exponential_ou",
     description="Log variance is an Ornstein-Uhlenbeck process. Buehler (2006a), Example 4.",
-    parameters={kappa: positive(2.0), m: real(-3.2), nu: positive(1.2), rho: correlation(-0.7)},
+    parameters={kappa: nonnegative(2.0), m: real(-3.2), nu: nonnegative(1.2), rho: correlation(-0.7)},
     states={y: real(-3.0)},
     dynamics={y: kappa * (m - y) * dt + nu * dW},
     stock=S * exp(y / 2) * dB,

@@ -9,9 +9,9 @@ model = Model(
     name="jacobi",
     description="Variance between two bounds. After Ackerer, Filipović and Pulido (2018).",
     parameters={
-        kappa: positive(1.5),
-        theta: within(0.04, "(lo, hi)"),
-        nu: positive(0.8),
+        kappa: nonnegative(1.5),
+        theta: within(0.04, "[lo, hi]"),
+        nu: nonnegative(0.8),
         rho: correlation(-0.7),
         lo: nonnegative(0.01),
         hi: positive(0.25),

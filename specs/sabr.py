@@ -1,6 +1,6 @@
 from sympy import symbols
 
-from ..symbolic.notation import Model, S, correlation, drivers, positive, within
+from ..symbolic.notation import Model, S, correlation, drivers, nonnegative, positive, within
 
 nu, beta, rho, a = symbols("nu beta rho a")
 dW, dB = drivers("W B")
@@ -8,7 +8,7 @@ dW, dB = drivers("W B")
 model = Model(
     name="sabr",
     description="Log-normal volatility on a CEV stock, absorbed at zero. Andersen and Piterbarg, section 8.6.",
-    parameters={nu: positive(0.4), beta: within(0.5, "(0, 1)"), rho: correlation(-0.3)},
+    parameters={nu: nonnegative(0.4), beta: within(0.5, "[0, 1]"), rho: correlation(-0.3)},
     states={a: positive(0.2)},
     dynamics={a: nu * a * dW},
     stock=a * S**beta * dB,

@@ -1,6 +1,6 @@
 from sympy import exp, symbols
 
-from ..symbolic.notation import Model, S, correlation, drivers, dt, positive, real, x
+from ..symbolic.notation import Model, S, correlation, drivers, dt, nonnegative, real, x
 
 kappa, theta, nu, rho, s = symbols("kappa theta nu rho s")
 dW, dB = drivers("W B")
@@ -8,7 +8,7 @@ dW, dB = drivers("W B")
 model = Model(
     name="schobel_zhu",
     description="Gaussian volatility, which may be negative. Schöbel and Zhu (1999).",
-    parameters={kappa: positive(4.0), theta: real(0.2), nu: positive(0.1), rho: correlation(-0.7)},
+    parameters={kappa: nonnegative(4.0), theta: real(0.2), nu: nonnegative(0.1), rho: correlation(-0.7)},
     states={s: real(0.2)},
     dynamics={s: kappa * (theta - s) * dt + nu * dW},
     stock=S * s * dB,

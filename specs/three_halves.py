@@ -1,6 +1,6 @@
 from sympy import Function, sqrt, symbols
 
-from ..symbolic.notation import Model, S, correlation, drivers, dt, positive, real, t, within
+from ..symbolic.notation import Model, S, correlation, drivers, dt, nonnegative, positive, real, t, within
 
 q, eps, rho, v = symbols("q eps rho v")
 p = Function("p")
@@ -9,7 +9,7 @@ dW, dB = drivers("W B")
 model = Model(
     name="three_halves",
     description="The reciprocal of variance is a square-root process. Carr and Sun, (61).",
-    parameters={q: within(-22.84, "(-oo, eps**2/2)"), eps: positive(8.56), rho: correlation(-0.99)},
+    parameters={q: within(-22.84, "(-oo, eps**2/2)"), eps: nonnegative(8.56), rho: correlation(-0.99)},
     functions={p: real(4.979)},
     states={v: positive(0.06)},
     dynamics={v: (p(t) * v + q * v**2) * dt + eps * v * sqrt(v) * dW},

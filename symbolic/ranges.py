@@ -75,5 +75,5 @@ def nonnegative(value: Any) -> Declaration:
 
 
 def correlation(value: Any) -> Declaration:
-    """A value in (-1, 1)."""
-    return Declaration(value, Range(sp.S.NegativeOne, sp.S.One))
+    """A value in [-1, 1]."""
+    return Declaration(value, Range(sp.S.NegativeOne, sp.S.One, lower_closed=True, upper_closed=True))
