@@ -58,7 +58,7 @@ def enforce(model: CompiledModel) -> None:
 def _escape(model: CompiledModel) -> str | None:
     """Algebra does not see into a fitted curve. This looks for a time at which it drives a state out of its range."""
     equations = model.equations
-    if "\nfitted = " not in equations.source:
+    if not equations.has_fitted_curves:
         return None
     z = [model.values[name] for name in equations.states] + [1.0] * equations.has_stock
     knots = np.unique([0.0, *equations.breaks(z, model.p)])

@@ -8,11 +8,12 @@ import contextlib
 import hashlib
 import pickle
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from . import storage
@@ -53,11 +54,31 @@ def kernel(function: Function) -> Function:
     # share an entry wherever their source lives.
     twin = types.FunctionType(code, function.__globals__, code.co_name)
     twin.__module__, twin.__qualname__ = __name__, f"{code.co_name}_{digest}"
-    dispatcher = numba.njit(**_OPTIONS)(twin)
+    dispatcher = _compiled_on_use(twin)
     dispatcher._cache = _MachineCode(digest)
     return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """A scalar helper that LLVM pastes into its caller, so that the calling loop still vectorises."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, _compiled_on_use(function, forceinline=True))
+
+
+def _compiled_on_use(function: Callable[..., Any], **options: Any) -> Any:
+    """NUMBA_DISABLE_JIT is left to the user's own functions: interpreted, one price would take hours."""
+    if not numba.config.DISABLE_JIT:
+        return numba.njit(**_OPTIONS, **options)(function)
+    with _compiler_on():
+        dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher.compile = _compiler_on()(dispatcher.compile)
+    return dispatcher
+
+
+@contextlib.contextmanager
+def _compiler_on() -> Iterator[None]:
+    with global_compiler_lock:
+        setting, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = setting

@@ -4,7 +4,8 @@ Its functions take `z`, the states and then the stock if there is one, and `p`, 
 `Equations`. Times and the entries of `z` may be arrays of any shapes that broadcast.
 """
 
-import linecache
+import inspect
+import pickle
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -128,13 +129,37 @@ class Separable:
 
 
 class _Generated:
+    """Knows the module that made it. That is noted on `breaks`, which every module defines and every copy shares."""
+
+    breaks: Function
+
+    def __attrs_post_init__(self) -> None:
+        if "origin" not in vars(self.breaks):
+            vars(self.breaks)["origin"] = loader.Origin.of_running(self._namespace)
+
     @property
     def source(self) -> str:
         """The text of the generated module."""
-        return "".join(linecache.getlines(self.breaks.__wrapped__.__code__.co_filename))  # type: ignore[attr-defined]
+        return self._origin.text
+
+    @property
+    def has_fitted_curves(self) -> bool:
+        return "fitted" in self._namespace
+
+    @property
+    def _namespace(self) -> dict[str, Any]:
+        namespace: dict[str, Any] = inspect.unwrap(self.breaks).__globals__
+        return namespace
+
+    @property
+    def _origin(self) -> loader.Origin:
+        origin: loader.Origin | None = vars(self.breaks)["origin"]
+        if origin is None:
+            raise pickle.PicklingError("these equations were not made at the top level of a generated module")
+        return origin
 
     def __reduce__(self) -> tuple[Any, Sequence[Any]]:
-        return loader.load_equations, (self.source,)
+        return self._origin.recipe
 
 
 @attrs.frozen(eq=False, repr=False)

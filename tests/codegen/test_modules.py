@@ -1,3 +1,4 @@
+import linecache
 import os
 import pickle
 import subprocess
@@ -5,6 +6,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from written import model
 
 import volspec as vs
 
@@ -51,8 +53,33 @@ def test_new_values_share_the_code():
 def test_a_compiled_model_pickles_and_keeps_its_ranges():
     compiled = pickle.loads(pickle.dumps(vs.compile(vs.load("heston").with_values(v=0.09))))
     assert compiled.forward_variance(0.0) == pytest.approx(0.09)
-    with pytest.raises(vs.InputError, match="requires rho < 1"):
-        compiled.with_values(rho=1.0)
+    with pytest.raises(vs.InputError, match="requires rho <= 1"):
+        compiled.with_values(rho=1.5)
+
+
+def constant_variance(variance):
+    return vs.generate(model({"v": (0.0, "[0, oo)", "0*dt")}, curve=f"{variance} + v"))
+
+
+@pytest.mark.parametrize("fate", ["rewritten", "deleted", "newer than its bytecode", "never a file"])
+def test_a_pickle_holds_the_pricer_that_ran(tmp_path, fate):
+    path, ran, other = tmp_path / "pricer.py", constant_variance(0.04), constant_variance(0.16)
+    path.write_text(other if fate == "newer than its bytecode" else ran)
+    namespace = {}
+    exec(compile(ran, "<string>" if fate == "never a file" else str(path), "exec"), namespace)
+    path.unlink()
+    if fate != "deleted":
+        path.write_text(other)
+    linecache.clearcache()
+    copy = pickle.loads(pickle.dumps(namespace["model"]))
+    assert copy.forward_variance(1.0) == pickle.loads(pickle.dumps(copy)).forward_variance(1.0) == 0.04
+
+
+def test_a_cache_under_the_home_folder_and_numba_switched_off(tmp_path, expected):
+    code, home = f"import volspec as vs\nmodel = vs.load('heston')\n{PRICE}", tmp_path / "home"
+    assert float(python(code, tmp_path, VOLSPEC_CACHE="~/c", HOME=str(home), NUMBA_DISABLE_JIT="1")) == expected
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+    assert {entry.suffix for entry in (home / "c").iterdir()} == {".module", ".kernel"}
 
 
 def test_two_processes_compile_one_model_at_once(tmp_path, expected):
