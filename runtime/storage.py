@@ -6,6 +6,7 @@ import hashlib
 import os
 import secrets
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
@@ -16,7 +17,7 @@ _CHECKSUM = hashlib.sha256().digest_size
 def write_atomically(path: Path, content: bytes) -> None:
     """Leave at `path` either the old file or all of the new one, whatever happens."""
     path = path.resolve()
-    draft = path.with_name(f".{path.name[:64]}.{secrets.token_hex(6)}.tmp")
+    draft = _draft_beside(path)
     try:
         with draft.open("xb") as file:
             file.write(content)
@@ -32,21 +33,47 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write a file that the user asked for."""
-    target = Path(path)
-    if target.exists() and not target.is_file():
-        raise InputError(f"{target}: cannot write: it is not a regular file")
-    try:
+    with _writing(path) as target:
         write_atomically(target, text.encode())
-    except OSError as error:
-        raise InputError(f"{target}: cannot write: {error.strerror}") from None
+
+
+def require_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now what `write_text` would raise after the work. Nothing is left behind."""
+    with _writing(path) as target:
+        draft = _draft_beside(target.resolve())
+        draft.touch(exist_ok=False)
+        draft.unlink()
+
+
+@contextlib.contextmanager
+def _writing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    target = Path(path)
+    try:
+        target = target.expanduser()
+        if target.exists() and not target.is_file():
+            raise InputError(f"{target}: cannot write: it is not a regular file")
+        if not target.resolve().parent.is_dir():
+            raise InputError(f"{target}: cannot write: there is no folder {target.resolve().parent}")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{target}: cannot write: the file is read-only")
+        yield target
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:  # a NUL in the name, or a loop of links, is no OSError
+        raise InputError(f"{target}: cannot write: {getattr(error, 'strerror', error)}") from None
+
+
+def _draft_beside(path: Path) -> Path:
+    """Its name is short, since a name may have 255 bytes and a letter four."""
+    return path.with_name(f".{path.name[:48]}.{secrets.token_hex(6)}.tmp")
 
 
 def cache_folder() -> Path:
     """`VOLSPEC_CACHE` if set, else `volspec` in the user's cache folder."""
     if chosen := os.environ.get("VOLSPEC_CACHE"):
-        return Path(chosen)
+        return Path(chosen).expanduser()
     base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-    return (Path(base) if base else Path.home() / ".cache") / "volspec"
+    return Path(base or "~/.cache").expanduser() / "volspec"
 
 
 @functools.cache

@@ -24,9 +24,9 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
-        with path.open("rb") as file:
+        with path.expanduser().open("rb") as file:
             content = file.read(most_bytes + 1)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{path}: cannot read: {getattr(error, 'strerror', error)}") from None
     if len(content) > most_bytes:
         raise InputError(f"{path}: the file is over the limit of {most_bytes / 1e6:g} MB")

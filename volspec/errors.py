@@ -1,7 +1,8 @@
 """The errors and the warning that every layer shares."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class VolspecError(Exception):
@@ -24,8 +25,23 @@ class NumericalError(VolspecError, ArithmeticError):
     """A computation overflowed or did not converge, so there is no number to trust."""
 
 
+class OutOfMemoryError(InputError, MemoryError):
+    """More was asked for than this machine can hold."""
+
+
 class VolspecWarning(UserWarning):
     """A result is returned, with a reservation that the reader should know of."""
+
+
+@contextlib.contextmanager
+def within_memory(advice: str) -> Iterator[None]:
+    """Says what to ask less of, if memory runs out."""
+    try:
+        yield
+    except OutOfMemoryError:
+        raise
+    except MemoryError as error:
+        raise OutOfMemoryError(f"out of memory: {advice}. {error}".rstrip()) from None
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

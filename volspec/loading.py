@@ -18,11 +18,18 @@ def load_model(source: str) -> Model | SwapRateModel:
     if source in specs.names():
         return specs.load(source)
     path = Path(source)
-    if not path.suffix and path.name == source and not path.is_file():
+    if not path.suffix and path.name == source and not _is_file(path):
         raise InputError(f"{unknown('model', source, specs.names())} A spec file ends in .toml or .py.")
     text = read_text(path, MOST_BYTES)
     with located(path):
         return _run(path, text) if path.suffix.lower() == ".py" else from_toml(text, default_name=path.stem)
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # such as a name that is too long
+        return False
 
 
 def _run(path: Path, text: str) -> Model | SwapRateModel:

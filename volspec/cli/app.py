@@ -9,8 +9,8 @@ import warnings
 import typer
 
 from .. import __version__
-from ..errors import DerivationError, InconsistentModelError, VolspecError, VolspecWarning
-from . import derivations, fits, markets, models, output, prices, rates, reports
+from ..errors import DerivationError, InconsistentModelError, VolspecError, VolspecWarning, within_memory
+from . import derivations, fits, markets, models, output, prices, rates, reports, targets
 
 app = typer.Typer(
     help="Prove a volatility model consistent, then price and fit it.\n\n"
@@ -34,7 +34,7 @@ for command in (
     rates.rates,
     reports.report,
 ):
-    app.command()(command)
+    app.command()(targets.tested(command, saves_a_spec=command is fits.fit))
 app.add_typer(derivations.app, name="derive")
 
 
@@ -54,7 +54,8 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("always", VolspecWarning)
         warnings.showwarning = lambda message, *_, **__: output.complain("warning", str(message))
         try:
-            app(arguments, prog_name="volspec")
+            with within_memory("take fewer terms, paths or nodes, or a smaller file"):
+                app(arguments, prog_name="volspec")
         except VolspecError as error:
             output.complain("error", str(error))
             if "--json" in arguments:

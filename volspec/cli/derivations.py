@@ -9,7 +9,7 @@ import typer
 
 import volspec as vs
 
-from . import options, output
+from . import options, output, targets
 from .options import Json, Settings, Spec
 
 app = typer.Typer(help="Work out the missing half of a model.", no_args_is_help=True, rich_markup_mode=None)
@@ -19,8 +19,11 @@ Moving = Annotated[str | None, typer.Option(metavar="NAMES", help="What may move
 Limit = Annotated[float, typer.Option("--time-limit", metavar="SECONDS")]
 
 
-def _derive(name: str, spec: str, settings: list[str] | None, target: Path | None, *more: Any, **keywords: Any) -> Any:
-    options.refuse_to_overwrite(target, [spec])
+def _command(function: targets.Command) -> targets.Command:
+    return app.command()(targets.tested(function, saves_a_spec=True))
+
+
+def _derive(name: str, spec: str, settings: list[str] | None, *more: Any, **keywords: Any) -> Any:
     model = options.load(spec, settings)
     with output.progress("deriving"):
         return getattr(vs.derive, name)(model, *more, **keywords)
@@ -46,28 +49,28 @@ def _present(as_json: bool, record: Any = None, model: Any = None, target: Path 
             output.say(*[] if target is None else [f"Saved as {target}."])
 
 
-@app.command()
+@_command
 def curve(
     spec: Spec, target: Target = None, settings: Settings = None, limit: Limit = 60, as_json: Json = False
 ) -> None:
     """The forward variance curve, from the dynamics."""
-    _present(as_json, None, _derive("curve", spec, settings, target, time_limit=limit), target)
+    _present(as_json, None, _derive("curve", spec, settings, time_limit=limit), target)
 
 
-@app.command()
+@_command
 def dynamics(spec: Spec, moving: Moving = None, limit: Limit = 60, as_json: Json = False) -> None:
     """The drifts and covariances that the curve allows. The status is 1 if nothing fits."""
-    _present(as_json, found := _derive("dynamics", spec, None, None, moving, time_limit=limit))
+    _present(as_json, found := _derive("dynamics", spec, None, moving, time_limit=limit))
     raise typer.Exit(0 if found.exists else output.REFUTED)
 
 
-@app.command()
+@_command
 def recalibration(spec: Spec, limit: Limit = 60, as_json: Json = False) -> None:
     """Which parameters may be refitted daily."""
-    _present(as_json, _derive("recalibration", spec, None, None, time_limit=limit))
+    _present(as_json, _derive("recalibration", spec, None, time_limit=limit))
 
 
-@app.command()
+@_command
 def realisation(
     spec: Spec,
     volatility: Annotated[list[str], typer.Option(metavar="B", help="In u(x) and its integral U(x). One a driver.")],
@@ -78,19 +81,19 @@ def realisation(
     as_json: Json = False,
 ) -> None:
     """The factor model of a curve with given volatilities. The status is 1 if it leaves the spec's family."""
-    found = _derive("realisation", spec, None, target, volatility, moving, of_logarithm=of_logarithm, time_limit=limit)
+    found = _derive("realisation", spec, None, volatility, moving, of_logarithm=of_logarithm, time_limit=limit)
     _present(as_json, found, found.model, target)
     is_unknown = found.boundary is not None and found.boundary.verdict == "unknown"
     raise typer.Exit(0 if found.exists else output.UNKNOWN if is_unknown else output.REFUTED)
 
 
-@app.command()
+@_command
 def curve_volatility(spec: Spec, limit: Limit = 60, as_json: Json = False) -> None:
     """The volatilities beta and gamma of forward variance and variance swaps."""
-    _present(as_json, _derive("curve_volatility", spec, None, None, time_limit=limit))
+    _present(as_json, _derive("curve_volatility", spec, None, time_limit=limit))
 
 
-@app.command()
+@_command
 def fitted(
     spec: Spec,
     today: Annotated[str, typer.Argument(metavar="CURVE", help="Today's forward variance, an expression in x.")],
@@ -101,10 +104,10 @@ def fitted(
     as_json: Json = False,
 ) -> None:
     """The model changed so that it starts from a given curve."""
-    _present(as_json, None, _derive("fitted", spec, settings, target, today, by=by, time_limit=limit), target)
+    _present(as_json, None, _derive("fitted", spec, settings, today, by=by, time_limit=limit), target)
 
 
-@app.command()
+@_command
 def coordinates(
     spec: Spec,
     states: Annotated[list[str], typer.Argument(metavar="NAME=EXPRESSION...", help="The new states.")],
@@ -117,29 +120,29 @@ def coordinates(
     _present(
         as_json,
         None,
-        _derive("coordinates", spec, settings, target, dict(options.pairs(states)), time_limit=limit),
+        _derive("coordinates", spec, settings, dict(options.pairs(states)), time_limit=limit),
         target,
     )
 
 
-@app.command()
+@_command
 def share_measure(
     spec: Spec, target: Target = None, settings: Settings = None, limit: Limit = 60, as_json: Json = False
 ) -> None:
     """The model with the stock as numeraire."""
-    _present(as_json, None, _derive("share_measure", spec, settings, target, time_limit=limit), target)
+    _present(as_json, None, _derive("share_measure", spec, settings, time_limit=limit), target)
 
 
-@app.command()
+@_command
 def entropy_curve(spec: Spec, limit: Limit = 60, as_json: Json = False) -> None:
     """The expected variance under the share measure."""
     from ..symbolic.printer import text
 
-    found = text(_derive("entropy_curve", spec, None, None, time_limit=limit))
+    found = text(_derive("entropy_curve", spec, None, time_limit=limit))
     output.print_json({"curve": found}) if as_json else output.say(f"H(x) = {found}")
 
 
-@app.command()
+@_command
 def swap_rate_volatility(spec: Spec, settings: Settings = None, limit: Limit = 60, as_json: Json = False) -> None:
     """Carr and Sun's test of whether the swap rate's volatility is stationary."""
-    _present(as_json, _derive("swap_rate_volatility", spec, settings, None, time_limit=limit))
+    _present(as_json, _derive("swap_rate_volatility", spec, settings, time_limit=limit))

@@ -55,9 +55,8 @@ def fit(
     """Fit a model to any mix of variance swaps, options, and VIX futures and options."""
     from ..calibration import must_stay_constant
 
-    if not (files := [*(sources or ()), *(vix or ())]):
+    if not sources and not vix:
         raise InputError("give a FILE of quotes, or --vix FILE")
-    options.refuse_to_overwrite(target, [spec, *files])
     model, changes = (
         options.load(spec, settings),
         {name: options.numbers(name, times) for name, times in options.pairs(piecewise)},
@@ -86,14 +85,13 @@ def fit(
             starts=starts,
             **spans,
         )
-    if target is not None:
-        vs.save(result.model, target)
+    unsaved = _save(result.model, target)
     advice = {} if before or result.interrupted else must_stay_constant(model)
     constant = [text for text in advice if {*map(str, model.read(text).free_symbols)} & {*result.moved}]
     if as_json:
-        output.print_json(
-            {"model": model.name} | result.to_dict() | {"keep_constant": constant, "files": list(map(describe, quotes))}
-        )
+        record = {"model": model.name} | result.to_dict()
+        record |= {"keep_constant": constant, "files": list(map(describe, quotes))}
+        output.print_json(record | {"error": unsaved} if unsaved else record)
     else:
         _show(model.values, result)
         for own in quotes:
@@ -101,8 +99,22 @@ def fit(
         output.say(
             *[f"In a refit {' and '.join(constant)} must stay constant, or swaps admit arbitrage."] * bool(constant)
         )
-        output.say(*[f"Saved as {target}."] * bool(target))
+        if target is not None and not unsaved:
+            output.say(f"Saved as {target}.")
+    if unsaved:
+        output.complain("error", unsaved)
+        raise typer.Exit(output.BAD_INPUT)
     raise typer.Exit(output.INTERRUPTED if result.interrupted else 0)
+
+
+def _save(model: Any, target: Path | None) -> str | None:
+    """Why it failed, if it did. A disk may fill up during a fit, whose values are then still to be shown."""
+    try:
+        if target is not None:
+            vs.save(model, target)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _show(start: Mapping[str, float], result: Any) -> None:

@@ -12,7 +12,7 @@ import typer
 import volspec as vs
 
 from ..errors import InputError
-from . import groups, options, output
+from . import groups, output
 from .options import Json
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="Quotes, as CSV or xlsx.")]
@@ -53,7 +53,6 @@ def curve(
     from ..runtime.products.curve import VIX_YEARS
     from ..runtime.quotes.replication import WINGS
 
-    options.refuse_to_overwrite(target, [source])
     quotes = markets.read(source)
     found = vs.replicate(quotes, wings) if isinstance(quotes, vs.OptionQuotes) else None
     swaps = quotes if found is None else found.swaps
@@ -110,7 +109,6 @@ def repair(
     as_json: Json = False,
 ) -> None:
     """Find static arbitrage among option quotes, and the nearest quotes without any."""
-    options.refuse_to_overwrite(target, [source])
     quotes = markets.read(source)
     with output.progress("repairing"):
         result = vs.repair(quotes, "spread" if by_spread else None, within_spread)

@@ -111,7 +111,6 @@ def generate(
     """Write a Python module that prices the model without sympy."""
     from ..runtime.storage import write_text
 
-    options.refuse_to_overwrite(target, [spec])
     model = options.load(spec, settings)
     with output.progress("generating"):
         source = api.generate(model)
@@ -143,7 +142,7 @@ def new(
     text = resources.files("volspec").joinpath("starters", starter).read_text("utf-8")
     if target is None:
         return output.print_json({"source": text}) if as_json else output.verbatim(text)
-    if target.exists():
+    if target.expanduser().exists():
         raise InputError(f"{target} exists; choose another name")
     name = "".join(letter if letter.isprintable() else "_" for letter in target.stem)
     write_text(target, text.replace('"my_model"', json.dumps(name, ensure_ascii=False)))

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from fractions import Fraction
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -51,9 +49,3 @@ def number(name: str, text: str) -> float:
 
 def numbers(name: str, text: str) -> list[float]:
     return [number(name, part) for part in text.split(",")]
-
-
-def refuse_to_overwrite(output: Path | None, inputs: Iterable[str | Path]) -> None:
-    for source in map(Path, inputs):
-        if output is not None and output.exists() and source.exists() and output.samefile(source):
-            raise InputError(f"{output} is an input of this command; choose another name for the output")

@@ -36,7 +36,6 @@ def rates(
     as_json: Json = False,
 ) -> None:
     """Build a discount curve."""
-    options.refuse_to_overwrite(target, [source, *filter(None, [discount])])
     curve = vs.bootstrap(
         vs.read_instruments(source, frequency=frequency, as_of=as_of, dates=dates, decimal=decimal),
         interpolation=interpolation,

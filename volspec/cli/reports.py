@@ -9,7 +9,7 @@ import typer
 
 import volspec as vs
 
-from . import groups, options, output
+from . import groups, output
 from .models import STATUS
 from .options import Json, Settings, Spec
 from .prices import FitTo, prepared
@@ -29,7 +29,6 @@ def report(
     from ..runtime.display import matplotlib
     from ..runtime.storage import write_text
 
-    options.refuse_to_overwrite(target, [spec, *filter(None, [source])])
     matplotlib("figure")  # if it is missing, say so before the work
     model, market, quotes, fitted = prepared(spec, settings, source, markets)
     with output.progress("drawing"):
