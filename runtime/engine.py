@@ -20,6 +20,10 @@ def _plain(value: Any) -> Term:
     return float(value) if np.ndim(value) == 0 else np.asarray(value, float)
 
 
+def _plain_or_none(value: Any) -> Term:
+    return None if value is None else _plain(value)
+
+
 def _each_plain(values: Mapping[str, Any]) -> dict[str, Term]:
     return {name: _plain(value) for name, value in values.items()}
 
@@ -50,8 +54,9 @@ class Greeks:
 class Result:
     """A price, or an array of them in the shape of the product's terms.
 
-    `error` is the standard error of a simulation, which leaves out the bias of its time steps, or else an estimate
-    of the numerical error. `details` are the settings that the engine used. `greeks` are there if they came with it.
+    `error` is the standard error of a simulation, or else an estimate of the numerical error. `details` are the
+    settings that the engine used. `greeks` are there if they came with it. Where a simulation measured the bias of its
+    time steps, `bias` is the value less its limit for ever finer steps, and `bias_error` the standard error of that.
     """
 
     value: Term = attrs.field(converter=_plain)
@@ -59,14 +64,20 @@ class Result:
     engine: str
     details: Mapping[str, Any] = attrs.field(factory=dict)
     greeks: Greeks | None = None
+    bias: Term = attrs.field(default=None, converter=_plain_or_none, kw_only=True)
+    bias_error: Term = attrs.field(default=None, converter=_plain_or_none, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         numbers = {"value": np.asarray(self.value).tolist(), "error": np.asarray(self.error).tolist()}
+        if self.bias is not None:
+            numbers |= {"bias": np.asarray(self.bias).tolist(), "bias_error": np.asarray(self.bias_error).tolist()}
         greeks = {} if self.greeks is None else {"greeks": self.greeks.to_dict()}
         return numbers | {"engine": self.engine, "details": dict(self.details)} | greeks
 
     def _repr_html_(self) -> str:
         columns = [("value", self.value), ("error", self.error)]
+        if self.bias is not None:
+            columns.append(("step bias", self.bias))
         if self.greeks is not None:
             columns += [("delta", self.greeks.delta), ("gamma", self.greeks.gamma)]
             columns += [(f"d/d{name}", slope) for name, slope in self.greeks.sensitivities.items()]

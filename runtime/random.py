@@ -70,24 +70,41 @@ class Noise(NamedTuple):
     # still have to add up to. Both are empty otherwise.
     plan: NDArray[np.int64]
     sums: NDArray[np.float64]
+    merged: int = 1  # each step takes the noise of so many finer ones, which `first_step` and `plan` count
 
 
-@kernel
-def draw(
+@inline
+def _draw_finest(
     work: NDArray[np.float64], offset: int, words: NDArray[np.uint32], noise: Noise, block: int, step: int, stream: int
 ) -> None:
-    """`fill_normals`, with the variance reduction that `noise` asks for."""
     fill_normals(
         work, offset, words, noise.seed, noise.first_block + block, noise.first_step + step, noise.first_stream + stream
     )
-    out = work[offset : offset + BLOCK]
     if len(noise.plan):
+        out = work[offset : offset + BLOCK]
         stretch, left = noise.plan[step, 0], noise.plan[step, 1]
         remaining = noise.sums[stretch, stream, block * BLOCK : (block + 1) * BLOCK]
         share, spread = 1.0 / left, math.sqrt(1.0 - 1.0 / left)
         for i in range(BLOCK):
             out[i] = remaining[i] * share + spread * out[i]
             remaining[i] -= out[i]
+
+
+@kernel
+def draw(
+    work: NDArray[np.float64], offset: int, words: NDArray[np.uint32], noise: Noise, block: int, step: int, stream: int
+) -> None:
+    """`fill_normals`, with the variance reduction and the merging of steps that `noise` asks for."""
+    _draw_finest(work, offset, words, noise, block, step * noise.merged, stream)
+    out = work[offset : offset + BLOCK]
+    if noise.merged > 1:
+        more, scale = np.empty(BLOCK), 1.0 / math.sqrt(noise.merged)
+        for later in range(1, noise.merged):
+            _draw_finest(more, 0, words, noise, block, step * noise.merged + later, stream)
+            for i in range(BLOCK):
+                out[i] += more[i]
+        for i in range(BLOCK):
+            out[i] *= scale
     if noise.antithetic:
         for i in range(_HALF):
             out[i + _HALF] = -out[i]

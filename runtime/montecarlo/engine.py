@@ -1,10 +1,8 @@
 """The Monte Carlo engine."""
 
-import contextlib
-import itertools
 import math
 import warnings
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -20,17 +18,15 @@ from ..products.early import Early
 from ..products.european import Density
 from ..protocol import BLOCK
 from ..terms import count, flag, term
+from .bias import Estimate, converge, measure
 from .grid import Grid
 from .job import Job
-from .moments import Moments
+from .sampling import REPLICATIONS, Sampler
 from .simulation import Simulation
-from .workers import available_threads, on_executor, on_threads
+from .workers import available_threads
 
 SCHEMES = ("auto", "euler", "milstein", "qe", "exact")
 _USUAL_PATHS, _MOST_FOR_TOLERANCE = 200_000, 10**9
-_REPLICATIONS = 32  # of Sobol points, at least
-_FEWEST_FOR_TOLERANCE = 16_384  # paths, before the error is believed
-_PATH_STEPS_A_TASK = 2e7  # for another machine
 
 
 def _known_scheme(_engine: object, _field: object, scheme: str) -> None:
@@ -43,8 +39,10 @@ class MonteCarlo(Engine):
     """Simulation. One seed gives one result on any number of threads or machines.
 
     `paths` is 200,000 unless given; with `tolerance`, paths are added until every standard error is within it, and
-    `paths` is the most. Without `steps_per_year`, steps are daily, with at least 64 to each maturity. Without
-    `threads`, all cores work. `executor` is a dask client.
+    `paths` is the most. Without `steps_per_year`, steps start daily, with at least 64 to each maturity, and are
+    refined or extrapolated until their bias is below the standard error. `step_bias=False` leaves them as they
+    start; `step_bias=True` measures the bias of steps that are given. Without `threads`, all cores work. `executor`
+    is a dask client.
     """
 
     paths: int | None = count(2, 10**13, default=None)
@@ -57,13 +55,20 @@ class MonteCarlo(Engine):
     conditioning: bool = flag(True)
     antithetic: bool = flag(False)
     sobol: bool = flag(False)
+    step_bias: bool | None = attrs.field(default=None, kw_only=True)
     executor: Any = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.antithetic and self.sobol:
             raise InputError("antithetic and sobol do not combine; Sobol points are balanced already")
+        if not isinstance(self.step_bias, bool | np.bool_ | None):
+            raise InputError(f"step_bias must be True, False or None, not {self.step_bias!r}")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError(f"executor: expected a dask.distributed.Client, not {self.executor!r}")
+
+    @property
+    def measures_bias(self) -> bool:
+        return self.steps_per_year is None if self.step_bias is None else bool(self.step_bias)
 
     def objection(self, model: CompiledModel, product: Product) -> str | None:
         if isinstance(product, Density):
@@ -104,36 +109,36 @@ class MonteCarlo(Engine):
     ) -> list[Result]:
         contracts = [contract for product in products for contract in product.contracts()]
         job = self.job(model, contracts, market)
-        values, errors, paths = self.estimate(job, progress)
-        cuts, details = np.cumsum([math.prod(product.shape) for product in products])[:-1], self._details(job, paths)
-        return [
-            Result(value.reshape(product.shape), error.reshape(product.shape), "MonteCarlo", details)
-            for product, value, error in zip(products, np.split(values, cuts), np.split(errors, cuts), strict=True)
-        ]
+        found = self.converged(job, progress)
+        details, errors, results, first = self.details(job, found), found.errors, [], 0
+        for product in products:
+            own = slice(first, first := first + math.prod(product.shape))
+            value, error, bias, bias_error = (
+                None if column is None else column[own].reshape(product.shape)
+                for column in (found.values, errors, found.bias, found.bias_errors)
+            )
+            results.append(Result(value, error, "MonteCarlo", details, bias=bias, bias_error=bias_error))
+        return results
+
+    def converged(self, job: Job, progress: Progress) -> Estimate:
+        """Each contract's discounted mean and error, with the bias of the steps dealt with as the options say."""
+        sampler = self._sampler(progress)
+        if self.measures_bias and self.steps_per_year is None:
+            found = converge(job, sampler)
+        else:
+            found = Estimate.of(job, sampler.finish(job))
+            found = measure(job, sampler, found) if self.measures_bias else found
+        if not found.is_settled:
+            warnings.warn(found.complaint(), VolspecWarning, stacklevel=5)
+        if self.tolerance and (worst := found.standard_errors.max()) > self.tolerance:
+            message = f"after {found.paths:,} paths the standard error, {worst:.2g}, is above the tolerance"
+            warnings.warn(message, VolspecWarning, stacklevel=5)
+        return found
 
     def estimate(self, job: Job, progress: Progress) -> tuple[Any, Any, int]:
-        """Each contract's discounted mean and standard error, and the number of paths."""
-        discount = np.array([contract.discount(job.simulation.market) for contract in job.contracts])
-        size, most = self._sizes(job.simulation)
-        paths, total, replications = 0, None, None
-        with contextlib.closing(self._run(job, size, most)) as parts:
-            for part in parts:
-                paths, total = min(paths + size, most), part if total is None else total + part
-                if self.sobol:
-                    replications = part.as_one_sample() if replications is None else replications + part.as_one_sample()
-                share = paths / most
-                if self.tolerance and paths >= max(_FEWEST_FOR_TOLERANCE, _REPLICATIONS * size * self.sobol):
-                    worst = float(np.max(discount * total.estimate(replications)[1]))
-                    if worst <= self.tolerance:
-                        break
-                    share = max(share, (self.tolerance / worst) ** 2)
-                progress(share)
-        assert total is not None
-        values, errors = (discount * column for column in total.estimate(replications))
-        if self.tolerance and errors.max() > self.tolerance:
-            message = f"after {paths:,} paths the standard error, {errors.max():.2g}, is above the tolerance"
-            warnings.warn(message, VolspecWarning, stacklevel=5)
-        return values, errors, paths
+        """On the job's own steps: each contract's discounted mean and standard error, and the number of paths."""
+        found = attrs.evolve(self, step_bias=False).converged(job, progress)
+        return found.values, found.errors, found.paths
 
     def job(self, model: CompiledModel, contracts: Sequence[Product], market: Market) -> Job:
         dates = [date for contract in contracts for date in contract.dates()]
@@ -156,30 +161,18 @@ class MonteCarlo(Engine):
             self.control_variates and on_swaps,
         )
 
-    def _sizes(self, simulation: Simulation) -> tuple[int, int]:
-        """The paths in one part, and in all. Mirrored paths come in whole blocks, and Sobol points in powers of two."""
-        most = self.paths or (_MOST_FOR_TOLERANCE if self.tolerance else _USUAL_PATHS)
-        if not self.sobol:
-            return simulation.batch_size, -(-most // BLOCK) * BLOCK if self.antithetic else most
-        wanted = min(most // _REPLICATIONS, 4096 if self.tolerance else 2**24)
-        size = 1 << (max(wanted, BLOCK).bit_length() - 1)
-        return size, size * max(-(-most // size), _REPLICATIONS)
+    def _sampler(self, progress: Progress) -> Sampler:
+        """Mirrored paths come in whole blocks, and Sobol points in powers of two."""
+        most, replication = self.paths or (_MOST_FOR_TOLERANCE if self.tolerance else _USUAL_PATHS), None
+        if self.antithetic:
+            most = -(-most // BLOCK) * BLOCK
+        if self.sobol:
+            wanted = min(most // REPLICATIONS, 4096 if self.tolerance else 2**24)
+            replication = 1 << (max(wanted, BLOCK).bit_length() - 1)
+            most = replication * max(-(-most // replication), REPLICATIONS)
+        return Sampler(most, replication, self.tolerance, self.threads or available_threads(), self.executor, progress)
 
-    def _run(self, job: Job, size: int, most: int) -> Generator[Moments, None, None]:
-        ranges = ((first, min(size, most - first)) for first in range(0, most, size))
-        if self.executor is None:
-            job.simulation.compile()
-            outcomes = on_threads(
-                job, ([paths] for paths in ranges), self.threads or available_threads(), job.simulation.stop
-            )
-        else:
-            together = max(1, min(int(_PATH_STEPS_A_TASK / (size * job.simulation.grid.steps)), 64))
-            outcomes = on_executor(job, iter(lambda: list(itertools.islice(ranges, together)), []), self.executor)
-        with contextlib.closing(outcomes):
-            for parts in outcomes:
-                yield from parts
-
-    def _details(self, job: Job, paths: int) -> dict[str, Any]:
+    def details(self, job: Job, found: Estimate) -> dict[str, Any]:
         kernel = job.simulation.kernel
         used = {
             "stock controls": job.stock_controls and any(contract.needs_stock for contract in job.contracts),
@@ -191,7 +184,9 @@ class MonteCarlo(Engine):
             "sobol": self.sobol,
         }
         picks = {"scheme": " + ".join(dict.fromkeys(kernel.picks.values())) or "euler", "factors": dict(kernel.picks)}
-        sizes = {"paths": paths, "steps": job.simulation.grid.steps, "seed": self.seed}
+        sizes = {"paths": found.paths, "steps": found.steps, "seed": self.seed}
+        if found.is_extrapolated:
+            sizes["extrapolated_from"] = found.steps // 2
         return (
             picks
             | sizes

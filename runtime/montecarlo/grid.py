@@ -25,6 +25,8 @@ class Grid:
     knots: Array  # from zero
     last_steps: NDArray[np.int64]  # the number of steps up to each knot
     slots: NDArray[np.int64]  # where each knot is recorded, or -1
+    watched: float = 0.0  # up to this time every step is recorded, and so is a knot
+    outline: "Grid | None" = None  # the same steps without those knots
 
     @classmethod
     def through(
@@ -40,11 +42,9 @@ class Grid:
         horizon = due[np.searchsorted(due, knots[1:] - _SAME_TIME)]
         density = steps_per_year or np.maximum(_DEFAULT_STEPS_PER_YEAR, _DEFAULT_STEPS_TO_MATURITY / horizon)
         counts = np.maximum(np.ceil(np.diff(knots) * density - 1e-9), 1)
-        if counts.sum() > MOST_STEPS:
-            raise InputError(f"that takes {counts.sum():.3g} steps; the limit is {MOST_STEPS:,}. Maturities are years")
         is_observed = np.isin(np.arange(len(knots)), np.searchsorted(knots, observed - _SAME_TIME))
         slots = np.where(is_observed, np.cumsum(is_observed) - 1, -1)
-        return cls(knots, np.cumsum([0, *counts.astype(np.int64)]), slots)
+        return cls(knots, _last_steps(counts), slots)
 
     @property
     def steps(self) -> int:
@@ -63,9 +63,19 @@ class Grid:
         last = self.last_steps[np.searchsorted(self.knots, until - _SAME_TIME)]
         steps = np.union1d(np.arange(last), self.last_steps)
         is_observed = (steps <= last) | np.isin(steps, self.last_steps[self.slots >= 0])
-        return Grid(
-            np.interp(steps, self.last_steps, self.knots), steps, np.where(is_observed, np.cumsum(is_observed) - 1, -1)
-        )
+        slots = np.where(is_observed, np.cumsum(is_observed) - 1, -1)
+        return Grid(np.interp(steps, self.last_steps, self.knots), steps, slots, until, self)
+
+    def rescaled(self, fewer: int, more: int) -> "Grid":
+        """Between knots, the steps over `fewer`, rounded up, times `more`. Grids that differ in `more` alone nest."""
+        if self.outline is not None:
+            return self.outline.rescaled(fewer, more).recording_every_step(self.watched)
+        return Grid(self.knots, _last_steps(np.ceil(np.diff(self.last_steps) / fewer) * more), self.slots)
+
+    @property
+    def recorded_steps(self) -> NDArray[np.int64]:
+        """The number of steps up to each of the dates."""
+        return self.last_steps[self.slots >= 0]
 
     def slot(self, time: ArrayLike) -> Any:
         """Where a time, or each of an array of them, is recorded."""
@@ -87,3 +97,9 @@ class Grid:
         knot = np.searchsorted(self.last_steps, edges[1:])
         slots = np.where(self.last_steps[knot] == edges[1:], self.slots[knot], -1)
         return times[:-1] * (1 + 2.0**-50) + 1e-300, times[1:] * (1 - 2.0**-50), slots
+
+
+def _last_steps(counts: Array) -> NDArray[np.int64]:
+    if counts.sum() > MOST_STEPS:
+        raise InputError(f"that takes {counts.sum():.3g} steps; the limit is {MOST_STEPS:,}. Maturities are years")
+    return np.cumsum([0, *counts.astype(np.int64)])

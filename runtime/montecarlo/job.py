@@ -2,7 +2,8 @@
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Self
 
 import attrs
 import numpy as np
@@ -11,8 +12,11 @@ from ...errors import InputError
 from ..products.base import Product
 from ..protocol import BLOCK, Array
 from .batch import Batch
+from .grid import Grid
 from .moments import CONTROLS, Centred, Moments
 from .simulation import Simulation
+
+Columns = Sequence[Centred | None]  # a contract's payoff on each path of a batch, and then its controls
 
 
 def _on_each_path(payoff: Array, batch: Batch) -> Array:
@@ -31,9 +35,26 @@ class Job:
 
     def __call__(self, ranges: Sequence[tuple[int, int]]) -> list[Moments]:
         """For each first path and number of paths."""
-        return [functools.reduce(operator.add, map(self._measure, self.simulation.batches(*paths))) for paths in ranges]
+        return [functools.reduce(operator.add, map(self._moments, self.samples(*paths))) for paths in ranges]
 
-    def _measure(self, batch: Batch) -> Moments:
+    def samples(self, first: int, count: int) -> Iterator[Iterable[Columns]]:
+        """For each batch of these paths, the columns of each contract. Other kinds of job have their own."""
+        return map(self._columns, self.simulation.batches(first, count))
+
+    def compile(self) -> None:
+        self.simulation.compile()
+
+    def on(self, simulation: Simulation) -> Self:
+        return attrs.evolve(self, simulation=simulation)
+
+    def on_grid(self, grid: Grid) -> Self:
+        return self.on(attrs.evolve(self.simulation, grid=grid))
+
+    @functools.cached_property
+    def discounts(self) -> Array:
+        return np.array([contract.discount(self.simulation.market) for contract in self.contracts])
+
+    def _columns(self, batch: Batch) -> Iterable[Columns]:
         market, model = self.simulation.market, self.simulation.model
 
         @functools.cache
@@ -59,11 +80,14 @@ class Job:
                 controls.append(swap(*window))
             return [self._sample(payoff), *controls, *[None] * (CONTROLS - len(controls))]
 
-        return self._of_each(columns)
+        return map(columns, self.contracts)
 
     def _of_each(self, columns: Callable[[Product], list[Centred | None]]) -> Moments:
+        return self._moments(map(columns, self.contracts))
+
+    def _moments(self, samples: Iterable[Columns]) -> Moments:
         with np.errstate(all="ignore"):
-            moments = Moments.of(map(columns, self.contracts))
+            moments = Moments.of(samples)
         if not np.isfinite(moments.scatter).all():
             raise self.simulation.overflow()
         return moments
@@ -78,3 +102,47 @@ class Job:
         return Centred.of(
             values.reshape(-1, 2, BLOCK // 2).mean(axis=1).ravel() if self.simulation.antithetic else values
         )
+
+
+@attrs.frozen(eq=False, slots=False)
+class Combination(Job):
+    """Weighted sums, path by path, of a job on nested grids that follow the same Brownian paths.
+
+    Each of the job's contracts gives one entry for each row of `weights`. `simulation` has the finest grid.
+    """
+
+    job: Job
+    grids: Sequence[Grid]
+    weights: Sequence[Sequence[float]]
+
+    @classmethod
+    def of(cls, job: Job, grids: Sequence[Grid], weights: Sequence[Sequence[float]]) -> "Combination":
+        simulation = attrs.evolve(job.simulation, grid=grids[-1])
+        contracts = [contract for contract in job.contracts for _ in weights]
+        return cls(
+            simulation, contracts, job.conditioning, job.stock_controls, job.variance_controls, job, grids, weights
+        )
+
+    def samples(self, first: int, count: int) -> Iterator[Iterable[Columns]]:
+        return map(self._combine, zip(*(job.samples(first, count) for job in self._jobs), strict=True))
+
+    def compile(self) -> None:
+        self._jobs[-1].compile()
+
+    @functools.cached_property
+    def _jobs(self) -> list[Job]:
+        return [self.job.on(self.simulation.coarsened(grid)) for grid in self.grids]
+
+    def _combine(self, samples: Sequence[Iterable[Columns]]) -> Iterator[Columns]:
+        def total(row: int, *parts: Centred | None) -> Centred | None:
+            terms = [(w, part) for w, part in zip(self.weights[row], parts, strict=True) if w and part is not None]
+            if not terms:
+                return None
+            deviations = functools.reduce(operator.add, (w * part.deviations for w, part in terms))
+            return Centred(sum(w * part.mean for w, part in terms), deviations)
+
+        shared_total = functools.cache(total)  # contracts share their controls
+        for on_each_grid in zip(*samples, strict=True):
+            payoffs, *controls = zip(*on_each_grid, strict=True)
+            for row in range(len(self.weights)):
+                yield [total(row, *payoffs), *(shared_total(row, *control) for control in controls)]

@@ -64,16 +64,17 @@ class Moments:
     def as_one_sample(self) -> "Moments":
         return Moments(1, self.mean, np.zeros_like(self.scatter))
 
-    def estimate(self, replications: "Moments | None" = None) -> tuple[Array, Array]:
-        """Values and standard errors. Where paths are not independent, the errors come from `replications` of them."""
-        sizes = np.sqrt(np.einsum("cii->ci", self.scatter)[:, 1:])
-        # A control that hardly varies, against its offset from zero, shows the bias of the steps and not the noise.
-        usable = (abs(self.mean[:, 1:]) * np.sqrt(self.count) < sizes / 2) & (sizes > 1e-12 * np.sqrt(self.count))
-        weights = np.where(usable & (self.count >= _FEWEST_FOR_CONTROLS), 1 / np.maximum(sizes, 1e-300), 0.0)
-        scale = weights[:, :, None] * weights[:, None, :]
-        inverse = np.linalg.pinv(self.scatter[:, 1:, 1:] * scale, 1e-10, hermitian=True) * scale
-        slopes = np.einsum("cij,cj->ci", inverse, self.scatter[:, 1:, 0])
-        mix = np.column_stack([np.ones(len(slopes)), -slopes])
+    def rows(self, which: slice) -> "Moments":
+        return Moments(self.count, self.mean[which], self.scatter[which])
+
+    def estimate(
+        self, replications: "Moments | None" = None, controlled_like: "Moments | None" = None
+    ) -> tuple[Array, Array]:
+        """Values and standard errors. Where paths are not independent, the errors come from `replications` of them.
+
+        The controls' coefficients are those of these moments, or of `controlled_like`.
+        """
+        mix, inverse, controls = (controlled_like or self)._regression()
         value = np.einsum("ci,ci->c", mix, self.mean)
 
         def residual(moments: Moments) -> Any:
@@ -82,4 +83,15 @@ class Moments:
         if replications is not None:
             return value, np.sqrt(residual(replications) / (replications.count * (replications.count - 1.0)))
         leverage = 1 / self.count + np.einsum("ci,cij,cj->c", self.mean[:, 1:], inverse, self.mean[:, 1:])
-        return value, np.sqrt(residual(self) / (self.count - 1.0 - np.count_nonzero(weights, axis=1)) * leverage)
+        return value, np.sqrt(residual(self) / (self.count - 1.0 - controls) * leverage)
+
+    def _regression(self) -> tuple[Array, Array, Any]:
+        """The weights of the payoff and its controls, the inverse of the controls' scatter, and how many are used."""
+        sizes = np.sqrt(np.einsum("cii->ci", self.scatter)[:, 1:])
+        # A control that hardly varies, against its offset from zero, shows the bias of the steps and not the noise.
+        usable = (abs(self.mean[:, 1:]) * np.sqrt(self.count) < sizes / 2) & (sizes > 1e-12 * np.sqrt(self.count))
+        weights = np.where(usable & (self.count >= _FEWEST_FOR_CONTROLS), 1 / np.maximum(sizes, 1e-300), 0.0)
+        scale = weights[:, :, None] * weights[:, None, :]
+        inverse = np.linalg.pinv(self.scatter[:, 1:, 1:] * scale, 1e-10, hermitian=True) * scale
+        slopes = np.einsum("cij,cj->ci", inverse, self.scatter[:, 1:, 0])
+        return np.column_stack([np.ones(len(slopes)), -slopes]), inverse, np.count_nonzero(weights, axis=1)

@@ -34,6 +34,7 @@ class Simulation:
     seed: int
     antithetic: bool = False
     sobol: bool = False
+    finest: Grid | None = None  # divides each step equally; a step then takes the sum of its parts' noise
     _stopped: threading.Event = attrs.field(init=False, factory=threading.Event)
     _tables: dict[int, tuple[Array, Any]] = attrs.field(init=False, factory=dict)
 
@@ -59,9 +60,11 @@ class Simulation:
 
     def of(self, model: CompiledModel, market: Market) -> "Simulation":
         """The same steps and random numbers in another setting. Stopping one stops both."""
-        twin = attrs.evolve(self, model=model, market=market)
-        vars(twin)["_stopped"] = self._stopped
-        return twin
+        return self._twin(model=model, market=market)
+
+    def coarsened(self, grid: Grid) -> "Simulation":
+        """The same Brownian paths on a grid that nests in this one. Stopping one stops both."""
+        return self._twin(grid=grid, finest=self._finest)
 
     def stop(self) -> None:
         self._stopped.set()
@@ -73,7 +76,7 @@ class Simulation:
 
     def batches(self, first_path: int, count: int) -> Iterator[Batch]:
         """With Sobol points these paths are one replication."""
-        bridges = [Bridge(self.grid.steps, self.kernel.streams), Bridge(len(self.grid.dates) - 1, 1)]
+        bridges = [Bridge(self._finest.steps, self.kernel.streams), Bridge(len(self._finest.dates) - 1, 1)]
         points = Points(bridges, self.seed, first_path) if self.sobol else None
         for first in range(first_path, first_path + count, self.batch_size):
             paths = min(self.batch_size, first_path + count - first)
@@ -91,6 +94,11 @@ class Simulation:
             "The model may explode; if it does not, more steps_per_year should help"
         )
 
+    def _twin(self, **changes: Any) -> "Simulation":
+        twin = attrs.evolve(self, **changes)
+        vars(twin)["_stopped"] = self._stopped
+        return twin
+
     def _run(self, first_path: int, width: int, bridge: Bridge, sums: Array) -> Array:
         recorded = np.empty((len(self.grid.dates), len(self._start), width))
         recorded[0] = self._start[:, None]
@@ -99,19 +107,32 @@ class Simulation:
             if self._stopped.is_set():
                 raise KeyboardInterrupt
             table, slots = self._segment(index)
-            plan = bridge.plan(index * SEGMENT, len(slots)) if self.sobol else None
-            self.kernel.advance(paths, table, slots, recorded, self._noise(first_path, index * SEGMENT, 0, plan, sums))
+            first_step = index * SEGMENT * self._merged
+            plan = bridge.plan(first_step, len(slots) * self._merged) if self.sobol else None
+            noise = self._noise(first_path, first_step, 0, plan, sums)._replace(merged=self._merged)
+            self.kernel.advance(paths, table, slots, recorded, noise)
         return recorded
 
     def _stock_normals(self, first_path: int, width: int, bridge: Bridge, sums: Array) -> Array:
         """One for each interval between dates."""
         rows, plan = np.empty((bridge.steps, width)), bridge.plan(0, bridge.steps) if self.sobol else None
         fill_rows(rows, self._noise(first_path, 0, self.kernel.streams, plan, sums))
-        return rows
+        if len(rows) == len(self.grid.dates) - 1:
+            return rows
+        edges = np.searchsorted(self._finest.recorded_steps, self.grid.recorded_steps * self._merged)
+        return np.asarray(np.add.reduceat(rows, edges[:-1]) / np.sqrt(np.diff(edges))[:, None])
 
     def _noise(self, first_path: int, step: int, stream: int, plan: Any, sums: Array) -> Noise:
         plan = _NO_PLAN if plan is None else plan
         return Noise(np.uint64(self.seed), first_path // BLOCK, step, stream, self.antithetic, plan, sums)
+
+    @property
+    def _finest(self) -> Grid:
+        return self.finest or self.grid
+
+    @property
+    def _merged(self) -> int:
+        return self._finest.steps // self.grid.steps
 
     @functools.cached_property
     def _z(self) -> list[float]:
@@ -123,7 +144,7 @@ class Simulation:
 
     @property
     def _recorded_numbers(self) -> int:
-        return len(self.grid.dates) * len(self._start)
+        return len(self._finest.dates) * len(self._start)
 
     def _segment(self, index: int) -> tuple[Array, Any]:
         if index in self._tables:
