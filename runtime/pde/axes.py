@@ -10,6 +10,7 @@ import numpy as np
 from ..protocol import Array
 
 _WIDEST_LOG = 60.0
+_THINNEST = 1e-5  # of a layer, as a share of the width
 _POINTS = 6  # of the interpolation
 
 
@@ -59,13 +60,17 @@ class Chart:
 
 @attrs.frozen
 class Axis:
-    """From `low` to `high`, densest within `width` of the `centres`; all in the chart's coordinate."""
+    """From `low` to `high`, densest within `width` of the `centres`; all in the chart's coordinate.
+
+    `layers` are further centres, each with a smaller width of its own.
+    """
 
     chart: Chart
     low: float
     high: float
     centres: tuple[float, ...]
     width: float
+    layers: tuple[tuple[float, float], ...] = ()
 
     @classmethod
     def fixed(cls, value: float) -> "Axis":
@@ -74,6 +79,18 @@ class Axis:
     @property
     def is_fixed(self) -> bool:
         return self.low == self.high
+
+    @property
+    def spread(self) -> float:
+        """The width in the variable's own units, around today's value."""
+        ends = np.clip(self.centres[0] + self.width * np.array([-0.5, 0.5]), self.chart.low, self.chart.high)
+        return float(np.ptp(self.chart.back(ends)))
+
+    def with_layer(self, centre: float, share: float) -> "Axis":
+        """Dense also within this share of the width from the centre, if that is much less than the width."""
+        if share >= 0.5:
+            return self
+        return attrs.evolve(self, layers=(*self.layers, (centre, max(share, _THINNEST) * self.width)))
 
     def cut(self, value: float, side: int) -> "Axis":
         """Ending at `value`, above for side 1, if the chart goes that far."""
@@ -105,17 +122,20 @@ class Axis:
                 np.linspace(last, end, above, endpoint=False)[::-1],
             ]
         )
-        centres = np.array(self.centres)
-        spread = np.linspace(np.arcsinh((low - centres) / self.width), np.arcsinh((high - centres) / self.width), 400)
-        table = np.sort(centres + self.width * np.sinh(spread), axis=None)
+        centres, widths = np.array(self._foci()).T
+        angles = np.linspace(np.arcsinh((low - centres) / widths), np.arcsinh((high - centres) / widths), 400)
+        table = np.sort(centres + widths * np.sinh(angles), axis=None)
         u = np.interp(targets, self._position(table), table)
         for _ in range(2):
-            u -= (self._position(u) - targets) / sum(1 / np.hypot(u - c, self.width) for c in self.centres)
+            u -= (self._position(u) - targets) / sum(1 / np.hypot(u - c, width) for c, width in self._foci())
         u[0], u[-1] = low, high
         return np.asarray(self.chart.back(u))
 
+    def _foci(self) -> list[tuple[float, float]]:
+        return [*((centre, self.width) for centre in self.centres), *self.layers]
+
     def _position(self, u: Array) -> Array:
-        return np.asarray(sum(np.arcsinh((u - c) / self.width) for c in self.centres))
+        return np.asarray(sum(np.arcsinh((u - c) / width) for c, width in self._foci()))
 
     def _wider(self) -> tuple[float, float]:
         centre = self.centres[0]

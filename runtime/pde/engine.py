@@ -25,6 +25,7 @@ from ..protocol import Array, Operator
 from ..terms import term
 from .dynamics import Dynamics
 from .lattice import Derivative
+from .moments import with_rough_times
 from .refine import Estimate, Problem, estimate, sketch
 from .stock import OnStock
 from .variance import OnVarianceAxes, is_plain_swap, linear_share
@@ -91,7 +92,9 @@ class PDE(Engine):
         for done, product in enumerate(products):
             operator, contracts = _operator(model, product), product.contracts()
             assert isinstance(operator, Operator)
-            job = _Job(self, model, Dynamics.of(model, operator, market.spot), market, is_sketch)
+            horizon = float(np.max(product.payment + getattr(product, "years", 0.0), initial=0.0))
+            dynamics = with_rough_times(Dynamics.of(model, operator, market.spot), horizon)
+            job = _Job(self, model, dynamics, market, is_sketch)
             groups = defaultdict(list)
             for index, contract in enumerate(contracts):
                 groups[_family(contract)].append(index)
@@ -138,7 +141,8 @@ def numerical_curve(model: CompiledModel, maturities: Array, spot: float, integr
         raise InputError(
             f"the curve of {model.name} has no closed form, and {operator}; price a VarianceSwap, which is simulated"
         )
-    problem = OnVarianceAxes(Dynamics.of(model, operator, spot), []).curve(maturities.ravel(), integrated)
+    dynamics = with_rough_times(Dynamics.of(model, operator, spot), float(maturities.max(initial=0.0)))
+    problem = OnVarianceAxes(dynamics, []).curve(maturities.ravel(), integrated)
     return PDE().solve(problem).values[:, 0].reshape(maturities.shape)
 
 

@@ -13,6 +13,8 @@ from ..protocol import Array
 from . import sweeps
 from .axes import probe
 from .dynamics import VARIANCE, Dynamics
+from .moments import SHORTEST
+from .payoffs import positive_part
 
 _DAMPED_PARTS = 4  # of the first step
 _NODE_STEPS_A_CALL = 2e7  # so that Ctrl-C gets through
@@ -78,29 +80,34 @@ class Lattice:
             earned += self._advance(sweeps.forward, masses, step, count, damped, running)
         return masses, earned
 
-    def stopped(self, grid: Array, obstacle: Callable[[float], Array], dates: Sequence[float]) -> Array:
-        """Backward from the horizon, never below the obstacle, which may jump at the dates.
+    def stopped(self, grid: Array, obstacle: Callable[[Array], Array], jumps: Sequence[float]) -> Array:
+        """Backward from the horizon, never below the obstacle, which has a row for each time and may jump.
 
-        The splitting is Ikonen and Toivanen's (2004). Steps are shortest at first, where the free boundary is fastest.
+        Each step earns the push that held the values up in the last one (Ikonen and Toivanen 2004), and then corrects
+        it. Steps are shortest at both ends of a stretch: the free boundary is fastest at the later one, and short steps
+        at the earlier one smooth what it leaves behind.
         """
         values, push = np.array(grid[None], order="C"), np.zeros(self.shape)
-        for early, late in reversed(self._stretches(0.0, self.horizon, dates)):
-            shares = np.linspace(0, 1, self._count(early, late) + 1) ** (2 if late == self.horizon else 1)
-            times = late - (late - early) * shares
-            np.maximum(values, obstacle(late - 1e-12 * (late - early)) if late in dates else -np.inf, out=values)
-            for after, before in itertools.pairwise(times):
+        for early, late in reversed(self._stretches(0.0, self.horizon, jumps)):
+            is_fresh = late == self.horizon or late in jumps
+            count = max(self._count(early, late), math.ceil(self.steps / 4) * self.refinement if is_fresh else 0)
+            times = early + (late - early) * np.cos(np.linspace(0, math.pi / 2, count + 1)) ** 2
+            times[0] = late * (1 - SHORTEST / 2)
+            floors = obstacle(times)
+            if late in jumps:
+                values[0] += positive_part(floors[0, :, None] - values[0], self.x)
+                push[:] = 0
+            for index, (after, before) in enumerate(itertools.pairwise([late, *times[1:].tolist()])):
+                step, damped = after - before, is_fresh and index == 0
                 self._build(self._moment((after + before) / 2, early, late), False)
-                step, floor = after - before, obstacle(max(before, early))
-                self._advance(sweeps.backward, values, step, 1, after == self.horizon, push.ravel())
-                values -= step * push
-                push = np.maximum(floor - values[0], 0)
-                values += push
-                push /= step
+                self._advance(sweeps.backward, values, step, 1, damped, push.ravel())
+                if step > 0:
+                    sweeps.exercise(values[0], floors[index + 1], push, self._stencil, step, damped)
         return values
 
     def _stretches(self, early: float, late: float, dates: Sequence[float] = ()) -> list[tuple[float, float]]:
-        margin = 1e-12 * late
-        inner = {time for time in (*self.dynamics.breaks, *dates) if early + margin < time < late - margin}
+        times = (*self.dynamics.breaks, *dates)
+        inner = {time for time in times if early * (1 + SHORTEST) < time < late * (1 - SHORTEST)}
         return list(itertools.pairwise([early, *sorted(inner), late])) if late > early else []
 
     def _count(self, early: float, late: float) -> int:
@@ -116,11 +123,13 @@ class Lattice:
         together = max(int(_NODE_STEPS_A_CALL / len(self.x) / len(self.y)), 1) if self.dynamics.is_stepwise else 1
         for early, late in reversed(self._stretches(first, last)):
             done, count = 0, self._count(early, late)
+            step = (late - early) / count
+            is_damped = damped and last - late < step * self.refinement / 2  # a kink outlives a short first stretch
             while done < count:
-                step, taken = (late - early) / count, 1 if damped else min(together, count - done)
+                taken = 1 if is_damped else min(together, count - done)
                 time = self._moment(late - (done + 0.5) * step, early, late)
-                yield (time, step / _DAMPED_PARTS, _DAMPED_PARTS, True) if damped else (time, step, taken, False)
-                done, damped = done + taken, False
+                yield (time, step / _DAMPED_PARTS, _DAMPED_PARTS, True) if is_damped else (time, step, taken, False)
+                done, is_damped = done + taken, False
 
     def _build(self, time: float, is_forward: bool) -> None:
         if self._built == (time, is_forward):

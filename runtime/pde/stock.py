@@ -1,18 +1,18 @@
 """Claims on the stock, which is the first axis. Values are kept in today's money, so the equation has no rate."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 
-from ...errors import InputError
 from ..market import Market
 from ..products.barriers import Barrier
 from ..products.early import American, Bermudan
 from ..products.european import Digital, EuropeanPayoff, Vanilla
 from ..protocol import Array
 from .axes import Axis
+from .barrier import at_rest, drift_time
 from .dynamics import Dynamics
 from .lattice import Derivative, Lattice
 from .payoffs import positive_part, project, rough_points
@@ -55,17 +55,19 @@ class OnStock:
     def knock_outs(self, contracts: Sequence[Barrier]) -> Problem:
         """Of one maturity and barrier, which the spot has not reached."""
         first, maturity = contracts[0], contracts[0].maturity
-        dynamics, place = self._with_barrier_at_rest(first)
-        axis, other = self._axes(maturity)
-        strikes, end = np.array([contract.strike for contract in contracts]), -1 if first.direction > 0 else 0
+        plain, other = self._axes(maturity)
+        frame, dynamics, axis = at_rest(first, self.market, self.dynamics, plain)
+        wall, place = (first.barrier, _unmoved) if frame is None else (frame.wall, frame.stock)
+        jumps = [time for time in self.market.jumps if time <= maturity and frame is not None]
+        strikes = np.array([contract.strike for contract in contracts])
         growth, discount = self.market.growth(maturity), self.market.discount(maturity)
 
         def solve(lattice: Lattice) -> Array:
             prices = growth * place(maturity, lattice.x)
             payoffs = positive_part(first.side * (prices[:, None] - strikes), prices)
             x, grids, late = lattice.x, payoffs.T[:, :, None], maturity
-            is_alive = first.direction * (first.barrier - x[:, None]) > 1e-12 * abs(x[end] - self.market.spot)
-            for jump in (time for time in self.market.jumps[::-1] if time <= maturity):
+            is_alive = first.direction * (wall - x[:, None]) > 1e-13 * max(abs(wall), plain.spread)
+            for jump in reversed(jumps):
                 from scipy.interpolate import CubicSpline
 
                 grids = lattice.backward(np.broadcast_to(grids * is_alive, (len(grids), *lattice.shape)), late, jump)
@@ -73,29 +75,41 @@ class OnStock:
                 grids = CubicSpline(after, grids, axis=1)(np.clip(before, after[0], after[-1]))
             return np.asarray(discount * lattice.expectations(grids * is_alive, late))
 
-        axes = axis.cut(first.barrier, first.direction), other
-        return Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(axis))
+        axes = _seen_from(axis, min(jumps, default=maturity) / maturity), other
+        return Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(plain))
 
     def early(self, contracts: Sequence[American | Bermudan]) -> Problem:
         (option,), market = contracts, self.market
-        axes = self._axes(option.maturity)
+        maturity, dynamics = option.maturity, self.dynamics
+        axis, other = self._axes(maturity)
+        if isinstance(option, American):
+            onset = drift_time(market, maturity, market.spot, axis)
+            # Where the carry outruns the noise, the choice to exercise near the spot is made in the first moments.
+            moments = onset * 4.0 ** np.arange(math.floor(math.log(maturity / onset, 4)))
+            dynamics = attrs.evolve(dynamics, breaks=np.r_[dynamics.breaks, market.breaks, moments])
+            soonest = min((onset, *market.jumps))
+        else:
+            soonest = option.dates()[0]
 
         def solve(lattice: Lattice) -> Array:
-            def gain(time: float) -> Array:
-                prices = market.growth(time) * lattice.x[:, None]
-                return np.asarray(market.discount(time) * option.side * (prices - option.strike))
+            def gains(times: Array) -> Array:
+                prices = market.growth(times)[:, None] * lattice.x
+                return np.asarray(market.discount(times)[:, None] * option.side * (prices - option.strike))
 
-            grid = np.broadcast_to(positive_part(gain(option.maturity), lattice.x), lattice.shape)
+            def gain(time: float) -> Array:
+                return gains(np.array([time])).T
+
+            grid = np.broadcast_to(positive_part(gain(maturity), lattice.x), lattice.shape)
             if isinstance(option, American):
-                return lattice.read(lattice.stopped(grid, gain, market.jumps))
+                return lattice.read(lattice.stopped(grid, gains, market.jumps))
             dates = [0.0, *option.dates()]
             for early, late in zip(dates[-2::-1], dates[::-1], strict=False):
                 grid = lattice.backward(grid[None], late, early)[0]
                 grid = grid + positive_part(gain(early) - grid, lattice.x) if early else grid
             return lattice.read(grid[None])
 
-        scale, caution = self._scale(axes[0]), 2.0 if isinstance(option, American) else 1.0
-        return Problem(self.dynamics, axes, option.maturity, self.derivatives, solve, scale, caution=caution)
+        axes, caution = (_seen_from(axis, soonest / maturity), other), 2.0 if isinstance(option, American) else 1.0
+        return Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(axis), caution=caution)
 
     def _axes(self, maturity: float) -> tuple[Axis, Axis]:
         return survey(self.dynamics, maturity).axes
@@ -105,41 +119,14 @@ class OnStock:
         moved = axis.chart.back(min(axis.centres[0] + axis.width, axis.high)) - self.market.spot
         return float(max(abs(self.market.spot), 0 if self.dynamics.ends[0, 0] >= 0 else moved))
 
-    def _with_barrier_at_rest(self, option: Barrier) -> tuple[Dynamics, Any]:
-        """A barrier on the traded price moves in S. An affine map holds it still, and the other end of the range too.
 
-        With the dynamics of the new coordinate x comes the function from (t, x) to S.
-        """
-        market, plain, barrier, (lower, upper) = self.market, self.dynamics, option.barrier, self.dynamics.ends[0]
-        absorbs = plain.absorbs.copy()
-        absorbs[0, int(option.direction > 0)] = True
-        levels = barrier / market.growth(np.linspace(0, option.maturity, 257))
-        inside = (lower < levels) & (levels < upper)
-        if not np.ptp(levels) or not inside.any():
-            return attrs.evolve(plain, absorbs=absorbs), lambda _, x: x
-        if not inside.all():
-            raise InputError("PDE does not apply: the barrier crosses an end of the stock's range; use MonteCarlo")
-        anchor = next((end for end in (lower, upper)[:: option.direction] if np.isfinite(end)), None)
+def _seen_from(axis: Axis, share: float) -> Axis:
+    """Dense enough at the spot for a kink that forms after this share of the time to maturity."""
+    return axis.with_layer(axis.centres[0], math.sqrt(share))
 
-        def stretch(time: float) -> tuple[float, float]:
-            level = barrier / market.growth(time)
-            return level, 1.0 if anchor is None else (level - anchor) / (barrier - anchor)
 
-        def place(time: float, x: Array) -> Any:
-            level, factor = stretch(time)
-            return x + level - barrier if anchor is None else anchor + factor * (x - anchor)
-
-        def coefficients(time: float, x: Array, y: Array) -> Array:
-            found, (level, factor) = plain.coefficients(time, place(time, x), y), stretch(time)
-            found[0] = (
-                market.carry(time) * level / factor * (1.0 if anchor is None else (x - anchor) / (barrier - anchor))
-            )
-            found[2] /= factor**2
-            found[3] /= factor
-            return found
-
-        breaks = np.r_[plain.breaks, market.breaks]
-        return attrs.evolve(plain, coefficients=coefficients, absorbs=absorbs, breaks=breaks, is_stepwise=False), place
+def _unmoved(time: float, x: Array) -> Array:
+    return x
 
 
 def _digital(prices: Array, strike: float, side: int) -> Array:

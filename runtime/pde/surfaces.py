@@ -12,6 +12,7 @@ from ..products.variance import OnVariance
 from ..protocol import Array, Operator
 from .dynamics import Dynamics
 from .lattice import Lattice
+from .moments import with_rough_times
 from .stock import OnStock
 from .variance import OnVarianceAxes, is_plain_swap, linear_share
 
@@ -24,7 +25,7 @@ class Surfaces:
     def __init__(self, model: CompiledModel, contract: Any, market: Market, dates: Array) -> None:
         operator = model.equations.operators["variance" if contract.needs_variance else "stock"]
         assert isinstance(operator, Operator)
-        dynamics = Dynamics.of(model, operator, market.spot)
+        dynamics = with_rough_times(Dynamics.of(model, operator, market.spot), float(dates[-1]))
         self._model, self._contract, self._dates, self._time = model, contract, dates, float(dates[-1])
         self._discount = float(contract.discount(market)) if contract.needs_variance else 1.0
         self._lattice = None

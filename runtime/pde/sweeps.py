@@ -224,3 +224,51 @@ def forward(masses: Array, stencil: Array, width: int, step: float, steps: int, 
             for m in range(len(running)):
                 earned[row] += step * running[m] * solved[m]
     return earned
+
+
+@kernel
+def exercise(values: Array, floor: Array, push: Array, stencil: Array, step: float, damped: bool) -> None:
+    """After a step that earned `push`, finds the least push that keeps the values above the floor, and applies it.
+
+    The change solves a complementarity problem with an implicit step along the first axis. Brennan and Schwartz's
+    elimination solves it if exercise is at one end, and else falls short. The larger of the results from both ends is
+    exact if exercise is on any one interval. `floor` has an entry for each node of the first axis.
+    """
+    rows, width = values.shape
+    size = step if damped else step / 2
+    lower, upper = stencil[0].reshape(rows, width), stencil[2].reshape(rows, width)
+    change, ratio, part = np.empty((rows, width)), np.zeros((rows + 2, width)), np.zeros((rows + 2, width))
+    for way in (1, -1):
+        behind, ahead = (lower, upper) if way > 0 else (upper, lower)
+        first, last = (0, rows - 1) if way > 0 else (rows - 1, 0)
+        for i in range(first, last + way, way):
+            back, on, earned = behind[i], ahead[i], push[i]
+            own_ratio, own_part, last_ratio, last_part = (
+                ratio[i + 1],
+                part[i + 1],
+                ratio[i + 1 - way],
+                part[i + 1 - way],
+            )
+            for j in range(width):
+                pivot = 1 / (1 + size * (on[j] + back[j] * (1 - last_ratio[j])))
+                own_ratio[j] = size * on[j] * pivot
+                own_part[j] = (size * back[j] * last_part[j] - step * earned[j]) * pivot
+        for i in range(last, first - way, -way):
+            own_ratio, own_part, next_part, now, found = (
+                ratio[i + 1],
+                part[i + 1],
+                part[i + 1 + way],
+                values[i],
+                change[i],
+            )
+            for j in range(width):
+                own_part[j] = max(own_part[j] + own_ratio[j] * next_part[j], floor[i] - now[j])
+                found[j] = own_part[j] if way > 0 else max(found[j], own_part[j])
+    for i in range(rows):
+        below, found, above = change[max(i - 1, 0)], change[i], change[min(i + 1, rows - 1)]
+        down, up, now, earned = lower[i], upper[i], values[i], push[i]
+        for j in range(width):
+            bend = down[j] * (below[j] - found[j]) + up[j] * (above[j] - found[j])
+            needed = max(earned[j] + (found[j] - size * bend) / step, 0.0)
+            earned[j] = 0.0 if found[j] > floor[i] - now[j] else needed
+            now[j] += found[j]
