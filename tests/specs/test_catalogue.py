@@ -1,5 +1,8 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from plain_euler import plain_euler
 
 import volspec as vs
 from volspec import specs
@@ -34,16 +37,36 @@ def test_simulated_variance_matches_the_curve_and_the_stock_is_a_martingale(name
         assert variance.value == pytest.approx(model.swap_variance(0.25), abs=4 * variance.error + 1e-4)
 
 
+def promise(result):
+    return result.error * (4 if result.engine == "MonteCarlo" else 1)
+
+
+def by_plain_euler(model, product, market):
+    paths = plain_euler(model, float(product.maturity))
+    if isinstance(product, vs.VixFuture):
+        payoffs = paths.vix
+    elif isinstance(product, vs.VariancePut):
+        payoffs = np.maximum(product.strike**2 - paths.realized_variance, 0) * market.discount(product.maturity)
+    else:
+        stock = paths.stock * market.forward(product.maturity)
+        payoffs = np.maximum(product.strike[:, None] - stock, 0) * market.discount(product.maturity)
+    error = payoffs.std(axis=-1) / np.sqrt(payoffs.shape[-1])
+    return SimpleNamespace(value=payoffs.mean(axis=-1), error=error, engine="MonteCarlo")
+
+
 @every_model
 def test_engines_agree_within_their_errors(name):
+    """Where only one engine applies, it is held against a plain loop that uses no generated code."""
     model, market = vs.compile(vs.load(name)), vs.Market(1.0, 0.03, 0.01)
     products = [vs.Put([0.9, 1.1], 0.5)] + [vs.VariancePut(0.2, 0.5), vs.VixFuture(0.25)] * model.equations.has_variance
     for product in products:
         engines = (vs.Formula(), vs.Fourier(), vs.PDE(), vs.MonteCarlo(paths=40_000))
         results = [vs.price(model, product, market, e) for e in engines if e.objection(model, product) is None]
-        for other in results[1:]:
-            allowed = results[0].error + other.error * (4 if other.engine == "MonteCarlo" else 1) + 1e-12
-            assert np.all(abs(other.value - results[0].value) <= allowed), (product, results)
+        if len(results) == 1:
+            results.insert(0, by_plain_euler(vs.load(name), product, market))
+        first, *others = results
+        for other in others:
+            assert np.all(abs(other.value - first.value) <= promise(first) + promise(other) + 1e-12), (product, results)
 
 
 @every_model
