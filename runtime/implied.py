@@ -1,12 +1,13 @@
 """Implied volatilities, to nearly full precision however far out of the money."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, VolspecWarning, unknown
 from .market import Market
 from .products.european import Call, Put
 from .protocol import Array
@@ -21,26 +22,33 @@ _Formula = Callable[[Array, Array], tuple[Any, Any]]
 def implied_volatility(price: Any, option: Call | Put, market: Market | None = None, *, kind: str = "black") -> Any:
     """The volatility at which Black's or Bachelier's formula gives the price, which may be a `Result`.
 
-    It is 0 at the intrinsic value, and NaN for a price outside the bounds of no arbitrage.
+    It is 0 at the intrinsic value, and NaN for a price outside the bounds of no arbitrage. A `Result` that is within
+    its error of a bound says nothing of the volatility: that gives NaN and a warning, as does a maturity of zero.
     """
     if kind not in ("black", "bachelier"):
         raise InputError("kind: " + unknown("kind", str(kind), ("black", "bachelier")))
     if not isinstance(option, Call | Put):
         raise InputError(f"option: expected a Call or a Put, not a {type(option).__name__}")
-    market, price = market or Market(), checked(getattr(price, "value", price), "price", "finite")
+    value = checked(getattr(price, "value", price), "price", "finite")
+    return volatilities(value, getattr(price, "error", 0.0), option, market or Market(), kind)[0][()]
+
+
+def volatilities(price: Any, error: Any, option: Call | Put, market: Market, kind: str = "black") -> tuple[Array, Any]:
+    """The implied volatilities, and where the prices cannot tell them. It warns of those."""
+    discount = market.discount(option.maturity)
     try:
-        terms = np.broadcast_arrays(
-            price / market.discount(option.maturity), market.forward(option.maturity), option.strike, option.maturity
+        value, error, forward, strike, years = np.broadcast_arrays(
+            price / discount, error / discount, market.forward(option.maturity), option.strike, option.maturity
         )
     except ValueError:
         raise InputError(f"the prices have the shape {np.shape(price)}, and the options {option.shape}") from None
-    value, forward, strike, years = terms
     intrinsic = np.maximum(option.side * (forward - strike), 0.0)
     extra = np.where(
         abs(value - intrinsic) <= 4e-16 * (intrinsic > 0) * np.maximum(abs(forward), abs(strike)),
         0.0,
         value - intrinsic,
     )
+    is_noise = (error > 0) & (abs(extra) <= error)
     with np.errstate(all="ignore"):
         if kind == "bachelier":
             total = _solve(_bachelier, abs(forward - strike), extra, extra > 0)
@@ -48,7 +56,22 @@ def implied_volatility(price: Any, option: Call | Put, market: Market | None = N
             raise InputError("Black's formula needs a positive forward and strike; try kind='bachelier'")
         else:
             total = total_volatility(strike / forward, extra / forward)
-    return (np.where(extra == 0, 0.0, total) / np.sqrt(years))[()]
+            is_noise |= abs(np.minimum(forward, strike) - extra) < error
+        vols = np.where(extra == 0, 0.0, total) / np.sqrt(years)
+    is_expired = years == 0
+    if is_expired.any():
+        warnings.warn("an option of maturity 0 has no implied volatility, and gets NaN", VolspecWarning, stacklevel=3)
+    if np.any(is_noise := is_noise & ~is_expired):
+        first = np.argmax(is_noise)
+        warnings.warn(
+            f"{np.sum(is_noise)} of {is_noise.size} prices are within their error of a bound of no arbitrage, and "
+            f"their implied volatility is NaN. At strike {strike.flat[first]:g} and maturity {years.flat[first]:g} the "
+            f"time value is {extra.flat[first]:.1e} and its error {error.flat[first]:.1e}. Take the option that is out "
+            "of the money, or a more exact engine.",
+            VolspecWarning,
+            stacklevel=3,
+        )
+    return np.where(is_noise | is_expired, np.nan, vols), is_noise | is_expired
 
 
 def black_time_value(moneyness: Array, total: Array) -> Array:

@@ -1,8 +1,14 @@
 """Chooses an engine and runs it."""
 
+import functools
+import warnings
 from collections.abc import Sequence
 
-from ..errors import InputError
+import attrs
+import numpy as np
+
+from ..errors import InputError, VolspecWarning
+from . import expiry
 from .compiled import CompiledModel
 from .engine import Engine, Progress, Result
 from .formulas.engine import Formula
@@ -11,6 +17,7 @@ from .market import Market
 from .montecarlo.engine import MonteCarlo
 from .pde.engine import PDE
 from .products.base import Product
+from .products.variance import VarianceSwap
 
 _MOST_EXACT_FIRST: tuple[Engine, ...] = (Formula(), Fourier(), PDE(), MonteCarlo())
 
@@ -19,13 +26,45 @@ def price(
     model: CompiledModel, products: Sequence[Product], market: Market, engine: Engine | None, progress: Progress
 ) -> list[Result]:
     """Products that go to the same engine go together, so that they can share paths."""
+    for product in products:
+        _require_meaning(model, product)
+    running = expiry.running_parts(products)
     groups: dict[Engine, list[int]] = {}
-    for index, product in enumerate(products):
+    for index, product in enumerate(running):
         groups.setdefault(choose_engine(model, product, engine), []).append(index)
     results: dict[int, Result] = {}
     for chosen, indices in groups.items():
-        results.update(zip(indices, chosen.price(model, [products[i] for i in indices], market, progress), strict=True))
-    return [results[index] for index in range(len(products))]
+        results.update(zip(indices, chosen.price(model, [running[i] for i in indices], market, progress), strict=True))
+    in_order = [results[index] for index in range(len(running))]
+    return expiry.completed(products, in_order, lambda part: AtExpiry().price(model, [part], market, progress)[0])
+
+
+@attrs.frozen
+class AtExpiry(Engine):
+    """Contracts of maturity zero, whichever engine has the others."""
+
+    with_greeks: bool = False
+
+    def objection(self, model: CompiledModel, product: Product) -> str | None:
+        return "its maturity is after today" if np.any(product.payment) else None
+
+    def price(
+        self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
+    ) -> list[Result]:
+        def short_variance(spot: float) -> float:
+            return float(model.equations.variance(0.0, model.z(spot), model.p))
+
+        @functools.cache
+        def swap_variance(spot: float, years: float) -> tuple[float, float]:
+            (swap,) = price(model, [VarianceSwap(years)], Market(spot), None, lambda share: None)
+            return swap.value, swap.error
+
+        model.z(market.spot)  # refuses a spot outside the stock's range
+        today = expiry.Today(market.spot, short_variance, swap_variance)
+        results = [expiry.settled(product, today, self.with_greeks) for product in products]
+        if any(result.greeks and np.isnan(result.greeks.delta).any() for result in results):
+            warnings.warn(expiry.NO_DERIVATIVE, VolspecWarning, stacklevel=2)
+        return results
 
 
 def choose_engine(model: CompiledModel, product: Product, engine: Engine | None) -> Engine:

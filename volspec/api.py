@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
-from .errors import InputError
+from .errors import InputError, within_memory
 
 if TYPE_CHECKING:
     from .runtime.compiled import CompiledModel
@@ -149,12 +149,13 @@ def price(
     market = Market() if market is None else expect("market", market, Market)
     engine = None if engine is None else expect("engine", engine, Engine)
     compiled, progress = compile(model), progress or (lambda share: None)
-    if isinstance(compiled, CompiledModel):
-        results = pricing.price(vetted(model, check), products, market, engine, progress)
-    else:
-        from .runtime.swaprates.pricing import price_all
+    with within_memory("take fewer terms at once, or fewer paths or nodes"):
+        if isinstance(compiled, CompiledModel):
+            results = pricing.price(vetted(model, check), products, market, engine, progress)
+        else:
+            from .runtime.swaprates.pricing import price_all
 
-        results = price_all(compiled, products, market, engine, progress)
+            results = price_all(compiled, products, market, engine, progress)
     return results if many else results[0]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import NumericalError
 from ..compiled import CompiledModel
 from ..engine import Engine, Progress, Result
+from ..fourier.tails import SMALLEST
 from ..market import Market
 from ..products.base import Product
 from ..products.european import Digital, European, Vanilla
@@ -60,20 +61,19 @@ class Formula(Engine):
         strike, floor = option.flat("strike") / growth, bounds[0]
         with np.errstate(all="ignore"):
             if record.kind == "power":
-                claims = local.power(market.spot - floor, constants[0], strike - floor, clock)
+                claims = local.power(market.spot - floor, constants[0], strike - floor, clock, option.side)
             else:
-                claims = local.quadratic(market.spot, constants, bounds, strike, clock)
+                claims = local.quadratic(market.spot, constants, bounds, strike, clock, option.side)
         if isinstance(option, Digital):
-            value, scale = np.clip(claims.above if option.side > 0 else 1 - claims.above, 0, 1), np.ones_like(growth)
+            value, error = np.clip(claims.digital, 0, 1), claims.digital_error
         else:
-            value = growth * np.maximum(claims.call if option.side > 0 else claims.put, 0)
-            scale = value + growth * abs(market.spot - (floor if np.isfinite(floor) else 0))
+            value, error = growth * np.maximum(claims.option, 0), growth * claims.option_error
         if not np.isfinite(value).all():
             raise NumericalError(f"the formula for {model.name} overflowed at these terms")
         discount = option.discount(market)
         return Result(
             discount * value.reshape(option.shape),
-            discount * claims.accuracy * scale.reshape(option.shape),
+            discount * np.maximum(error, SMALLEST).reshape(option.shape),
             "Formula",
             {"volatility": record.kind},
         )

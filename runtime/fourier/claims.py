@@ -103,6 +103,8 @@ def _on_variance(transform: Transform, product: OnVariance | OnSwapRate, market:
     scale = np.maximum(mean, 1e-12) ** product.power
     law = Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap)
     value, error = law.claim(product.power, product.side, level, cap, tolerance * scale)
+    if product.side and isinstance(transform, AffineTransform):
+        value, error = law.with_tails(product.power, product.side, level, cap, value, error, tolerance)
     return notional * value, abs(notional) * error, abs(notional) * scale
 
 

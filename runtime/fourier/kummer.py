@@ -1,7 +1,8 @@
 """log of Gamma(b)/Gamma(a + b) y**a M(a, a + b, -y), for complex a and b and positive y.
 
 It is the mean of y**a Gamma(b + N)/Gamma(a + b + N) over a Poisson N, a sum whose terms have one sign for real
-arguments. Where the terms cancel, Euler's integral is taken along a line through its saddle point.
+arguments. Where the terms cancel, Euler's integral is taken along a line through its saddle point. For a large
+y the sum is an integral over N, which is taken through its own saddle point.
 """
 
 import cmath
@@ -13,12 +14,26 @@ from ..jit import inline, kernel
 from ..protocol import Array, Complex
 
 _STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+_EXCESS = tuple(1 / (n + 2) for n in range(15, -1, -1))
+_MANY = 2000.0  # the y from which the sum is slow
+_TOO_MANY = 1e10
 _LARGEST_LOSS = 30.0  # the sum of the terms' sizes, where the result is at most 1
 
 
 @inline
 def _log1p(u: complex) -> complex:
     return complex(0.5 * math.log1p(u.real * (2 + u.real) + u.imag * u.imag), math.atan2(u.imag, 1 + u.real))
+
+
+@inline
+def _excess(u: complex) -> complex:
+    """u - log(1 + u)."""
+    if abs(u) > 0.1:
+        return u - _log1p(u)
+    total = 0j
+    for coefficient in _EXCESS:
+        total = coefficient - total * u
+    return total * u * u
 
 
 @inline
@@ -67,6 +82,30 @@ def _by_series(a: complex, b: complex, y: float) -> tuple[complex, float]:
 
 
 @kernel
+def _log_term(a: complex, b: complex, y: float, x: complex) -> complex:
+    """Of the sum, at N = y + x, with no two large numbers subtracted."""
+    z, t = b + y + x, x / y
+    chance = y * ((1 + t) * _excess(t) - t * t) - _log1p(t) / 2 - math.log(2 * math.pi * y) / 2 - _stirling(y + x)
+    ratio = z * _excess(a / z) + _log1p(a / z) / 2 - a * _log1p((a + b + x) / y) + _stirling(z) - _stirling(z + a)
+    return chance + ratio
+
+
+@kernel
+def _by_integral(a: complex, b: complex, y: float) -> complex:
+    """By the trapezoidal rule. NaN unless the terms that matter are near N = y."""
+    whole = y + a + b
+    peak = -2 * a * y / (whole + cmath.sqrt(whole * whole - 4 * y * a))
+    if not abs(peak) < 0.2 * y:
+        return complex(math.nan)
+    h, height, total = 0.5 * math.sqrt(y), _log_term(a, b, y, peak), 1 + 0j
+    for n in range(1, 23):
+        total += cmath.exp(_log_term(a, b, y, peak + n * h) - height) + cmath.exp(
+            _log_term(a, b, y, peak - n * h) - height
+        )
+    return height + cmath.log(total * h)
+
+
+@kernel
 def _by_saddle(a: complex, b: complex, y: float) -> complex:
     """Of exp(-y t) (y t)**a (1 - t)**b/Gamma(a) over r = log(t/(1 - t)), by the trapezoidal rule."""
     whole = y + a + b
@@ -98,9 +137,14 @@ def log_kummer(a: Complex, b: Complex, y: Array) -> Complex:
         if not b[i].real > 0:
             values[i] = math.inf
             continue
-        quick = _by_saddle(a[i], b[i], y[i]) if y[i] > 2000 and a[i].real > 4 else complex(math.nan)
+        quick = _by_integral(a[i], b[i], y[i]) if y[i] > _MANY else complex(math.nan)
+        if math.isnan(quick.real) and y[i] > _MANY and a[i].real > 4:
+            quick = _by_saddle(a[i], b[i], y[i])
         if not math.isnan(quick.real):
             values[i] = quick
+            continue
+        if y[i] > _TOO_MANY:
+            values[i] = math.nan
             continue
         values[i], sizes = _by_series(a[i], b[i], y[i])
         if sizes > math.log(_LARGEST_LOSS) and sizes > values[i].real + 3 and a[i].real > 0.5:

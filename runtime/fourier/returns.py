@@ -11,10 +11,12 @@ from ..black import LogNormal, normal
 from ..jit import kernel
 from ..protocol import Array, Complex
 from ..quadrature import adaptive
+from . import tails
 from .inversion import Indices, Inverse, Sample, invert
 from .transforms import Transform
 
 _WIDEST = 250.0  # in X; a payoff of the square of R would overflow beyond
+_ROUNDING = 8e-16  # of an intrinsic value, as a share of the forward or the strike
 
 
 def _periods(transform: Transform, maturity: Array, start: Array) -> tuple[Array, Array, Indices, Array]:
@@ -72,6 +74,38 @@ def _against_black(
     return variance[owners], inverse(owners, k), inverse.errors[owners]
 
 
+def _in_tails(
+    transform: Transform,
+    order: int,
+    side: Array,
+    k: Array,
+    maturity: Array,
+    start: Array,
+    variance: Array,
+    negligible: Array,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    """For the `order` 0, 1 or 2: the density of X, the chance of a tail, or the option on it over its strike."""
+    keys = side * maturity + 1j * start
+    _, first, laws = np.unique(keys, return_index=True, return_inverse=True)
+    ends, starts, sides = maturity[first, None], start[first, None], side[first]
+
+    def weight(rows: Indices, u: Complex) -> Complex:
+        if order == 2:
+            return 1 / (u * (u - 1))
+        return sides[rows, None] / u if order == 1 else np.ones_like(u)
+
+    return tails.Tails(
+        log=lambda rows, u: transform.log(u, 0.0, ends[rows], starts[rows]),
+        weight=weight,
+        pole=np.where((sides > 0) & (order == 2), 1.0, 0.0),
+        side=sides,
+        spread=np.sqrt(variance[first]),
+        accuracy=transform.accuracy,
+        is_cheap=transform.is_cheap,
+    ).prices(laws, k, negligible, tolerance)
+
+
 def options(
     transform: Transform, side: int, strike: Array, maturity: Array, start: Array, tolerance: float
 ) -> tuple[Array, Array]:
@@ -79,14 +113,25 @@ def options(
     usable = np.where(strike > 0, strike, 1.0)
     k, root = np.log(usable), np.sqrt(usable)
     variance, integral, error = _against_black(transform, maturity, start, 2, k, tolerance / root)
-    mean = 1.0 if transform.is_martingale else np.exp(transform.log(1.0, 0.0, maturity, start).real)
+    mean, mean_error = np.ones_like(k), 0.0
+    if not transform.is_martingale:
+        mean, mean_error = np.exp(transform.log(1.0, 0.0, maturity, start).real), transform.accuracy
+    wing = np.where(k < 0, -1, 1)
     # Taking the side that is out of the money keeps small prices free of rounding from the large ones.
     outside = LogNormal(-k * np.sign(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral
-    value = outside + np.maximum(side * (1 - strike), 0) + (mean - 1) * (side > 0)
-    value = np.clip(value, np.maximum(side * (mean - strike), 0), mean if side > 0 else usable)
-    return np.where(strike > 0, value, (mean - strike) * (side > 0)), root * error + 1e-13 * np.minimum(
-        usable, 1
-    ) + 4e-16 * abs(value)
+    outside = np.where(strike > 0, outside + (mean - 1) * (wing > 0), 0.0)
+    error = np.where(strike > 0, root * error + 1e-13 * np.minimum(usable, 1) + mean_error * (wing > 0), 0.0)
+    is_inside = np.where(strike > 0, wing, -1) != side
+    parity = np.where(is_inside, side * (mean - strike), 0.0)
+    rounding = np.where(is_inside, _ROUNDING * np.maximum(abs(strike), 1) + mean_error, 0.0)
+    if transform.has_tails and len(rows := tails.lacks_digits(outside, error, tolerance)):
+        negligible = np.maximum(rounding / usable / 10, tails.SMALLEST)
+        small, its_error = _in_tails(
+            transform, 2, wing[rows], k[rows], maturity[rows], start[rows], variance[rows], negligible[rows], tolerance
+        )
+        outside, error = tails.improved(outside, error, rows, usable[rows] * small, usable[rows] * its_error)
+    highest = mean - np.minimum(strike, 0) if side > 0 else np.maximum(strike, 0)
+    return np.clip(outside + parity, np.maximum(side * (mean - strike), 0), highest), error + rounding
 
 
 def option_slopes(
@@ -119,16 +164,39 @@ def digitals(transform: Transform, side: int, strike: Array, maturity: Array, to
     k, root = np.log(usable), np.sqrt(usable)
     variance, integral, error = _against_black(transform, maturity, 0 * maturity, 1, k, tolerance * root)
     value = normal(-side * (k + variance / 2) / np.sqrt(variance)) + side * integral / root
-    return np.where(strike > 0, np.clip(value, 0, 1), side > 0), error / root + 1e-13
+    value, error = np.where(strike > 0, np.clip(value, 0, 1), side > 0), (error / root + 1e-13) * (strike > 0)
+    return _with_tails(transform, 1, np.full(len(k), side), k, maturity, variance, value, error, tolerance)
 
 
 def densities(transform: Transform, level: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:
     """Of R."""
     usable = np.where(level > 0, level, 1.0)
-    k, size = np.log(usable), usable**1.5
-    variance, integral, error = _against_black(transform, maturity, 0 * maturity, 0, k, tolerance * size)
-    black = np.exp(-((k + variance / 2) ** 2) / (2 * variance)) / np.sqrt(2 * math.pi * variance) / usable
-    return np.where(level > 0, np.maximum(black + integral / size, 0), 0.0), error / size + 1e-15 * black
+    k, root = np.log(usable), np.sqrt(usable)
+    variance, integral, error = _against_black(transform, maturity, 0 * maturity, 0, k, tolerance * usable * root)
+    black = np.exp(-((k + variance / 2) ** 2) / (2 * variance)) / np.sqrt(2 * math.pi * variance)
+    value, error = np.maximum(black + integral / root, 0) * (level > 0), (error / root + 1e-15 * black) * (level > 0)
+    value, error = _with_tails(transform, 0, np.where(k < 0, -1, 1), k, maturity, variance, value, error, tolerance)
+    return value / usable, error / usable
+
+
+def _with_tails(
+    transform: Transform,
+    order: int,
+    side: Array,
+    k: Array,
+    maturity: Array,
+    variance: Array,
+    value: Array,
+    error: Array,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    if not (transform.has_tails and len(rows := tails.lacks_digits(value, error, tolerance))):
+        return value, error
+    start, negligible = np.zeros(len(rows)), np.full(len(rows), tails.SMALLEST)
+    small = _in_tails(
+        transform, order, side[rows], k[rows], maturity[rows], start, variance[rows], negligible, tolerance
+    )
+    return tails.improved(value, error, rows, *small)
 
 
 def expectation(

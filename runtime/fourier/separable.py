@@ -77,12 +77,8 @@ def riccati_step(a: float, b: complex, c: complex, start: complex, time: float) 
         second = (time - first) / d
     pull = a * start - near
     x = pull * first
-    if (
-        b.imag == 0
-        and c.imag == 0
-        and start.imag == 0
-        and (abs(d.imag) * time >= 2 * math.pi or ((1 - x) * cmath.exp(0.5j * d.imag * time)).real <= 0)
-    ):
+    is_real = b.imag == 0 and c.imag == 0 and start.imag == 0
+    if is_real and (abs(d.imag) * time >= 2 * math.pi or ((1 - x) * cmath.exp(0.5j * d.imag * time)).real <= 0):
         return complex(math.inf), complex(math.inf)  # the moment has exploded
     log = 0j
     winds = _square(pull) > _square(d - pull) > 0 and abs(d.imag) * time > 1
@@ -97,6 +93,8 @@ def riccati_step(a: float, b: complex, c: complex, start: complex, time: float) 
     integral = (
         start * first * (1 + (x - near * first) * excess) + c * second + product * (first * first * excess - second)
     )
+    if is_real:  # exactly so, or the next step would not see an explosion
+        return complex(value.real), complex(integral.real)
     return value, integral
 
 

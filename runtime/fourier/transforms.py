@@ -12,10 +12,11 @@ from ..compiled import CompiledModel
 from ..flows import flow
 from ..guards import vouches_for
 from ..protocol import Array, Complex, Kummer, Riccati
-from . import coupled, kummer, separable
+from . import coupled, kummer, kummer_mean, separable
 
 _DEGREE = 14  # of a coefficient's Chebyshev series on one piece
 _MOST_PIECES = 2000
+_LEAST_RATE = 1e-22  # of eps**2: a smaller one changes no digit, and the formulas divide by it
 
 
 class Transform(abc.ABC):
@@ -24,6 +25,7 @@ class Transform(abc.ABC):
     is_cheap: bool
     is_martingale: bool  # as far as is known
     floor = 0.0
+    has_tails = False  # whether it keeps its relative accuracy wherever the moments are finite
 
     @abc.abstractmethod
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
@@ -45,6 +47,8 @@ def _circle(radius: float, count: int, axes: int) -> Complex:
 
 
 class _OfModel(Transform):
+    has_tails = True
+
     def __init__(self, model: CompiledModel, spot: float, horizon: float) -> None:
         self._z, self._p, self.floor = model.z(spot), model.p, model.floor if model.equations.has_stock else 0.0
         breaks = model.equations.breaks(self._z, self._p)
@@ -150,7 +154,8 @@ class ThreeHalvesTransform(_OfModel):
     def __init__(self, model: CompiledModel, spot: float, horizon: float, record: Kummer) -> None:
         super().__init__(model, spot, horizon)
         self._coefficients = record.coefficients
-        self._variance, _, self._q, self._rate, self._link = record.coefficients(1e-300, self._z, self._p)
+        self._variance, _, self._q, rate, self._link = record.coefficients(1e-300, self._z, self._p)
+        self._rate = max(rate, _LEAST_RATE)
         self._clocks, self._model, self._spot = {0.0: 0.0}, model, spot
         self.is_martingale = vouches_for(model, "stock_martingale")
 
@@ -171,37 +176,14 @@ class ThreeHalvesTransform(_OfModel):
             a = np.where(centre.real > 0, load / (root + centre), root - centre)
         a, b = a.ravel(), (1 + root + centre).ravel()
         values = kummer.log_kummer(a, b, 2 / (self._rate * self._variance * whole))
+        is_bounded = bool(np.all((u.real >= 0) & (u.real <= 1) & (np.real(s) <= 0)))
         for clock in np.unique(before[before > 0]):
             rows = before == clock
-            values[rows] = self._forward(a[rows], b[rows], clock, whole[rows] - clock)
+            # 1/v at the start is a multiple of a non-central chi-square variable.
+            law = 4 * (1 - self._q / self._rate), 4 / (self._rate * self._variance * clock)
+            values[rows] = kummer_mean.log_mean(a[rows], b[rows], clock / (2 * (whole[rows] - clock)), *law, is_bounded)
         is_real = (u.imag == 0) & (np.imag(s) == 0)
         return np.asarray(np.where((root.imag != 0) & is_real, np.inf, values.reshape(u.shape)))
-
-    def _forward(self, a: Complex, b: Complex, before: float, after: Array) -> Complex:
-        """The mean over 1/v at the start, which is a multiple of a non-central chi-square variable.
-
-        The trapezoidal rule in its logarithm converges geometrically: once a halving changes little, it is exact.
-        """
-        from scipy.stats import ncx2
-
-        law = ncx2(4 * (1 - self._q / self._rate), 4 / (self._rate * self._variance * before))
-        low, high, count = np.log(law.ppf(1e-16)), np.log(law.isf(1e-16)), 32
-        sums, weight, rows = np.zeros(len(a), complex), np.zeros(len(a)), np.arange(len(a))
-        nodes = np.linspace(low, high, count + 1)
-        while len(rows) and count < 2**14:
-            chances, y = law.pdf(np.exp(nodes)) * np.exp(nodes), before / (2 * after[rows, None]) * np.exp(nodes)
-            logs = kummer.log_kummer(np.repeat(a[rows], len(nodes)), np.repeat(b[rows], len(nodes)), y.ravel())
-            with np.errstate(all="ignore"):
-                coarse = sums[rows] / weight[rows]
-                sums[rows] += np.exp(logs).reshape(y.shape) @ chances
-                weight[rows] += chances.sum()
-                is_settled = abs(sums[rows] / weight[rows] - coarse) < 1e-11
-            is_resolved = abs(a[rows].imag) * (high - low) < 2 * count  # or a wave could alias on both grids
-            is_small = np.exp(logs.real).reshape(y.shape).max(axis=1) < 1e-15
-            rows = rows[~((is_settled & is_resolved) | is_small) & np.isfinite(sums[rows])]
-            nodes, count = low + (high - low) * (np.arange(count) + 0.5) / count, 2 * count
-        sums[rows] = np.nan
-        return np.asarray(np.where(np.isfinite(b) & (b.real <= 0), np.inf, np.log(sums / weight + 1e-300)))
 
     def _clock(self, dates: Array) -> Array:
         """The integral of exp(integral of p) up to each date."""

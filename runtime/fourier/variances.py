@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ..protocol import Array, Complex
+from . import tails
 from .inversion import Indices, Sample, invert
 
 
@@ -78,3 +79,51 @@ class Variances:
             return value - level**power, error
         put, more = self.claim(power, -1, level, cap, tolerance / 2)
         return np.maximum(value - level**power + put, 0), error + more
+
+    def with_tails(
+        self, power: float, side: int, level: Array, cap: Any, value: Array, error: Array, tolerance: float
+    ) -> tuple[Array, Array]:
+        """The prices of `claim` for a call or put, with relative accuracy for the small ones."""
+        if not len(rows := tails.lacks_digits(value, error, tolerance)):
+            return value, error
+        if cap is None:
+            return tails.improved(value, error, rows, *self._tail(power, side, rows, level[rows], tolerance))
+        small, its_error = self._tail(power, side, rows, np.minimum(level, cap)[rows], tolerance)
+        if side > 0:
+            beyond, more = self._tail(power, side, rows, cap[rows], tolerance)
+            small, its_error = small - beyond, (its_error + more) * (level < cap)[rows]
+        else:
+            small = small + np.maximum(level**power - cap**power, 0)[rows]
+        return tails.improved(value, error, rows, small, its_error)
+
+    def _tail(self, power: float, side: int, rows: Indices, level: Array, tolerance: float) -> tuple[Array, Array]:
+        """The call or put on B**power for some contracts. The transforms of the payoffs are as in `put`."""
+        from scipy.special import erfcx, wofz
+
+        half_root = math.sqrt(math.pi) / 2
+
+        def weight(own: Indices, u: Complex) -> Any:
+            if power == 1:
+                return 1 / u**2
+            root = np.sqrt(side * u * level[own, None])
+            return half_root * (erfcx(root) if side > 0 else -1j * wofz(root)) / (side * u) ** 1.5
+
+        each, negligible = np.arange(len(rows)), np.full(len(rows), tails.SMALLEST)
+        law = tails.Tails(
+            log=lambda own, u: self.log(rows[own], -u),
+            weight=weight,
+            pole=np.zeros(len(rows)),
+            side=np.full(len(rows), side),
+            spread=np.maximum(self.mean[rows], 1e-30),
+            accuracy=self.accuracy,
+            is_cheap=self.is_cheap,
+        )
+        lines = law.best_lines(each, level, negligible)
+        value, error = law.along(lines, each, level, negligible, tolerance)
+        if power != 1 and side < 0:  # the second wave, which stands still
+            still = attrs.evolve(law, weight=lambda _, u: 1j * half_root / (-u) ** 1.5)
+            lower = attrs.evolve(lines, height=lines.height + lines.place * level)
+            part, more = still.along(lower, each, 0 * level, np.maximum(error / 10, negligible), tolerance)
+            value, error = value + part, error + more
+        is_worthless = (level == 0) & (side < 0)
+        return np.where(is_worthless, 0.0, value), np.where(is_worthless, 0.0, error)

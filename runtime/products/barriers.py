@@ -17,7 +17,7 @@ class Barrier(Product):
 
     strike: Term = term("finite")
     barrier: Term = term("finite")
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
 
     @property
     def watches_every_step(self) -> bool:

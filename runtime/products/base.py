@@ -53,6 +53,13 @@ class Paths(Protocol):
         """Given the states' paths: of the price, or of its ratio to that at `start`. None if it is not log-normal."""
 
 
+class Present(Paths, Protocol):
+    """The one path of a contract that matures today."""
+
+    def short_variance(self) -> float:
+        """The limit of realized variance over a vanishing period."""
+
+
 @attrs.frozen
 class Product(abc.ABC):
     """Terms that are arrays broadcast against each other, and give an array of prices."""
@@ -104,6 +111,10 @@ class Product(abc.ABC):
         rows = zip(*terms.values(), strict=True)
         return [attrs.evolve(self, **dict(zip(terms, row, strict=True))) for row in rows] if terms else [self]
 
+    def where(self, keep: Term) -> Self:
+        """The contracts that a flat mask selects, in a row."""
+        return attrs.evolve(self, **{name: self.flat(name)[keep] for name in self._arrays()})
+
     @property
     def payment(self) -> Term:
         """When the payoff is paid."""
@@ -116,6 +127,10 @@ class Product(abc.ABC):
     @abc.abstractmethod
     def payoff(self, paths: Paths) -> Term:
         """What a single contract pays on each path."""
+
+    def payoff_today(self, present: Present) -> Term:
+        """What a single contract of maturity zero pays."""
+        return self.payoff(present)
 
     def smoothed(self, paths: Paths) -> Term | None:
         """The mean of the payoff given the states' paths, if there is a formula."""
@@ -136,3 +151,7 @@ class Product(abc.ABC):
 def require(holds: Term, message: str) -> None:
     if not np.all(holds):
         raise InputError(message)
+
+
+def require_period(start: Term, maturity: Term) -> None:
+    require((start < maturity) | ((start == 0) & (maturity == 0)), "start must be before the maturity")

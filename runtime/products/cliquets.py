@@ -12,7 +12,7 @@ from .european import gross_returns
 
 @attrs.frozen
 class _OnReturns(Product):
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
     periods: int = count(1, 10**6)
 
     def dates(self) -> Sequence[float]:

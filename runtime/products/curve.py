@@ -53,7 +53,7 @@ class OnSwapRate(Product):
 class VixFuture(OnSwapRate):
     """The VIX at the maturity: 100 times the volatility of a 30-day variance swap. A future is not discounted."""
 
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
     strike: Term = attrs.field(default=0.0, init=False, repr=False)
 
     def discount(self, market: Market) -> Term:
@@ -63,7 +63,7 @@ class VixFuture(OnSwapRate):
 @attrs.frozen
 class VixOption(OnSwapRate):
     strike: Term = term("zero or positive")
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
 
 
 @attrs.frozen
@@ -71,7 +71,7 @@ class SwapOption(OnSwapRate):
     power = points = 1.0
 
     strike: Term = term("zero or positive")
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
     tenor: Term = term("positive")
 
     @property

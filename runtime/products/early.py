@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 from ...errors import InputError
 from ..terms import Term, term, times
-from .base import Paths, Product, require
+from .base import Paths, Present, Product, require
 
 
 @attrs.frozen
@@ -15,10 +16,13 @@ class Early(Product):
     side: ClassVar[int]  # 1 for a call
 
     strike: Term = term("finite")
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
 
     def payoff(self, paths: Paths) -> Term:
         raise InputError("the payoff depends on when the holder exercises")
+
+    def payoff_today(self, present: Present) -> Term:
+        return np.maximum(self.side * (present.stock(0.0) - self.strike), 0.0)
 
 
 @attrs.frozen

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ..market import Market
 from ..protocol import Array
 from ..terms import Term, checked, term
-from .base import Paths, Product, require
+from .base import Paths, Product, require, require_period
 
 
 @attrs.frozen
@@ -18,7 +18,7 @@ class European(Product):
     side: ClassVar[int]  # 1 for a call
 
     strike: Term = term("finite")
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
 
 
 @attrs.frozen
@@ -45,6 +45,9 @@ class Digital(European):
 class Density(European):
     """The density of the traded price at `strike`: the limit of narrow butterflies, not discounted."""
 
+    def _validate(self) -> None:
+        require(self.maturity > 0, "maturity must be positive: today's price is certain, and has no density")
+
     def payoff(self, paths: Paths) -> Term:
         raise InputError("a density needs a model with a transform; for another, take a histogram of `simulate`")
 
@@ -64,7 +67,7 @@ class EuropeanPayoff(Product):
     """
 
     function: Callable[[Array], Any]
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
     kinks: tuple[float, ...] = attrs.field(default=(), converter=_kinks)
 
     def _validate(self) -> None:
@@ -86,10 +89,10 @@ class ForwardStart(Product):
 
     strike: Term = term("finite")
     start: Term = term("zero or positive")
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
 
     def _validate(self) -> None:
-        require(self.start < self.maturity, "start must be before the maturity")
+        require_period(self.start, self.maturity)
 
     def dates(self) -> Sequence[float]:
         return [self.start, self.maturity]

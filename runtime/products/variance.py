@@ -9,7 +9,7 @@ import numpy as np
 
 from ..protocol import Array
 from ..terms import Term, count, term
-from .base import Paths, Product, require
+from .base import Paths, Present, Product, require, require_period
 
 
 @attrs.frozen
@@ -34,7 +34,7 @@ class OnVariance(Product):
     vega_notional: Term = term("finite", default=None, kw_only=True)
 
     def _validate(self) -> None:
-        require(self.start < self.maturity, "start must be before the maturity")
+        require_period(self.start, self.maturity)
         require(self.start * self.elapsed == 0, "a contract that starts later cannot have time elapsed")
         require(
             np.any(self.elapsed) == (self.realized is not None), "a seasoned contract needs both elapsed and realized"
@@ -74,7 +74,22 @@ class OnVariance(Product):
 
     def settle(self, accrued: Term) -> Term:
         """The payoff, from the variance that accrues after today, not annualised."""
-        variance = np.maximum(self.past + accrued, 0.0) / (self.elapsed + self.maturity - self.start)
+        return self._pay(np.maximum(self.past + accrued, 0.0) / (self.elapsed + self.maturity - self.start))
+
+    def payoff_today(self, present: Present) -> Term:
+        if self.elapsed:
+            return self.settle(0.0)
+        is_linear = self.power == 1 and self.side == 0 and self.cap is None
+        require(
+            self.observations is None or is_linear,
+            "at maturity 0 there are no returns to observe; leave out observations, or give elapsed and realized",
+        )
+        return self._pay(self._weight_today(present) * present.short_variance())
+
+    def _weight_today(self, present: Present) -> Term:
+        return 1.0
+
+    def _pay(self, variance: Term) -> Term:
         variance = variance if self.cap is None else np.minimum(variance, self.cap**2)
         gap = variance**self.power - self.strike ** (2 * self.power)
         return self.notional * (np.maximum(self.side * gap, 0.0) if self.side else gap)
@@ -93,14 +108,14 @@ class OnVariance(Product):
 
 @attrs.frozen
 class _Swap(OnVariance):
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
     strike: Term = term("zero or positive", default=0.0)
 
 
 @attrs.frozen
 class _Option(OnVariance):
     strike: Term = term("zero or positive")
-    maturity: Term = term("positive")
+    maturity: Term = term("zero or positive")
 
 
 @attrs.frozen
@@ -160,6 +175,9 @@ class Weighted(_Swap):
     def _accrued(self, paths: Paths) -> Term:
         times = paths.steps(self.start, self.maturity) if self.observations is None else np.array(self.dates())
         return np.einsum("ij,ij->j", self._weights(paths, times), self._increments(paths, times))
+
+    def _weight_today(self, present: Present) -> Term:
+        return self._weights(present, np.zeros(2))[0]
 
     @abc.abstractmethod
     def _weights(self, paths: Paths, times: Array) -> Term:

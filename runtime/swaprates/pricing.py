@@ -12,9 +12,10 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, NumericalError, VolspecWarning
+from .. import expiry
 from ..engine import Engine, Greeks, Progress, Result
 from ..fourier import claims
-from ..implied import implied_volatility
+from ..implied import volatilities
 from ..market import Market
 from ..montecarlo.engine import MonteCarlo
 from ..pde.engine import PDE
@@ -22,18 +23,23 @@ from ..products.base import Product
 from ..products.curve import OnSwapRate
 from ..products.european import Call, Digital, EuropeanPayoff, Put, Vanilla
 from ..products.variance import OnVariance, Weighted
+from ..terms import checked
 from .compiled import CompiledSwapRateModel
 from .separated import FINE, Separated
 from .simulated import simulated
 from .solved import solved
 
+_INSTANT = 1e-14  # years, over which the mean forward variance is today's
+_TOLERANCE = 1e-11  # of the prices that are inverted, as a share of the forward
+
 
 def price_all(
     model: CompiledSwapRateModel, products: Sequence[Product], market: Market, engine: Engine | None, progress: Progress
 ) -> list[Result]:
-    engine, results = engine or PDE(), []
+    engine, results, running = engine or PDE(), [], expiry.running_parts(products)
     for product in products:
         _require_fit(model, product, engine, market)
+    for product in running:
         if isinstance(engine, MonteCarlo):
             table, details = simulated(model, product, market, engine)
         else:
@@ -45,25 +51,56 @@ def price_all(
         results.append(
             Result(table[0, 0], table[1, 0], type(engine).__name__, details, attrs.evolve(values, errors=errors))
         )
-        progress(len(results) / len(products))
-    return results
+        progress(len(results) / len(running))
+    return expiry.completed(products, results, lambda part: _expired(model, part, market))
+
+
+def _expired(model: CompiledSwapRateModel, product: Product, market: Market) -> Result:
+    def today(shift: float) -> expiry.Today:
+        def swap_variance(_spot: float, years: float) -> tuple[float, float]:
+            variance = (float(model.remaining(years)) + shift) / years
+            return variance, 1e-13 * variance
+
+        return expiry.Today(market.spot, lambda _spot: float(model.remaining(_INSTANT)) / _INSTANT, swap_variance)
+
+    result = expiry.settled(product, today(0.0), with_greeks=True)
+    slopes = np.zeros((2, *product.shape))  # with their errors
+    if isinstance(product, OnSwapRate):
+        size = float(np.min(model.remaining(product.years)))
+        slopes = expiry.derivatives(lambda shift: expiry.payoffs(product, today(shift)), size)[0]
+        named = {"w": slopes, "s": slopes * np.reshape([-1, 1], (2, *[1] * len(product.shape)))}
+    elif isinstance(product, OnVariance):
+        named = {"w": slopes + np.nan}  # annualised variance has no slope in a total that is zero
+    else:
+        named = {"w": slopes}
+    assert result.greeks is not None
+    assert result.greeks.errors is not None
+    errors = attrs.evolve(result.greeks.errors, sensitivities={name: pair[1] for name, pair in named.items()})
+    greeks = attrs.evolve(result.greeks, sensitivities={name: pair[0] for name, pair in named.items()}, errors=errors)
+    has_gaps = np.isnan([greeks.delta, *greeks.sensitivities.values()]).any()
+    details = {**result.details, "greeks": expiry.NO_DERIVATIVE} if has_gaps else result.details
+    return attrs.evolve(result, details=details, greeks=greeks)
 
 
 def implied_swap_volatility(model: CompiledSwapRateModel, price: Any, option: Call | Put, market: Market) -> Any:
     from scipy.optimize import brentq
 
-    black = np.asarray(implied_volatility(price, option, market))
-    if not np.all(black > 0):
+    # The model's own prices are no better than their tolerance.
+    least = 10 * _TOLERANCE * market.forward(option.maturity) * option.discount(market)
+    value = checked(getattr(price, "value", price), "price", "finite")
+    black, is_noise = volatilities(value, np.maximum(getattr(price, "error", 0.0), least), option, market)
+    if not np.all((black > 0) | is_noise):
         raise InputError("no swap rate gives a price at or beyond the option's bounds of no arbitrage")
     grid, found = Separated(model, FINE), []
-    terms = np.broadcast_arrays(
-        getattr(price, "value", price) / option.discount(market), option.strike, option.maturity, black
-    )
+    terms = np.broadcast_arrays(value / option.discount(market), option.strike, option.maturity, black)
     for target, strike, maturity, guess in zip(*map(np.ravel, terms), strict=True):
+        if np.isnan(guess):
+            found.append(np.nan)
+            continue
 
         def gap(log: float, contract: Product = type(option)(strike, maturity), target: float = target) -> float:  # noqa: B008
             grid.set_rates(contract.flat("maturity"), np.exp([2 * log]) * contract.payment)
-            return float(claims.expectation(grid, contract, market, 1e-11)[0][0] - target)
+            return float(claims.expectation(grid, contract, market, _TOLERANCE)[0][0] - target)
 
         side, near = -np.sign(gap(np.log(guess))) or 1.0, np.log(guess)
         far = next((near + side * width for width in (0.2, 0.5, 1, 2, 4) if side * gap(near + side * width) >= 0), None)

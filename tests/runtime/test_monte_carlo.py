@@ -120,7 +120,7 @@ def test_a_condition_is_tested_at_new_values():
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: vs.Call(1, 0), "maturity must be positive"),
+        (lambda: vs.Call(1, -1), "maturity must be zero or positive"),
         (lambda: vs.Call(np.nan, 1), "strike must be finite"),
         (lambda: vs.Call([1, 2], [1, 2, 3]), "do not broadcast"),
         (lambda: vs.MonteCarlo(paths=1.5), "paths must be a whole number"),

@@ -83,7 +83,7 @@ def test_generate():
         ("show heston --set v=nan", "finite"),
         ("price heston cal --maturity 1", "did you mean 'call'"),
         ("price heston call --maturity 1", "needs --strike"),
-        ("price heston call --maturity 0 --strike 1", "maturity must be positive"),
+        ("price heston call --maturity=-1 --strike 1", "maturity must be zero or positive"),
         ("fit heston spx.csv -o spx.csv", "is an input of this command"),
         ("fit heston spx.csv -o nowhere/out.toml", "cannot write"),
     ],

@@ -73,7 +73,9 @@ def status_lines() -> Iterator[None]:
 
 
 def print_json(record: Any) -> None:
-    print(json.dumps(record, indent=2, allow_nan=False))
+    """A number that does not exist, which Python holds as NaN, is null."""
+    plain = json.loads(json.dumps(record), parse_constant=lambda _name: None)
+    print(json.dumps(plain, indent=2))
 
 
 def table(headings: Sequence[str] | None, rows: Iterable[Sequence[Any]], right: Sequence[int] = ()) -> Table:

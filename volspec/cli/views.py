@@ -89,6 +89,14 @@ def _listed(value: Any) -> str:
     return ", ".join(map(str, items)) if isinstance(items, list) else str(items)
 
 
+def _price(value: float, error: float) -> str:
+    """As far as the second digit of its error. A tiny price that has digits gets an exponent."""
+    places = 1 - math.floor(math.log10(error)) if error > 0 else 10
+    if error < abs(value) < 1e-6 and places > 12:
+        return f"{value:.{min(9, places + math.floor(math.log10(abs(value))))}e}"
+    return f"{value:.{min(12, max(2, places))}f}"
+
+
 def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: Result, fit: Fit | None) -> None:
     details = "; ".join(
         f"{key.replace('_', ' ')} {_listed(value)}" for key, value in result.details.items() if value not in ([], {})
@@ -101,8 +109,7 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
     slopes = [] if greeks is None else [("delta", greeks.delta), ("gamma", greeks.gamma)] * product.needs_stock
     slopes += [] if greeks is None else [(f"d/d{key}", slope) for key, slope in greeks.sensitivities.items()]
     for *row, value, error in zip(*map(np.ravel, (*terms.values(), result.value, result.error)), strict=True):
-        places = min(12, max(2, 1 - math.floor(math.log10(error)))) if error > 0 else 10  # two digits of the error
-        rows.append([*(f"{term:g}" for term in row), f"{value:.{places}f}", f"{error:.1e}"])
+        rows.append([*(f"{term:g}" for term in row), _price(value, error), f"{error:.1e}"])
         rows[-1] += [f"{np.ravel(slope)[len(rows) - 1]:.5g}" for _, slope in slopes]
     say("", table([*terms, "price", "error", *(key for key, _ in slopes)], rows, right=range(len(rows[0]))))
 

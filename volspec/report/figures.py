@@ -112,8 +112,12 @@ def smiles(subject: Subject, axes: Any) -> None:
             market.forward(years) * np.exp(np.tile(np.linspace(-0.3, 0.25, 15), 3) * np.sqrt(years)),
             np.nan * years,
         )
-    calls = vs.Call(strikes, years)
-    draw_quotes(axes, "Black", years, strikes, quoted, vs.implied_volatility(subject.price(calls), calls, market))
+    vols, is_put = np.empty(len(strikes)), strikes < market.forward(years)
+    for kind, rows in ((vs.Put, is_put), (vs.Call, ~is_put)):  # out of the money, where a price has most digits
+        if rows.any():
+            options = kind(strikes[rows], years[rows])
+            vols[rows] = vs.implied_volatility(subject.price(options), options, market)
+    draw_quotes(axes, "Black", years, strikes, quoted, vols)
 
 
 def realized(subject: Subject, axes: Any) -> None:
