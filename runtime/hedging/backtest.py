@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, within_memory
 from ..compiled import CompiledModel
 from ..market import Market
 from ..montecarlo.engine import MonteCarlo
@@ -55,6 +55,7 @@ class Backtest:
         return {"premium": self.premium, "paths": len(self.profits), "quantiles": quantiles} | sizes
 
 
+@within_memory("take fewer paths or rebalances")
 def backtest(
     model: CompiledModel,
     truth: CompiledModel | None,

@@ -1,55 +1,28 @@
 """Sensitivities to the spot, the states and the parameters, from any engine."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ...errors import InputError, unknown
+from .. import expiry
 from ..compiled import CompiledModel
 from ..engine import Engine, Greeks, Result
 from ..leastsquares import Space
 from ..market import Market
-from ..montecarlo.derivatives import Difference, Pathwise, Setting
 from ..montecarlo.engine import MonteCarlo
-from ..pricing import choose_engine
+from ..pricing import AtExpiry, choose_engine
 from ..products.base import Product
-from ..protocol import Array, Kernel
+from ..products.early import American
+from ..protocol import Array
+from .bumps import Bump
+from .differences import Differences
+from .simulated import Simulated, Tangents
 
-_SPOT = "S"
-Tangents = Callable[[str], Kernel | None]  # from a scheme to its differentiated kernel, if there is one
-_CENTRAL, _ONE_SIDED = {1: 0.5, -1: -0.5}, {0: -1.5, 1: 2.0, 2: -0.5}
-_SECOND = {1: 1.0, 0: -2.0, -1: 1.0}
-
-
-@attrs.frozen(eq=False)
-class _Mover:
-    """Moves the spot or one value, within what the spec allows."""
-
-    model: CompiledModel
-    market: Market
-    name: str
-    scale: float
-
-    def moved(self, step: float) -> Setting:
-        if self.name == _SPOT:
-            self.model.z(spot := self.market.spot + step)
-            return self.model, attrs.evolve(self.market, spot=spot)
-        values = self.model.with_values({self.name: self.model.values[self.name] + step}).values
-        return attrs.evolve(self.model, values=values), self.market
-
-    def stencil(self, share: float, order: int = 1, reach: int = 1) -> tuple[float, dict[int, float]]:
-        """The step and the weights of its multiples. There is room for `reach` times that step."""
-        for shrink in (1, 0.1, 0.01):
-            for sign, weights in ((1, _SECOND),) if order == 2 else ((1, _CENTRAL), (1, _ONE_SIDED), (-1, _ONE_SIDED)):
-                step = sign * share * shrink * self.scale
-                try:
-                    for multiple in weights:
-                        self.moved(multiple * reach * step)
-                except InputError:
-                    continue
-                return step, weights
-        raise InputError(f"{self.name} cannot move without breaking the spec's constraints; leave it out of the names")
+_USUAL_VOLATILITY = 0.1  # for a stock that has none today
+_WIDEST_RATIO = 30  # of a first step to a contract's own, where an array of maturities shares its steps
 
 
 def greeks(
@@ -60,55 +33,111 @@ def greeks(
     names: Sequence[str] | None,
     tangents: Tangents,
 ) -> Result:
-    engine, equations = choose_engine(model, product, engine), model.equations
-    wanted = [name for name in model.values if np.ptp(equations.limits[name])] if names is None else list(names)
-    for name in set(wanted) - model.values.keys():
-        raise InputError("names: " + unknown("name", name, model.values))
-    (result,) = engine.price(model, [product], market, lambda share: None)
-    known, zero = result.greeks, np.zeros((2, *product.shape))
-    sizes: Iterable[float] = (
-        Space(model.values, wanted, equations.limits, ()).scales(np.array([model.values[n] for n in wanted]))
-        if wanted
-        else []
+    bumps = _bumps(model, market, names)
+
+    def with_greeks(part: Product, chosen: Engine) -> Result:
+        (result,) = chosen.price(model, [part], market, lambda share: None)
+        if isinstance(chosen, MonteCarlo):
+            return _simulated(model, part, market, chosen, bumps, result, tangents)
+        return _computed(model, part, market, chosen, bumps, result)
+
+    (result,) = expiry.price(
+        [product],
+        running=lambda parts: [with_greeks(part, choose_engine(model, part, engine)) for part in parts],
+        expired=lambda part: with_greeks(part, choose_engine(model, part, AtExpiry(with_greeks=True))),
     )
-    movers = {name: _Mover(model, market, name, float(size)) for name, size in zip(wanted, sizes, strict=True)}
-    methods = {}
+    return result
 
-    def derivative(mover: _Mover, order: int = 1) -> Array:
-        if not isinstance(engine, MonteCarlo):
-            return _by_differences(engine, product, mover, order, result)
-        found, methods[mover.name if mover.name != _SPOT else ("delta", "gamma")[order - 1]] = _simulated(
-            engine, product, mover, order, tangents
-        )
-        return found
 
+def _bumps(model: CompiledModel, market: Market, names: Sequence[str] | None) -> dict[str, Bump]:
+    limits = model.equations.limits
+    wanted = [name for name in model.values if np.ptp(limits[name])] if names is None else list(names)
+    if strangers := [name for name in wanted if name not in model.values]:
+        raise InputError("names: " + unknown("name", strangers[0], model.values))
+    if not wanted:
+        return {}
+    space = Space(model.values, wanted, limits, ())
+    scales = space.scales(space.start).tolist()
+    return {name: Bump(model, market, name, scale) for name, scale in zip(wanted, scales, strict=True)}
+
+
+def _computed(
+    model: CompiledModel, product: Product, market: Market, engine: Engine, bumps: Mapping[str, Bump], result: Result
+) -> Result:
+    """What came with the price, and the rest by differences. Each array holds values and then errors."""
+    known, slopes = result.greeks, {}
     if known is not None and known.errors is not None:
-        delta, gamma = np.array([known.delta, known.errors.delta]), np.array([known.gamma, known.errors.gamma])
-        found = {
-            name: np.array([slope, known.errors.sensitivities[name]]) for name, slope in known.sensitivities.items()
-        }
+        in_spot = np.array([[known.delta, known.errors.delta], [known.gamma, known.errors.gamma]])
+        slopes = {n: np.array([slope, known.errors.sensitivities[n]]) for n, slope in known.sensitivities.items()}
+    elif _sees_spot(model, product):
+        differences = Differences.around(result, engine, product, _spot_bump(model, market, product))
+        in_spot = np.array([differences.derivative(1), differences.derivative(2)])
     else:
-        spot = _Mover(model, market, _SPOT, _typical_move(model, market, product))
-        sees_spot = equations.has_stock and (
-            product.needs_stock
-            or len(equations.states) in getattr(equations.operators["variance"], "axes", [len(equations.states)])
-        )
-        delta, gamma, found = derivative(spot) if sees_spot else zero, derivative(spot, 2) if sees_spot else zero, {}
-    found = {name: found[name] if name in found else derivative(mover) for name, mover in movers.items()}
-    values, errors = (Greeks(delta[k], gamma[k], {name: pair[k] for name, pair in found.items()}) for k in (0, 1))
-    details = dict(result.details) | ({"greeks": methods} if methods else {})
-    return attrs.evolve(result, details=details, greeks=attrs.evolve(values, errors=errors))
+        in_spot = np.zeros((2, 2, *product.shape))
+    if isinstance(product, American) and not isinstance(engine, AtExpiry):
+        for place, option in zip(np.ndindex(product.shape), product.contracts(), strict=True):
+            own = Result(np.asarray(result.value)[place], np.asarray(result.error)[place], result.engine)
+            found = Differences.around(own, engine, option, _spot_bump(model, market, option)).of_american()
+            if found is not None:
+                in_spot[:, :, *place] = found
+    for name, bump in bumps.items():
+        if name not in slopes:
+            slopes[name] = Differences.around(result, engine, product, bump).derivative(1)
+    return _with(result, in_spot, {name: slopes[name] for name in bumps}, {})
 
 
-def _typical_move(model: CompiledModel, market: Market, product: Product) -> float:
-    """Of the stock, until the first maturity."""
-    if not model.equations.has_stock:
-        return 1.0
-    rate = float(covariance(model, 0.0, model.z(market.spot))[-1, -1])
-    size = abs(market.spot) or 1.0
-    return float(
-        np.clip(np.sqrt(rate * np.min(product.payment)), 2e-3 * size * np.sqrt(np.min(product.payment)), size / 3)
+def _simulated(
+    model: CompiledModel,
+    product: Product,
+    market: Market,
+    engine: MonteCarlo,
+    bumps: Mapping[str, Bump],
+    result: Result,
+    tangents: Tangents,
+) -> Result:
+    if engine.executor is not None:
+        raise InputError("an executor applies to prices; Greeks are simulated on this machine")
+    engine = attrs.evolve(engine, tolerance=None, paths=result.details["paths"])
+    simulated, in_spot = Simulated(engine, product.contracts(), np.ravel(result.value), tangents), {}
+    if _sees_spot(model, product):
+        delta, gamma = simulated.in_spot(lambda contract: _spot_bump(model, market, contract))
+        in_spot = {"delta": delta, "gamma": gamma}
+    slopes = {name: simulated.in_value(bump) for name, bump in bumps.items()}
+    details: dict[str, Any] = {"greeks": {name: found.method for name, found in (in_spot | slopes).items()}}
+    if engine.measures_bias:
+        details["greeks_bias"] = {name: np.asarray(found.bias).tolist() for name, found in (in_spot | slopes).items()}
+    shape = (2, *product.shape)
+    return _with(
+        result,
+        np.array([np.reshape([d.values, d.errors], shape) for d in in_spot.values()] or [np.zeros(shape)] * 2),
+        {name: np.reshape([found.values, found.errors], shape) for name, found in slopes.items()},
+        details,
     )
+
+
+def _with(result: Result, in_spot: Array, slopes: Mapping[str, Array], details: Mapping[str, Any]) -> Result:
+    delta, gamma = in_spot
+    values, errors = (Greeks(delta[k], gamma[k], {name: pair[k] for name, pair in slopes.items()}) for k in (0, 1))
+    return attrs.evolve(result, details={**result.details, **details}, greeks=attrs.evolve(values, errors=errors))
+
+
+def _sees_spot(model: CompiledModel, product: Product) -> bool:
+    equations = model.equations
+    stock = len(equations.states)
+    return equations.has_stock and (
+        product.needs_stock or stock in getattr(equations.operators["variance"], "axes", [stock])
+    )
+
+
+def _spot_bump(model: CompiledModel, market: Market, product: Product) -> Bump:
+    """Its scale is the stock's typical move until the maturity."""
+    years, size = np.ravel(product.payment), abs(market.spot) or 1.0
+    horizon = min(years.max(), _WIDEST_RATIO**2 * years.min())
+    rate = float(covariance(model, 0.0, model.z(market.spot))[-1, -1])
+    if model.has_curve and model.equations.has_variance:  # today's variance may be far below what is to come
+        rate = max(rate, float(model.swap_variance(horizon, market.spot)) * size**2)
+    move = np.sqrt((rate or (_USUAL_VOLATILITY * size) ** 2) * horizon)
+    return Bump(model, market, None, float(min(move, size / 3) if model.floor > -np.inf else move))
 
 
 def covariance(model: CompiledModel, time: float, z: Sequence[float] | Sequence[Array]) -> Array:
@@ -117,44 +146,3 @@ def covariance(model: CompiledModel, time: float, z: Sequence[float] | Sequence[
         function(time, z, model.p) for function in (model.equations.diffusion, model.equations.correlation)
     )
     return np.asarray(np.einsum("ia...,ab...,jb...->ij...", loadings, correlation, loadings))
-
-
-def _by_differences(engine: Engine, product: Product, mover: _Mover, order: int, result: Result) -> Array:
-    """At two step sizes, extrapolated. The error is the size of that correction, and what the prices' own can do."""
-    is_exact = np.all(result.error <= 1e-9 * (abs(result.value) + abs(mover.market.spot))) and result.engine != "PDE"
-    step, weights = mover.stencil(10 ** (order - 4) if is_exact else 0.02, order, 2)
-    prices = {0: result}
-    for multiple in {k * n for k in (1, 2) for n in weights} - {0}:
-        model, market = mover.moved(multiple * step)
-        (prices[multiple],) = engine.price(model, [product], market, lambda share: None)
-    near, far = (sum(w * prices[k * n].value for n, w in weights.items()) / (k * step) ** order for k in (1, 2))
-    noise = sum(abs(w) * prices[n].error for n, w in weights.items()) / abs(step) ** order
-    return np.array([(4 * near - far) / 3, abs(near - far) / 3 + noise])
-
-
-def _simulated(
-    engine: MonteCarlo, product: Product, mover: _Mover, order: int, tangents: Tangents
-) -> tuple[Array, str]:
-    if engine.executor is not None:
-        raise InputError("an executor applies to prices; Greeks are simulated on this machine")
-    contracts = product.contracts()
-    job = engine.job(mover.model, contracts, mover.market)
-    is_smoothed = (
-        engine.conditioning
-        and job.simulation.kernel.stock == "conditional"
-        and type(product).smoothed is not Product.smoothed
-    )
-    is_continuous = order == 1 and (product.is_continuous or is_smoothed) and job.simulation.kernel.stock != "plain"
-    tangent = tangents(engine.scheme) if is_continuous else None
-    plain = job.simulation, contracts, engine.conditioning, False, False
-    if tangent is not None:
-        step, weights = mover.stencil(1e-6)
-        ends = (1, -1) if -1 in weights else (1, 0)
-        weight = 1 / (step * (ends[0] - ends[1]))
-        job = Pathwise(*plain, [mover.moved(n * step) for n in ends], [weight, -weight], tangent)
-        job.linearised.compile()
-    else:
-        step, weights = mover.stencil(0.02 * (1 if is_continuous else 5 if mover.name == _SPOT else 2), order)
-        job = Difference(*plain, [mover.moved(n * step) for n in weights], [w / step**order for w in weights.values()])
-    values, errors, _ = attrs.evolve(engine, tolerance=None).estimate(job, lambda share: None)
-    return np.reshape([values, errors], (2, *product.shape)), "common random numbers" if tangent is None else "pathwise"

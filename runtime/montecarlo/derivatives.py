@@ -1,19 +1,17 @@
 """Derivatives of simulated prices, path by path."""
 
 import functools
-import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
 import numpy as np
 
 from ..compiled import CompiledModel
 from ..market import Market
-from ..products.base import Product
 from ..protocol import Array, Kernel
 from .batch import Batch
-from .job import Job
-from .moments import CONTROLS, Moments
+from .job import Columns, Job
+from .moments import CONTROLS, Centred
 from .simulation import Simulation
 
 Setting = tuple[CompiledModel, Market]
@@ -21,24 +19,34 @@ Setting = tuple[CompiledModel, Market]
 
 @attrs.frozen(eq=False, slots=False)
 class Difference(Job):
-    """A weighted sum of the discounted payoffs in several settings, on the same random numbers."""
+    """Weighted sums of the discounted payoffs in several settings, on the same random numbers.
+
+    `contracts` has each contract once for each row of `weights`. The last `squared_rows` give not the sum, but the
+    square of its deviation from the mean.
+    """
 
     settings: Sequence[Setting]
-    weights: Sequence[float]
+    weights: Array
+    squared_rows: int
 
-    def __call__(self, ranges: Sequence[tuple[int, int]]) -> list[Moments]:
-        return [functools.reduce(operator.add, map(self._combine, self._batches(*paths))) for paths in ranges]
+    def samples(self, first: int, count: int) -> Iterator[Iterable[Columns]]:
+        return map(self._sums, self._batches(first, count))
 
     def _batches(self, first: int, count: int) -> Iterator[Sequence[Batch]]:
-        return zip(*(self.simulation.of(*setting).batches(first, count) for setting in self.settings), strict=True)
+        return zip(*(simulation.batches(first, count) for simulation in self._simulations), strict=True)
 
-    def _combine(self, batches: Sequence[Batch]) -> Moments:
-        def total(contract: Product) -> Array:
-            return np.asarray(
-                sum(w * self._payoff(contract, batch)[0] for w, batch in zip(self.weights, batches, strict=True))
-            )
+    @functools.cached_property
+    def _simulations(self) -> list[Simulation]:
+        return [self.simulation.of(*setting) for setting in self.settings]
 
-        return self._of_each(lambda contract: [self._sample(total(contract)), *[None] * CONTROLS])
+    def _sums(self, batches: Sequence[Batch]) -> Iterator[Columns]:
+        for contract in self.contracts[:: len(self.weights)]:
+            payoffs = np.array([self._payoff(contract, batch)[0] for batch in batches])
+            for row, total in enumerate(np.einsum("rs,sp->rp", self.weights, payoffs)):
+                sample = self._sample(total)
+                if row >= len(self.weights) - self.squared_rows:
+                    sample = Centred.of(sample.deviations**2)
+                yield [sample, *[None] * CONTROLS]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -46,6 +54,9 @@ class Pathwise(Difference):
     """Two close settings, whose paths come from one run of a kernel that carries their difference as a derivative."""
 
     tangent: Kernel
+
+    def compile(self) -> None:
+        self.linearised.compile()
 
     def _batches(self, first: int, count: int) -> Iterator[Sequence[Batch]]:
         for batch in self.linearised.batches(first, count):

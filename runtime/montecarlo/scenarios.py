@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, within_memory
 from ..compiled import CompiledModel
 from ..market import Market
 from ..protocol import Array
@@ -34,6 +34,7 @@ class Scenarios:
     curve: Array | None
 
 
+@within_memory("take fewer paths, times or maturities")
 def simulate(model: CompiledModel, times: Any, maturities: Any, market: Market, engine: MonteCarlo) -> Scenarios:
     times, maturities = (
         np.atleast_1d(checked(v, name, "zero or positive"))
