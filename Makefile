@@ -2,10 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
+LOWEST ?= .venv-lowest
 BIN := $(VENV)/bin
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: demo test lint benchmarks fuzz soundness
+.PHONY: demo test test-lowest lint benchmarks fuzz soundness
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -15,6 +16,9 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.developer
 	$(BIN)/python -m pytest -n auto
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest -n auto
 
 fuzz: $(VENV)/.developer
 	$(BIN)/python tests/support/fuzz_specs.py $(if $(COUNT),--count $(COUNT))
@@ -43,6 +47,13 @@ $(VENV)/.developer: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.installed
+
+# Each dependency at the floor that pyproject.toml gives it.
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+"' $< | tr -d '"' | sed 's/>=/==/' > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/floors.txt --editable '.[dev]'
+	touch $@
 
 $(PEERS)/.installed: benchmarks/peers/requirements.txt
 	$(PYTHON) -m venv $(PEERS)
