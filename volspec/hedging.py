@@ -6,6 +6,7 @@ import functools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .api import expect, vetted
@@ -19,6 +20,7 @@ from .runtime.hedging import backtest as backtests, greeks as sensitivities, par
 from .runtime.leastsquares import Space
 from .runtime.market import Market
 from .runtime.montecarlo.engine import MonteCarlo
+from .runtime.pricing import most_exact
 from .runtime.products.base import Product
 from .runtime.protocol import Kernel
 
@@ -112,7 +114,10 @@ def bucket_vega(
         raise InputError("bucketed vega needs a model whose xi is a fitted curve; see variance_curve")
     curve = VarianceCurve(**fitted["xi"].to_dict())
     if hasattr(model, "states"):
-        vetted(model, check)
+        compiled = vetted(model, check)
+        engine = engine or most_exact(compiled, expect("product", product, Product))
+    if isinstance(engine, MonteCarlo):
+        engine = attrs.evolve(engine, step_bias=False)  # every shifted curve on the same steps
 
     def value(moved: VarianceCurve) -> Any:
         return price(with_curve(model, moved, _market(market).spot), product, market, engine, check=False).value

@@ -6,7 +6,7 @@ before, those still to come add up to d2/(r - 1). Weak order 1 gives r = 2; a sm
 show it, and a larger one never.
 
 Richardson's extrapolation, the finest value plus d2, removes the first order (Talay and Tubaro 1990). What it leaves
-is (2 d2 - d1)/(r - 1).
+is (2 d2 - d1)/(r - 1), with r taken as 3 if the changes show no order below the first.
 
 Paths run on the whole ladder only until it is clear that the plain value will do, or the extrapolated one, or neither.
 They count towards the result, and the rest run on just the grids that it needs. If neither does, the ladder moves up.
@@ -25,6 +25,7 @@ from .sampling import REPLICATIONS, Sampler, Tally
 
 _DOUBLINGS = 4  # of the usual steps, at most
 _SLOWEST_RATIO = 1.05  # r, for weak order 0.07
+_EXTRAPOLATED_RATIO = 3  # between that of order 2 and that of order 3/2, which a boundary can bring
 _PART = 4096  # paths
 _FIRST_LOOK = 2 * _PART
 _LEAST_SHARE = 1 / 32  # of the paths run on the whole ladder, so that rare events have their say
@@ -66,14 +67,14 @@ class Estimate:
     def complaint(self) -> str:
         """For an estimate that is not settled."""
         assert self.bias is not None
-        worst = np.argmax(abs(self.bias) / (self.standard_errors + _negligible(self.values)))
+        worst = np.argmax(abs(self.bias) / (self.standard_errors + negligible(self.values)))
         return (
-            f"at {self.steps:,} steps the bias of the steps, about {self.bias[worst]:.2g}, is still above the standard "
-            f"error, {self.standard_errors[worst]:.2g}. The stated error allows for it; set steps_per_year to go finer"
+            f"the bias of {self.steps:,} time steps, about {self.bias.flat[worst]:.2g}, is still above the standard "
+            f"error, {self.standard_errors.flat[worst]:.2g}. The stated error allows for it; set steps_per_year to go finer"
         )
 
 
-def _negligible(values: Array) -> Array:
+def negligible(values: Array) -> Array:
     return _NEGLIGIBLE_SHARE * abs(values) + _NEGLIGIBLE
 
 
@@ -133,9 +134,10 @@ class _Ladder:
         has_first, has_second = self.rung < 1, self.rung < 2
         bias = -(beyond + np.where(has_second, d2, 0) + np.where(has_first, d1, 0))
         bias_noise = np.hypot((to_come + has_second) * noise2, np.where(has_first, noise1, 0))
+        left = np.where(ratio < 2, to_come, 1 / (_EXTRAPOLATED_RATIO - 1))
         return (
             self._candidate(_ALONE[self.rung], plain, bias, bias_noise),
-            self._candidate(_EXTRAPOLATED, extrapolated, -to_come * curvature, to_come * noise),
+            self._candidate(_EXTRAPOLATED, extrapolated, -left * curvature, left * noise),
         )
 
     def choose(self) -> tuple[_Candidate, bool]:
@@ -172,8 +174,8 @@ class _Ladder:
     def _candidate(self, weights: Weights, tally: Tally, bias: Array, noise: Array) -> _Candidate:
         values, errors = self.job.discounts * np.array(tally.estimate())
         needed = self.sampler.needed(tally.paths, errors)
-        negligible = np.minimum(_negligible(values), self.sampler.tolerance or np.inf)
-        allowed = np.maximum(errors * np.sqrt(min(tally.paths / needed, 1)), negligible)
+        floor = np.minimum(negligible(values), self.sampler.tolerance or np.inf)
+        allowed = np.maximum(errors * np.sqrt(min(tally.paths / needed, 1)), floor)
         return _Candidate(weights, tally, bias, noise, allowed, needed)
 
 
@@ -181,8 +183,8 @@ def converge(job: Job, sampler: Sampler) -> Estimate:
     """On the job's steps or more, with a bias below the standard error unless the estimate says otherwise."""
     usual = job.simulation.grid
     grids = [usual.rescaled(4, 2**level) for level in range(3)]
+    rung = next(k for k, grid in enumerate(grids) if grid.steps >= usual.steps)
     for level in range(3, 3 + _DOUBLINGS + 1):
-        rung = next(k for k, grid in enumerate(grids) if grid.steps >= usual.steps)
         ladder, can_go_on = _Ladder(job, grids, rung, sampler), level < 3 + _DOUBLINGS
         try:
             chosen, is_settled = ladder.choose()
@@ -192,7 +194,7 @@ def converge(job: Job, sampler: Sampler) -> Estimate:
         else:
             if is_settled or not (can_go_on and _fits(job, usual, 2**level)):
                 break
-        grids = [*grids[1:], usual.rescaled(4, 2**level)]
+        grids, rung = [*grids[1:], usual.rescaled(4, 2**level)], 2
     return ladder.finish(chosen, is_settled)
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Self
 
 import attrs
@@ -81,9 +81,6 @@ class Job:
             return [self._sample(payoff), *controls, *[None] * (CONTROLS - len(controls))]
 
         return map(columns, self.contracts)
-
-    def _of_each(self, columns: Callable[[Product], list[Centred | None]]) -> Moments:
-        return self._moments(map(columns, self.contracts))
 
     def _moments(self, samples: Iterable[Columns]) -> Moments:
         with np.errstate(all="ignore"):

@@ -41,16 +41,18 @@ def price_all(
         _require_fit(model, product, engine, market)
     for product in running:
         if isinstance(engine, MonteCarlo):
-            table, details = simulated(model, product, market, engine)
+            table, bias, details = simulated(model, product, market, engine)
         else:
             assert isinstance(engine, PDE)
-            table, details = solved(model, product, market, engine.tolerance)
+            (table, details), bias = solved(model, product, market, engine.tolerance), None
         _warn_of_bubbles(model, product)
         table = table.swapaxes(1, 2).reshape(2, -1, *product.shape) * product.discount(market)
         values, errors = (Greeks(rows[1], rows[2], dict(zip("ws", rows[3:], strict=False))) for rows in table)
-        results.append(
-            Result(table[0, 0], table[1, 0], type(engine).__name__, details, attrs.evolve(values, errors=errors))
-        )
+        result = Result(table[0, 0], table[1, 0], type(engine).__name__, details, attrs.evolve(values, errors=errors))
+        if bias is not None:
+            bias = bias.reshape(2, *product.shape) * product.discount(market)
+            result = attrs.evolve(result, bias=bias[0], bias_error=bias[1])
+        results.append(result)
         progress(len(results) / len(running))
     return expiry.completed(products, results, lambda part: _expired(model, part, market))
 
@@ -120,9 +122,10 @@ def _require_fit(model: CompiledSwapRateModel, product: Product, engine: Engine,
         )
     if market.spot <= 0:
         raise InputError(f"the spot must be positive in {model.name}, not {market.spot:g}")
-    plain = {PDE: ("tolerance",), MonteCarlo: ("paths", "steps_per_year", "seed", "threads", "tolerance")}.get(
-        type(engine)
-    )
+    plain = {
+        PDE: ("tolerance",),
+        MonteCarlo: ("paths", "steps_per_year", "seed", "threads", "tolerance", "step_bias"),
+    }.get(type(engine))
     if plain is None or engine != type(engine)(**{name: getattr(engine, name) for name in plain}):
         raise InputError("a swap-rate model takes PDE(tolerance) or MonteCarlo(paths, steps_per_year, seed, tolerance)")
 

@@ -110,8 +110,12 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
     slopes += [] if greeks is None else [(f"d/d{key}", slope) for key, slope in greeks.sensitivities.items()]
     for *row, value, error in zip(*map(np.ravel, (*terms.values(), result.value, result.error)), strict=True):
         rows.append([*(f"{term:g}" for term in row), _price(value, error), f"{error:.1e}"])
+        if result.bias is not None:
+            bias, noise = (np.ravel(column)[len(rows) - 1] for column in (result.bias, result.bias_error))
+            rows[-1].append(f"{bias + 0.0:.1e} +- {noise:.0e}")
         rows[-1] += [f"{np.ravel(slope)[len(rows) - 1]:.5g}" for _, slope in slopes]
-    say("", table([*terms, "price", "error", *(key for key, _ in slopes)], rows, right=range(len(rows[0]))))
+    accuracy = ["error"] if result.bias is None else ["error", "step bias"]
+    say("", table([*terms, "price", *accuracy, *(key for key, _ in slopes)], rows, right=range(len(rows[0]))))
 
 
 def show_hedge(terms: Mapping[str, Any], hedge: Hedge, tried: Backtest | None) -> None:
