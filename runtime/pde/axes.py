@@ -11,6 +11,8 @@ from ..protocol import Array
 
 _WIDEST_LOG = 60.0
 _THINNEST = 1e-5  # of a layer, as a share of the width
+_WIDER, _WIDEST = 1.7, 50.0  # factors on the distance to an end
+_LONG_TAIL = 10.0  # in widths
 _POINTS = 6  # of the interpolation
 
 
@@ -86,6 +88,11 @@ class Axis:
         ends = np.clip(self.centres[0] + self.width * np.array([-0.5, 0.5]), self.chart.low, self.chart.high)
         return float(np.ptp(self.chart.back(ends)))
 
+    @property
+    def detail(self) -> float:
+        """The least distance over which a value is expected to change, in the variable's own units."""
+        return self.spread * min(width for _, width in self._foci()) / self.width
+
     def with_layer(self, centre: float, share: float) -> "Axis":
         """Dense also within this share of the width from the centre, if that is much less than the width."""
         if share >= 0.5:
@@ -138,8 +145,12 @@ class Axis:
         return np.asarray(sum(np.arcsinh((u - c) / width) for c, width in self._foci()))
 
     def _wider(self) -> tuple[float, float]:
-        centre = self.centres[0]
-        low, high = (centre + 1.7 * (end - centre) for end in (self.low, self.high))
+        """A tail that is long beside the width falls like a power, and only a large factor gets further along it."""
+        centre, ends = self.centres[0], []
+        for end, limit in ((self.low, self.chart.low), (self.high, self.chart.high)):
+            length = abs(end - centre) / self.width if math.isinf(limit) else 0.0
+            ends.append(centre + min(max(length / _LONG_TAIL, _WIDER), _WIDEST) * (end - centre))
+        low, high = ends
         return max(min(low, self.low), self.chart.low), min(max(high, self.high), self.chart.high)
 
 

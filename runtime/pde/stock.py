@@ -18,6 +18,7 @@ from .lattice import Derivative, Lattice
 from .payoffs import positive_part, project, rough_points
 from .pilot import survey
 from .refine import Problem, expectation_of
+from .richardson import UNEVEN
 
 
 @attrs.frozen(eq=False)
@@ -108,8 +109,9 @@ class OnStock:
                 grid = grid + positive_part(gain(early) - grid, lattice.x) if early else grid
             return lattice.read(grid[None])
 
-        axes, caution = (_seen_from(axis, soonest / maturity), other), 2.0 if isinstance(option, American) else 1.0
-        return Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(axis), caution=caution)
+        axes = _seen_from(axis, soonest / maturity), other
+        problem = Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(axis))
+        return attrs.evolve(problem, usual_tolerance=2e-5, caution=UNEVEN) if isinstance(option, American) else problem
 
     def _axes(self, maturity: float) -> tuple[Axis, Axis]:
         return survey(self.dynamics, maturity).axes

@@ -16,6 +16,7 @@ from .lattice import Derivative, Lattice
 from .payoffs import positive_part, project
 from .pilot import EXTREME, TYPICAL, Survey, survey
 from .refine import Problem, expectation_of
+from .richardson import UNEVEN
 
 
 @attrs.frozen(eq=False)
@@ -117,7 +118,7 @@ class OnVarianceAxes:
         derivatives = [(1, order) for _, order in self.derivatives]
         axes, solve = (accrued, pilot.axes[0]), expectation_of(paid, maturity)
         # No diffusion smooths a kink along the first axis, so the error falls unevenly.
-        return Problem(dynamics, axes, maturity, derivatives, solve, scale, 1e-4, 2.0, payoffs=paid, offset=offset)
+        return Problem(dynamics, axes, maturity, derivatives, solve, scale, 1e-4, UNEVEN, payoffs=paid, offset=offset)
 
     def _level(self, pilot: Survey) -> float:
         """A typical variance."""

@@ -10,7 +10,7 @@ from ...errors import VolspecWarning
 from ..fourier import claims
 from ..market import Market
 from ..pde.payoffs import positive_part
-from ..pde.refine import richardson
+from ..pde.richardson import SMOOTH, UNEVEN, Column, richardson
 from ..products.base import Product
 from ..products.curve import OnSwapRate
 from ..protocol import Array
@@ -45,15 +45,16 @@ def solved(
             gamma = (16 * (sides[0] + sides[1]) - sides[2] - sides[3] - 30 * value) / (12 * (step * market.spot) ** 2)
         return np.column_stack([value, delta, gamma, (up - down) / (2e-3 * rates[places])])
 
+    moves, in_rate = market.spot * np.sqrt(rates[places]), Column(1, rates[places] / 2)
+    columns = [Column(1, moves), Column(2, moves), in_rate]
     if isinstance(product, OnSwapRate):
         scale[:] = product.points * (rates / dates)[places] ** product.power
+        value, error, refinement = richardson(on_two_rates, [*columns, in_rate], tolerance * scale, finest, UNEVEN)
     else:
         separated(1)
-    value, error, refinement = richardson(
-        on_two_rates if isinstance(product, OnSwapRate) else separated,
-        tolerance * scale,
-        finest,
-    )
+        value, error, refinement = richardson(separated, columns, tolerance * scale, finest, SMOOTH)
+    if not product.needs_stock:
+        error[:, 1:3] = 0.0
     error[:, 0] += noise
     if np.any(error[:, 0] > 10 * tolerance * scale):
         message = f"the error on the finest grid, up to {error[:, 0].max():.1e}, misses the tolerance"
