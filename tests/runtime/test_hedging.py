@@ -1,4 +1,5 @@
 import numpy as np
+import oracles
 import pytest
 import written
 from commands import run
@@ -68,9 +69,11 @@ def test_a_swap_is_hedged_by_itself_and_a_forward_swap_by_two():
     model = vs.load("double_heston")
     found = vs.hedge(model, vs.VarianceSwap(2, start=0.5), swaps=[0.5, 2])
     assert found.variance_notionals == pytest.approx([-0.5 / 1.5, 2 / 1.5], abs=1e-7)
-    assert found.vega_notionals == pytest.approx(
-        2 * np.sqrt(vs.compile(model).swap_variance([0.5, 2])) * found.variance_notionals
-    )
+
+
+def test_a_volatility_swap_has_a_vega_notional_of_one_where_variance_is_nearly_certain():
+    found = vs.hedge(HESTON.with_values(nu=0.01, v=0.09), vs.VolatilitySwap(2), swaps=[2])
+    assert found.vega_notionals == pytest.approx([1], abs=1e-3)
 
 
 def test_the_hedged_position_does_not_move_with_the_states():
@@ -86,11 +89,16 @@ def test_the_hedged_position_does_not_move_with_the_states():
     assert found.variance_notionals @ swaps == pytest.approx(option, rel=1e-3)
 
 
-def test_the_minimum_variance_delta():
-    found = vs.hedge(HESTON, CALL, MARKET)
-    assert found.minimum_variance_delta == pytest.approx(
-        found.stock - 0.7 * 0.5 * found.price.greeks.sensitivities["v"] / 100
-    )
+def test_the_minimum_variance_delta_is_the_slope_of_a_days_profit_on_the_stock():
+    paths = vs.simulate(HESTON, [1 / 365], market=MARKET, engine=vs.MonteCarlo(2000))
+    spots, variances = paths.stock[:, 0], paths.states["v"][:, 0]
+    prices = [
+        oracles.heston_call(dict(HESTON.values) | {"v": v}, 105, 364, spot=spot, rate=0.03, dividend=0.01)
+        for spot, v in zip(spots, variances, strict=True)
+    ]
+    line, found = stats.linregress(spots, prices), vs.hedge(HESTON, CALL, MARKET)
+    assert found.minimum_variance_delta == pytest.approx(line.slope, abs=4 * line.stderr)
+    assert abs(found.stock - line.slope) > 20 * line.stderr
 
 
 def test_swaps_that_do_not_span_the_states_are_refused_with_some_that_do():
