@@ -6,7 +6,7 @@ LOWEST ?= .venv-lowest
 BIN := $(VENV)/bin
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: demo test test-lowest lint benchmarks fuzz soundness
+.PHONY: demo test test-lowest lint benchmarks fuzz soundness wings
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -25,6 +25,9 @@ fuzz: $(VENV)/.developer
 
 soundness: $(VENV)/.developer
 	$(BIN)/python tests/support/sweep_verdicts.py $(if $(COUNT),--count $(COUNT))
+
+wings: $(VENV)/.developer
+	$(BIN)/python tests/support/wings.py $(COUNT)
 
 # mypy and the import rules see the package as it ships: in a checkout they would miss the layers beside volspec/.
 lint: $(VENV)/.developer

@@ -30,7 +30,12 @@ def implied_volatility(price: Any, option: Call | Put, market: Market | None = N
     if not isinstance(option, Call | Put):
         raise InputError(f"option: expected a Call or a Put, not a {type(option).__name__}")
     value = checked(getattr(price, "value", price), "price", "finite")
-    return volatilities(value, getattr(price, "error", 0.0), option, market or Market(), kind)[0][()]
+    return volatilities(value, margin_of(price), option, market or Market(), kind)[0][()]
+
+
+def margin_of(price: Any) -> Any:
+    """How far a price may be from the truth: its error, or four standard errors of a simulation."""
+    return getattr(price, "error", 0.0) * (4 if getattr(price, "engine", None) == "MonteCarlo" else 1)
 
 
 def volatilities(price: Any, error: Any, option: Call | Put, market: Market, kind: str = "black") -> tuple[Array, Any]:
@@ -66,7 +71,7 @@ def volatilities(price: Any, error: Any, option: Call | Put, market: Market, kin
         warnings.warn(
             f"{np.sum(is_noise)} of {is_noise.size} prices are within their error of a bound of no arbitrage, and "
             f"their implied volatility is NaN. At strike {strike.flat[first]:g} and maturity {years.flat[first]:g} the "
-            f"time value is {extra.flat[first]:.1e} and its error {error.flat[first]:.1e}. Take the option that is out "
+            f"time value is {extra.flat[first]:.1e} and may be off by {error.flat[first]:.1e}. Take the option that is out "
             "of the money, or a more exact engine.",
             VolspecWarning,
             stacklevel=3,

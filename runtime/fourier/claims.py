@@ -103,7 +103,9 @@ def _on_variance(transform: Transform, product: OnVariance | OnSwapRate, market:
     scale = np.maximum(mean, 1e-12) ** product.power
     law = Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap)
     value, error = law.claim(product.power, product.side, level, cap, tolerance * scale)
-    if product.side and isinstance(transform, AffineTransform):
+    # From a later start, the Laplace transform of a 3/2 model has absolute accuracy only.
+    is_relative = isinstance(transform, AffineTransform) or not np.any(getattr(product, "start", 0.0))
+    if product.side and transform.has_tails and is_relative:
         value, error = law.with_tails(product.power, product.side, level, cap, value, error, tolerance)
     return notional * value, abs(notional) * error, abs(notional) * scale
 

@@ -131,7 +131,8 @@ def _by_saddle(a: complex, b: complex, y: float) -> complex:
 
 
 @kernel
-def log_kummer(a: Complex, b: Complex, y: Array) -> Complex:
+def log_kummer(a: Complex, b: Complex, y: Array, is_small: bool) -> Complex:
+    """The error is a share of one, or of the result itself if that `is_small`."""
     values = np.empty_like(a)
     for i in range(len(a)):
         if not b[i].real > 0:
@@ -147,6 +148,8 @@ def log_kummer(a: Complex, b: Complex, y: Array) -> Complex:
             values[i] = math.nan
             continue
         values[i], sizes = _by_series(a[i], b[i], y[i])
-        if sizes > math.log(_LARGEST_LOSS) and sizes > values[i].real + 3 and a[i].real > 0.5:
-            values[i] = _by_saddle(a[i], b[i], y[i])
+        is_lost = sizes > math.log(_LARGEST_LOSS)
+        if (is_lost or is_small) and sizes > values[i].real + 3 and a[i].real > 0.5:
+            better = _by_saddle(a[i], b[i], y[i])
+            values[i] = better if is_lost or not math.isnan(better.real) else values[i]
     return values

@@ -34,7 +34,7 @@ def log_mean(a: Complex, b: Complex, scales: Array, freedom: float, centre: floa
 
 def _table(a: Complex, b: Complex, scales: Array, x: Array) -> Complex:
     y = scales[:, None] * x
-    return log_kummer(np.repeat(a, len(x)), np.repeat(b, len(x)), y.ravel()).reshape(y.shape)
+    return log_kummer(np.repeat(a, len(x)), np.repeat(b, len(x)), y.ravel(), False).reshape(y.shape)
 
 
 def _between(a: Complex, b: Complex, scales: Array, law: Any, low: float, high: float) -> Complex:

@@ -5,8 +5,8 @@ A payoff of Z that is cut off at k, and whose Laplace transform is W(u) exp(-u k
     (1/pi) Re of the integral over y > 0 of E[exp(u Z)] W(u) exp(-u k),    u = a + i y,
 
 for any a beyond the poles of W at which that moment is finite. The integrand is largest at y = 0. Where that height is
-least, it is about the size of the price, and little cancels. Its logarithm is convex in a and infinite outside the strip
-of finite moments, so a search on the transform itself finds both the strip and the line.
+least, it is about the size of the price, and little cancels. Its logarithm is convex in a, and infinite outside the
+strip of finite moments, so a search on the transform itself finds both the strip and the line.
 """
 
 import math
@@ -15,6 +15,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from ..jit import kernel
 from ..protocol import Array, Complex
 from .inversion import Indices, Sample, invert
 
@@ -22,6 +23,7 @@ SMALLEST = 1e-290  # a price below it is given as zero, with this error
 _OFFSETS = np.arange(-4, 5)  # of the lines that one round of the search tries, in steps
 _MOST_ROUNDS = 16
 _FLAT = 4.0  # the search ends once two steps back raise the log height by less
+_MOST_LOSS = 4.0  # by which a shared line may raise the log height
 _LEAST_ERROR = 1e-11  # relative: what the rounding of the terms themselves does to a small price
 
 # From the index of a law for each row, and the row's u.
@@ -63,13 +65,13 @@ class Tails:
     is_cheap: bool
 
     def prices(self, laws: Indices, k: Array, negligible: Array, tolerance: float) -> tuple[Array, Array]:
-        """Values and errors. One that is shown to be below `negligible` is zero. With no line, the error is infinite."""
+        """Values and errors. One shown to be below `negligible` is zero. With no line, the error is infinite."""
         return self.along(self.best_lines(laws, k, negligible), laws, k, negligible, tolerance)
 
     def best_lines(self, laws: Indices, k: Array, negligible: Array) -> Lines:
         """Searches the powers of two for the distance from the pole, and then fractions of those powers.
 
-        The contracts of one law try the same lines, so neighbouring strikes share both the search and its result.
+        The contracts of one law try the same lines, so neighbouring strikes share the search.
         """
         count = len(laws)
         power, level = np.rint(2 - np.log2(self.spread[laws])), np.zeros(count, np.int64)
@@ -85,7 +87,8 @@ class Tails:
                 logs = self.log(own, tried + 0j).real + np.log(abs(self.weight(own, tried + 0j)))
             logs[np.logical_or.accumulate(~np.isfinite(logs), axis=1)] = np.inf
             tried, each = tried[shared], np.arange(len(rows))
-            heights = logs[shared] - tried * k[rows, None]
+            tilts = tried * k[rows, None]
+            heights = logs[shared] - tilts + 4 * self.accuracy * abs(tilts)  # rounding must not pass for a descent
             best = np.argmin(heights, axis=1)
             back = np.where(best >= 2, best - 2, best + 2)
             place, height = tried[each, best], heights[each, best]
@@ -104,14 +107,19 @@ class Tails:
         is_zero = _log_bound(lines.place, lines.height) < np.log(negligible)
         value, error = np.zeros(len(k)), np.where(is_zero, negligible, np.inf)
         if len(rows := np.flatnonzero(np.isfinite(lines.height) & ~is_zero)):
-            chosen = Lines(lines.place[rows], lines.width[rows], lines.height[rows])
-            value[rows], error[rows] = self._integrals(chosen, laws[rows], k[rows], tolerance)
+            rows = rows[np.lexsort((k[rows], laws[rows]))]
+            leaders = rows[_leaders(laws[rows], k[rows], lines.place[rows], lines.height[rows])]
+            value[rows], error[rows] = self._integrals(lines, laws, k, rows, leaders, tolerance)
         return value, np.maximum(error, SMALLEST)
 
-    def _integrals(self, lines: Lines, laws: Indices, k: Array, tolerance: float) -> tuple[Array, Array]:
-        _, first, shared = np.unique(laws + 1j * lines.place, return_index=True, return_inverse=True)
+    def _integrals(
+        self, lines: Lines, laws: Indices, k: Array, contracts: Indices, leaders: Indices, tolerance: float
+    ) -> tuple[Array, Array]:
+        """Each of the contracts along the line of its leader."""
+        first, shared = np.unique(leaders, return_inverse=True)
         own, place, width = laws[first], lines.place[first], lines.width[first]
         peak = lines.height[first] + place * k[first]  # the log of the transform times the weight, at y = 0
+        k = k[contracts]
         spans, has_failed = np.tile([np.inf, -np.inf], (len(first), 1)), np.zeros(len(first), bool)
         np.minimum.at(spans[:, 0], shared, k)
         np.maximum.at(spans[:, 1], shared, k)
@@ -127,12 +135,28 @@ class Tails:
             noise = self.accuracy * size * (1 + np.fmin(abs(log) + abs(u) * farthest[rows, None], 1e9))
             return Sample(values, size, noise, log.imag)
 
-        inverse = invert(integrand, width, tolerance / 100 * width, self.is_cheap, spans)
+        inverse = invert(integrand, width, tolerance / 10 * width, self.is_cheap, spans)
         with np.errstate(all="ignore"):
-            size = np.exp(peak[shared] - lines.place * k)
+            size = np.exp(peak[shared] - place[shared] * k)
             value = size * inverse(shared, k)
-            rounding = (_LEAST_ERROR + 1e-15 * abs(lines.place)) * abs(value)
+            rounding = (_LEAST_ERROR + 1e-15 * abs(place[shared])) * abs(value)
             return value, np.where(has_failed[shared], np.inf, size * inverse.errors[shared] + rounding)
+
+
+@kernel
+def _leaders(laws: Indices, k: Array, place: Array, height: Array) -> Indices:
+    """For contracts in order of law and k: whose line each takes, so that there are few lines and little is lost."""
+    leaders, leader = np.empty_like(laws), 0
+    for i in range(len(k)):
+        loss = height[leader] + place[leader] * (k[leader] - k[i]) - height[i]
+        if i == 0 or laws[leader] != laws[i] or loss > _MOST_LOSS:
+            leader = i
+            for j in range(i + 1, len(k)):
+                if laws[j] != laws[i] or height[j] + place[j] * (k[j] - k[i]) > height[i] + _MOST_LOSS:
+                    break
+                leader = j
+        leaders[i] = leader
+    return leaders
 
 
 def _log_bound(place: Array, height: Array) -> Array:

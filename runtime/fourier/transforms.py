@@ -175,7 +175,8 @@ class ThreeHalvesTransform(_OfModel):
         with np.errstate(all="ignore"):
             a = np.where(centre.real > 0, load / (root + centre), root - centre)
         a, b = a.ravel(), (1 + root + centre).ravel()
-        values = kummer.log_kummer(a, b, 2 / (self._rate * self._variance * whole))
+        is_small = bool(np.any(np.real(s).ravel() * self._variance * whole < -2))  # far out on the Laplace transform
+        values = kummer.log_kummer(a, b, 2 / (self._rate * self._variance * whole), is_small)
         is_bounded = bool(np.all((u.real >= 0) & (u.real <= 1) & (np.real(s) <= 0)))
         for clock in np.unique(before[before > 0]):
             rows = before == clock

@@ -15,7 +15,7 @@ from ...errors import InputError, NumericalError, VolspecWarning
 from .. import expiry
 from ..engine import Engine, Greeks, Progress, Result
 from ..fourier import claims
-from ..implied import volatilities
+from ..implied import margin_of, volatilities
 from ..market import Market
 from ..montecarlo.engine import MonteCarlo
 from ..pde.engine import PDE
@@ -90,7 +90,7 @@ def implied_swap_volatility(model: CompiledSwapRateModel, price: Any, option: Ca
     # The model's own prices are no better than their tolerance.
     least = 10 * _TOLERANCE * market.forward(option.maturity) * option.discount(market)
     value = checked(getattr(price, "value", price), "price", "finite")
-    black, is_noise = volatilities(value, np.maximum(getattr(price, "error", 0.0), least), option, market)
+    black, is_noise = volatilities(value, np.maximum(margin_of(price), least), option, market)
     if not np.all((black > 0) | is_noise):
         raise InputError("no swap rate gives a price at or beyond the option's bounds of no arbitrage")
     grid, found = Separated(model, FINE), []

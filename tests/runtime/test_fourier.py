@@ -113,7 +113,7 @@ def test_the_closed_form_solves_the_riccati_equation(nu, kappa, rho, real, imag,
 
 
 @settings(max_examples=150)
-@given(spread(0.3, 20), st.floats(-30, 0.1), st.floats(-0.99, 0.5), spread(1e-2, 500), spread(1e-2, 3000))
+@given(spread(0.3, 20), st.floats(-30, 0.1), st.floats(-0.99, 0.5), spread(1e-2, 500), spread(1e-2, 6000))
 def test_kummers_function_against_mpmath(eps, q, rho, height, y):
     u = complex(0.5, height)
     centre = 0.5 - (q * eps**2 / 20 + rho * eps * u) / eps**2
@@ -123,7 +123,8 @@ def test_kummers_function_against_mpmath(eps, q, rho, height, y):
         a_, b_ = mpmath.mpc(a), mpmath.mpc(b)
         series = mpmath.hyp1f1(b_, a_ + b_, y, maxterms=10**6, maxprec=10**5) * mpmath.exp(-y)
         expected = complex(mpmath.gammaprod([b_], [a_ + b_]) * mpmath.mpf(y) ** a_ * series)
-    assert np.exp(kummer.log_kummer(np.array([a]), np.array([b]), np.array([y]))) == pytest.approx(expected, abs=2e-13)
+    found = kummer.log_kummer(np.array([a]), np.array([b]), np.array([y]), False)
+    assert np.exp(found) == pytest.approx(expected, abs=2e-13)
 
 
 def test_piecewise_coefficients_agree_with_quantlib():

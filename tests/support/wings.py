@@ -9,6 +9,8 @@ import numpy as np
 
 import volspec as vs
 
+_RULE = mp.calculus.quadrature.GaussLegendre(mp.mp)
+
 
 def heston_log(values, years, start=0.0):
     """u, s to log E[exp(u X + s V)]. It raises OverflowError where a real moment has exploded."""
@@ -38,11 +40,11 @@ def three_halves_log(values, years):
     p = mp.mpf("4.979")
     y = 2 * p / (eps**2 * v * mp.expm1(p * years))
 
-    def log(u):
+    def log(u, s=0):
         centre = 0.5 - (q + rho * eps * u) / eps**2
-        root = mp.sqrt(centre**2 + (u - u * u) / eps**2)
+        root = mp.sqrt(centre**2 + (u - u * u - 2 * s) / eps**2)
         a, b = root - centre, 1 + root + centre
-        if not mp.im(u) and (mp.im(root) or b <= 0):
+        if not (mp.im(u) or mp.im(s)) and (mp.im(root) or b <= 0):
             raise OverflowError
         return mp.loggamma(b) - mp.loggamma(a + b) + a * mp.log(y) + mp.log(mp.hyp1f1(a, a + b, -y, maxterms=10**5))
 
@@ -68,8 +70,8 @@ def tail(log, pole, side, most_panels=120):
     if height(power) == mp.inf:
         return None
     a, peak = pole + side * mp.mpf(2) ** power, height(power)
-    nodes = mp.calculus.quadrature.GaussLegendre(mp.mp).calc_nodes(4, mp.mp.prec)
-    left, width, total = mp.mpf(0), abs(a - pole) / 512, mp.mpf(0)
+    nodes = _RULE.get_nodes(-1, 1, 4, mp.mp.prec)
+    left, width, total = mp.mpf(0), abs(a - pole) / 256, mp.mpf(0)
     for _ in range(most_panels):
         total += (
             width / 2 * mp.fsum(w * mp.exp(log(mp.mpc(a, left + width * (1 + x) / 2)) - peak).real for x, w in nodes)
@@ -167,9 +169,21 @@ def draw(family, rng):
     years, side, deviations = spread(1 / 365, 3), rng.choice([-1, 1]), spread(3, 35)
     kind = [[vs.Put, vs.DigitalPut], [vs.Call, vs.DigitalCall]][int(side > 0)][rng.integers(2)]
     strike = math.exp(side * deviations * 0.2 * math.sqrt(years))
-    if family == "three_halves":
+    on_rv = [[vs.VariancePut, vs.VolatilityPut], [vs.VarianceCall, vs.VolatilityCall]][int(side > 0)][rng.integers(2)]
+    if family == "numerical":  # a Gaussian volatility around zero is a square-root variance
+        own = {"s": spread(0.1, 0.4), "kappa": spread(0.1, 4), "nu": spread(0.03, 0.7), "rho": rng.uniform(-0.9, 0.9)}
+        values = {"v": own["s"] ** 2, "kappa": 2 * own["kappa"], "nu": 2 * own["nu"], "rho": own["rho"]}
+        values["theta"] = own["nu"] ** 2 / values["kappa"]
+        model = compiled("schobel_zhu").with_values(own, theta=0.0)
+        return model, kind(strike, years), lambda: on_stock(heston_log(values, years), kind, strike)
+    if family in ("three_halves", "three_halves_variance"):
         values = {"v": spread(0.01, 0.2), "q": -spread(1, 30), "eps": spread(0.5, 10), "rho": rng.uniform(-1, 0)}
         model = compiled("three_halves").with_values(values)
+        if values["eps"] ** 2 * values["v"] * years < 0.01:  # mpmath's series would take minutes
+            return draw(family, rng)
+        if family == "three_halves_variance":
+            level = math.sqrt(model.swap_variance(years)) * (1 + deviations / 10) ** side
+            return model, on_rv(level, years), lambda: on_variance(three_halves_log(values, years), on_rv, level, years)
         return model, kind(strike, years), lambda: on_stock(three_halves_log(values, years), kind, strike)
     if family == "cev":
         sigma, power = spread(0.1, 0.4), rng.choice([rng.uniform(0, 1), 1 - spread(1e-4, 0.1)])
@@ -199,14 +213,23 @@ def draw(family, rng):
         if family == "vix":
             kind = vs.VixCall if side > 0 else vs.VixPut
             return model, kind(100 * strike, years), lambda: on_vix(values, kind, 100 * strike, years)
-        kind = [[vs.VariancePut, vs.VolatilityPut], [vs.VarianceCall, vs.VolatilityCall]][int(side > 0)][
-            rng.integers(2)
-        ]
-        return model, kind(strike, years), lambda: on_variance(heston_log(values, years), kind, strike, years)
+        return model, on_rv(strike, years), lambda: on_variance(heston_log(values, years), on_rv, strike, years)
     return model, kind(strike, years), lambda: on_stock(heston_log(values, years), kind, strike)
 
 
-FAMILIES = ("heston", "edges", "forward", "three_halves", "variance", "vix", "black", "cev", "quadratic")
+FAMILIES = (
+    "heston",
+    "edges",
+    "numerical",
+    "forward",
+    "three_halves",
+    "three_halves_variance",
+    "variance",
+    "vix",
+    "black",
+    "cev",
+    "quadratic",
+)
 _COMPILED = {}
 
 
