@@ -50,16 +50,20 @@ class Estimate:
     is_extrapolated: bool = False
     is_settled: bool = True  # not if the search gave up
     counts_bias: bool = False  # in the errors
+    spreads: Array | float = 0.0  # the standard deviations of the payoffs
+    unseen: Array | float = 0.0  # see `Tally.unseen`
 
     @classmethod
     def of(cls, job: Job, tally: Tally) -> "Estimate":
         values, errors = (job.discounts * column for column in tally.estimate())
-        return cls(values, errors, tally.paths, job.simulation.grid.steps)
+        spreads, unseen = job.discounts * tally.spreads(), job.discounts * tally.unseen()
+        return cls(values, errors, tally.paths, job.simulation.grid.steps, spreads=spreads, unseen=unseen)
 
     @property
     def errors(self) -> Array:
-        """The largest of the standard error, the rounding of the steps, and the bias that stands out of its noise."""
-        errors = np.maximum(self.standard_errors, np.finfo(float).eps * (16 + self.steps) * abs(self.values))
+        """The standard errors, unless rounding, unseen paths or a bias that stands out of its noise can do more."""
+        rounding = np.finfo(float).eps * (16 + self.steps) * abs(self.values)
+        errors: Array = np.maximum(self.standard_errors, np.maximum(rounding, self.unseen))
         if self.counts_bias and self.bias is not None and self.bias_errors is not None:
             return np.maximum(errors, abs(self.bias) - 2 * self.bias_errors)
         return errors
@@ -70,7 +74,8 @@ class Estimate:
         worst = np.argmax(abs(self.bias) / (self.standard_errors + negligible(self.values)))
         return (
             f"the bias of {self.steps:,} time steps, about {self.bias.flat[worst]:.2g}, is still above the standard "
-            f"error, {self.standard_errors.flat[worst]:.2g}. The stated error allows for it; set steps_per_year to go finer"
+            f"error, {self.standard_errors.flat[worst]:.2g}. The stated error allows for it; "
+            "set steps_per_year to go finer"
         )
 
 
@@ -175,7 +180,9 @@ class _Ladder:
         values, errors = self.job.discounts * np.array(tally.estimate())
         needed = self.sampler.needed(tally.paths, errors)
         floor = np.minimum(negligible(values), self.sampler.tolerance or np.inf)
-        allowed = np.maximum(errors * np.sqrt(min(tally.paths / needed, 1)), floor)
+        share = min(tally.paths / needed, 1)
+        floor = np.maximum(floor, self.job.discounts * tally.unseen() * share)
+        allowed = np.maximum(errors * np.sqrt(share), floor)
         return _Candidate(weights, tally, bias, noise, allowed, needed)
 
 

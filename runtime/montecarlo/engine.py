@@ -15,7 +15,7 @@ from ..guards import vouches_for
 from ..market import Market
 from ..products.base import Product
 from ..products.early import Early
-from ..products.european import Density
+from ..products.european import Density, Digital
 from ..protocol import BLOCK
 from ..terms import count, flag, term
 from .bias import Estimate, converge, measure
@@ -32,6 +32,14 @@ _USUAL_PATHS, _MOST_FOR_TOLERANCE = 200_000, 10**9
 def _known_scheme(_engine: object, _field: object, scheme: str) -> None:
     if scheme not in SCHEMES:
         raise InputError(unknown("scheme", str(scheme), SCHEMES))
+
+
+def _never_crossed(job: Job, found: Estimate) -> int:
+    """The contracts that paid nothing on any path, and the digitals that paid on all, though the paths are random."""
+    has_noise = job.simulation.kernel.streams > 0
+    is_random = [has_noise or (c.needs_stock and not job.is_conditioned(c)) for c in job.contracts]
+    is_digital = [isinstance(contract, Digital) for contract in job.contracts]
+    return int(np.sum((found.spreads == 0) & is_random & ((found.values == 0) | is_digital)))
 
 
 @attrs.frozen
@@ -110,6 +118,12 @@ class MonteCarlo(Engine):
         contracts = [contract for product in products for contract in product.contracts()]
         job = self.job(model, contracts, market)
         found = self.converged(job, progress)
+        if self.measures_bias and (alike := _never_crossed(job, found)):
+            message = (
+                f"for {alike} of the contracts all {found.paths:,} paths paid the same. "
+                "The error leaves out events that are too rare to be drawn; take more paths or another engine"
+            )
+            warnings.warn(message, VolspecWarning, stacklevel=4)
         details, errors, results, first = self.details(job, found), found.errors, [], 0
         for product in products:
             own = slice(first, first := first + math.prod(product.shape))
@@ -177,9 +191,7 @@ class MonteCarlo(Engine):
         used = {
             "stock controls": job.stock_controls and any(contract.needs_stock for contract in job.contracts),
             "swap controls": job.variance_controls and any(contract.variance_hedge() for contract in job.contracts),
-            "conditioning": self.conditioning
-            and kernel.stock == "conditional"
-            and any(type(c).smoothed is not Product.smoothed for c in job.contracts),
+            "conditioning": any(map(job.is_conditioned, job.contracts)),
             "antithetic": self.antithetic,
             "sobol": self.sobol,
         }

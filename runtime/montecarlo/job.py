@@ -50,6 +50,10 @@ class Job:
     def on_grid(self, grid: Grid) -> Self:
         return self.on(attrs.evolve(self.simulation, grid=grid))
 
+    def is_conditioned(self, contract: Product) -> bool:
+        has_formula = type(contract).smoothed is not Product.smoothed
+        return self.conditioning and self.simulation.kernel.stock == "conditional" and has_formula
+
     @functools.cached_property
     def discounts(self) -> Array:
         return np.array([contract.discount(self.simulation.market) for contract in self.contracts])

@@ -38,6 +38,18 @@ class Tally:
         """Means and standard errors, not discounted."""
         return self.total.estimate(self.replications, controlled_like and controlled_like.total)
 
+    def spreads(self) -> Array:
+        """The standard deviations of the payoffs."""
+        return np.sqrt(self.total.scatter[:, 0, 0] / self.total.count)
+
+    def unseen(self) -> Array:
+        """What one more path could do to a mean, where the controls explain so much that the standard error is less.
+
+        An option deep in the money equals its control on every path drawn, and yet not on all paths.
+        """
+        one_path = self.spreads() / self.total.count
+        return np.where(self.total.estimate()[1] < one_path, one_path, 0.0)
+
 
 @attrs.define(eq=False)
 class Sampler:
@@ -81,7 +93,9 @@ class Sampler:
         self.progress(self._share)
 
     def _is_done(self, job: Job, tally: Tally) -> bool:
-        needed = self.needed(tally.paths, job.discounts * tally.estimate()[1]) if self.tolerance else self.most
+        needed = self.most
+        if self.tolerance and tally.paths >= self.fewest:
+            needed = self.needed(tally.paths, job.discounts * tally.estimate()[1])
         self.report(tally.paths / needed)
         return tally.paths >= needed
 
