@@ -6,7 +6,7 @@ LOWEST ?= .venv-lowest
 BIN := $(VENV)/bin
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: demo test test-lowest lint benchmarks fuzz soundness wings
+.PHONY: demo test test-lowest lint benchmarks fuzz soundness steps wings
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -22,6 +22,9 @@ test-lowest: $(LOWEST)/.installed
 
 fuzz: $(VENV)/.developer
 	$(BIN)/python tests/support/fuzz_specs.py $(if $(COUNT),--count $(COUNT))
+
+steps: $(VENV)/.developer
+	$(BIN)/python tests/support/sweep_steps.py $(if $(COUNT),--count $(COUNT))
 
 soundness: $(VENV)/.developer
 	$(BIN)/python tests/support/sweep_verdicts.py $(if $(COUNT),--count $(COUNT))

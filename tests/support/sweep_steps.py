@@ -98,12 +98,18 @@ def summarise(pairs):
     print(f"with a warning: {len(warned)} cases, the worst off by {max(warned, default=0):.1f} errors")
     print(f"on the starting steps: {np.sum(unrefined > 4)} beyond 4 errors, {np.sum(unrefined > 2)} beyond 2")
     print("CPU time over that of the starting steps, at 50%, 75%, 90%, 100%:", np.percentile(cost, [50, 75, 90, 100]))
+    print(flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=300)
-    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--first", type=int, default=100)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", vs.VolspecWarning)
-    summarise([pair for case in range(arguments.first, arguments.first + arguments.count) if (pair := run(case))])
+    pairs, cases = [], range(arguments.first, arguments.first + arguments.count)
+    for done, case in enumerate(cases, 1):
+        if pair := run(case):
+            pairs.append(pair)
+        if done % 25 == 0 or done == len(cases):
+            summarise(pairs)
