@@ -6,7 +6,7 @@ LOWEST ?= .venv-lowest
 BIN := $(VENV)/bin
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: demo test test-lowest lint benchmarks fuzz soundness steps wings
+.PHONY: demo test test-lowest lint benchmarks fuzz soundness grids steps wings
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -31,6 +31,9 @@ soundness: $(VENV)/.developer
 
 wings: $(VENV)/.developer
 	$(BIN)/python tests/support/wings.py $(COUNT)
+
+grids: $(VENV)/.developer
+	$(BIN)/python tests/support/sweep_grids.py $(if $(SCALE),--scale $(SCALE))
 
 # mypy and the import rules see the package as it ships: in a checkout they would miss the layers beside volspec/.
 lint: $(VENV)/.developer

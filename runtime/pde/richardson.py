@@ -17,6 +17,7 @@ from ..protocol import Array
 
 _WAY_OFF = 0.5  # as a share of the distance over which the value changes
 _OF_EARLIER_GAP = 1 / 8
+_IF_SMALL = 1.5  # a factor on an error below the allowed one, which is the likelier to be small by chance
 _OF_ALLOWED = 1e-3  # the least error, for what is beyond every grid
 
 
@@ -27,7 +28,7 @@ class Caution:
 
 
 SMOOTH = Caution(1.0, 1 / 8)
-UNEVEN = Caution(2.0, 1 / 2)  # a kink that no diffusion smooths falls differently between the nodes of each grid
+UNEVEN = Caution(2.0, 1 / 2)  # for a free boundary, a kink that no diffusion smooths, or stiff cells
 
 
 @attrs.frozen(eq=False)
@@ -63,6 +64,7 @@ def richardson(
         if np.all(error[:, 0] <= allowed) or 2 * refinement > finest or not np.isfinite(error).all():
             break
         found.append(solve(refinement := 2 * refinement))
+    error[:, 0] = np.maximum(error[:, 0], np.minimum(_IF_SMALL * error[:, 0], allowed))
     for index, column in enumerate(columns, 1):
         error[:, index] += error[:, 0] / column.distance**column.order
     return value, error, refinement

@@ -10,7 +10,7 @@ from ...errors import VolspecWarning
 from ..fourier import claims
 from ..market import Market
 from ..pde.payoffs import positive_part
-from ..pde.richardson import SMOOTH, UNEVEN, Column, richardson
+from ..pde.richardson import UNEVEN, Column, richardson
 from ..products.base import Product
 from ..products.curve import OnSwapRate
 from ..protocol import Array
@@ -49,10 +49,11 @@ def solved(
     columns = [Column(1, moves), Column(2, moves), in_rate]
     if isinstance(product, OnSwapRate):
         scale[:] = product.points * (rates / dates)[places] ** product.power
-        value, error, refinement = richardson(on_two_rates, [*columns, in_rate], tolerance * scale, finest, UNEVEN)
+        columns.append(in_rate)
     else:
         separated(1)
-        value, error, refinement = richardson(separated, columns, tolerance * scale, finest, SMOOTH)
+    solve = on_two_rates if isinstance(product, OnSwapRate) else separated
+    value, error, refinement = richardson(solve, columns, tolerance * scale, finest, UNEVEN)
     if not product.needs_stock:
         error[:, 1:3] = 0.0
     error[:, 0] += noise
