@@ -104,7 +104,8 @@ class _Candidate:
 
     @property
     def surely_fails(self) -> bool:
-        return self.excess(3) > 1
+        """Early looks ask for more evidence, since their errors are rough."""
+        return self.excess(3 if self.tally.paths < self.needed / 8 else 2) > 1
 
     def excess(self, doubt: float) -> float:
         """The worst ratio of the bias, less `doubt` of its standard errors, to what is allowed."""

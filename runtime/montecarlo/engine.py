@@ -118,7 +118,7 @@ class MonteCarlo(Engine):
         contracts = [contract for product in products for contract in product.contracts()]
         job = self.job(model, contracts, market)
         found = self.converged(job, progress)
-        if self.measures_bias and (alike := _never_crossed(job, found)):
+        if self.measures_bias and found.paths >= BLOCK and (alike := _never_crossed(job, found)):
             message = (
                 f"for {alike} of the contracts all {found.paths:,} paths paid the same. "
                 "The error leaves out events that are too rare to be drawn; take more paths or another engine"
