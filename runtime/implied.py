@@ -71,8 +71,8 @@ def volatilities(price: Any, error: Any, option: Call | Put, market: Market, kin
         warnings.warn(
             f"{np.sum(is_noise)} of {is_noise.size} prices are within their error of a bound of no arbitrage, and "
             f"their implied volatility is NaN. At strike {strike.flat[first]:g} and maturity {years.flat[first]:g} the "
-            f"time value is {extra.flat[first]:.1e} and may be off by {error.flat[first]:.1e}. Take the option that is out "
-            "of the money, or a more exact engine.",
+            f"time value is {extra.flat[first]:.1e} and may be off by {error.flat[first]:.1e}. Take the option that "
+            "is out of the money, or a more exact engine.",
             VolspecWarning,
             stacklevel=3,
         )

@@ -43,7 +43,7 @@ def power(spot: float, exponent: float, strike: Array, clock: Array, side: int) 
     skew = side * np.exp(-d * d / 2) / math.sqrt(2 * math.pi) * slope
     digital, lost = normal(side * d) - skew, np.zeros_like(k)
     sensitivity = np.minimum(abs(d), _FARTHEST) + 1  # of a tail's logarithm to d
-    accuracy = _ACCURACY + sensitivity**2 * np.minimum(5 * bend**2, 1e-9)  # the second is the expansion's next term
+    accuracy = _ACCURACY + sensitivity**2 * np.minimum(20 * bend**2, 1e-9)  # the second is the expansion's next term
     if gap != 0:
         from scipy import special
 
@@ -57,7 +57,7 @@ def power(spot: float, exponent: float, strike: Array, clock: Array, side: int) 
             shares[where] = _chi_square_tail(there, freedom + 2 * (gap > 0), near, wing[where] > 0)
             chance[where] = _chi_square_tail(near, freedom + 2 * (gap < 0), there, wing[where] < 0)
             digital[where] = _chi_square_tail(near, freedom + 2 * (gap < 0), there, np.full(len(near), side < 0))
-            accuracy[where] = _ACCURACY + 1e-15 * sensitivity[where] ** 2 * np.sqrt(centre[where])
+            accuracy[where] = _ACCURACY + 4e-15 * sensitivity[where] ** 2 * np.sqrt(centre[where])
         if gap < 0:
             lost = spot * special.gammaincc(freedom / 2, centre / 2)
     outside = np.maximum(wing * (spot * shares - usable * chance) - lost * (wing > 0), 0) * (strike > 0)
@@ -141,13 +141,13 @@ class _Quadratic:
                 atom = self._absorbed(end, other, time)
                 chance, option = chance + atom, option + atom * abs(bound - strike)
                 gross += atom * (abs(bound) + abs(strike))
-        accuracy = _ACCURACY
+        blurred = 0.0
         if ends[0] < cut < ends[1]:  # what the rounding of the strike's place does, beside a root or an end
             size = self.value + abs(strike * self.slope) + abs(self.volatility(strike))
             blur = _ROUNDING * (abs(cut) + abs(strike) / self.value * size / abs(self.volatility(strike)))
             room = min(cut - ends[0], ends[1] - cut, time / (abs(cut) + math.sqrt(time)))
-            accuracy += 4 * blur / room
-        return option, accuracy * gross, chance, accuracy * chance
+            blurred = 4 * blur / room
+        return option, _ACCURACY * gross + blurred * abs(option), chance, (_ACCURACY + blurred) * chance
 
     def volatility(self, price: float) -> float:
         return self.value + price * (self.slope + price * (self.slope**2 - self.discriminant) / (4 * self.value))
