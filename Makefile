@@ -6,7 +6,7 @@ LOWEST ?= .venv-lowest
 BIN := $(VENV)/bin
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: demo test test-lowest lint benchmarks fuzz soundness grids steps wings
+.PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks grids steps wings
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -23,8 +23,14 @@ test-lowest: $(LOWEST)/.installed
 fuzz: $(VENV)/.developer
 	$(BIN)/python tests/support/fuzz_specs.py $(if $(COUNT),--count $(COUNT))
 
+fits: $(VENV)/.developer
+	$(BIN)/python tests/support/sweep_fits.py $(or $(COUNT),48) heston cev schobel_zhu
+
 steps: $(VENV)/.developer
 	$(BIN)/python tests/support/sweep_steps.py $(if $(COUNT),--count $(COUNT))
+
+greeks: $(VENV)/.developer
+	$(BIN)/python tests/support/sweep_greeks.py $(if $(COUNT),--count $(COUNT))
 
 soundness: $(VENV)/.developer
 	$(BIN)/python tests/support/sweep_verdicts.py $(if $(COUNT),--count $(COUNT))

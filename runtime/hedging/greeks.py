@@ -21,6 +21,7 @@ from .bumps import Bump
 from .differences import Differences
 from .simulated import Simulated, Tangents
 
+_SIZE_OF_ZERO = 0.1  # a value of 0 says nothing of its scale, and steps can shrink but not grow
 _USUAL_VOLATILITY = 0.1  # for a stock that has none today
 _WIDEST_RATIO = 30  # of a first step to a contract's own, where an array of maturities shares its steps
 
@@ -57,7 +58,7 @@ def _bumps(model: CompiledModel, market: Market, names: Sequence[str] | None) ->
     if not wanted:
         return {}
     space = Space(model.values, wanted, limits, ())
-    scales = space.scales(space.start).tolist()
+    scales = space.scales(np.where(space.start == 0, _SIZE_OF_ZERO, space.start)).tolist()
     return {name: Bump(model, market, name, scale) for name, scale in zip(wanted, scales, strict=True)}
 
 
@@ -105,7 +106,7 @@ def _simulated(
     slopes = {name: simulated.in_value(bump) for name, bump in bumps.items()}
     details: dict[str, Any] = {"greeks": {name: found.method for name, found in (in_spot | slopes).items()}}
     if engine.measures_bias:
-        details["greeks_bias"] = {name: np.asarray(found.bias).tolist() for name, found in (in_spot | slopes).items()}
+        details["greeks_bias"] = {name: found.bias.tolist() for name, found in (in_spot | slopes).items()}
     shape = (2, *product.shape)
     return _with(
         result,

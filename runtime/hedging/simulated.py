@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from ...errors import VolspecWarning
+from ...errors import NumericalError, VolspecWarning
 from ..montecarlo.derivatives import Difference, Pathwise
 from ..montecarlo.engine import MonteCarlo
 from ..montecarlo.job import Job
@@ -37,11 +37,11 @@ _LEAST_SMOOTHING = 0.01  # the variance of the log price that conditioning integ
 
 @attrs.frozen(eq=False)
 class Derivative:
-    """Of each contract. `bias` is that of the time steps, if it was measured."""
+    """Of each contract. `bias` is that of the time steps, or zero if it was not measured."""
 
     values: Array
     errors: Array
-    bias: Array | None
+    bias: Array
     method: str
 
 
@@ -55,8 +55,18 @@ class _Trial:
     errors: Array
     truncation: Array  # the part of the stencil's gap that is not noise, over three
     rounding: Array
-    is_thin: Array  # whether a few paths carry the variance
+    carriers: Array  # the number of paths that carry the variance
+    more: float  # the engine's paths over the trial's
     is_settled: bool
+
+    @property
+    def is_thin(self) -> bool:
+        return bool(np.any(self.carriers < _FEWEST_PATHS))
+
+    @property
+    def is_nil(self) -> bool:
+        """Whether there is only rounding, which finer steps would add to."""
+        return bool(np.all(abs(self.values) + self.errors <= self.rounding))
 
 
 @attrs.frozen(eq=False)
@@ -95,7 +105,7 @@ class Simulated:
         trial = None
         if is_smoothed or (is_continuous and orders == [1]):
             trial = self._trial(job, bump, orders, self._stencil(bump, _SHORT, orders))
-        if trial is None or trial.is_thin.any():
+        if trial is None or trial.is_thin:
             share = _LONG_IN_VALUE if bump.name else _LONG_IN_SPOT
             trial = self._trial(job, bump, orders, self._stencil(bump, share, orders))
         for _ in range(_MOST_SHRINKS):
@@ -105,7 +115,7 @@ class Simulated:
         greeks = " or ".join(bump.described(order) for order in orders)
         if not trial.is_settled:
             warn_of_kink(greeks)
-        elif np.any(trial.is_thin | self._is_unseen(bump, trial, is_smoothed)):
+        elif np.any((trial.more * trial.carriers < _FEWEST_PATHS) | self._is_unseen(bump, trial, is_smoothed)):
             message = f"{greeks} rests on so few paths that its error may be much larger than stated; take more paths"
             warnings.warn(message, VolspecWarning, stacklevel=6)
         return found + self._finished(job, bump, orders, trial)
@@ -120,8 +130,11 @@ class Simulated:
             return None
         if (tangent := self.tangents(self.engine.scheme)) is None:
             return None
-        trial = self._trial(job, bump, [1], stencil, tangent)
-        return None if trial.is_thin.any() else trial
+        try:
+            trial = self._trial(job, bump, [1], stencil, tangent)
+        except NumericalError:  # a step's derivative may be 0/0 where the step is not, as with no mean reversion
+            return None
+        return None if trial.is_thin else trial
 
     def _trial(
         self, job: Job, bump: Bump, orders: list[int], stencil: Stencil, tangent: Kernel | None = None
@@ -140,17 +153,18 @@ class Simulated:
         rounding = np.array([bump.rounding(weights, self.prices) for weights in sums])
         excess = np.maximum(abs(gap) - 3 * gap_error, 0.0)
         is_settled = bool(np.all(excess <= error + rounding + _SETTLED * abs(value)))
-        is_thin = (error > rounding) & (more * square**2 < _FEWEST_PATHS * square_error**2)
-        return _Trial(stencil, tangent, value, error, excess / 3, rounding, is_thin, is_settled)
+        is_noisy = (error > rounding) & (square_error > 0)
+        carriers = np.divide(square, square_error, out=np.full_like(square, np.inf), where=is_noisy) ** 2
+        return _Trial(stencil, tangent, value, error, excess / 3, rounding, carriers, more, is_settled)
 
     def _finished(self, job: Job, bump: Bump, orders: list[int], trial: _Trial) -> list[Derivative]:
-        values, errors, biases = trial.values, trial.errors, [None] * len(orders)
-        if self.engine.measures_bias:
+        values, errors, biases = trial.values, trial.errors, np.zeros_like(trial.values)
+        if self.engine.measures_bias and not trial.is_nil:
             sums = _sums(trial.stencil, orders, trial.tangent)
             found = self.engine.converged(_job(job, bump, sums, [], trial.tangent), lambda share: None)
             values, errors = self._by_row(found.values), self._by_row(found.errors)
-            if found.bias is not None:
-                biases = list(self._by_row(found.bias))
+            assert found.bias is not None
+            biases = self._by_row(found.bias)
         errors = np.hypot(errors, trial.truncation + trial.rounding)
         method = "pathwise" if trial.tangent else "common random numbers"
         return [Derivative(*row, method) for row in zip(values, errors, biases, strict=True)]
@@ -194,6 +208,6 @@ def _job(job: Job, bump: Bump, sums: list[Weights], squared: list[Weights], tang
 def _joined(parts: Sequence[Derivative], places: Array) -> Derivative:
     values = np.concatenate([part.values for part in parts])[places]
     errors = np.concatenate([part.errors for part in parts])[places]
-    biases = [part.bias for part in parts if part.bias is not None]
+    bias = np.concatenate([part.bias for part in parts])[places]
     method = ", ".join(dict.fromkeys(part.method for part in parts))
-    return Derivative(values, errors, np.concatenate(biases)[places] if biases else None, method)
+    return Derivative(values, errors, bias, method)

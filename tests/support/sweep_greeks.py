@@ -202,18 +202,18 @@ def judged(case, engine):
     }
 
 
-# How cases are drawn, the engine for a seed, and the share of the count. Steps have no bias in Black-Scholes.
+# How cases are drawn, the engine for a seed, and the usual count. Steps have no bias in Black-Scholes.
 FAMILIES = {
-    "european-formula": (random_european, lambda seed: vs.Formula(), 1),
-    "heston-fourier": (random_heston, lambda seed: vs.Fourier(), 0.5),
-    "european-grid": (random_european, lambda seed: vs.PDE(), 0.5),
-    "barrier-grid": (random_barrier, lambda seed: vs.PDE(), 0.5),
-    "american-grid": (random_american, lambda seed: vs.PDE(), 0.2),
-    "heston-grid": (random_heston_in_states, lambda seed: vs.PDE(), 0.1),
-    "european-conditioned": (random_european, lambda seed: vs.MonteCarlo(256, seed=seed), 0.5),
-    "european-plain": (random_european, lambda seed: vs.MonteCarlo(50_000, 1, seed=seed, conditioning=False), 1),
-    "barrier-simulated": (random_barrier, lambda seed: vs.MonteCarlo(50_000, 2, seed=seed), 1),
-    "heston-simulated": (random_heston, lambda seed: vs.MonteCarlo(8192, seed=seed), 0.1),
+    "european-formula": (random_european, lambda seed: vs.Formula(), 400),
+    "heston-fourier": (random_heston, lambda seed: vs.Fourier(), 100),
+    "european-grid": (random_european, lambda seed: vs.PDE(), 200),
+    "barrier-grid": (random_barrier, lambda seed: vs.PDE(), 150),
+    "american-grid": (random_american, lambda seed: vs.PDE(), 60),
+    "heston-grid": (random_heston_in_states, lambda seed: vs.PDE(), 15),
+    "european-conditioned": (random_european, lambda seed: vs.MonteCarlo(256, seed=seed), 80),
+    "european-plain": (random_european, lambda seed: vs.MonteCarlo(50_000, 1, seed=seed, conditioning=False), 100),
+    "barrier-simulated": (random_barrier, lambda seed: vs.MonteCarlo(50_000, 2, seed=seed), 60),
+    "heston-simulated": (random_heston, lambda seed: vs.MonteCarlo(8192, seed=seed), 10),
 }
 
 
@@ -237,8 +237,8 @@ def sweep(family, count, first_seed=0):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--count", type=int, help="of each family")
     parser.add_argument("families", nargs="*", default=list(FAMILIES))
     options = parser.parse_args()
     for family in options.families:
-        sweep(family, max(round(options.count * FAMILIES[family][2]), 1))
+        sweep(family, options.count or FAMILIES[family][2])
