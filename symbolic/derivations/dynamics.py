@@ -131,7 +131,7 @@ def dynamics_of(model: Model, moving: Sequence[str] | None) -> Dynamics:
         return all(is_zero(part.xreplace(values), region) for part in (generator(f), noise))
 
     constant = [a for a in z if is_constant(a)]
-    rates = (_moving_part(rate, set(z) - set(constant)) for rate in _rates(curve))
+    rates = (moving_part(rate, set(z) - set(constant)) for rate in rates_in(curve))
     constant += [rate for rate in dict.fromkeys(rates) if rate is not None and is_constant(rate)]
     return Dynamics(
         family,
@@ -192,13 +192,13 @@ def _needs(solution: Solution, region: Region) -> str:
     )
 
 
-def _rates(curve: sp.Expr) -> Iterator[sp.Expr]:
+def rates_in(curve: sp.Expr) -> Iterator[sp.Expr]:
     for power in sp.ordered(curve.atoms(sp.exp)):
         if not (rate := diff(power.args[0], x)).has(x):
             yield sp.expand(rate)
 
 
-def _moving_part(rate: sp.Expr, moving: set[sp.Symbol]) -> sp.Expr | None:
+def moving_part(rate: sp.Expr, moving: set[sp.Symbol]) -> sp.Expr | None:
     if not rate.has(*moving):
         return None
     part = rate.as_independent(*moving, as_Add=True)[1].as_content_primitive()[1]

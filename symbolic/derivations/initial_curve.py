@@ -5,18 +5,20 @@ from typing import Any
 import sympy as sp
 
 from ...errors import DerivationError, InputError
-from ..algebra import tidy
+from ..algebra import factored, tidy
 from ..checks.argument import case_of, find_witness
 from ..checks.identity import at_values
+from ..expectations import expectation
 from ..functions import diff, from_jets, to_jets, to_piecewise
 from ..identities import edges, just_beyond, solve_linear, vanishes
 from ..intervals import Evaluator
 from ..model import Model
-from ..ranges import nonnegative, within
+from ..printer import text
+from ..ranges import Range, nonnegative, within
 from ..region import region_of
 from ..scope import located
 from ..series import limit
-from ..structure import Chart, U, structure_of
+from ..structure import structure_of
 from ..symbols import S, dt, t, x
 from .curve import with_curve
 from .family import unused_name
@@ -67,42 +69,99 @@ def by_scaling(model: Model, source: Any) -> Model:
 
 
 def by_level(model: Model, source: Any) -> Model:
-    """Buehler (2006b), equation (3.22): the variance reverts to xi + xi'/kappa."""
+    """Buehler (2006b), equation (3.22): the variance reverts to xi + xi'/kappa.
+
+    Other factors stay. What they add to that level is their departure from the mean that they have today.
+    """
     target, model = _target(model, source), model.to_ito()
-    structure, region = structure_of(model), region_of(model)
-    v = tidy(to_jets(model.short_variance), structure.region)
-    line = structure.linear(model.diffusion.drift[v], [Chart(v, v, U)]) if v in model.states else None
-    if line is None or line[1][0].has(t) or not region.implies((speed := -line[1][0]) > 0):
+    variance = tidy(to_jets(model.short_variance), structure_of(model).region)
+    speeds = {v: speed for v in model.states if (speed := _speed(model, variance, v)) is not None}
+    if not speeds:
         raise DerivationError(
-            "finding the level: the short variance must be a state with the drift kappa*(level - state); scale instead"
+            "finding the level: the short variance must be a state with the drift kappa*(level - state), or its sum "
+            "with factors that it does not move; scale instead"
         )
-    pieces = to_piecewise(target)
+    _refuse_jumps(model, target)
+    refusals = []
+    for v, speed in speeds.items():
+        try:
+            return _with_level(model, target, variance, v, speed)
+        except InputError as error:
+            refusals.append(error)
+    raise refusals[0]
+
+
+def _speed(model: Model, variance: sp.Expr, v: sp.Symbol) -> sp.Expr | None:
+    """At which v reverts, if it is a term of the variance, and neither the other terms nor its level depend on it."""
+    structure, drift = structure_of(model), model.diffusion.drift[v]
+    if diff(variance, v) != 1 or edges(variance) or any(edge.has(v) for edge in edges(drift)):
+        return None
+    speed = structure.free_of(-diff(drift, v), [t, *model.ranges])
+    if speed is None or not Evaluator(model.point).truth(speed > 0):
+        return None
+    others = sp.Tuple(variance, drift).xreplace({v: sp.S.Zero})
+    return None if {v, S} & set(structure.inputs(others)) else speed
+
+
+def _refuse_jumps(model: Model, target: sp.Expr) -> None:
+    pieces, region = to_piecewise(target), region_of(model)
     for edge in edges(pieces):
         crossing = solve_linear(edge, region, [t])
         if not crossing or not all(
             vanishes(limit(just_beyond(pieces, {t: sp.S(side)}) - pieces, crossing), region) for side in (1, -1)
         ):
             raise DerivationError("finding the level: the curve jumps, which no finite level can follow; scale instead")
-    level = target + diff(target, t) / speed
-    _refuse_negative(
-        model,
-        level,
-        "the level",
-        ". The curve falls faster than the variance reverts: raise the speed, or scale instead",
-    )
+
+
+def _with_level(model: Model, target: sp.Expr, variance: sp.Expr, v: sp.Symbol, speed: sp.Expr) -> Model:
+    if not region_of(model).implies(speed > 0):
+        model = model.replace(assume=[*model.assume, from_jets(speed) > 0])
+    system, region, without_v = model.diffusion, structure_of(model).region, {v: sp.S.Zero}
+    old_level, rest = factored(system.drift[v].xreplace(without_v) / speed, region), variance - v
+    others = old_level + rest + system.generator(rest) / speed  # the level of the whole variance
+    if structure_of(model).inputs(others):
+        offset = from_jets(old_level) - _mean_from_today(model, others)
+        curve = (model if model.curve is not None else with_curve(model)).curve
+        carried = to_jets(curve).xreplace(without_v) - rest * sp.exp(-speed * x)
+        departure = from_jets(carried) - _mean_from_today(model, carried)
+    else:
+        offset, departure = from_jets(old_level - others), sp.S.Zero
+    _refuse_unreachable(model, target + diff(target, t) / speed + model.inline(offset), model.ranges[v])
+
     xi = sp.Function(unused_name("xi", model))
-    sde = speed * (xi(t) + xi(t).diff(t) / speed - v) * dt + from_jets(
-        model.diffusion.differential(sp.S.Zero, model.diffusion.loadings[v])
-    )
-    start = Evaluator({}).approximate(limit(at_values(model, target), {t: sp.S.Zero}))
+    noise = from_jets(system.differential(sp.S.Zero, system.loadings[v]))
+    start = limit(at_values(model, target - model.inline(from_jets(rest))), {t: sp.S.Zero})
     fitted = model.replace(
         name=f"{model.name}_fitted",
         functions={**model.functions, xi: nonnegative(target)},
-        states={**model.states, v: within(start, model.ranges[v])},
-        dynamics={**model.dynamics, v: sde},
-        curve=xi(t + x) + (v - xi(t)) * sp.exp(-speed * x),
+        states={**model.states, v: within(Evaluator(model.point).approximate(start), model.ranges[v])},
+        dynamics={**model.dynamics, v: speed * (xi(t) + xi(t).diff(t) / speed + offset - v) * dt + noise},
+        curve=xi(t + x) + (from_jets(variance) - xi(t)) * sp.exp(-speed * x) + departure,
     )
-    return _without_unused(fitted, line[0].free_symbols)
+    return _without_unused(fitted, old_level.free_symbols)
+
+
+def _mean_from_today(model: Model, f: sp.Expr) -> sp.Expr:
+    """E[f(t, Z_t)] from today's states. An x in f stays as it is."""
+    kept = sp.Dummy()
+    mean = from_jets(expectation(structure_of(model), f.xreplace({x: kept})))
+    today = {t: sp.S.Zero} | {z: model.point[z] for z in model.states}
+    return limit(model.inline(mean), today).xreplace({x: t, kept: x})
+
+
+def _refuse_unreachable(model: Model, level: sp.Expr, bounds: Range) -> None:
+    """A level outside the state's range would draw the state out of it."""
+    if level.has(*model.states):
+        advice = ". The curve is below what the other factors alone give: lower their values, or scale instead"
+    else:
+        advice = ". The curve falls faster than the variance reverts: raise the speed, or scale instead"
+    floors = {z: model.ranges[z].lower for z in model.states if model.ranges[z].lower_closed}
+    for tried in dict.fromkeys((level.xreplace(floors), level)):
+        _refuse_negative(model, tried, "the level", advice)
+    if bounds.lower != 0 and not bounds.lower.is_infinite:
+        _refuse_negative(model, level - bounds.lower, f"the level less {text(bounds.lower)}", "; scale instead")
+    if not bounds.upper.is_infinite:
+        _refuse_negative(model, bounds.upper - level, f"{text(bounds.upper)} less the level", "; scale instead")
 
 
 def _without_unused(model: Model, symbols: set[sp.Symbol]) -> Model:

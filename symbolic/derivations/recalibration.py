@@ -10,7 +10,7 @@ from ...errors import DerivationError
 from ..model import Model
 from ..printer import text
 from .curve import with_curve
-from .dynamics import dynamics_of
+from .freedom import Freedom
 from .transformations import under_share_measure
 
 
@@ -37,7 +37,8 @@ class Recalibration:
         lines += [
             f"{text(e)} must not move at random, or {swaps} admit arbitrage" for e, swaps in self.noiseless.items()
         ]
-        lines += [f"may be refitted, within those limits: {', '.join(map(str, self.free))}"] * bool(self.free)
+        if self.free:
+            lines.append(f"may be refitted, within those limits: {', '.join(map(str, self.free))}")
         return "\n".join([*lines, *filter(None, [self.untested])])
 
 
@@ -47,16 +48,12 @@ def recalibration_of(model: Model) -> Recalibration:
     noiseless: dict[sp.Expr, str] = {}
 
     def examine(version: Model, swaps: str) -> None:
-        moving = [
-            name
-            for name in version.values
-            if sp.Tuple(version.curve).has(symbol := sp.Symbol(name)) and symbol not in constant
-        ]
-        if moving:
-            if not (dynamics := dynamics_of(version, moving)).exists:
-                raise DerivationError(f"no dynamics at all fit the curve of {swaps}: {dynamics.obstacle}")
-            constant.update({expr: swaps for expr in dynamics.constant if not expr.has(*model.states)})
-            noiseless.update({p: swaps for p in model.parameters if dynamics.covariance.get((p, p)) == 0})
+        found = Freedom(version, fixed=constant.keys(), swaps=swaps)
+        for expr in found.constants():
+            news = sp.Add(*(term for term in sp.Add.make_args(expr) if term.as_coeff_Mul()[1] not in constant))
+            if news != 0 and not news.has(*model.states):
+                constant[-news if news.could_extract_minus_sign() else news] = swaps
+        noiseless.update({p: swaps for p in model.parameters if p not in noiseless and found.is_noiseless(p)})
 
     examine(model if model.curve is not None else with_curve(model), "variance swaps")
     untested = None
