@@ -1,12 +1,17 @@
 """Least squares over named values, within their ranges and constraints.
 
 Levenberg's method in relative steps. A step solves the linearised problem under the true constraints, so a model is
-only ever priced at admissible values.
+only ever priced at admissible values. scipy's `least_squares` cannot stand in: it knows a range for each value, but no
+relation among them, such as Feller's condition or a positive correlation matrix, and fits often end on one.
+
+That no step helps is not yet convergence. It is so only if the projected gradient vanishes too. If it does not, the
+search goes on with slopes from plain differences, and if those fail as well it says that it stalled.
 """
 
 import contextlib
+import enum
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -17,6 +22,14 @@ from .protocol import Array, Condition
 _MARGIN = 1e-9  # how far inside an end or an inequality the solution stays
 _SCOUTING_STEPS, _FINALISTS = 12, 4
 _LONGEST_STEP = 2.0  # in units of a value's scale
+_SLIGHT_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-10, 1e-4, 1e6
+# At a minimum, moves of this share of each scale promise to lower the sum of squares by less than this share of it.
+_SMALL_MOVE, _LEVEL = 0.01, 1e-4
+_SLOW_FALL = 1.5  # a step that divides the sum of squares by less shows that the residuals will stay large
+_LEAST_CURVATURE = 0.2  # as a share of the one that the slopes imply
+_NEGLIGIBLE = 100  # residuals within so many times their accuracy are as good as none
+_LOST_EFFECT = 1e-5  # of a value on the residuals, as a share of the strongest one's
+_OFF_THE_END = 0.02  # how far inside its range a value starts that is given on an end, at most as a share of the range
 
 
 def _margin(condition: Condition, values: Mapping[str, float], of_equations: bool = False) -> float:
@@ -78,11 +91,18 @@ class Space:
         stuck = (not (self.admits(point + nudge) and self.admits(point - nudge)) for nudge in nudges)
         return tuple(name for name, is_stuck in zip(self.free, stuck, strict=True) if is_stuck)
 
-    def starts(self, count: int) -> Iterator[Array]:
-        """The given one, and then a fixed set of others."""
-        (lower, upper), given, generator = self.box, self.start, np.random.default_rng(0)
-        yield np.clip(given, lower, upper)
-        layers = generator.permuted(np.tile(np.linspace(0.05, 0.95, count - 1), (len(given), 1)), axis=1)
+    @property
+    def first(self) -> Array:
+        """The given start, but off the ends: there a value may hide another's effect, as nu = 0 hides rho's."""
+        lower, upper = np.array([self.limits[name] for name in self.free]).T
+        inward = _OFF_THE_END * np.minimum(upper - lower, 1.0)
+        moved = np.select([self.start == lower, self.start == upper], [lower + inward, upper - inward], self.start)
+        return np.asarray(np.clip(moved, *self.box))
+
+    def others(self, count: int) -> Iterator[Array]:
+        """A fixed set of other starts."""
+        (lower, upper), given, generator = self.box, self.first, np.random.default_rng(0)
+        layers = generator.permuted(np.tile(np.linspace(0.05, 0.95, count), (len(given), 1)), axis=1)
         for share in layers.T:  # a Latin hypercube
             factor = 10 ** (5 * share - 2.5)
             from_below = lower + np.maximum(given - lower, 1e-3) * factor
@@ -90,6 +110,14 @@ class Space:
             start = np.where(np.isfinite(upper), from_above, given + 2 * share - 1)
             start = np.where(np.isfinite(lower), from_below, start)
             yield np.where(np.isfinite(upper - lower), lower + share * (upper - lower), start)
+
+    def admitted(self, point: Array) -> Array:
+        """The point, or one near it that meets the constraints, if that is found."""
+        for _ in range(5):
+            if self.admits(point):
+                break
+            point = self.nearest(point, np.identity(len(point)), np.zeros(len(point)), 1e3)
+        return point
 
     def nearest(self, point: Array, matrix: Array, target: Array, reach: float) -> Array:
         """The admissible point + scales*u with the least |matrix u - target|, at most 90% of the way to an end."""
@@ -123,22 +151,76 @@ class Space:
         return np.asarray(point + scales * found.x)
 
 
+class Stop(enum.StrEnum):
+    """Why a search ended, from best to worst. Each compares equal to its name in lower case."""
+
+    CONVERGED = "converged"
+    STEP_LIMIT = "step_limit"
+    STALLED = "stalled"
+    INTERRUPTED = "interrupted"
+
+    @property
+    def explanation(self) -> str:
+        return {
+            Stop.CONVERGED: "the search converged: no small admissible move lowers the error",
+            Stop.STEP_LIMIT: "the search ran out of steps while the error was still falling",
+            Stop.STALLED: "the search stalled: the error has a slope, but no step along it helped",
+            Stop.INTERRUPTED: "the search was interrupted",
+        }[self]
+
+    @classmethod
+    def worst(cls, stops: Iterable["Stop"]) -> "Stop":
+        return max(stops, key=list(cls).index, default=cls.CONVERGED)
+
+
 @attrs.define(eq=False)
 class Solution:
     point: Array
     residuals: Array
     jacobian: Array | None = None  # at a point near by
-    converged: bool = False
-    interrupted: bool = False
+    stop: Stop = Stop.STALLED
 
     @property
     def cost(self) -> float:
         return float(self.residuals @ self.residuals)
 
 
+class _Linearised:
+    """The problem with the residuals taken as linear around a point."""
+
+    def __init__(self, space: Space, here: Solution) -> None:
+        assert here.jacobian is not None
+        self._space, self._point, self._scales = space, here.point, space.scales(here.point)
+        basis, self._triangle = np.linalg.qr(here.jacobian * self._scales)
+        self._target = -here.residuals @ basis
+
+    def flatten(self, before: Solution, here: Solution) -> None:
+        """Takes the curvature along the last step from the costs at its ends, if it is less than the slopes imply.
+
+        Large residuals make it so, and each step would then fall short by the same share.
+        """
+        change = self._triangle @ ((before.point - here.point) / self._scales)
+        curvature = (before.cost - here.cost + 2 * change @ self._target) / (change @ change)
+        if _LEAST_CURVATURE < curvature < 1:
+            along, root = np.outer(change, change) / (change @ change), np.sqrt(curvature)
+            self._triangle = self._triangle + (root - 1) * along @ self._triangle
+            self._target = self._target + (1 / root - 1) * along @ self._target
+
+    def best(self, damping: float, reach: float) -> tuple[Array, float]:
+        """The best admissible point within reach, and the fall in the sum of squares that it promises."""
+        triangle, target, count = self._triangle, self._target, len(self._point)
+        brake = np.sqrt(damping) * np.linalg.norm(triangle) * np.identity(count) + 1e-300
+        point = self._space.nearest(self._point, np.vstack([triangle, brake]), np.r_[target, np.zeros(count)], reach)
+        left = triangle @ ((point - self._point) / self._scales) - target
+        return point, float(target @ target - left @ left)
+
+
 @attrs.frozen(eq=False)
 class Problem:
-    """The search ends when a step would lower the sum of squares by less than `tolerance` of it."""
+    """Steps end when the next would lower the sum of squares by less than `tolerance` of it.
+
+    `resolution` is the accuracy of the residuals' norm: a smaller fall is no evidence of a slope.
+    """
 
     space: Space
     residuals: Callable[[Array], Array]
@@ -146,29 +228,46 @@ class Problem:
     tolerance: float = 1e-10
     most_steps: int = 200
     keeps_jacobian_within: float = 0.0  # in units of each value's scale
+    resolution: float = 1e-12
 
-    def solve(self, starts: int = 1) -> Solution:
-        """Other starts than the given one get a few steps, and the best go on. After Ctrl-C, the best point so far."""
+    def solve(self, starts: int = 1, rescues: int = 0) -> Solution:
+        """Other starts than the given one get a few steps, and the best go on. After Ctrl-C, the best point so far.
+
+        `rescues` is the number of starts in case the given one ends in doubt.
+        """
         found: list[Solution] = []
         try:
             with np.errstate(all="ignore"):
-                for index, start in enumerate(self.space.starts(starts)):
-                    self._descend(start, found, _SCOUTING_STEPS if index else self.most_steps)
-                for scout in sorted(found[1:], key=lambda solution: solution.cost)[:_FINALISTS]:
+                self._descend(self.space.first, found, self.most_steps)
+                given = len(found)
+                if rescues > starts and (not found or self._is_in_doubt(found[0])):
+                    starts = rescues
+                for start in self.space.others(starts - 1):
+                    self._descend(start, found, _SCOUTING_STEPS)
+                for scout in sorted(found[given:], key=lambda solution: solution.cost)[:_FINALISTS]:
                     self._descend(scout.point, found, self.most_steps)
         except KeyboardInterrupt:
             if not found:
                 raise
-            return attrs.evolve(min(found, key=lambda solution: solution.cost), converged=False, interrupted=True)
+            return attrs.evolve(min(found, key=lambda solution: solution.cost), stop=Stop.INTERRUPTED)
         if not found:
             if broken := [c.text for c in self.space.constraints if not c.holds(self.space.values)]:
                 raise NumericalError(f"no values were found that meet {' and '.join(broken)}")
             self.residuals(self.space.start)  # its own error says more
             raise NumericalError("the model gives no finite value for these quotes from any starting point")
-        best = found[0]
-        for solution in found[1:]:  # a later start must do clearly better, or a flat valley would carry the values off
-            best = solution if solution.cost < best.cost * (1 - 1e-6 * best.converged) - 1e-22 else best
-        return best
+        # A later start must do clearly better than one that converged, or a flat valley would carry the values off.
+        good_enough = np.sqrt(min(solution.cost for solution in found) * (1 + 1e-6)) + self.resolution
+        settled = (s for s in found if s.stop == Stop.CONVERGED and np.sqrt(s.cost) <= good_enough)
+        return next(settled, min(found, key=lambda solution: solution.cost))
+
+    def _is_in_doubt(self, solution: Solution) -> bool:
+        """Whether it did not converge, or did so where a value has lost its effect, as rho has at nu = 0."""
+        if solution.stop != Stop.CONVERGED or solution.jacobian is None:
+            return True
+        if np.sqrt(solution.cost) <= _NEGLIGIBLE * self.resolution:
+            return False
+        effects = np.linalg.norm(solution.jacobian * self.space.scales(solution.point), axis=0)
+        return bool(np.any((effects > 0) & (effects < _LOST_EFFECT * effects.max())))
 
     def _tried(self, point: Array) -> Solution | None:
         with contextlib.suppress(NumericalError, InconsistentModelError):
@@ -177,45 +276,73 @@ class Problem:
         return None
 
     def _descend(self, start: Array, found: list[Solution], most_steps: int) -> None:
-        with contextlib.suppress(np.linalg.LinAlgError, NumericalError):
-            self._iterate(start, found, most_steps)
-
-    def _iterate(self, start: Array, found: list[Solution], most_steps: int) -> None:
         """Keeps its best point as the last of `found`."""
-        identity = np.identity(len(start))
-        for _ in range(5):
-            start = start if self.space.admits(start) else self.space.nearest(start, identity, 0 * start, 1e3)
-        if (here := self._tried(start)) is None:
-            return
-        found.append(here)
-        damping, gain, linearised = 1e-4, 0.0, start
+        with contextlib.suppress(np.linalg.LinAlgError, NumericalError):
+            if (here := self._tried(self.space.admitted(start))) is not None:
+                found.append(here)
+                stop = self._iterate(found, most_steps)
+                found[-1].stop = stop
+
+    def _iterate(self, found: list[Solution], most_steps: int) -> Stop:
+        here, damping, gain = found[-1], _FIRST_DAMPING, 0.0
+        before, linearised, distrusts_slopes = here, here.point, False
         for _ in range(most_steps):
-            scales = self.space.scales(here.point)
-            if (
-                here.jacobian is None
-                or gain < 0.5
-                or np.any(abs(here.point - linearised) > self.keeps_jacobian_within * scales)
-            ):
-                found_slopes, linearised = self.jacobian(here.point), here.point
-                here.jacobian = np.where(np.isfinite(found_slopes), found_slopes, 0.0)
-            basis, triangle = np.linalg.qr(here.jacobian * scales)
-            target, size = -here.residuals @ basis, np.linalg.norm(triangle)
-            may_relax = True
-            while True:
-                matrix = np.vstack([triangle, np.sqrt(damping) * size * identity + 1e-300])
-                point = self.space.nearest(here.point, matrix, np.r_[target, 0 * start], _LONGEST_STEP)
-                promised = target @ target - np.sum((triangle @ ((point - here.point) / scales) - target) ** 2)
-                if damping > 1e6 or (promised <= self.tolerance * here.cost + 1e-26 and self.space.admits(point)):
-                    if may_relax and damping > 1e-9:  # the damping alone may be in the way
-                        may_relax, damping = False, 1e-10
-                        continue
-                    here.converged = True
-                    return
-                may_relax, trial = False, self._tried(point)
-                gain = -1.0 if trial is None else (here.cost - trial.cost) / max(promised, 1e-300)
-                damping = max(
-                    damping * (0.1 if gain > 0.75 else 1.0 if gain > 0.3 else 4.0 if gain > 0 else 10.0), 1e-16
-                )
-                if trial is not None and gain > 0:
-                    found[-1] = here = attrs.evolve(trial, jacobian=here.jacobian)
+            has_strayed = abs(here.point - linearised) > self.keeps_jacobian_within * self.space.scales(here.point)
+            if gain < 0.5 or has_strayed.any() or distrusts_slopes:
+                slopes = self._differences(here) if distrusts_slopes else self.jacobian(here.point)
+                are_finite, linearised = bool(np.isfinite(slopes).all()), here.point
+                here.jacobian = np.where(np.isfinite(slopes), slopes, 0.0)
+            line = _Linearised(self.space, here)
+            if linearised is here.point and here.cost < before.cost < _SLOW_FALL * here.cost:
+                line.flatten(before, here)
+            before = here
+            better, gain, damping = self._step(here, line, damping)
+            if better is not None:
+                found[-1] = attrs.evolve(better, jacobian=here.jacobian)
+                if are_finite and linearised is here.point and gain > 0.5 and self._was_last_step(here, better, line):
+                    return Stop.CONVERGED
+                here = found[-1]
+                continue
+            if are_finite and self._is_level(here, line):
+                return Stop.CONVERGED
+            if distrusts_slopes:
+                return Stop.STALLED
+            damping, distrusts_slopes = _FIRST_DAMPING, linearised is here.point  # old ones are first renewed
+        is_level = are_finite and self._is_level(here, _Linearised(self.space, here))
+        return Stop.CONVERGED if is_level and here.cost <= (_NEGLIGIBLE * self.resolution) ** 2 else Stop.STEP_LIMIT
+
+    def _step(self, here: Solution, line: _Linearised, damping: float) -> tuple[Solution | None, float, float]:
+        """A better point, if any; the share of the promised fall that it brought; and the damping to go on with."""
+        may_relax = damping > 10 * _SLIGHT_DAMPING
+        while damping <= _MOST_DAMPING:
+            point, promised = line.best(damping, _LONGEST_STEP)
+            if promised <= self.tolerance * here.cost + 1e-26 and self.space.admits(point):
+                if not may_relax:
                     break
+                may_relax, damping = False, _SLIGHT_DAMPING  # the damping alone may be in the way
+                continue
+            may_relax, trial = False, self._tried(point)
+            gain = -1.0 if trial is None else (here.cost - trial.cost) / max(promised, 1e-300)
+            damping = max(damping * (0.1 if gain > 0.75 else 1.0 if gain > 0.3 else 4.0 if gain > 0 else 10.0), 1e-16)
+            if gain > 0:
+                return trial, gain, damping
+        return None, 0.0, damping
+
+    def _was_last_step(self, before: Solution, after: Solution, line: _Linearised) -> bool:
+        """Whether so little was to gain at any distance that new slopes are not worth their cost."""
+        little = min(100 * self.tolerance, _LEVEL) * before.cost
+        return before.cost - after.cost <= little and line.best(_SLIGHT_DAMPING, _LONGEST_STEP)[1] <= little
+
+    def _is_level(self, here: Solution, line: _Linearised) -> bool:
+        """Whether the gradient, projected on the admissible moves, is zero as far as it matters."""
+        _, promised = line.best(_SLIGHT_DAMPING, _SMALL_MOVE)
+        unresolved = 2 * np.sqrt(here.cost) * self.resolution
+        return bool(promised <= max(_LEVEL, 10 * self.tolerance) * here.cost + unresolved)
+
+    def _differences(self, here: Solution) -> Array:
+        """The slopes from the residuals themselves, over steps too long for their noise to count."""
+        columns = []
+        for index, move in enumerate(np.diag(np.sqrt(self.tolerance) * self.space.scales(here.point))):
+            below, above = (self._tried(here.point + side * move) or here for side in (-1, 1))
+            columns.append((above.residuals - below.residuals) / (above.point - below.point)[index])
+        return np.array(columns).T

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 import warnings
@@ -15,12 +16,13 @@ from .api import expect, vetted
 from .errors import DerivationError, InputError, VolspecWarning, unknown
 from .runtime import guards
 from .runtime.calibration.result import Fit
-from .runtime.calibration.search import Search, movable
-from .runtime.calibration.targets import Quotes, target_of
+from .runtime.calibration.search import Search, Stage, is_interrupted, movable
+from .runtime.calibration.targets import Quotes, Target, target_of
 from .runtime.compiled import CompiledModel
 from .runtime.curves.from_swaps import variance_curve
 from .runtime.curves.variance import VarianceCurve
 from .runtime.engine import Engine
+from .runtime.leastsquares import Stop
 from .runtime.market import Market
 from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from .runtime.quotes.replication import replicate
@@ -28,6 +30,9 @@ from .runtime.terms import checked
 
 _EVERYTHING = (0.0, math.inf)
 _ADVICE_SECONDS = 10.0
+_WING_SHARE, _WING_ROUNDS = 0.05, 10  # of a replicated swap from beyond the strikes; and the corrections for it
+_WING_ACCURACY = 3e-4  # relative, of a swap's volatility
+_WORTH_ANOTHER_ROUND = 0.9  # the share of the sum of squares that a correction leaves
 
 
 def fit(
@@ -70,8 +75,10 @@ def fit(
     if starts is not None and (type(starts) is not int or starts < 1):
         raise InputError(f"starts must be a whole number from 1, not {starts!r}")
 
+    given = [q for q in sets if isinstance(q, SwapQuotes)]
+
     def swaps() -> SwapQuotes:
-        if not (given := [q for q in sets if isinstance(q, SwapQuotes)]) and not chains:
+        if not given and not chains:
             raise InputError("this fit needs swap quotes, or options on the stock")
         return given[0] if given else replicate(chains[0]).swaps
 
@@ -79,7 +86,7 @@ def fit(
         from .runtime.arbitrage.repair import repair
 
         sets = [repair(q).quotes if isinstance(q, OptionQuotes) else q for q in sets]
-    binds = "xi" in getattr(model, "functions", ()) and "xi" not in held and (chains or SwapQuotes in map(type, sets))
+    binds = "xi" in getattr(model, "functions", ()) and "xi" not in held and (chains or given)
     if binds:
         model = with_curve(model, variance_curve(swaps(), within_spread=within_spread), spot)
     compiled = vetted(model, check=False)
@@ -99,13 +106,20 @@ def fit(
     if binds and (states_only or all(isinstance(q, SwapQuotes) for q in sets)):
         stages = []
     elif staged and not states_only:
-        on_swaps = target_of(compiled, swaps(), spot, engine, None, *spans)
-        free = movable(compiled, targets, held, False)
-        if on_swaps is None:
+        on_swaps = None
+        if given and (on_swaps := target_of(compiled, given[0], spot, engine, None, *spans)) is None:
             raise InputError("no swap is left by the filters")
-        stages = search.staged(compiled, free, None if binds else on_swaps, starts)
+        if not given and not binds:
+            with contextlib.suppress(InputError):  # they give only a start, and some models and smiles have none
+                on_swaps = target_of(compiled, swaps(), spot, engine, None, *spans)
+        free = movable(compiled, targets, held, False)
+        stages = search.staged(compiled, free, None if binds else on_swaps, bool(given), starts)
     else:
         stages = [search.run(compiled, movable(compiled, targets, held, states_only), starts)]
+    if binds and stages and not given:
+        whole = target_of(compiled, chains[0], spot, engine, None, _EVERYTHING, _EVERYTHING)
+        model, stages = _with_own_wings(model, stages, search, chains[0], whole)
+        compiled = vetted(model, check=False)
     result = search.conclude(compiled, stages)
     result = attrs.evolve(result, model=model.with_values(result.values), moved=("xi",) * bool(binds) + result.moved)
     _warn(result, before)
@@ -123,6 +137,41 @@ def with_curve(model: Any, curve: VarianceCurve, spot: float = 1.0) -> Any:
     if target is None or not states or np.allclose(target.pricer.vols(compiled), target.quoted, rtol=1e-11, atol=0):
         return model
     return model.with_values(Search([target], False, {}, {}, lambda error: None).run(compiled, states, 1).values)
+
+
+def _with_own_wings(
+    model: Any, stages: list[Stage], search: Search, chain: OptionQuotes, whole: Target | None
+) -> tuple[Any, list[Stage]]:
+    """Frees a replicated `xi` of the guess at the smiles beyond their last strikes, if much of it is that guess.
+
+    The model's smiles, cut off at the same strikes, should replicate the same swaps as the market's. The curve is
+    scaled by what they lack and the other values are fitted again, for as long as that lowers the error.
+    """
+    market = replicate(chain)
+    if whole is None or market.wing_shares.max() < _WING_SHARE or is_interrupted(stages):
+        return model, stages
+    quotes, free, vols = chain.where(chain.vols > 0), stages[-1].space.free, market.vols
+    try:
+        for _ in range(_WING_ROUNDS):
+            fitted = model.with_values(stages[-1].values)
+            smiles = whole.pricer.vols(vetted(fitted, check=False))
+            own = replicate(OptionQuotes.from_vols(quotes.maturities, quotes.moneyness, smiles))
+            vols = vols * market.vols / own.vols
+            totals = vols**2 * market.maturities
+            if np.allclose(own.vols, market.vols, rtol=_WING_ACCURACY) or min(np.diff(totals, prepend=0)) <= 0:
+                break
+            trial = with_curve(fitted, variance_curve(SwapQuotes(market.maturities, vols)), whole.pricer.spot)
+            stage = search.run(vetted(trial, check=False), free, 1)
+            if stage.solution.stop == Stop.INTERRUPTED:
+                raise KeyboardInterrupt
+            share_left = stage.solution.cost / max(stages[-1].solution.cost, 1e-300)
+            if share_left < 1:
+                model, stages = trial, [stage]
+            if share_left > _WORTH_ANOTHER_ROUND:
+                break
+    except KeyboardInterrupt:
+        stages = [stages[-1].interrupted()]
+    return model, stages
 
 
 def must_stay_constant(model: Any) -> dict[str, str]:
@@ -181,6 +230,8 @@ def _warn(result: Fit, previous: Mapping[str, float]) -> None:
         ["the fit was interrupted; this is its best point so far"] * result.interrupted,
         vetted(result.model, False),
     )
+    if not (result.converged or result.interrupted):
+        messages.append(f"{result.stop.explanation}; try more `starts`, or fix values that the quotes do not determine")
     if compiled is not result.model and not result.interrupted:
         from .codegen.cache import current_guards
 

@@ -4,13 +4,16 @@ import abc
 import contextlib
 import math
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from ..compiled import CompiledModel
 from ..engine import Engine
-from ..fourier.returns import option_slopes
+from ..formulas.engine import Formula
+from ..fourier.engine import Fourier
+from ..fourier.returns import option_slopes, options
 from ..fourier.transforms import Transform, transform_of
 from ..implied import black_vega
 from ..jit import kernel
@@ -26,7 +29,9 @@ from ..protocol import Array
 from ..quotes.records import OptionQuotes
 from ..vecmath import normal_cdf
 
-LEAST_VALUE = 1e-12  # of an option, for each unit of forward: below it no engine has a digit
+LEAST_VALUE = 1e-12  # of an option, for each unit of forward: below it a price with an absolute error has no digit
+_WING_VALUE = 1e-8  # below it the slope of such a price has too few
+_WING_ACCURACY, _LEAST_WING_VALUE = 1e-6, 1e-250  # of a price to relative accuracy
 
 
 @attrs.frozen(eq=False)
@@ -48,6 +53,14 @@ class Pricer(abc.ABC):
         """Whether its results are good to nearly the last digit."""
         return not isinstance(self.engine, PDE | MonteCarlo)
 
+    @property
+    def quick(self) -> "Pricer":
+        """One that is cheaper, and as good for any model that does not need care."""
+        return self
+
+    def needs_care(self, model: CompiledModel) -> bool:
+        return False
+
     @abc.abstractmethod
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         """The `final` ones are at the engine's usual accuracy, and from other random numbers than the search used."""
@@ -65,21 +78,23 @@ class Pricer(abc.ABC):
         if isinstance(engine, PDE) and not final:
             return [engine.sketch(model, product, market) for product in products]
         if isinstance(engine, MonteCarlo):
-            engine = attrs.evolve(engine, seed=engine.seed + 1) if final else attrs.evolve(engine, threads=1)
+            searching = attrs.evolve(engine, threads=1, step_bias=False)  # every trial on the same steps
+            engine = attrs.evolve(engine, seed=engine.seed + 1) if final else searching
         return [np.asarray(result.value) for result in engine.price(model, products, market, lambda share: None)]
 
 
-@kernel
 def implied(moneyness: Array, maturities: Array, values: Array) -> Array:
-    """Black volatilities, also for time values that have strayed out of their bounds.
+    """Black volatilities, also for time values that have strayed out of their bounds."""
+    return _implied(moneyness, maturities, values, LEAST_VALUE)
 
-    Above `LEAST_VALUE` the plain formula has digits enough, and compiled it is a hundred times as fast as the one that
-    `implied_volatility` needs for the far wings.
-    """
+
+@kernel
+def _implied(moneyness: Array, maturities: Array, values: Array, least: float) -> Array:
+    """The plain formula has digits enough for a fit, and is a hundred times as fast as `implied_volatility`."""
     vols = np.empty_like(values)
     for i in range(len(values)):
         distance, bound = abs(math.log(moneyness[i])), min(moneyness[i], 1.0)
-        target = math.log(min(max(values[i], LEAST_VALUE) / bound, 1 - 1e-9))
+        target = math.log(min(max(values[i], least) / bound, 1 - 1e-9))
         total = max(2.5 * math.exp(target), distance / math.sqrt(4 - 2 * target))
         for _ in range(100):
             d = total / 2 - distance / total
@@ -128,35 +143,104 @@ class Smiles(Pricer):
         products = [kind(self.spot * moneyness[mask], years[mask]) for kind, mask in sides]
         for (_, mask), prices in zip(sides, self._values(model, products, final), strict=True):
             values[mask] = prices / self.spot
-        return implied(moneyness, years, values)
+        return _implied(
+            moneyness, years, values, _LEAST_WING_VALUE if isinstance(self.engine, Formula) else LEAST_VALUE
+        )
+
+
+class _Priced(NamedTuple):
+    model: CompiledModel
+    values: Array
+    vols: Array
+    differentiate: Callable[[Sequence[Transform]], Array]
 
 
 @attrs.define(eq=False)
 class TransformSmiles(Smiles):
     """The derivatives are integrals of the transform's, on the nodes that the prices settled on."""
 
-    _last: tuple[CompiledModel, Array, Callable[[Sequence[Transform]], Array]] | None = None
+    _last: _Priced | None = None
 
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
-        if self._last is not None and self._last[0].values == model.values:
-            return implied(self.quotes.moneyness, self.quotes.maturities, self._last[1])
-        moneyness, years, scale = self.quotes.moneyness, self.quotes.maturities, 1 - model.floor / self.spot
-        transform, strikes = transform_of(model, self.spot, years[-1]), 1 + (moneyness - 1) / scale
-        values, differentiate = option_slopes(transform, strikes, years, getattr(self.engine, "tolerance", 0.0))
-        self._last = model, scale * values, differentiate
-        return implied(moneyness, years, scale * values)
+        return self.priced(model).vols
 
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
-        if (
-            self._last is None
-            or self._last[0].values != model.values
-            or any(n.model.floor != model.floor for n in nudges)
-        ):
+        if any(nudge.model.floor != model.floor for nudge in nudges):
             return super().slopes(model, vols, nudges)
-        (_, values, differentiate), years = self._last, self.quotes.maturities
-        changes = differentiate([transform_of(nudge.model, self.spot, years[-1]) for nudge in nudges])
-        vega = black_vega(self.quotes.moneyness, vols * np.sqrt(years)) * np.sqrt(years) / (1 - model.floor / self.spot)
-        return np.where(values > LEAST_VALUE, changes / vega / [[nudge.step] for nudge in nudges], 0.0)
+        priced, years = self.priced(model), self.quotes.maturities
+        changes = priced.differentiate([transform_of(nudge.model, self.spot, years[-1]) for nudge in nudges])
+        vega = black_vega(self.quotes.moneyness, vols * np.sqrt(years)) * np.sqrt(years) / self.scale(model)
+        return np.where(priced.values > LEAST_VALUE, changes / vega / [[nudge.step] for nudge in nudges], 0.0)
+
+    def priced(self, model: CompiledModel) -> _Priced:
+        last = self._last
+        if last is None or last.model.equations is not model.equations or last.model.values != model.values:
+            moneyness, years, scale = self.quotes.moneyness, self.quotes.maturities, self.scale(model)
+            transform, strikes = transform_of(model, self.spot, years[-1]), 1 + (moneyness - 1) / scale
+            values, differentiate = option_slopes(transform, strikes, years, self.tolerance)
+            last = self._last = _Priced(model, scale * values, implied(moneyness, years, scale * values), differentiate)
+        return last
+
+    @property
+    def tolerance(self) -> float:
+        assert isinstance(self.engine, Fourier)
+        return self.engine.tolerance
+
+    def scale(self, model: CompiledModel) -> float:
+        """The stock's distance from its floor, for each unit of spot."""
+        return float(1 - model.floor / self.spot)
+
+
+@attrs.define(eq=False)
+class SmilesWithWings(Smiles):
+    """`TransformSmiles` have an absolute error, which far in a wing is all of the price and more of the slope.
+
+    There each option is priced again, to relative accuracy, and its slopes are differences.
+    """
+
+    _bulk: TransformSmiles = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        self._bulk = TransformSmiles(self.engine, self.spot, self.quotes)
+
+    @property
+    def quick(self) -> Pricer:
+        return self._bulk
+
+    def needs_care(self, model: CompiledModel) -> bool:
+        return bool(np.any(self._bulk.priced(model).values < _WING_VALUE))
+
+    def vols(self, model: CompiledModel, final: bool = False) -> Array:
+        vols, (rows, in_wings) = self._bulk.vols(model).copy(), self._wings(model)
+        vols[rows] = in_wings
+        return vols
+
+    def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
+        rows, in_wings = self._wings(model)
+        slopes = self._bulk.slopes(model, self._bulk.vols(model), nudges)
+        if len(rows):
+            slopes[:, rows] = [(self._exact(nudge.model, rows)[0] - in_wings) / nudge.step for nudge in nudges]
+        return slopes
+
+    def _wings(self, model: CompiledModel) -> tuple[Any, Array]:
+        """The places of the quotes that gain from a second price, and their volatilities."""
+        rows = np.flatnonzero(self._bulk.priced(model).values < _WING_VALUE)
+        if not len(rows):
+            return rows, np.empty(0)
+        vols, has_digits = self._exact(model, rows)
+        return rows[has_digits], vols[has_digits]
+
+    def _exact(self, model: CompiledModel, rows: Any) -> tuple[Array, Any]:
+        """The volatilities, and whether each price had the digits for it."""
+        moneyness, years, scale = self.quotes.moneyness[rows], self.quotes.maturities[rows], self._bulk.scale(model)
+        transform, strikes = transform_of(model, self.spot, years[-1]), 1 + (moneyness - 1) / scale
+        values, errors = np.empty((2, len(rows)))
+        for side, own in ((-1, moneyness < 1), (1, moneyness >= 1)):
+            if own.any():
+                terms = strikes[own], years[own], np.zeros(own.sum())
+                values[own], errors[own] = options(transform, side, *terms, self._bulk.tolerance)
+        has_digits = errors <= np.maximum(_WING_ACCURACY * values, _LEAST_WING_VALUE)
+        return _implied(moneyness, years, scale * values, _LEAST_WING_VALUE), has_digits
 
 
 @attrs.define(eq=False)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from .. import display
+from ..leastsquares import Stop
 from ..protocol import Array
 
 _BLIND = 1e-6  # a direction whose effect on the quotes is this share of the strongest one's is not seen
@@ -18,7 +19,7 @@ class Fit:
 
     The arrays have an entry for each quote that was used. `quoted` and `vols`, the model's, are volatilities; a VIX
     future counts as one. `standard_errors` treat the errors as independent noise, and are infinite for what is
-    `unidentified`. `engines` are by kind of quote.
+    `unidentified`. `engines` are by kind of quote. `stop` says why the search ended.
     """
 
     model: Any
@@ -35,6 +36,11 @@ class Fit:
     converged: bool
     interrupted: bool
     engines: Mapping[str, str]
+    stop: Stop = attrs.field(kw_only=True)
+
+    @stop.default
+    def _implied_stop(self) -> Stop:
+        return Stop.CONVERGED if self.converged else Stop.INTERRUPTED if self.interrupted else Stop.STALLED
 
     @property
     def values(self) -> dict[str, float]:
@@ -81,6 +87,7 @@ class Fit:
             "unidentified",
             "converged",
             "interrupted",
+            "stop",
             "engines",
             "by_maturity",
         )
@@ -95,9 +102,7 @@ class Fit:
         return figure
 
     def _repr_html_(self) -> str:
-        caption = f"{self.model.name}: rmse {self.rmse:.3%} on {len(self.vols)} quotes" + ", not converged" * (
-            not self.converged
-        )
+        caption = f"{self.model.name}: rmse {self.rmse:.3%} on {len(self.vols)} quotes; {self.stop.explanation}"
         return display.table(
             caption,
             {
@@ -110,7 +115,7 @@ class Fit:
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={self.values.get(name, 'curve'):.5}" for name in self.moved)
-        return f"<Fit of {self.model.name!r} to {len(self.vols)} quotes, rmse {self.rmse:.3%}: {values}>"
+        return f"<Fit of {self.model.name!r} to {len(self.vols)} quotes, rmse {self.rmse:.3%}, {self.stop}: {values}>"
 
 
 def standard_errors(names: Sequence[str], jacobian: Array, residuals: Array, scales: Array) -> dict[str, float]:

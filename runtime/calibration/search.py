@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..compiled import CompiledModel
-from ..leastsquares import Problem, Solution, Space
+from ..leastsquares import Problem, Solution, Space, Stop
 from ..montecarlo.engine import MonteCarlo
 from ..protocol import Array
 from .pricers import Nudge, Smiles, Swaps
@@ -18,6 +18,8 @@ from .simulated import USUAL_PATHS
 from .targets import Target
 
 _CURVE_STARTS = {True: 40, False: 8}  # by whether the swaps have a closed form
+_RESCUES = 8  # starts, if the prices are exact and the given start ends in doubt
+_RESOLUTION = {True: 1e-8, False: 1e-5}  # of the rmse, by whether the prices are exact
 _INSIDE_SPREAD = 0.02  # the share of an error that still counts there, so that the fit is unique
 
 
@@ -32,6 +34,18 @@ class Search:
     report: Callable[[float], None]  # with the root of the objective, as it falls
 
     def run(self, model: CompiledModel, free: Sequence[str], starts: int | None = None, rough: bool = False) -> "Stage":
+        """With the quick pricers; and on from there with the careful ones, if the solution needs them."""
+        quick = attrs.evolve(self, targets=[attrs.evolve(t, pricer=t.pricer.quick) for t in self.targets])
+        stage = quick._run(model, free, starts, rough)
+        found = CompiledModel(model.equations, stage.values)
+        if rough or is_interrupted([stage]) or not any(target.pricer.needs_care(found) for target in self.targets):
+            return stage
+        try:
+            return self._run(found, free, 1, rough)
+        except KeyboardInterrupt:
+            return stage.interrupted()
+
+    def _run(self, model: CompiledModel, free: Sequence[str], starts: int | None, rough: bool) -> "Stage":
         space, is_smooth = space_of(model, free), all(target.pricer.is_smooth for target in self.targets)
         roots = np.sqrt((weights := self.joined("weights")) / weights.sum())
         pulls = np.sqrt([self.penalties.get(name, 0.0) for name in free])
@@ -75,15 +89,21 @@ class Search:
             jacobian,
             10 * tolerance if rough else tolerance,
             200 if is_smooth else 30,
-            0.0 if is_cheap else 0.015,
+            0.0 if is_smooth else 0.015,
+            _RESOLUTION[is_smooth],
         )
         usual = _CURVE_STARTS[model.equations.has_closed_integral] if is_cheap and not self.penalties else 1
-        return Stage(space, problem.solve(starts or usual))
+        may_rescue = is_smooth and not (starts or rough or self.penalties)
+        return Stage(space, problem.solve(starts or usual, _RESCUES if may_rescue else 0))
 
     def staged(
-        self, model: CompiledModel, free: Sequence[str], swaps: Target | None, starts: int | None
+        self, model: CompiledModel, free: Sequence[str], swaps: Target | None, are_quoted: bool, starts: int | None
     ) -> list["Stage"]:
-        """The curve to swaps; then the other values to options at the money, to all with fewer paths, and to all."""
+        """The curve to swaps; then the other values to options at the money, to all with fewer paths, and to all.
+
+        Swaps that are not quoted but replicated depend on a guess at the smiles' wings. They only give the curve its
+        start, and the last stage moves it too.
+        """
         on_curve = [name for name in free if swaps and name in model.equations.curve_inputs]
         rest = [name for name in free if name not in on_curve]
         sizes = [name for name in rest if not _moves_correlation(model, name)]
@@ -93,11 +113,11 @@ class Search:
             (attrs.evolve(self, targets=[swaps] if swaps else []), on_curve),
             (attrs.evolve(self, targets=central), sizes),
             (lighter, rest),
-            (self, rest),
+            (self, rest if are_quoted else list(free)),
         ]
         stages: list[Stage] = []
         for search, names in plan:
-            if names and search.targets and not any(stage.solution.interrupted for stage in stages):
+            if names and search.targets and not is_interrupted(stages):
                 stages.append(search.run(model, names, None if stages else starts, rough=search is not self))
                 model = model.with_values(stages[-1].values)
         return stages
@@ -107,7 +127,7 @@ class Search:
         errors: dict[str, float] = {}
         for stage in stages:
             errors |= stage.standard_errors()
-        interrupted = any(stage.solution.interrupted for stage in stages)
+        interrupted = is_interrupted(stages)
         vols = np.concatenate(
             [t.pricer.vols(model, final=not (interrupted or t.pricer.is_smooth)) for t in self.targets]
         )
@@ -118,6 +138,7 @@ class Search:
             for name in stage.space.on_bounds(stage.solution.point)
             if last[name] is stage
         }
+        stop = Stop.INTERRUPTED if interrupted else Stop.worst(stage.solution.stop for stage in last.values())
         return Fit(
             model=model,
             moved=tuple(last),
@@ -127,7 +148,8 @@ class Search:
             **{name: self.joined(name) for name in ("kinds", "maturities", "strikes", "quoted", "weights")},
             at_bound=tuple(name for name in last if name in bound),
             unidentified=tuple(name for name, error in errors.items() if error == np.inf),
-            converged=all(stage.solution.converged for stage in last.values()) and not interrupted,
+            converged=stop == Stop.CONVERGED,
+            stop=stop,
             engines={
                 kind: type(t.pricer.engine).__name__ for t in self.targets for kind in dict.fromkeys(t.kinds.tolist())
             },
@@ -146,6 +168,9 @@ class Stage:
     def values(self) -> dict[str, float]:
         return self.space.named(self.solution.point)
 
+    def interrupted(self) -> "Stage":
+        return Stage(self.space, attrs.evolve(self.solution, stop=Stop.INTERRUPTED))
+
     def standard_errors(self) -> dict[str, float]:
         found, count = self.solution, len(self.space.free)
         if found.jacobian is None:
@@ -153,6 +178,10 @@ class Stage:
         return standard_errors(
             self.space.free, found.jacobian, found.residuals[:-count], self.space.scales(found.point)
         )
+
+
+def is_interrupted(stages: Sequence[Stage]) -> bool:
+    return any(stage.solution.stop == Stop.INTERRUPTED for stage in stages)
 
 
 def space_of(model: CompiledModel, free: Sequence[str]) -> Space:

@@ -20,7 +20,7 @@ from ..products.variance import VarianceSwap
 from ..protocol import Array
 from ..quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from ..terms import checked
-from .pricers import Pricer, Smiles, Swaps, TransformSmiles, Vix
+from .pricers import Pricer, Smiles, SmilesWithWings, Swaps, Vix
 from .simulated import SimulatedSmiles, SimulatedVix
 
 Quotes = SwapQuotes | OptionQuotes | FutureQuotes
@@ -77,7 +77,7 @@ def target_of(
             _vix(model, spot, engine, years, None),
         )
     else:
-        own = quotes.where(keep)
+        own = quotes if keep.all() else quotes.where(keep)
         vegas = black_vega(own.moneyness, own.vols * np.sqrt(years)) * np.sqrt(years)
         rows = [own.strikes, own.vols, np.where(own.bids <= 0, 0, own.implied(own.bids)), own.implied(own.asks), vegas]
         if own.underlying == "stock":
@@ -141,7 +141,7 @@ def _engine(model: CompiledModel, product: Product, engine: Engine | None) -> En
 def _smiles(model: CompiledModel, spot: float, engine: Engine | None, quotes: OptionQuotes) -> Pricer:
     chosen = _engine(model, Call(spot, 1.0), engine)
     if isinstance(chosen, Fourier):
-        return TransformSmiles(chosen, spot, quotes)
+        return SmilesWithWings(chosen, spot, quotes)
     is_conditional = isinstance(chosen, MonteCarlo) and model.equations.kernels[chosen.scheme].stock == "conditional"
     return (SimulatedSmiles if is_conditional else Smiles)(chosen, spot, quotes)
 

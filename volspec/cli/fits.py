@@ -118,16 +118,8 @@ def _save(model: Any, target: Path | None) -> str | None:
 
 
 def _show(start: Mapping[str, float], result: Any) -> None:
-    state = (
-        ""
-        if result.converged
-        else "; the search was interrupted"
-        if result.interrupted
-        else "; the search did not converge"
-    )
-    output.say(
-        output.styled(f"{result.model.name} fitted to {len(result.vols)} quotes: rmse {result.rmse:.3%}{state}", "bold")
-    )
+    heading = f"{result.model.name} fitted to {len(result.vols)} quotes: rmse {result.rmse:.3%}"
+    output.say(output.styled(heading, "bold"), f"{result.stop.explanation.capitalize()}.")
     output.say(
         "; ".join(f"{kind}s by {result.engines[kind]}, {error:.3%}" for kind, error in result.by_kind.items()), ""
     )
