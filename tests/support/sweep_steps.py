@@ -55,7 +55,7 @@ def draw_product(random, name):
 
 
 def simulate(model, product, engine, exact):
-    vs.price(model, product, engine=vs.MonteCarlo(256, 4, "auto" if engine.scheme == "milstein" else engine.scheme))
+    vs.price(model, product, engine=vs.MonteCarlo(256, 4, engine.scheme))  # compiles the kernel
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         started = time.process_time()
@@ -103,7 +103,7 @@ def summarise(pairs):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--count", type=int, default=175)
     parser.add_argument("--first", type=int, default=100)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", vs.VolspecWarning)
