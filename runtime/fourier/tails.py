@@ -130,7 +130,7 @@ class Tails:
             values = np.exp(log - peak[rows, None]) * self.weight(own[rows], u)
             has_failed[rows[~np.isfinite(values).all(axis=1)]] = True
             values[has_failed[rows]] = 0
-            size = abs(values)
+            size = np.asarray(abs(values), float)
             # Near the edge of the strip the logarithm is steep, and its error is that of a rounded u.
             noise = self.accuracy * size * (1 + np.fmin(abs(log) + abs(u) * farthest[rows, None], 1e9))
             return Sample(values, size, noise, log.imag)
