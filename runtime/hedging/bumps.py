@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import InputError
 from ..compiled import CompiledModel
@@ -97,6 +98,6 @@ class Bump:
         return all(np.all(is_touched(p, market) == is_touched(p, self.market)) for p in products)
 
 
-def is_touched(product: Product, market: Market) -> Array:
+def is_touched(product: Product, market: Market) -> NDArray[np.bool_]:
     """Whether the spot has reached the product's barrier. The price has a kink where that changes."""
     return np.asarray(isinstance(product, Barrier) and product.direction * (product.barrier - market.spot) <= 0)

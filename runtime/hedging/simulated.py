@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import NumericalError, VolspecWarning
 from ..montecarlo.derivatives import Difference, Pathwise
@@ -172,7 +173,7 @@ class Simulated:
     def _by_row(self, entries: Array) -> Array:
         return np.reshape(entries, (len(self.contracts), -1)).T
 
-    def _is_unseen(self, bump: Bump, trial: _Trial, is_smoothed: bool) -> Array:
+    def _is_unseen(self, bump: Bump, trial: _Trial, is_smoothed: bool) -> NDArray[np.bool_]:
         """Whether an option's paths all give the same number, as they do if none comes near its strike."""
         first = self.contracts[0]
         if is_smoothed or not getattr(first, "side", 0):
@@ -205,7 +206,7 @@ def _job(job: Job, bump: Bump, sums: list[Weights], squared: list[Weights], tang
     return Pathwise(*terms, tangent) if tangent else Difference(*terms)
 
 
-def _joined(parts: Sequence[Derivative], places: Array) -> Derivative:
+def _joined(parts: Sequence[Derivative], places: NDArray[np.intp]) -> Derivative:
     values = np.concatenate([part.values for part in parts])[places]
     errors = np.concatenate([part.errors for part in parts])[places]
     bias = np.concatenate([part.bias for part in parts])[places]
