@@ -161,6 +161,11 @@ class ThreeHalvesTransform(_OfModel):
 
     def accrued(self, maturity: Any, start: Any = 0.0) -> Array:
         model = self._model
+        if self._rate == _LEAST_RATE and self._q < 0:  # without noise the variance is logistic, and has no Kummer curve
+            times = np.array(np.broadcast_arrays(maturity, start), float)
+            dates, places = np.unique(times, return_inverse=True)
+            whole, before = -np.log1p(-self._q * self._variance * self._clock(dates)[places.reshape(times.shape)])
+            return np.asarray((whole - before) / self._q)
         if not (model.has_curve and vouches_for(model, "hjm", "curve_martingale")):
             raise InputError(f"the expected variance of {model.name} is not known, or is infinite; use MonteCarlo")
         whole, before = (model.swap_variance(np.maximum(time, 1e-300), self._spot) * time for time in (maturity, start))
