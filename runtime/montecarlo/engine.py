@@ -39,7 +39,7 @@ def _never_crossed(job: Job, found: Estimate) -> int:
     has_noise = job.simulation.kernel.streams > 0
     is_random = [has_noise or (c.needs_stock and not job.is_conditioned(c)) for c in job.contracts]
     is_digital = [isinstance(contract, Digital) for contract in job.contracts]
-    return int(np.sum((found.spreads == 0) & is_random & ((found.values == 0) | is_digital)))
+    return int(np.sum(np.equal(found.spreads, 0) & is_random & ((found.values == 0) | is_digital)))
 
 
 @attrs.frozen

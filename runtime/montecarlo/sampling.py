@@ -36,7 +36,7 @@ class Tally:
 
     def estimate(self, controlled_like: "Tally | None" = None) -> tuple[Array, Array]:
         """Means and standard errors, not discounted."""
-        return self.total.estimate(self.replications, controlled_like and controlled_like.total)
+        return self.total.estimate(self.replications, None if controlled_like is None else controlled_like.total)
 
     def spreads(self) -> Array:
         """The standard deviations of the payoffs."""
