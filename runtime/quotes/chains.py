@@ -51,7 +51,8 @@ class _Legs:
         return [self[cuts[i] : cuts[i + 1]] for i in range(count)]
 
 
-def read_chain(sheet: Sheet, quoted: str | None, market: Market | None, underlying: str | None) -> OptionQuotes:
+def read_chain(sheet: Sheet) -> OptionQuotes:
+    quoted, market, underlying = sheet.reading.quoted, sheet.reading.market, sheet.reading.underlying
     years, expiries = np.unique(sheet.maturities(), return_inverse=True)
     kind, legs = _legs(sheet, expiries, quoted)
     dropped = Counter[str]()

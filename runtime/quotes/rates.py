@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError, unknown
 from ..curves.instruments import FRA, Bond, Deposit, Instrument, RateSwap
+from .reading import Reading
 from .sheet import Sheet
 from .tables import placed, read_table
 
@@ -40,7 +41,7 @@ def read_instruments(
         columns = {role: index for index, role in enumerate(roles(table.headings)) if role}
         if len(columns) < sum(map(bool, roles(table.headings))):
             raise InputError("two columns have the same meaning; keep one")
-        sheet = Sheet(table, columns, as_of, dates, decimal, False)
+        sheet = Sheet(table, columns, Reading(as_of=as_of, dates=dates, decimal=decimal))
         years, rates, none = sheet.maturities(), sheet.shares("rate", "finite"), np.full(len(table.rows), np.nan)
         kinds = sheet.each("kind", str) if "kind" in sheet else ["swap"] * len(years)
         prices, counts = (

@@ -6,20 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, VolspecWarning, unknown
+from ...errors import InputError, VolspecWarning
 from ..market import Market
 from .chains import read_chain
 from .headings import WANTED, Headings
+from .reading import Reading
 from .records import FutureQuotes, SwapQuotes
 from .sheet import Sheet
 from .tables import placed, read_table
-
-_CHOICES = {
-    "quoted": ("price", "vol", "percent"),
-    "dates": ("dmy", "mdy"),
-    "decimal": (".", ","),
-    "underlying": ("stock", "vix"),
-}
 
 
 def read_quotes(
@@ -32,6 +26,10 @@ def read_quotes(
     decimal: str | None = None,
     market: Market | None = None,
     underlying: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    expiry: Any = None,
+    exercise: str | None = None,
+    calendar: str | None = None,
 ) -> Any:
     """`SwapQuotes`, `OptionQuotes` or `FutureQuotes` from a CSV or xlsx file, a data frame, or a dict of columns.
 
@@ -39,16 +37,26 @@ def read_quotes(
     quotes; `columns`, from role to heading; `quoted`, which is "price", "vol" or "percent"; `dates`, "dmy" or "mdy";
     the `decimal` mark; a `market` for forwards and rates; and `underlying`, "stock" or "vix".
     """
-    for name, value in {"quoted": quoted, "dates": dates, "decimal": decimal, "underlying": underlying}.items():
-        if value is not None and value not in _CHOICES[name]:
-            raise InputError(f"{name}: " + unknown("choice", str(value), _CHOICES[name]))
-    headings = Headings.given(columns or {})
+    reading = Reading(
+        as_of=as_of,
+        columns=columns,
+        quoted=quoted,
+        dates=dates,
+        decimal=decimal,
+        market=market,
+        underlying=underlying,
+        where=where,
+        expiry=expiry,
+        exercise=exercise,
+        calendar=calendar,
+    )
+    headings = Headings.given(reading.columns)
     with placed(source):
         table, places = headings.long(read_table(source, headings.is_heading, WANTED))
-        sheet = Sheet(table, places, as_of, dates, decimal, quoted == "percent")
+        sheet = Sheet(table, places, reading)
         with np.errstate(all="ignore"):
             if any(role in sheet for role in ("strike", "moneyness", "symbol", "call_symbol")):
-                return read_chain(sheet, quoted, market, underlying)
+                return read_chain(sheet)
             return _by_maturity(sheet, underlying)
 
 

@@ -14,6 +14,7 @@ from ..protocol import Array
 from . import dates
 from .headings import is_cboe
 from .numbers import MISSING, YEARS, Notation
+from .reading import Reading
 from .tables import Table, plain
 
 _LONGEST = 100.0  # years
@@ -36,10 +37,7 @@ class Contract(NamedTuple):
 class Sheet:
     table: Table
     columns: Mapping[str, int]
-    given_as_of: Any
-    order: str | None
-    decimal: str | None
-    is_percent: bool
+    reading: Reading
     notes: list[str] = attrs.Factory(list)
 
     def __contains__(self, role: str) -> bool:
@@ -82,7 +80,7 @@ class Sheet:
     def vols(self, role: str, optional: bool = False) -> Array:
         values = self.shares(role, "zero or positive" if optional else "positive", optional)
         is_bare = np.array(self.each(role, lambda cell: "%" not in cell + self.table.headings[self.columns[role]]))
-        if self.is_percent:
+        if self.reading.quoted == "percent":
             return np.where(is_bare, values / 100, values)
         # An option far out of the money may have any volatility, so there the typical one decides.
         suspect = np.flatnonzero(is_bare & (values > _HIGHEST_VOL))
@@ -137,7 +135,7 @@ class Sheet:
     @functools.cached_property
     def as_of(self) -> dt.datetime | None:
         """None if all maturities are years."""
-        if self.given_as_of is None and all(isinstance(when, float) for when in self.expiries):
+        if self.reading.as_of is None and all(isinstance(when, float) for when in self.expiries):
             return None
         day, time = self._saved()
         moment = dates.last_close(
@@ -177,9 +175,9 @@ class Sheet:
 
     def _saved(self) -> Any:
         """The date, and the time or None."""
-        if self.given_as_of is not None:
+        if self.reading.as_of is not None:
             try:
-                return dates.read_moment(plain(str(self.given_as_of)), self.order)
+                return dates.read_moment(plain(str(self.reading.as_of)), self.reading.dates)
             except InputError as error:
                 raise InputError(f"--as-of: {error}") from None
         if "date" in self:
@@ -190,7 +188,7 @@ class Sheet:
         for row in self.table.titles:
             if match := re.match(r"(?:date|as of)\W+(.*?)(?:\W+bid\b|$)|(.* @ [^,]*)", plain(", ".join(row))):
                 try:
-                    return dates.read_moment(match[1] or match[2] or "", self.order)
+                    return dates.read_moment(match[1] or match[2] or "", self.reading.dates)
                 except InputError as error:
                     raise InputError(f"the date line: {error}, or give --as-of") from None
         if "traded" in self:
@@ -222,13 +220,13 @@ class Sheet:
     def _order(self) -> str | None:
         roles = [role for role in ("maturity", "expiry", "date") if role in self]
         cells = {cell for role in roles for cell in self.table.column(self.columns[role])}
-        return self.order or dates.order_of(cells) or ("mdy" if is_cboe(self.table.headings) else None)
+        return self.reading.dates or dates.order_of(cells) or ("mdy" if is_cboe(self.table.headings) else None)
 
     @functools.cached_property
     def _notation(self) -> Notation:
         cells = {row[index] for role, index in self.columns.items() if role not in _TEXT for row in self.table.rows}
         tidy = (cell for cell in map(plain, cells) if not re.fullmatch(r"\d\d?\.\d\d?\.\d+", cell))
-        return Notation.of(tidy, self.table.delimiter, self.decimal)
+        return Notation.of(tidy, self.table.delimiter, self.reading.decimal)
 
 
 def _contract(symbol: str) -> Contract | None:

@@ -173,6 +173,14 @@ class Markets(NamedTuple):
         return attrs.evolve(quotes.market, **self.terms) if is_chain else vs.Market(**self.terms)
 
 
+def _conditions(texts: list[str] | None) -> dict[str, list[str]]:
+    """A column that is named twice may have either value."""
+    values: dict[str, list[str]] = {}
+    for heading, value in options.pairs(texts):
+        values.setdefault(heading, []).append(value)
+    return values
+
+
 def markets(
     spot: Annotated[float | None, typer.Option(help="Today's stock price; else that of the quotes, or 1.")] = None,
     rate: Annotated[
@@ -188,6 +196,14 @@ def markets(
     quoted: Annotated[str | None, typer.Option(help="Quotes: what they are; price, vol or percent.")] = None,
     dates: Annotated[str | None, typer.Option(help="Quotes: the order in 03/04/2024; dmy or mdy.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="Quotes: the decimal mark.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Quotes: keep only these rows. Repeatable.")
+    ] = None,
+    expiry: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Quotes: the expiry, if the file has none.")
+    ] = None,
+    exercise: Annotated[str | None, typer.Option(help="Quotes: their style; european or american.")] = None,
+    calendar: Annotated[str | None, typer.Option(help="Quotes: an exchange's code, such as XEUR, or 24/7.")] = None,
 ) -> Markets:
     rates = {name: text for name, text in (("rate", rate), ("dividend", dividend)) if text is not None}
     terms = {k: vs.load_curve(text) if text.endswith(".json") else options.number(k, text) for k, text in rates.items()}
@@ -197,5 +213,9 @@ def markets(
         "quoted": quoted,
         "dates": dates,
         "decimal": decimal,
+        "where": _conditions(where),
+        "expiry": expiry,
+        "exercise": exercise,
+        "calendar": calendar,
     }
     return Markets(terms | ({} if spot is None else {"spot": spot}), reading)
