@@ -47,9 +47,9 @@ class PDE(Engine):
     """Finite differences for a model of one or two dimensions, with delta, gamma and state sensitivities.
 
     Grids are refined and extrapolated until the error is within `tolerance`: a share of the spot, or for products on
-    variance of a typical variance or its root. Unless given it is 1e-5, or 2e-5 for American options, or 1e-4 for
-    digitals and realized variance. `grid`, which is (time steps, stock nodes, state nodes), asks for that one grid's
-    answer. Realized variance, or the first of two states, takes the stock's place.
+    variance of a typical variance or its root. Unless given it is 1e-5, or 1e-4 for digitals and realized variance.
+    `grid`, which is (time steps, stock nodes, state nodes), asks for that one grid's answer. Realized variance, or the
+    first of two states, takes the stock's place.
     """
 
     grid: tuple[int, ...] | None = attrs.field(default=None, converter=_grid)

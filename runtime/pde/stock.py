@@ -111,7 +111,7 @@ class OnStock:
 
         axes = _seen_from(axis, soonest / maturity), other
         problem = Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(axis))
-        return attrs.evolve(problem, usual_tolerance=2e-5, caution=UNEVEN) if isinstance(option, American) else problem
+        return attrs.evolve(problem, caution=UNEVEN) if isinstance(option, American) else problem
 
     def _axes(self, maturity: float) -> tuple[Axis, Axis]:
         return survey(self.dynamics, maturity).axes
