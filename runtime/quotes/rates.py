@@ -47,7 +47,7 @@ def read_instruments(
         prices, counts = (
             sheet.numbers(role, optional=True) if role in sheet else none for role in ("price", "frequency")
         )
-        starts, found = sheet.times("start") if "start" in sheet else np.zeros(len(years)), []
+        starts, found = sheet.timing.times("start") if "start" in sheet else np.zeros(len(years)), []
         for line, *row in zip(
             table.lines, kinds, starts, years, rates, prices, np.nan_to_num(counts, nan=frequency), strict=True
         ):
