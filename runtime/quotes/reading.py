@@ -41,6 +41,9 @@ class Reading:
     dates: str | None = _choice("dmy", "mdy")
     decimal: str | None = _choice(".", ",")
     market: Market | None = attrs.field(default=None, validator=_of_type(Market, "a Market"))
+    spot: float | None = None
+    rate: Any = None  # a number or a curve, as a Market takes it
+    dividend: Any = None
     underlying: str | None = _choice("stock", "vix")
     where: Mapping[str, Any] = attrs.field(
         default=None, converter=_or_empty, validator=_of_type(Mapping, "a dict from heading to value")
@@ -48,3 +51,7 @@ class Reading:
     expiry: Any = None
     exercise: str | None = _choice("european", "american")
     calendar: str | None = attrs.field(default=None, validator=_of_type(str, "a name such as XNYS or 24/7"))
+
+    def __attrs_post_init__(self) -> None:
+        terms: dict[str, Any] = {"spot": self.spot, "rate": self.rate, "dividend": self.dividend}
+        Market(**{name: value for name, value in terms.items() if value is not None})  # which checks them

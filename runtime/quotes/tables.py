@@ -32,6 +32,9 @@ class Table:
     rows: list[list[str]]  # as long as the headings
     lines: list[int]
     delimiter: str = ""
+    name: str = ""  # of the file
+    footers: list[str] = attrs.Factory(list)  # the lines of text under the last quote
+    notes: tuple[str, ...] = ()  # on the rows that were left out
 
     def column(self, index: int) -> list[str]:
         cells = [row[index] for row in self.rows]

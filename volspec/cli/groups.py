@@ -163,7 +163,8 @@ class Markets(NamedTuple):
     reading: dict[str, Any]
 
     def read(self, path: Path, **more: Any) -> Any:
-        return vs.read_quotes(path, market=vs.Market(**self.terms) if self.terms else None, **self.reading, **more)
+        market = vs.Market(**self.terms) if self.terms else None
+        return vs.read_quotes(path, market=market, **self.terms, **self.reading, **more)
 
     def market(self, quotes: Any = None) -> Any:
         """What was not given comes from options on the stock, if there are any."""
