@@ -1,58 +1,36 @@
-"""What each column of a table holds."""
+"""What each column of a table holds.
 
+A column's role comes from `--column`, else from the vendor's layout, else from the usual spellings. A few headings,
+such as Symbol and Settlement, have two meanings, and their cells decide.
+"""
+
+import functools
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import attrs
 
 from ...errors import InputError, unknown
-from . import numbers
+from . import matrices, numbers, tidying
+from .layouts import CBOE_TABLE, Layout, Sides, key, layout_of
+from .roles import QUOTES, SPELLINGS, WHEN, WHERE
+from .symbols import is_option_symbol
 from .tables import Table, plain
 
-_SPELLINGS = {
-    "maturity": "maturity tenor t texp ttm tte tau term years maturityyears timetomaturity timetoexpiry",
-    "days": "days dte daystoexpiry daystoexpiration daystomaturity maturitydays",
-    "expiry": "expiry expiration expirationdate expirydate maturitydate exdate expdate exp",
-    "settlement": "settlement",
-    "date": "date quotedate asof asofdate tradedate valuationdate quotedatetime",
-    "traded": "lasttradedate lasttradedateedt lasttradedateest",
-    "symbol": "contractsymbol contractname optionsymbol contract",
-    "root": "root",
-    "strike": "strike strikes k strikeprice",
-    "moneyness": "moneyness",
-    "side": "side type optiontype cp cpflag callput putcall right",
-    "forward": "forward fwd f forwardprice future futures",
-    "discount": "discount discountfactor df",
-    "rate": "rate r riskfreerate interestrate",
-    "spot": "spot underlyingprice underlyinglast spotprice",
-    "bid": "bid bestbid",
-    "ask": "ask offer bestask bestoffer",
-    "mid": "mid",
-    "price": "price midprice premium mark optionprice",
-    "last": "last lastprice lastsale",
-    "vol": "vol volatility iv impliedvol impliedvolatility implvolatility midvol midiv swapvol",
-    "bid_vol": "bidvol bidiv ivbid volbid",
-    "ask_vol": "askvol askiv ivask volask",
-    "call": "call calls callprice callmid",
-    "put": "put puts putprice putmid",
-    **{
-        f"{side}_{end}": f"{side}{end} {end}{side} {side[0]}{end} {side}s{end}"
-        for side in ("call", "put")
-        for end in ("bid", "ask")
-    },
-    **{f"{side}_vol": f"{side}vol {side}iv {side[0]}iv" for side in ("call", "put")},
-    "call_symbol": "callsymbol",
-    "put_symbol": "putsymbol",
-}
-_ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-WHEN = ("maturity", "days", "expiry", "symbol", "call_symbol")
-_QUOTES = {"bid", "mid", "price", "last", "vol", "bid_vol", "call", "put", "call_bid", "put_bid", "call_vol", "put_vol"}
-_CBOE_ORDER = ["calls", "bid", "ask", "puts", "bid", "ask"]
 WANTED = "headings for a maturity and for a quote, such as 'maturity' and 'vol' (--column names others)"
+_CBOE_ORDER = ["calls", "bid", "ask", "puts", "bid", "ask"]
+_TICKER = re.compile(r"[\^$._]?[a-z][a-z&./_-]{0,14}\d{0,2}")
+_GIVEN_ONCE = ("date", "time", "ticker", "spot")  # a matrix may have them on its first row alone
+_SAMPLE = 200  # rows, spread over the table, that show what a column holds
+# No quote is lost without these, so two columns for one of them are no reason to refuse a file.
+_DISPENSABLE = ("volume", "open_interest", "delta")
 
 
-def _key(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading)
+class _Meaning(NamedTuple):
+    role: str
+    rank: int  # the lowest is preferred
 
 
 @attrs.frozen
@@ -66,74 +44,154 @@ class Headings:
         """From role to heading. The other way round is understood too."""
         chosen = {}
         for role, heading in ((plain(str(a)), plain(str(b))) for a, b in columns.items()):
-            role, heading = (heading, role) if role not in _SPELLINGS and heading in _SPELLINGS else (role, heading)
-            if role not in _SPELLINGS:
-                raise InputError("--column: " + unknown("role", role, _SPELLINGS))
+            if role not in SPELLINGS and heading in SPELLINGS:
+                role, heading = heading, role
+            if role not in SPELLINGS:
+                raise InputError("--column: " + unknown("role", role, SPELLINGS))
             chosen[heading] = role
         return cls(chosen)
 
     def roles(self, headings: list[str]) -> list[str | None]:
-        keys = [_key(heading) for heading in headings]
-        found = [None if (role := _ROLES.get(key)) in self.chosen.values() else role for key in keys]
-        if is_cboe(headings):
-            side = "call"
-            if [key for key in keys if key in _CBOE_ORDER] != _CBOE_ORDER:
-                raise InputError("Cboe's table needs its columns in their order: Calls, Bid, Ask, then Puts, Bid, Ask")
-            for index, key in enumerate(keys):
-                side = key[:-1] if key in ("calls", "puts") else side
-                own = {"calls": "call_symbol", "puts": "put_symbol", "bid": f"{side}_bid", "ask": f"{side}_ask"}
-                found[index] = own.get(key, found[index] if found[index] in ("expiry", "strike") else None)
-        return [self.chosen.get(heading, role) for heading, role in zip(headings, found, strict=True)]
+        """As far as the headings alone tell. A column that gives way to a better one has none."""
+        return _preferred(self._meanings(headings))
 
     def is_heading(self, cells: list[str]) -> bool:
-        roles = set(self.roles(cells))
-        return bool(roles.intersection(WHEN) and roles & {*_QUOTES, "forward"}) or self._across(cells) is not None
+        roles = self.roles(cells)
+        if set(WHEN).intersection(roles) and {*QUOTES, "forward"}.intersection(roles):
+            return True
+        if {*WHERE, "delta"}.intersection(roles) and QUOTES.intersection(roles):
+            return True  # of one expiry
+        return self._across(cells, roles) is not None
 
     def long(self, table: Table) -> tuple[Table, dict[str, int]]:
         """The table with one maturity and strike a row, and the column of each role."""
-        for heading in self.chosen.keys() - set(table.headings):
-            raise InputError("--column: " + unknown("heading", heading, table.headings))
-        roles = self.roles(table.headings)
-        if (across := self._across(table.headings)) is not None:
-            wide = [i for i, heading in enumerate(table.headings) if roles[i] is None and _is_label(heading)]
-            kept = [i for i, role in enumerate(roles) if role is not None]
-            cells = [
-                (line, row, i)
-                for line, row in zip(table.lines, table.rows, strict=True)
-                for i in wide
-                if plain(row[i]) not in numbers.MISSING
-            ]
-            if not cells:
-                raise InputError("no quotes under the headings")
-            roles = [*(roles[i] for i in kept), across, "mid"]
-            rows = [[*(row[k] for k in kept), table.headings[i], row[i]] for _, row, i in cells]
-            table = attrs.evolve(table, headings=list(map(str, roles)), rows=rows, lines=[line for line, _, _ in cells])
-        columns: dict[str, int] = {}
-        for index, role in enumerate(roles):
-            if role in columns:
-                first, second = table.headings[columns[role]], table.headings[index]
-                raise InputError(
-                    f"the columns {first!r} and {second!r} both give the {role}; pick one with --column {role}=HEADING"
-                )
-            columns |= {} if role is None else {role: index}
+        if absent := self.chosen.keys() - set(table.headings):
+            raise InputError("--column: " + unknown("heading", min(absent), table.headings))
+        layout = layout_of(table.headings)
+        meanings = self._meanings(table.headings)
+        table = tidying.tidied(table, [meaning.role if meaning else None for meaning in meanings], layout)
+        for index, meaning in enumerate(meanings):
+            if meaning is not None and table.headings[index] not in self.chosen:
+                meanings[index] = _by_cells(meaning, table, index)
+        roles = _preferred(meanings)
+        if (across := self._across(table.headings, roles)) is not None:
+            roles = self._without_labels(table.headings, roles)
+            table, roles = matrices.melted(tidying.filled_down(table, roles, _GIVEN_ONCE), roles, across, layout)
+        columns = _columns(table, roles)
+        if "settlement_price" in columns:
+            columns.setdefault("price", columns["settlement_price"])
         return table, columns
 
-    def _across(self, cells: list[str]) -> str | None:
-        """What the headings are, if the table is a matrix."""
-        roles = self.roles(cells)
-        labels = [cell for cell, role in zip(cells, roles, strict=True) if role is None and cell]
-        if len(labels) < 2 or not all(map(_is_label, labels)) or _QUOTES.intersection(roles):
-            return None
-        if {"strike", "moneyness"}.intersection(roles):
-            return "maturity"
-        if set(WHEN).intersection(roles):
-            return "moneyness" if labels[0].endswith("%") else "strike"
-        return "maturity" if all(re.fullmatch(r"[0-9]+[dwmy]", label) for label in labels) else None
+    def _meanings(self, headings: list[str]) -> list[_Meaning | None]:
+        layout, keys = layout_of(headings), [key(heading) for heading in headings]
+        found = [_meanings_in(layout).get(one) for one in keys]
+        if layout.sides is not None:
+            found = _with_sides(found, keys, layout.sides)
+        for index, (heading, meaning) in enumerate(zip(headings, found, strict=True)):
+            if heading in self.chosen:
+                found[index] = _Meaning(self.chosen[heading], 0)
+            elif meaning is not None and meaning.role in self.chosen.values():
+                found[index] = None
+        return found
+
+    def _across(self, headings: list[str], roles: list[str | None]) -> str | None:
+        """What a matrix's headings are. A role that is chosen for one of them is that of all."""
+        unlabelled = self._without_labels(headings, roles)
+        guess = matrices.role_across(headings, unlabelled, layout_of(headings))
+        named = [role for role, left in zip(roles, unlabelled, strict=True) if role != left]
+        return named[0] if guess and named else guess
+
+    def _without_labels(self, headings: list[str], roles: list[str | None]) -> list[str | None]:
+        axes = (*WHERE, "delta", "days", "maturity", "expiry")
+        return [
+            None if role in axes and matrices.is_label(heading) else role
+            for heading, role in zip(headings, roles, strict=True)
+        ]
 
 
-def _is_label(heading: str) -> bool:
-    return bool(numbers.split(heading) or re.fullmatch(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}", heading))
+@functools.cache
+def _meanings_in(layout: Layout) -> dict[str, _Meaning]:
+    """By key."""
+    usual = {role: spellings for role, spellings in SPELLINGS.items() if role not in layout.roles}
+    found = {
+        spelling: _Meaning(role, rank)
+        for role, spellings in (usual | dict(layout.roles)).items()
+        for rank, equals in enumerate(spellings.split(">"))
+        for spelling in equals.split()
+    }
+    return {spelling: meaning for spelling, meaning in found.items() if spelling not in layout.ignored.split()}
+
+
+def _with_sides(meanings: Sequence[_Meaning | None], keys: list[str], sides: Sides) -> list[_Meaning | None]:
+    """For a table that has each heading once for calls and once for puts."""
+    if sides is Sides.UNDER_SYMBOLS and [one for one in keys if one in _CBOE_ORDER] != _CBOE_ORDER:
+        raise InputError("Cboe's table needs its columns in their order: Calls, Bid, Ask, then Puts, Bid, Ask")
+    roles = [meaning and meaning.role for meaning in meanings]
+    first_of_puts = keys.index("puts") if sides is Sides.UNDER_SYMBOLS else roles.index("strike")
+    found: list[_Meaning | None] = []
+    for index, (one, meaning) in enumerate(zip(keys, meanings, strict=True)):
+        side = "call" if index < first_of_puts else "put"
+        if one in ("calls", "puts"):
+            found.append(_Meaning(f"{side}_symbol", 0))
+        elif meaning is None or (keys.count(one) == 1 and meaning.role not in QUOTES):
+            found.append(meaning)
+        elif f"{side}_{meaning.role}" in SPELLINGS:
+            found.append(_Meaning(f"{side}_{meaning.role}", meaning.rank))
+        else:
+            found.append(meaning if meaning.role in WHEN else None)
+    return found
+
+
+def _by_cells(meaning: _Meaning, table: Table, index: int) -> _Meaning | None:
+    """The meaning of a heading that has two, or None if the cells fit neither."""
+    rows = table.rows[:: max(1, len(table.rows) // _SAMPLE)]
+    cells = {plain(row[index]) for row in rows} - numbers.MISSING
+    role, spare = meaning.role, len(SPELLINGS)  # a guess ranks below every heading
+    if not cells and all(plain(row[index]) in numbers.MISSING for row in table.rows):
+        return meaning if role in (*WHERE, *QUOTES, "ask", "ask_vol", "call_ask", "put_ask") else None
+    are_numbers = bool(cells) and all(map(numbers.split, cells))
+    if role == "settlement" and are_numbers and not cells <= {"0", "1", "0.0", "1.0"}:
+        return _Meaning("settlement_price", spare)
+    if role == "ticker" and are_numbers and key(table.headings[index]) == "underlying":
+        return _Meaning("spot", spare)
+    if role in ("symbol", "ticker") and any(map(is_option_symbol, cells)):
+        return meaning if role == "symbol" else _Meaning("symbol", spare)
+    if role == "symbol" and key(table.headings[index]) == "symbol":
+        return _Meaning("ticker", spare) if all(map(_TICKER.fullmatch, cells)) else None
+    if key(table.headings[index]) == "vol" and _is_volume(cells, table.headings):
+        return _Meaning("volume", spare)
+    if role == "exercise" and not all(cell[0] in "ae" for cell in cells):
+        return None
+    return meaning
+
+
+def _is_volume(cells: set[str], headings: list[str]) -> bool:
+    has_open_interest = any(key(heading) in SPELLINGS["open_interest"].split() for heading in headings)
+    return has_open_interest and all(cell.replace(",", "").isdigit() for cell in cells)
+
+
+def _preferred(meanings: Sequence[_Meaning | None]) -> list[str | None]:
+    ranks = defaultdict(list)
+    for meaning in filter(None, meanings):
+        ranks[meaning.role].append(meaning.rank)
+    return [meaning.role if meaning and meaning.rank == min(ranks[meaning.role]) else None for meaning in meanings]
+
+
+def _columns(table: Table, roles: Sequence[str | None]) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for index, role in enumerate(roles):
+        if role is None:
+            continue
+        first = columns.setdefault(role, index)
+        if first == index or role in _DISPENSABLE:
+            continue
+        if table.headings[first] != table.headings[index] or table.column(first) != table.column(index):
+            raise InputError(
+                f"the columns {table.headings[first]!r} and {table.headings[index]!r} both give the {role}; "
+                f"pick one with --column {role}=HEADING"
+            )
+    return columns
 
 
 def is_cboe(headings: list[str]) -> bool:
-    return "calls" in headings and "puts" in headings and headings.count("bid") == 2
+    return layout_of(headings) is CBOE_TABLE

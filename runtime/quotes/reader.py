@@ -1,17 +1,16 @@
 """The one reader of quote files."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, VolspecWarning
 from ..market import Market
+from .by_maturity import read_by_maturity
 from .chains import read_chain
+from .derived import derive, has_strikes
 from .headings import WANTED, Headings
 from .reading import Reading
-from .records import FutureQuotes, SwapQuotes
 from .sheet import Sheet
 from .tables import placed, read_table
 
@@ -61,33 +60,5 @@ def read_quotes(
         table, places = headings.long(read_table(source, headings.is_heading, WANTED))
         sheet = Sheet(table, places, reading)
         with np.errstate(all="ignore"):
-            if any(role in sheet for role in ("strike", "moneyness", "symbol", "call_symbol")):
-                return read_chain(sheet)
-            return _by_maturity(sheet, underlying)
-
-
-def _by_maturity(sheet: Sheet, underlying: str | None) -> SwapQuotes | FutureQuotes:
-    if "delta" in sheet.table.headings:
-        raise InputError("options by delta are not read; give their strikes")
-    years = sheet.maturities()
-    for index in np.flatnonzero(years <= 0):
-        raise InputError(f"line {sheet.table.lines[index]}: maturity must be positive, not {years[index]:g}")
-    for note in sheet.notes:
-        warnings.warn(note, VolspecWarning, stacklevel=3)
-    order = np.argsort(years, kind="stable")
-    mid = next((role for role in ("vol", "mid") if role in sheet), None)
-    ends = next(
-        (pair for pair in (("bid_vol", "ask_vol"), ("bid", "ask")) if all(role in sheet for role in pair)), None
-    )
-    future = next((role for role in ("forward", "price", "mid", "last") if role in sheet), None)
-    if future and (underlying == "vix" or (future == "forward" and not mid and not ends)):
-        return FutureQuotes(years[order], sheet.numbers(future)[order])
-    if ends is None:
-        if mid is None:
-            raise InputError("options need a strike, and swaps a vol; name the column with --column")
-        return SwapQuotes(years[order], sheet.vols(mid)[order], as_of=sheet.as_of)
-    bids, asks = map(sheet.vols, ends)
-    vols = (bids + asks) / 2 if mid is None else sheet.vols(mid)
-    for index in np.flatnonzero((bids > vols) | (vols > asks)):
-        raise InputError(f"line {sheet.table.lines[index]}: the bid, vol and ask are out of order")
-    return SwapQuotes(years[order], vols[order], bids[order], asks[order], as_of=sheet.as_of)
+            derive(sheet)
+            return read_chain(sheet) if has_strikes(sheet) else read_by_maturity(sheet)

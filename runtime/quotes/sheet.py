@@ -3,32 +3,28 @@
 import datetime as dt
 import functools
 import re
+import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, VolspecWarning
 from ..protocol import Array
-from .headings import is_cboe
+from .layouts import CBOE_TABLE, Layout, layout_of
 from .numbers import MISSING, Notation
 from .reading import Reading
+from .roles import TEXT
+from .symbols import Contract, read_symbol
 from .tables import Table, plain
 from .timing import Timing
 
 _HIGHEST_VOL = 3.0  # a typical volatility above it is a percentage that lacks its sign
 _PERCENT = {"%": 0.01}
-_TEXT = {"kind", "settlement", "date", "traded", "symbol", "root", "side", "call_symbol", "put_symbol"}
-_OCC = re.compile(r"([a-z]{1,6}\d?) *(\d\d)(\d\d)(\d\d)([cp])(\d{8})\b")
-_OLD_CBOE = re.compile(r"\(([a-z]{1,6})(\d\d)(\d\d)([a-x])([\d.]+)")
-
-
-class Contract(NamedTuple):
-    root: str
-    expiry: dt.date
-    side: int
-    strike: float
+_HIGHEST_RATE = 1.0  # and so is a rate above this
+_DOUBTFUL_RATE = 0.25  # a rate above it is more often a percentage than not
+_VOLS = ("vol", "call_vol", "put_vol", "ask_vol")
 
 
 @attrs.define(eq=False, slots=False)
@@ -37,9 +33,19 @@ class Sheet:
     columns: Mapping[str, int]
     reading: Reading
     notes: list[str] = attrs.Factory(list)
+    derived: dict[str, Array] = attrs.Factory(dict)  # numbers that stand in for a role's column
 
     def __contains__(self, role: str) -> bool:
-        return role in self.columns
+        return role in self.columns or role in self.derived
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.table.headings)
+
+    def from_file_name(self, role: str) -> str | None:
+        """The "expiry" or the "date", where the vendor puts it in the file's name."""
+        match = re.search(self.layout.file_name, plain(self.table.name)) if self.layout.file_name else None
+        return match.groupdict().get(role) if match else None
 
     def each(self, role: str, read: Callable[[str], Any]) -> list[Any]:
         cells, found = self.table.column(self.columns[role]), {}
@@ -55,6 +61,8 @@ class Sheet:
         self, role: str, kind: str = "positive", optional: bool = False, units: Mapping[str, float] | None = None
     ) -> Array:
         """`kind` is "positive", "zero or positive" or "finite". What is missing is NaN if it is `optional`."""
+        if role in self.derived:
+            return self.derived[role]
         scale = 0.01 if units == _PERCENT and "%" in self.table.headings[self.columns[role]] else 1.0
 
         def read(cell: str) -> float:
@@ -72,29 +80,72 @@ class Sheet:
         return self.numbers(role, kind, optional, _PERCENT)
 
     def has_percent(self, role: str) -> bool:
-        index = self.columns[role]
-        return "%" in self.table.headings[index] or any("%" in row[index] for row in self.table.rows)
+        return role not in self.derived and not self._is_bare(role).all()
 
     def vols(self, role: str, optional: bool = False) -> Array:
+        if role in self.derived:
+            return self.derived[role]
         values = self.shares(role, "zero or positive" if optional else "positive", optional)
-        is_bare = np.array(self.each(role, lambda cell: "%" not in cell + self.table.headings[self.columns[role]]))
-        if self.reading.quoted == "percent":
-            return np.where(is_bare, values / 100, values)
-        # An option far out of the money may have any volatility, so there the typical one decides.
+        return values * self.vol_units(role, values, values > 0 if optional else None)
+
+    def vol_units(self, role: str, values: Array, typical: Any = None) -> Array:
+        """What each of a column's volatilities is to be multiplied by: 0.01 for a percentage without its sign.
+
+        An option far out of the money may have any volatility. So with the mask `typical`, most of those rows decide,
+        and without it any one row does.
+        """
+        is_bare = self._is_bare(role)
+        if self.reading.quoted == "percent" or self._is_in_percent:
+            return np.where(is_bare, 0.01, 1.0)
         suspect = np.flatnonzero(is_bare & (values > _HIGHEST_VOL))
-        if len(suspect) > (np.sum(is_bare & (values > 0)) / 2 if optional else 0):
+        if len(suspect) > (0 if typical is None else np.sum(is_bare & typical) / 2):
             value, line = values[suspect[0]], self.table.lines[suspect[0]]
             raise InputError(
                 f"line {line}: {role} is {value:g}, which is {100 * value:g}%; "
                 f"write {value / 100:g} or {value:g}%, or give --quoted percent"
             )
+        return np.ones(len(values))
+
+    def rates(self, role: str) -> Array:
+        """The "rate" or the "dividend" yield as a decimal, and NaN where it is missing."""
+        values, highest = self.shares(role, "finite", optional=True), self._highest_bare(role)
+        if highest > 100 * _HIGHEST_RATE:
+            raise InputError(f"the {role} is {highest:g}, over 100%; write it as a decimal, or give --{role}")
+        if highest and (self._is_in_percent or max(highest, self._highest_bare("rate")) > _HIGHEST_RATE):
+            note = f"the {role} is read as a percentage"
+            if note not in self.notes:
+                self.notes.append(note)
+            return np.where(self._is_bare(role), values / 100, values)
+        if highest > _DOUBTFUL_RATE:
+            message = f"the {role} {highest:g} is read as {highest:.0%}; if it is {highest:g}%, give --{role}"
+            warnings.warn(message, VolspecWarning, stacklevel=2)
         return values
+
+    def _is_bare(self, role: str) -> Any:
+        """Which rows have a % sign neither in their cell nor in its heading."""
+        heading = self.table.headings[self.columns[role]]
+        return np.array(self.each(role, lambda cell: "%" not in cell + heading))
+
+    def _highest_bare(self, role: str) -> float:
+        if role not in self:
+            return 0.0
+        values = self.shares(role, "finite", optional=True)[self._is_bare(role)]
+        return float(np.nanmax(abs(values), initial=0))
+
+    @functools.cached_property
+    def _is_in_percent(self) -> bool:
+        """Whether the vendor writes percentages without their sign, and nobody has divided them by 100."""
+        role = next((role for role in _VOLS if role in self.columns), None)
+        if role is None or not self.layout.is_in_percent:
+            return False
+        values = self.shares(role, "finite", optional=True)
+        return bool(np.sum(values > _HIGHEST_VOL) > np.sum(values > 0) / 2)
 
     @functools.cached_property
     def contracts(self) -> list[Contract | None]:
         """What each row's option symbol says."""
         role = next((role for role in ("symbol", "call_symbol") if role in self), None)
-        return [None] * len(self.table.rows) if role is None else self.each(role, _contract)
+        return [None] * len(self.table.rows) if role is None else self.each(role, read_symbol)
 
     def from_symbols(self, field: str) -> list[Any]:
         for line, contract in zip(self.table.lines, self.contracts, strict=True):
@@ -122,27 +173,12 @@ class Sheet:
         """The index level above Cboe's table."""
         cells = [plain(cell) for row in self.table.titles for cell in row[1:2] if cell.strip()]
         match = (
-            re.fullmatch(r"(?:last: *)?(\d+(?:[.,]\d+)?)", cells[0]) if cells and is_cboe(self.table.headings) else None
+            re.fullmatch(r"(?:last: *)?(\d+(?:[.,]\d+)?)", cells[0]) if cells and self.layout is CBOE_TABLE else None
         )
         return (float(match[1].replace(",", ".")) or None) if match else None
 
     @functools.cached_property
     def notation(self) -> Notation:
-        cells = {row[index] for role, index in self.columns.items() if role not in _TEXT for row in self.table.rows}
+        cells = {row[index] for role, index in self.columns.items() if role not in TEXT for row in self.table.rows}
         tidy = (cell for cell in map(plain, cells) if not re.fullmatch(r"\d\d?\.\d\d?\.\d+", cell))
         return Notation.of(tidy, self.table.delimiter, self.reading.decimal)
-
-
-def _contract(symbol: str) -> Contract | None:
-    try:
-        if match := _OCC.search(symbol):
-            day = dt.date(2000 + int(match[2]), int(match[3]), int(match[4]))
-            return Contract(match[1], day, 1 if match[5] == "c" else -1, int(match[6]) / 1000)
-        if match := _OLD_CBOE.search(symbol):
-            put, month = divmod(ord(match[4]) - ord("a"), 12)
-            return Contract(
-                match[1], dt.date(2000 + int(match[2]), month + 1, int(match[3])), 1 - 2 * put, float(match[5])
-            )
-    except ValueError:
-        raise InputError(f"the option symbol {symbol[:40]!r} has no valid date") from None
-    return None

@@ -1,0 +1,57 @@
+"""Tables whose headings are themselves maturities, strikes, moneyness or deltas."""
+
+import re
+from collections.abc import Sequence
+
+import attrs
+
+from ...errors import InputError
+from . import numbers
+from .deltas import is_delta_label
+from .layouts import Layout
+from .roles import QUOTES, WHEN, WHERE
+from .tables import Table, plain
+
+_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}( 00:00:00)?")
+_TENOR = re.compile(r"[0-9]+[dwmy]")
+
+
+def is_label(heading: str) -> bool:
+    return bool(numbers.split(heading) or _DATE.fullmatch(heading) or is_delta_label(heading))
+
+
+def role_across(headings: Sequence[str], roles: Sequence[str | None], layout: Layout) -> str | None:
+    """What the headings without a role are, if the table is a matrix."""
+    labels = [heading for heading, role in zip(headings, roles, strict=True) if role is None and heading]
+    if layout.marks:  # a vendor's other columns are known to be no quotes
+        labels = list(filter(is_label, labels))
+    if len(labels) < 2 or not all(map(is_label, labels)) or QUOTES.intersection(roles):
+        return None
+    if {*WHERE, "delta"}.intersection(roles):
+        return "maturity"
+    if not set(WHEN).intersection(roles):
+        return "maturity" if all(map(_TENOR.fullmatch, labels)) else None
+    if all(map(is_delta_label, labels)):
+        return "delta"
+    if not any(label.endswith("%") for label in labels):
+        return "strike"
+    return "spot_moneyness" if layout.is_moneyness_of_spot and "spot" in roles else "moneyness"
+
+
+def melted(table: Table, roles: Sequence[str | None], across: str, layout: Layout) -> tuple[Table, list[str | None]]:
+    """The matrix with a row for each cell, and the roles of its columns."""
+    wide = [i for i, heading in enumerate(table.headings) if roles[i] is None and is_label(heading)]
+    kept = [i for i in range(len(roles)) if i not in wide]
+    rows, lines = [], []
+    for line, row in zip(table.lines, table.rows, strict=True):
+        shared = [row[i] for i in kept]
+        for i in wide:
+            if plain(row[i]) not in numbers.MISSING:
+                rows.append([*shared, table.headings[i], row[i]])
+                lines.append(line)
+    if not rows:
+        raise InputError("no quotes under the headings")
+    is_by_delta = across == "delta" or "delta" in roles
+    quote = "vol" if is_by_delta or layout.is_in_percent else "mid"
+    headings = [*(table.headings[i] for i in kept), across, quote]
+    return attrs.evolve(table, headings=headings, rows=rows, lines=lines), [*(roles[i] for i in kept), across, quote]
