@@ -1,6 +1,7 @@
 """Results as tables for notebooks, and as figures. Figures need the extra `report`."""
 
 import html
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -21,10 +22,14 @@ def table(caption: str, columns: Mapping[str, Iterable[Any]]) -> str:
     return f"<table><caption>{html.escape(caption)}</caption>{row('th', columns)}{''.join(body)}</table>"
 
 
-def panels(count: int = 1, axes: Any = None) -> Sequence[Any]:
-    """The given matplotlib axes, or those of a new pyplot figure."""
-    if axes is None:
-        axes = matplotlib("pyplot").subplots(1, count, figsize=(5.2 * count, 3.6), layout="constrained")[1]
+def panels(count: int = 1, axes: Any = None, most_across: int | None = None) -> Sequence[Any]:
+    """The given matplotlib axes, or new ones: in the given empty figure, or else in one of pyplot."""
+    if axes is None or hasattr(axes, "add_subplot"):
+        across = min(count, most_across or count)
+        down = math.ceil(count / across)
+        figure = matplotlib("pyplot").figure() if axes is None else axes
+        figure.set(size_inches=(5.2 * across, 3.6 * down), layout_engine="constrained")
+        axes = [figure.add_subplot(down, across, place + 1) for place in range(count)]
     if len(found := list(np.ravel(axes))) < count:
         raise InputError(f"axes: this plot has {count} panels")
     return found
@@ -50,6 +55,14 @@ def finish(axes: Any, across: str, up: str, in_percent: bool = True) -> Any:
         for label in axes.legend(frameon=False, fontsize="small").get_texts():
             label.set_parse_math(False)
     return axes.figure
+
+
+def finish_dates(axes: Any, up: str, in_percent: bool) -> Any:
+    """`finish`, for a panel with dates across."""
+    dates = matplotlib("dates")
+    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=8))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return finish(axes, "", up, in_percent)
 
 
 def draw_quotes(axes: Any, kind: str, maturities: Any, strikes: Any, quoted: Any, vols: Any) -> Any:

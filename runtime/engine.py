@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from . import frames
 from .compiled import CompiledModel
 from .display import table
 from .market import Market
@@ -40,6 +41,10 @@ class Greeks:
     sensitivities: Mapping[str, Term] = attrs.field(converter=_each_plain)
     errors: "Greeks | None" = None
 
+    def columns(self) -> dict[str, Term]:
+        slopes = {f"d/d{name}": slope for name, slope in self.sensitivities.items()}
+        return {"delta": self.delta, "gamma": self.gamma} | slopes
+
     def to_dict(self) -> dict[str, Any]:
         slopes = {name: np.asarray(value).tolist() for name, value in self.sensitivities.items()}
         own = {
@@ -57,6 +62,7 @@ class Result:
     `error` is the standard error of a simulation, or else an estimate of the numerical error. `details` are the
     settings that the engine used. `greeks` are there if they came with it. Where a simulation measured the bias of its
     time steps, `bias` is the value less its limit for ever finer steps, and `bias_error` the standard error of that.
+    `terms` are the product's numbers, by name.
     """
 
     value: Term = attrs.field(converter=_plain)
@@ -66,6 +72,23 @@ class Result:
     greeks: Greeks | None = None
     bias: Term = attrs.field(default=None, converter=_plain_or_none, kw_only=True)
     bias_error: Term = attrs.field(default=None, converter=_plain_or_none, kw_only=True)
+    terms: Mapping[str, Term] = attrs.field(factory=dict, kw_only=True, repr=False)
+
+    def with_terms_of(self, product: Product) -> "Result":
+        fields = attrs.asdict(product, recurse=False).items()
+        return attrs.evolve(self, terms={name: term for name, term in fields if type(term) in (int, float, np.ndarray)})
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A row for each contract, with its terms, value, error and Greeks. In "pandas", "polars" or "arrow"."""
+        columns = {**self.terms, "value": self.value, "error": self.error}
+        if self.bias is not None:
+            columns |= {"bias": self.bias, "bias_error": self.bias_error}
+        if self.greeks is not None:
+            columns |= self.greeks.columns()
+            if self.greeks.errors is not None:
+                columns |= {f"{name}_error": error for name, error in self.greeks.errors.columns().items()}
+        flat = map(np.ravel, np.broadcast_arrays(*columns.values()))
+        return frames.to_frame({name: np.array(column) for name, column in zip(columns, flat, strict=True)}, library)
 
     def to_dict(self) -> dict[str, Any]:
         numbers = {"value": np.asarray(self.value).tolist(), "error": np.asarray(self.error).tolist()}
@@ -79,8 +102,7 @@ class Result:
         if self.bias is not None:
             columns.append(("step bias", self.bias))
         if self.greeks is not None:
-            columns += [("delta", self.greeks.delta), ("gamma", self.greeks.gamma)]
-            columns += [(f"d/d{name}", slope) for name, slope in self.greeks.sensitivities.items()]
+            columns += self.greeks.columns().items()
         places = {"": [", ".join(map(str, place)) for place in np.ndindex(np.shape(self.value))]}
         caption = self.engine + " (approximate)" * bool(self.details.get("approximate"))
         return table(caption, places | {name: np.ravel(column) for name, column in columns})

@@ -32,9 +32,13 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
     """Write a file that the user asked for."""
     with _writing(path) as target:
-        write_atomically(target, text.encode())
+        write_atomically(target, content)
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:

@@ -156,6 +156,7 @@ def price(
             from .runtime.swaprates.pricing import price_all
 
             results = price_all(compiled, products, market, engine, progress)
+    results = [result.with_terms_of(item) for result, item in zip(results, products, strict=True)]
     return results if many else results[0]
 
 

@@ -28,11 +28,16 @@ from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from .runtime.quotes.replication import replicate
 from .runtime.terms import checked
 
-_EVERYTHING = (0.0, math.inf)
+EVERYTHING = (0.0, math.inf)
 _ADVICE_SECONDS = 10.0
 _WING_SHARE, _WING_ROUNDS = 0.05, 10  # of a replicated swap from beyond the strikes; and the corrections for it
 _WING_ACCURACY = 3e-4  # relative, of a swap's volatility
 _WORTH_ANOTHER_ROUND = 0.9  # the share of the sum of squares that a correction leaves
+_UNMOVED = 1e-6  # relative, of what must stay constant
+
+
+class RefitWarning(VolspecWarning):
+    """Something moved that must stay constant."""
 
 
 def fit(
@@ -44,8 +49,8 @@ def fit(
     fixed: Iterable[str] = (),
     weights: Any = None,
     within_spread: bool = False,
-    maturities: tuple[float, float] = _EVERYTHING,
-    moneyness: tuple[float, float] = _EVERYTHING,
+    maturities: tuple[float, float] = EVERYTHING,
+    moneyness: tuple[float, float] = EVERYTHING,
     previous: Any = None,
     penalty: float | Mapping[str, float] = 0.0,
     staged: bool = False,
@@ -70,10 +75,9 @@ def fit(
     chains = [chain for chain in chains if chain.underlying == "stock"]
     spot = expect("market", market, Market).spot if market is not None else chains[0].market.spot if chains else 1.0
     engine = None if engine is None else expect("engine", engine, Engine)
-    spans = _span("maturities", maturities), _span("moneyness", moneyness)
-    held = {fixed} if isinstance(fixed, str) else set(map(str, fixed))
-    if starts is not None and (type(starts) is not int or starts < 1):
-        raise InputError(f"starts must be a whole number from 1, not {starts!r}")
+    spans = span("maturities", maturities), span("moneyness", moneyness)
+    held = held_names(fixed, model)
+    starts = None if starts is None else whole("starts", starts)
 
     given = [q for q in sets if isinstance(q, SwapQuotes)]
 
@@ -90,16 +94,14 @@ def fit(
     if binds:
         model = with_curve(model, variance_curve(swaps(), within_spread=within_spread), spot)
     compiled = vetted(model, check=False)
-    for name in held - {*compiled.values, *map(str, getattr(model, "functions", ()))}:
-        raise InputError("fixed: " + unknown("name", name, compiled.values))
     targets = [
         t for q, rule in zip(sets, rules, strict=True) if (t := target_of(compiled, q, spot, engine, rule, *spans))
     ]
     if not any(target.weights.any() for target in targets):
         raise InputError("no quote is left by the filters and weights")
-    before = dict(getattr(previous, "values", previous) if not isinstance(previous, Mapping | None) else previous or {})
+    before = values_of(previous)
     search = Search(
-        targets, within_spread, before, _penalties(penalty, before, compiled), progress or (lambda error: None)
+        targets, within_spread, before, penalties(penalty, before, compiled), progress or (lambda error: None)
     )
     if binds:
         held |= {*compiled.equations.states} & {*compiled.equations.curve_inputs}
@@ -117,8 +119,8 @@ def fit(
     else:
         stages = [search.run(compiled, movable(compiled, targets, held, states_only), starts)]
     if binds and stages and not given:
-        whole = target_of(compiled, chains[0], spot, engine, None, _EVERYTHING, _EVERYTHING)
-        model, stages = _with_own_wings(model, stages, search, chains[0], whole)
+        unfiltered = target_of(compiled, chains[0], spot, engine, None, EVERYTHING, EVERYTHING)
+        model, stages = _with_own_wings(model, stages, search, chains[0], unfiltered)
         compiled = vetted(model, check=False)
     result = search.conclude(compiled, stages)
     result = attrs.evolve(result, model=model.with_values(result.values), moved=("xi",) * bool(binds) + result.moved)
@@ -132,7 +134,7 @@ def with_curve(model: Any, curve: VarianceCurve, spot: float = 1.0) -> Any:
     if not hasattr(model, "states"):
         return model
     compiled, exact = vetted(model, check=False), SwapQuotes(curve.maturities, curve.vols)
-    target = target_of(compiled, exact, spot, None, None, _EVERYTHING, _EVERYTHING)
+    target = target_of(compiled, exact, spot, None, None, EVERYTHING, EVERYTHING)
     states = [name for name in compiled.equations.states if name in compiled.equations.curve_inputs]
     if target is None or not states or np.allclose(target.pricer.vols(compiled), target.quoted, rtol=1e-11, atol=0):
         return model
@@ -140,7 +142,7 @@ def with_curve(model: Any, curve: VarianceCurve, spot: float = 1.0) -> Any:
 
 
 def _with_own_wings(
-    model: Any, stages: list[Stage], search: Search, chain: OptionQuotes, whole: Target | None
+    model: Any, stages: list[Stage], search: Search, chain: OptionQuotes, unfiltered: Target | None
 ) -> tuple[Any, list[Stage]]:
     """Frees a replicated `xi` of the guess at the smiles beyond their last strikes, if much of it is that guess.
 
@@ -148,19 +150,19 @@ def _with_own_wings(
     scaled by what they lack and the other values are fitted again, for as long as that lowers the error.
     """
     market = replicate(chain)
-    if whole is None or market.wing_shares.max() < _WING_SHARE or is_interrupted(stages):
+    if unfiltered is None or market.wing_shares.max() < _WING_SHARE or is_interrupted(stages):
         return model, stages
     quotes, free, vols = chain.where(chain.vols > 0), stages[-1].space.free, market.vols
     try:
         for _ in range(_WING_ROUNDS):
             fitted = model.with_values(stages[-1].values)
-            smiles = whole.pricer.vols(vetted(fitted, check=False))
+            smiles = unfiltered.pricer.vols(vetted(fitted, check=False))
             own = replicate(OptionQuotes.from_vols(quotes.maturities, quotes.moneyness, smiles))
             vols = vols * market.vols / own.vols
             totals = vols**2 * market.maturities
             if np.allclose(own.vols, market.vols, rtol=_WING_ACCURACY) or min(np.diff(totals, prepend=0)) <= 0:
                 break
-            trial = with_curve(fitted, variance_curve(SwapQuotes(market.maturities, vols)), whole.pricer.spot)
+            trial = with_curve(fitted, variance_curve(SwapQuotes(market.maturities, vols)), unfiltered.pricer.spot)
             stage = search.run(vetted(trial, check=False), free, 1)
             if stage.solution.stop == Stop.INTERRUPTED:
                 raise KeyboardInterrupt
@@ -202,17 +204,44 @@ def must_stay_constant(model: Any) -> dict[str, str]:
     return dict(found or {})
 
 
-def _span(name: str, span: Any) -> tuple[float, float]:
+def extent_if_moved(model: Any, text: str, points: Sequence[Mapping[str, float]]) -> list[float]:
+    """An expression's value at each point, or nothing if it is the same at all."""
+    expression = model.read(text)
+    found = (expression.subs({s: point.get(str(s), s) for s in expression.free_symbols}) for point in points)
+    numbers = [float(value) for value in found if value.is_number and value.is_extended_real]
+    return numbers if numbers and max(numbers) - min(numbers) > _UNMOVED * abs(numbers[0]) else []
+
+
+def held_names(fixed: Iterable[str], model: Any) -> set[str]:
+    held = {fixed} if isinstance(fixed, str) else set(map(str, fixed))
+    values = model.values if hasattr(model, "with_values") else vetted(model, check=False).values
+    if strangers := held - {*values, *map(str, getattr(model, "functions", ()))}:
+        raise InputError("fixed: " + unknown("name", min(strangers), values))
+    return held
+
+
+def values_of(previous: Any) -> dict[str, float]:
+    """Of a fit, a model, a table of values or None."""
+    return dict(previous or {}) if isinstance(previous, Mapping | None) else dict(getattr(previous, "values", previous))
+
+
+def whole(name: str, number: Any) -> int:
+    if type(number) is not int or number < 1:
+        raise InputError(f"{name} must be a whole number from 1, not {number!r}")
+    return number
+
+
+def span(name: str, ends: Any) -> tuple[float, float]:
     try:
-        low, high = map(float, span)
+        low, high = map(float, ends)
     except (TypeError, ValueError):
         low = high = math.nan
     if not low <= high:
-        raise InputError(f"{name} must be a pair (least, greatest), not {span!r}")
+        raise InputError(f"{name} must be a pair (least, greatest), not {ends!r}")
     return low, high
 
 
-def _penalties(penalty: Any, previous: Mapping[str, float], model: CompiledModel) -> dict[str, float]:
+def penalties(penalty: Any, previous: Mapping[str, float], model: CompiledModel) -> dict[str, float]:
     table = (
         {str(k): v for k, v in penalty.items()} if isinstance(penalty, Mapping) else dict.fromkeys(previous, penalty)
     )
@@ -237,12 +266,10 @@ def _warn(result: Fit, previous: Mapping[str, float]) -> None:
 
         compiled = attrs.evolve(compiled, rechecked=tuple(current_guards(result.model, compiled)))
         for text, swaps in must_stay_constant(result.model).items() if previous and result.moved else ():
-            old, new = (result.model.read(text).subs(result.values | dict(values)) for values in (previous, {}))
-            if old.is_number and abs(new - old) > 1e-6 * abs(old):
-                messages.append(
-                    f"{text} moved from {float(old):.4g} to {float(new):.4g}; "
-                    f"it must stay constant, or {swaps} admit arbitrage"
-                )
+            if ends := extent_if_moved(result.model, text, [result.values | dict(previous), result.values]):
+                move = f"{text} moved from {ends[0]:.4g} to {ends[1]:.4g}"
+                message = f"{compiled.name}: {move}; it must stay constant, or {swaps} admit arbitrage"
+                warnings.warn(message, RefitWarning, stacklevel=3)
     if failing := [guard.check for guard in compiled.guards if not guards.passes(guard, compiled)]:
         messages.append(f"at the fitted values these checks are not known to pass: {', '.join(failing)}")
     for message in messages:

@@ -39,7 +39,7 @@ def greeks(
     A simulation differentiates each path where the payoff is continuous, and else moves the value on the same random
     numbers. Other engines take differences of prices.
     """
-    return _greeks(model, vetted(model, check), product, _market(market), engine, _names(names))
+    return _greeks(model, vetted(model, check), product, _market(market), engine, _names(names)).with_terms_of(product)
 
 
 def hedge(

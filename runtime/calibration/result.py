@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .. import display
+from .. import display, frames
 from ..leastsquares import Stop
 from ..protocol import Array
 
@@ -19,7 +19,8 @@ class Fit:
 
     The arrays have an entry for each quote that was used. `quoted` and `vols`, the model's, are volatilities; a VIX
     future counts as one. `standard_errors` treat the errors as independent noise, and are infinite for what is
-    `unidentified`. `engines` are by kind of quote. `stop` says why the search ended.
+    `unidentified`. `engines` are by kind of quote. `stop` says why the search ended. `objective` is what it
+    minimised: the mean squared error, with any penalty.
     """
 
     model: Any
@@ -37,6 +38,7 @@ class Fit:
     interrupted: bool
     engines: Mapping[str, str]
     stop: Stop = attrs.field(kw_only=True)
+    objective: float = attrs.field(default=np.nan, kw_only=True)
 
     @stop.default
     def _implied_stop(self) -> Stop:
@@ -93,6 +95,12 @@ class Fit:
         )
         errors = {name: error if np.isfinite(error) else None for name, error in self.standard_errors.items()}
         return {name: getattr(self, name) for name in names} | {"standard_errors": errors}
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A row for each quote, with the model's volatility and its error. In "pandas", "polars" or "arrow"."""
+        quotes = {"kind": self.kinds.tolist(), "maturity": self.maturities, "strike": self.strikes}
+        vols = {"quoted": self.quoted, "model": self.vols, "error": self.errors, "weight": self.weights}
+        return frames.to_frame(quotes | vols, library)
 
     def plot(self, axes: Any = None) -> Any:
         """Model against market, on a panel for each kind of quote. Returns the matplotlib figure."""

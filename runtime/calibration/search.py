@@ -150,6 +150,7 @@ class Search:
             unidentified=tuple(name for name, error in errors.items() if error == np.inf),
             converged=stop == Stop.CONVERGED,
             stop=stop,
+            objective=stages[-1].solution.cost if stages else np.nan,
             engines={
                 kind: type(t.pricer.engine).__name__ for t in self.targets for kind in dict.fromkeys(t.kinds.tolist())
             },

@@ -36,14 +36,24 @@ def on_executor(
 
     Each task carries all that it needs, so dask can run it again if a worker is lost.
     """
-    is_dask = hasattr(executor, "nthreads")
-    options = {"pure": False} if is_dask else {}
-    width = 2 * max(sum(executor.nthreads().values()) if is_dask else available_threads(), 2)
-    yield from _in_order(lambda task: executor.submit(_call, work, task, **options), tasks, width)
+    yield from _in_order(lambda task: submit_to(executor, work, task), tasks, 2 * threads_of(executor))
 
 
-def _call(work: Callable[[Task], Outcome], task: Task) -> Outcome:
-    return work(task)
+def threads_of(executor: Any) -> int:
+    """How many tasks it runs at once. At least two, since a cluster may be about to grow."""
+    return max(sum(executor.nthreads().values()) if _is_dask(executor) else available_threads(), 2)
+
+
+def submit_to(executor: Any, work: Callable[..., Any], *arguments: Any) -> Any:
+    return executor.submit(_call, work, *arguments, **({"pure": False} if _is_dask(executor) else {}))
+
+
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "nthreads")
+
+
+def _call(work: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    return work(*arguments)
 
 
 def _in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], width: int) -> Generator[Any, None, None]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -18,14 +18,17 @@ from .options import Json, Settings, Spec
 Span = Annotated[str | None, typer.Option(metavar="LEAST,GREATEST", help="Keep only the quotes within.")]
 
 
-@groups.sharing(markets=groups.markets, engines=groups.engines)
-def fit(
-    markets: groups.Markets,
-    engines: groups.Engines,
-    spec: Spec,
-    sources: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help="Swap or option quotes.")] = None,
-    vix: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="VIX futures or options. Repeatable.")] = None,
-    target: Annotated[Path | None, typer.Option("-o", "--output", metavar="OUT.toml", help="Save the result.")] = None,
+class Fitting(NamedTuple):
+    settings: list[str] | None
+    pieces: dict[str, list[float]]
+    keywords: dict[str, Any]  # of `vs.fit`
+
+    def model(self, spec: str) -> Any:
+        model = options.load(spec, self.settings)
+        return vs.derive.piecewise(model, self.pieces) if self.pieces else model
+
+
+def fitting(
     settings: Settings = None,
     fixed: Annotated[list[str] | None, typer.Option("--fix", metavar="NAME", help="Keep a value. Repeatable.")] = None,
     weights: Annotated[
@@ -43,13 +46,40 @@ def fit(
         str | None, typer.Option(metavar="SPEC", help="An earlier fit, of which this is a refit.")
     ] = None,
     penalty: Annotated[
-        float, typer.Option(help="The weight of squared moves from --previous, or else from SPEC.")
+        float,
+        typer.Option(help="The weight of squared moves from --previous, or else SPEC; in a history, the day before."),
     ] = 0.0,
     staged: Annotated[
         bool, typer.Option("--staged", help="Repair; then swaps, at the money, trial and final.")
     ] = False,
     states_only: Annotated[bool, typer.Option("--states-only", help="Keep all parameters.")] = False,
     starts: Annotated[int | None, typer.Option(help="How many starting points to try.")] = None,
+) -> Fitting:
+    rules = [rule if rule.isalpha() else options.number("weights", rule) for rule in (weights or "equal").split(",")]
+    spans = {k: options.numbers(k, v) for k, v in (("maturities", maturities), ("moneyness", moneyness)) if v}
+    keywords = {
+        "fixed": fixed or (),
+        "weights": rules if len(rules) > 1 else rules[0],
+        "within_spread": within_spread,
+        "previous": vs.load(previous) if previous else None,
+        "penalty": penalty,
+        "staged": staged,
+        "states_only": states_only,
+        "starts": starts,
+    }
+    pieces = {name: options.numbers(name, times) for name, times in options.pairs(piecewise)}
+    return Fitting(settings, pieces, keywords | spans)
+
+
+@groups.sharing(fitting=fitting, markets=groups.markets, engines=groups.engines)
+def fit(
+    fitting: Fitting,
+    markets: groups.Markets,
+    engines: groups.Engines,
+    spec: Spec,
+    sources: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help="Swap or option quotes.")] = None,
+    vix: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="VIX futures or options. Repeatable.")] = None,
+    target: Annotated[Path | None, typer.Option("-o", "--output", metavar="OUT.toml", help="Save the result.")] = None,
     as_json: Json = False,
 ) -> None:
     """Fit a model to any mix of variance swaps, options, and VIX futures and options."""
@@ -57,34 +87,11 @@ def fit(
 
     if not sources and not vix:
         raise InputError("give a FILE of quotes, or --vix FILE")
-    model, changes = (
-        options.load(spec, settings),
-        {name: options.numbers(name, times) for name, times in options.pairs(piecewise)},
-    )
-    model = vs.derive.piecewise(model, changes) if changes else model
+    model = fitting.model(spec)
     quotes = [*map(markets.read, sources or ()), *(markets.read(path, underlying="vix") for path in vix or ())]
-    rules = [rule if rule.isalpha() else options.number("weights", rule) for rule in (weights or "equal").split(",")]
-    spans: dict[str, Any] = {
-        k: options.numbers(k, v) for k, v in (("maturities", maturities), ("moneyness", moneyness)) if v
-    }
-    before = vs.load(previous) if previous else model if penalty else None
-    market = vs.Market(markets.terms["spot"]) if "spot" in markets.terms else None
+    before = fitting.keywords["previous"] or (model if fitting.keywords["penalty"] else None)
     with engines.chosen(model) as engine, output.progress("fitting"):
-        result = vs.fit(
-            model,
-            quotes,
-            market,
-            engine,
-            fixed=fixed or (),
-            weights=rules if len(rules) > 1 else rules[0],
-            within_spread=within_spread,
-            previous=before,
-            penalty=penalty,
-            staged=staged,
-            states_only=states_only,
-            starts=starts,
-            **spans,
-        )
+        result = vs.fit(model, quotes, markets.given_spot(), engine, **fitting.keywords | {"previous": before})
     unsaved = _save(result.model, target)
     advice = {} if before or result.interrupted else must_stay_constant(model)
     constant = [text for text in advice if {*map(str, model.read(text).free_symbols)} & {*result.moved}]

@@ -118,13 +118,16 @@ class Engines(NamedTuple):
         if self.scheduler is None:
             yield engine
         elif isinstance(engine, vs.MonteCarlo):
-            with _client(self.scheduler) as client:
-                yield vs.MonteCarlo(**self.tuning, executor=client)
+            with client(self.scheduler) as executor:
+                yield vs.MonteCarlo(**self.tuning, executor=executor)
         else:
             raise InputError("--scheduler applies to the engine monte-carlo")
 
 
-def _client(address: str) -> Any:
+def client(address: str | None) -> Any:
+    """A context that holds a dask client, or None without an address."""
+    if address is None:
+        return contextlib.nullcontext()
     try:
         from distributed import Client
     except ImportError:
@@ -147,12 +150,14 @@ def engines(
     step_bias: Annotated[bool | None, typer.Option(help="Monte Carlo: measured unless steps are given.")] = None,
     scheme: Annotated[str | None, typer.Option(help="Monte Carlo: auto, euler, milstein, qe or exact.")] = None,
     seed: Annotated[int | None, typer.Option(help="Monte Carlo: 0 unless given.")] = None,
-    threads: Annotated[int | None, typer.Option(help="Monte Carlo: all cores unless given.")] = None,
+    threads: Annotated[int | None, typer.Option(help="Monte Carlo: all cores unless given. History: 1.")] = None,
     control_variates: Annotated[bool | None, typer.Option(help="Monte Carlo: on unless given.")] = None,
     conditioning: Annotated[bool | None, typer.Option(help="Monte Carlo: on unless given.")] = None,
     antithetic: Annotated[bool | None, typer.Option("--antithetic", help="Monte Carlo: mirror each path.")] = None,
     sobol: Annotated[bool | None, typer.Option("--sobol", help="Monte Carlo: scrambled Sobol points.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Monte Carlo: a dask scheduler.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Monte Carlo, history: a dask scheduler.")
+    ] = None,
 ) -> Engines:
     tuning = {key: value for key, value in locals().items() if value is not None and key not in ("engine", "scheduler")}
     return Engines(engine, tuning | ({} if grid is None else {"grid": options.numbers("grid", grid)}), scheduler)
@@ -165,6 +170,10 @@ class Markets(NamedTuple):
     def read(self, path: Path, **more: Any) -> Any:
         market = vs.Market(**self.terms) if self.terms else None
         return vs.read_quotes(path, market=market, **self.terms, **self.reading, **more)
+
+    def given_spot(self) -> Any:
+        """All that a fit takes from a market."""
+        return vs.Market(self.terms["spot"]) if "spot" in self.terms else None
 
     def market(self, quotes: Any = None) -> Any:
         """What was not given comes from options on the stock, if there are any."""
