@@ -110,6 +110,7 @@ from .runtime.products.variance import (
     VolatilityPut as VolatilityPut,
     VolatilitySwap as VolatilitySwap,
 )
+from .runtime.quotes.days import QuoteHistory as QuoteHistory, read_history as read_history
 from .runtime.quotes.history import (
     ReplicationHistory as ReplicationHistory,
     realized_variance as realized_variance,

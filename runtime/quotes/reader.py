@@ -9,10 +9,11 @@ from ..market import Market
 from .by_maturity import read_by_maturity
 from .chains import read_chain
 from .derived import derive, has_strikes
-from .headings import WANTED, Headings
+from .filing import one_day
+from .headings import Headings
 from .reading import Reading
 from .sheet import Sheet
-from .tables import placed, read_table
+from .tables import Table, placed
 
 
 def read_quotes(
@@ -33,11 +34,21 @@ def read_quotes(
     exercise: str | None = None,
     calendar: str | None = None,
 ) -> Any:
-    """`SwapQuotes`, `OptionQuotes` or `FutureQuotes` from a CSV or xlsx file, a data frame, or a dict of columns.
+    """`SwapQuotes`, `OptionQuotes` or `FutureQuotes` of one day, from a file, a folder, a frame or a dict of columns.
 
-    The keywords settle what a file leaves open, and an error names the one that is needed: `as_of`, the time of the
-    quotes; `columns`, from role to heading; `quoted`, which is "price", "vol" or "percent"; `dates`, "dmy" or "mdy";
-    the `decimal` mark; a `market` for forwards and rates; and `underlying`, "stock" or "vix".
+    The keywords settle what a file leaves open, and an error names the one that is needed.
+
+    as_of: when the quotes were taken. Of several days or times, it picks one.
+    where: from a heading to the value, or the values, of the rows to keep. A * stands for any text.
+    columns: from role to heading.
+    quoted: "price", "vol" or "percent".
+    dates: "dmy" or "mdy".
+    decimal: the decimal mark.
+    spot, rate, dividend: terms of the market, or a whole `market`.
+    underlying: "stock" or "vix".
+    expiry: that of a file which has none, or the one to keep.
+    exercise: "european" or "american".
+    calendar: an exchange's code, or "24/7".
     """
     reading = Reading(
         as_of=as_of,
@@ -55,10 +66,13 @@ def read_quotes(
         exercise=exercise,
         calendar=calendar,
     )
-    headings = Headings.given(reading.columns)
     with placed(source):
-        table, places = headings.long(read_table(source, headings.is_heading, WANTED))
-        sheet = Sheet(table, places, reading)
-        with np.errstate(all="ignore"):
-            derive(sheet)
-            return read_chain(sheet) if has_strikes(sheet) else read_by_maturity(sheet)
+        return quotes_in(*one_day(source, reading))
+
+
+def quotes_in(table: Table, reading: Reading) -> Any:
+    """From the rows of one day."""
+    sheet = Sheet(*Headings.given(reading.columns).long(table), reading, list(table.notes))
+    with np.errstate(all="ignore"):
+        derive(sheet)
+        return read_chain(sheet) if has_strikes(sheet) else read_by_maturity(sheet)

@@ -1,28 +1,40 @@
-"""Rows of text cells from a CSV file, a workbook or a data frame, and the heading row among them."""
+"""Tables of text: the heading row among a file's rows, and the quotes among the rows under it."""
 
 import contextlib
-import csv
-import datetime
-import io
+import itertools
 import os
 import re
 import unicodedata
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import Path
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import attrs
 
 from ...errors import InputError
-from ..textfiles import decode, read_bytes
+from . import numbers
+from .cells import Row, Rows, Sieves
+from .containers import Grid, MalformedError, Part, parts_of
 
-MOST_BYTES = 50_000_000
-_MOST_CELLS = 20_000_000
+MOST_CELLS = 20_000_000
 _TITLE_ROWS = 100
-_COMMENT = re.compile(r"#(?!\S*[!?]$|n/?[av]$|#+$)")  # but not a spreadsheet's #REF!, #N/A or ####
-
-Rows = Iterator[tuple[int, list[str]]]  # each with its line number
+_FOOTER_ROWS = 100
+_COMMENT = re.compile(r"#(?!\S*[!?]$|n/?[av]\b|#+$)")  # but not a spreadsheet's #REF!, #N/A or ####
+_TOTALS = r"(?:grand |sub-? ?)?totals?|sum|summe|gesamt|average|avg|mean|median|count"
+_TOTAL = re.compile(rf"(?:{_TOTALS})(?:\W.*)?|.* total")
+_UNUSUAL_START = re.compile(rf"\s*(?:#|(?:{_TOTALS})\b)", re.IGNORECASE)
+_DIGIT = re.compile(r"\d")
+_WORD = re.compile(r"[^\W\d]{3}")
+# What a unit in a row under the headings adds to each number of its column.
+_UNITS = {
+    **dict.fromkeys(("%", "percent", "pct", "% pa", "% p.a.", "in %", "vol %", "% vol"), "%"),
+    **dict.fromkeys(("d", "day", "days", "calendar days"), "d"),
+    **dict.fromkeys(("w", "week", "weeks"), "w"),
+    **dict.fromkeys(("month", "months"), "m"),
+    **dict.fromkeys(("y", "yr", "yrs", "year", "years", "decimal", "fraction", "annualised", "annualized"), ""),
+    **dict.fromkeys(("$", "€", "£", "¥", "usd", "eur", "gbp", "chf", "jpy", "inr", "pts", "points"), ""),
+    **dict.fromkeys(("index points", "contracts", "lots", "date", "yyyy-mm-dd", "text", "c/p", "call/put"), ""),
+}
 
 
 @attrs.frozen(eq=False)
@@ -56,117 +68,131 @@ def placed(source: Any) -> Iterator[None]:
         raise InputError(place + str(error).removeprefix(place)) from None
 
 
+def some(names: Iterable[Any], most: int = 8) -> str:
+    """A list for a message, with its middle left out if it is long."""
+    texts = [str(name)[:60] for name in names]
+    return ", ".join(texts if len(texts) <= most else [*texts[: most - 2], "...", *texts[-2:]])
+
+
 def read_table(source: Any, is_heading: Callable[[list[str]], bool], wanted: str) -> Table:
-    """`wanted` describes the headings, for the message that there are none."""
-    if not isinstance(source, str | os.PathLike):
-        candidates: Iterable[tuple[Rows, str]] = [(_frame(source), "")]
-    elif (content := read_bytes(Path(source), MOST_BYTES)).startswith(b"PK\3\4"):
-        candidates = ((rows, "") for rows in _sheets(content))
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook; save it as .xlsx or as CSV")
-    else:
-        text = decode(content, legacy="cp1252")
-        candidates = ((_delimited(text, delimiter), delimiter) for delimiter in ",;\t|")
+    """All of a source that holds one table. `wanted` describes the headings, for the message that there are none."""
+    parts = parts_of(source)
+    if len(parts) > 1:
+        raise InputError(f"there are several files ({some(part.name for part in parts)}); give one")
+    body = find_body(parts[0], is_heading, wanted)
+    return body.table(body.rows({}))
+
+
+def find_body(part: Part, is_heading: Callable[[list[str]], bool], wanted: str) -> "Body":
     first = ""
-    for rows, delimiter in candidates:
+    for grid in part.grids():
         titles: list[list[str]] = []
-        try:
-            for _, (_, row) in zip(range(_TITLE_ROWS), rows, strict=False):
-                if is_heading(cells := [plain(cell) for cell in row]):
-                    break
+        with contextlib.suppress(MalformedError):
+            for _, row in itertools.islice(grid.rows({}), _TITLE_ROWS):
+                cells = [plain(cell) for cell in row]
+                if is_heading(cells):
+                    return Body(part.name, titles, cells, grid.delimiter, grid)
                 titles.append(row)
-                first = first or (delimiter or ",").join(row).strip()
-            else:
-                continue
-        except _MalformedError:
-            continue
-        return _under(titles, cells, rows, delimiter)
+                first = first or (grid.delimiter or ",").join(row).strip()
     raise InputError(f"no line has {wanted}; the file starts with {first[:80]!r}")
 
 
-def _under(titles: list[list[str]], headings: list[str], rest: Rows, delimiter: str) -> Table:
-    rows, lines, width = [], [], len(headings)
-    for line, row in rest:
-        if not "".join(row).strip() or _COMMENT.match(first := plain(row[0])):
-            continue
-        if first == headings[0] and [plain(cell) for cell in row[:width]] == headings:
-            continue
-        if any(cell.strip() for cell in row[width:]):
-            raise InputError(f"line {line}: {len(row)} cells under {width} headings; are the commas decimal?")
-        rows.append(row[:width] + [""] * (width - len(row)))
-        lines.append(line)
-        if len(rows) * width > _MOST_CELLS:
-            raise InputError(f"the table is over the limit of {_MOST_CELLS:,} cells")
-    if not rows:
-        raise InputError("no quotes under the headings")
-    return Table(titles, headings, rows, lines, delimiter)
+@attrs.define(eq=False)
+class Body:
+    """The rows under a file's headings. Going through them finds the footers and units, and what is no quote."""
+
+    name: str
+    titles: list[list[str]]
+    headings: list[str]
+    delimiter: str
+    grid: Grid | None  # None once it has been read
+    footers: list[str] = attrs.Factory(list)
+    units: dict[int, str] = attrs.Factory(dict)  # by column
+    skipped: Counter[str] = attrs.Factory(Counter)  # by cause
+
+    def rows(self, sieves: Sieves, anchor: int | None = None) -> Rows:
+        """Once. `anchor` is a column in which every quote has a digit; with it most rows need no close look."""
+        assert self.grid is not None
+        rest, self.grid = itertools.islice(self.grid.rows(sieves), len(self.titles) + 1, None), None
+        width, has_quotes = len(self.headings), False
+        texts: list[Row] = []  # a footer, unless a quote follows
+        for line, row in rest:
+            is_usual = (
+                anchor is not None
+                and len(row) == width > 1
+                and row[1]
+                and _DIGIT.search(row[anchor])
+                and not _UNUSUAL_START.match(row[0])
+                and row[0][-6:].lower() != " total"
+            )
+            if not is_usual:
+                cells = [plain(cell) for cell in row]
+                if self._is_skipped(cells, has_quotes):
+                    continue
+                if has_quotes and len(texts) < _FOOTER_ROWS and _is_text(cells, width):
+                    texts.append((line, row))
+                    continue
+            if texts:
+                yield from texts
+                texts = []
+            has_quotes = True
+            yield line, row
+        self.footers = [", ".join(cell for cell in row if cell.strip()) for _, row in texts]
+        self.skipped["of text under the table"] += len(texts)
+
+    def _is_skipped(self, cells: list[str], has_quotes: bool) -> bool:
+        filled = [cell for cell in cells if cell]
+        if not filled or _COMMENT.match(cells[0]) or cells[: len(self.headings)] == self.headings:
+            return True
+        if _TOTAL.fullmatch(filled[0]) and not _is_full(cells, len(self.headings)):
+            cause = "of totals"
+        elif all(cell in numbers.MISSING or not cell.strip("-=_*") for cell in filled):
+            cause = "without a value"
+        elif not has_quotes and all(cell.strip("()[]") in _UNITS or cell in numbers.MISSING for cell in filled):
+            suffixes = (_UNITS.get(cell.strip("()[]")) for cell in cells[: len(self.headings)])
+            self.units = {index: suffix for index, suffix in enumerate(suffixes) if suffix}
+            cause = "of units"
+        else:
+            return False
+        self.skipped[cause] += 1
+        return True
+
+    def fitted(self, line: int, row: list[str]) -> list[str]:
+        """The row with one cell for each heading, and with its units."""
+        width = len(self.headings)
+        if len(row) != width:
+            if any(cell.strip() for cell in row[width:]):
+                raise InputError(f"line {line}: {len(row)} cells under {width} headings; are the commas decimal?")
+            row = row[:width] + [""] * (width - len(row))
+        for index, suffix in self.units.items():
+            if (number := numbers.split(plain(row[index]))) and not number["unit"]:
+                row[index] = row[index].strip() + suffix
+        return row
+
+    def notes(self) -> list[str]:
+        counts = [f"{count} {'row' if count == 1 else 'rows'} {cause}" for cause, count in (+self.skipped).items()]
+        return [f"skipped {' and '.join(counts)}"] if counts else []
+
+    def table(self, rows: Iterable[Row]) -> Table:
+        lines, cells = [], []
+        for line, row in rows:
+            lines.append(line)
+            cells.append(self.fitted(line, row))
+            if len(cells) * len(self.headings) > MOST_CELLS:
+                raise InputError(f"the table is over the limit of {MOST_CELLS:,} cells")
+        if not cells:
+            raise InputError("no quotes under the headings")
+        notes = tuple(self.notes())
+        return Table(self.titles, self.headings, cells, lines, self.delimiter, self.name, self.footers, notes)
 
 
-class _MalformedError(InputError):
-    pass
+def _is_full(cells: list[str], width: int) -> bool:
+    """Whether a row that starts like a total is a quote: SUM and TOTAL are tickers too, and their rows have words."""
+    words = [cell for cell in cells if cell not in numbers.MISSING and not numbers.split(cell)]
+    return len(words) > 1 and 2 * sum(map(bool, cells)) > width + 1
 
 
-def _delimited(text: str, delimiter: str) -> Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            yield reader.line_num, row
-    except csv.Error as error:
-        raise _MalformedError(f"line {reader.line_num}: {error}") from None
-
-
-def _text(value: Any) -> str:
-    if value is None or str(value) in ("nan", "NaT", "<NA>"):
-        return ""
-    if isinstance(value, datetime.datetime):
-        return value.date().isoformat() if value.time() == datetime.time() else value.isoformat(" ")
-    # With its exponent, a number cannot be mistaken for one with thousands marked.
-    return f"{value}e0" if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", str(value)) else str(value)
-
-
-def _frame(frame: Any) -> Rows:
-    """Of pandas or polars, or a mapping from headings to columns."""
-    if not isinstance(frame, Mapping) and not hasattr(frame, "columns"):
-        raise InputError(f"expected a file's path or a data frame, not a {type(frame).__name__}")
-    if hasattr(frame, "reset_index"):
-        frame = frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
-        headings, rows = list(frame.columns), frame.itertuples(index=False, name=None)
-    else:
-        headings = list(frame.keys() if isinstance(frame, Mapping) else frame.columns)
-        columns = [frame[heading] for heading in headings]
-        sizes = {len(column) for column in columns if hasattr(column, "__len__") and not isinstance(column, str)}
-        if len(sizes) != 1:
-            raise InputError("the columns must be lists of one length, or single values")
-        size = sizes.pop()
-        rows = zip(
-            *(c if hasattr(c, "__len__") and not isinstance(c, str) else [c] * size for c in columns), strict=True
-        )
-    yield 1, [_text(heading) for heading in headings]
-    for line, row in enumerate(rows, 2):
-        yield line, [_text(value) for value in row]
-
-
-def _sheets(content: bytes) -> Iterator[Rows]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError("a workbook needs openpyxl: install volspec's extra `excel`") from None
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > 4 * MOST_BYTES:
-                raise InputError(f"unpacked, the workbook is over the limit of {4 * MOST_BYTES / 1e6:g} MB")
-        sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no base class for a damaged file
-        raise InputError(f"not a readable .xlsx workbook ({str(error)[:100]})") from None
-    return map(_sheet, sheets)
-
-
-def _sheet(sheet: Any) -> Rows:
-    try:
-        sheet.reset_dimensions()
-        for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            yield line, [_text(value) for value in row]
-    except Exception as error:
-        raise InputError(f"the sheet {sheet.title!r} is damaged ({str(error)[:100]})") from None
+def _is_text(cells: list[str], width: int) -> bool:
+    filled = [cell for cell in cells if cell]
+    is_sparse = len(filled) <= max(1, width // 2) or filled[0].count(" ") > 2
+    return is_sparse and bool(_WORD.search(filled[0])) and not any(map(numbers.split, filled))

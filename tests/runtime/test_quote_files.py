@@ -170,7 +170,7 @@ def test_bad_quotes_are_dropped_and_counted(read):
         ("maturity,vol\n1,nan", "line 2: vol is 'nan'"),
         ("maturity,vol\n1,20", "write 0.2 or 20%"),
         ("maturity,vol\n0,5,0,2", "are the commas decimal"),
-        ("maturity,vol\n# a comment\n#REF!,0.2", "line 3: maturity is '#ref!'"),
+        ("maturity,vol\n# a comment\n#REF!,0.2\n1,0.2", "line 3: maturity is '#ref!'"),
         ("maturity,vol\n", "no quotes"),
     ],
 )
@@ -186,10 +186,10 @@ def test_swap_quotes(read, text):
     assert read(text) == vs.SwapQuotes([0.25, 1], [0.2, 0.25])
 
 
-def test_a_file_over_the_limit_is_refused(tmp_path):
+def test_a_huge_file_that_is_not_text_is_refused_at_once(tmp_path):
     with (tmp_path / "large.csv").open("wb") as file:
         file.truncate(10**9)
-    assert "over the limit of 50 MB" in run("curve", tmp_path / "large.csv").err
+    assert "not a text file" in run("curve", tmp_path / "large.csv").err
 
 
 @settings(max_examples=300)
