@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..products.curve import VIX_YEARS
-from .dates import CLOSE, ends_the_week
+from .calendars import NYSE
 from .records import Book, OptionQuotes
 
 
@@ -14,8 +14,8 @@ def vix(quotes: OptionQuotes) -> float | None:
     smiles = {float(quotes.maturities[part.start]): part for part in quotes.smiles()}
     books = {years: quotes.book(years) or _book(quotes, part) for years, part in smiles.items()}
     moments = {book.expiry for book in books.values() if book.expiry}
-    mornings = {moment.date() for moment in moments if moment.time() < CLOSE}
-    standard = {m for m in moments if ends_the_week(m.date()) and (m.time() < CLOSE or m.date() not in mornings)}
+    mornings = {moment.date() for moment in moments if moment.hour < 12}
+    standard = {m for m in moments if NYSE.ends_the_week(m.date()) and (m.hour < 12 or m.date() not in mornings)}
     for chosen in ([years for years, book in books.items() if book.expiry in standard], list(books)):
         near = max((years for years in chosen if years <= VIX_YEARS * (1 + 1e-12)), default=None)
         far = min((years for years in chosen if years >= VIX_YEARS * (1 - 1e-12)), default=None)

@@ -87,11 +87,11 @@ def curve(
 
 def _holiday(day: str, quotes: Any) -> tuple[float, float]:
     """From the close before that day until its own."""
-    from ..runtime.quotes import dates
+    from ..runtime.quotes import calendars, dates
 
     if (as_of := getattr(quotes, "as_of", None)) is None:
         raise InputError("--holiday needs the date of the quotes; give --as-of")
-    close = dt.datetime.combine(dates.read_moment(day.lower(), None)[0], dates.CLOSE)
+    close = calendars.WEEKDAYS.hours(dates.read_moment(day.lower(), None).day).closes
     return dates.years_between(as_of, close - dt.timedelta(1)), dates.years_between(as_of, close)
 
 
