@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
+from .. import frames
 from ..curves.discount import DiscountCurve
 from ..implied import black_time_value, total_volatility
 from ..market import Market
@@ -45,6 +46,11 @@ class SwapQuotes:
         ):
             raise InputError("each vol must lie between its bid and its ask")
 
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A row for each swap, in "pandas", "polars" or "arrow"."""
+        spreads = {} if self.bids is None else {"bid_vol": self.bids, "ask_vol": self.asks}
+        return frames.to_frame({"maturity": self.maturities, "vol": self.vols} | spreads, library)
+
 
 @attrs.frozen
 class FutureQuotes:
@@ -55,6 +61,10 @@ class FutureQuotes:
 
     def __attrs_post_init__(self) -> None:
         _require_lists(self, "maturities", "prices")
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A row for each future, in "pandas", "polars" or "arrow"."""
+        return frames.to_frame({"maturity": self.maturities, "price": self.prices}, library)
 
 
 @attrs.frozen(eq=False)
@@ -72,7 +82,8 @@ class OptionQuotes:
     """One quote for each maturity and strike, in that order. Made by `read_quotes` or `from_vols`.
 
     `values`, `bids` and `asks` are time values for each unit of discounted forward: the prices of the options that are
-    out of the money. `lines` say where each was read. `dropped` counts the quotes left out, by cause.
+    out of the money. `lines` say where each was read. `dropped` counts the quotes left out, by cause. `notes`
+    say what the reading assumed, and `warnings` what it doubts. The quotes are European, whatever the file's were.
     """
 
     maturities: Array
@@ -89,6 +100,7 @@ class OptionQuotes:
     dropped: Mapping[str, int] = attrs.Factory(dict)
     notes: tuple[str, ...] = ()
     _books: Mapping[float, Book] = attrs.Factory(dict)
+    warnings: tuple[str, ...] = attrs.field(default=(), kw_only=True)
 
     @classmethod
     def from_vols(
@@ -168,6 +180,24 @@ class OptionQuotes:
         spot, rates = self.spot or float(self.forwards[0]), -np.log(self.discounts[first]) / years
         yields = rates - np.log(self.forwards[first] / spot) / years
         return Market(spot, DiscountCurve(years, rates), DiscountCurve(years, yields))
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A row for each option out of the money, in "pandas", "polars" or "arrow". `read_quotes` reads it back."""
+        unit = self.discounts * self.forwards
+        columns: dict[str, Any] = {
+            "maturity": self.maturities,
+            "strike": self.strikes,
+            "side": np.where(self.strikes < self.forwards, "put", "call").tolist(),
+            "forward": self.forwards,
+            "discount": self.discounts,
+            "price": unit * self.values,
+            "vol": self.vols,
+        }
+        if not np.isnan(self.asks).all():
+            columns |= {"bid": unit * self.bids, "ask": unit * self.asks}
+        if self.spot is not None:
+            columns["spot"] = np.full(len(self), self.spot)
+        return frames.to_frame(columns, library)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the call prices as CSV, which `read_quotes` reads back."""
