@@ -15,8 +15,7 @@ def read_by_maturity(sheet: Sheet) -> SwapQuotes | FutureQuotes:
     vol = next((role for role in ("vol", "mid") if role in sheet), None)
     ends = next((pair for pair in (("bid_vol", "ask_vol"), ("bid", "ask")) if all(end in sheet for end in pair)), None)
     price = next((role for role in ("forward", "price", "mid", "last") if role in sheet), None)
-    are_futures = price in ("forward", "price") and not vol and not ends
-    are_futures &= price == "forward" or "settlement_price" in sheet
+    are_futures = ("forward" in sheet or "settlement_price" in sheet) and not vol and not ends
     quotes: SwapQuotes | FutureQuotes
     if price and (are_futures or (sheet.reading.underlying or sheet.layout.underlying) == "vix"):
         quotes = _futures(sheet, years, price)
@@ -31,6 +30,11 @@ def _futures(sheet: Sheet, years: Array, role: str) -> FutureQuotes:
     """An exchange lists a future on its last day, and before its first price."""
     is_listing = sheet.layout.underlying is not None
     prices = sheet.numbers(role, optional=is_listing)
+    if sheet.layout.tenfold_until and sheet.as_of and sheet.as_of.date() <= sheet.layout.tenfold_until:
+        prices = prices / 10
+        sheet.notes.append(
+            f"until {sheet.layout.tenfold_until} futures were on ten times the VIX, and are divided by 10"
+        )
     is_live = (years > 0) & ~np.isnan(prices)
     if not is_listing:
         _require_positive(sheet, years)

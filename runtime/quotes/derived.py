@@ -10,6 +10,8 @@ from .sheet import Sheet
 _CENT = 10  # in thousandths
 # A strike in thousandths is so far above the prices of its options that none comes near this share of it.
 _HIGHEST_PRICE_SHARE = 0.02
+_HIGHEST_MONEYNESS = 10.0  # a typical moneyness above it is a percentage that lacks its sign
+_LOWEST_MONEYNESS = 0.2  # strikes that all lie below it are something else
 _PUTS = ("p", "put", "puts", "pe", "-1")
 
 
@@ -22,6 +24,12 @@ def derive(sheet: Sheet) -> None:
     if _has_strikes_in_thousandths(sheet):
         sheet.derived["strike"] = sheet.numbers("strike") / 1000
         sheet.notes.append(f"the strikes of {sheet.layout.name} are divided by 1000")
+    if "strike" in sheet and not {"bid", "price", "call", "put", "call_bid", "put_bid"}.intersection(sheet.columns):
+        _require_strikes_near_the_level(sheet)
+    for role in ("moneyness", "spot_moneyness"):
+        if role in sheet and "strike" not in sheet and np.median(sheet.shares(role)) > _HIGHEST_MONEYNESS:
+            sheet.derived[role] = sheet.shares(role) / 100
+            sheet.notes.append("moneyness is read as a percentage")
     if "spot_moneyness" in sheet and "strike" not in sheet:
         _strikes_from_spot(sheet)
     if "delta" in sheet and not has_strikes(sheet):
@@ -49,6 +57,19 @@ def _has_strikes_in_thousandths(sheet: Sheet) -> bool:
         highest = np.nanmax(sheet.numbers("ask", "finite", optional=True))
         return bool(highest < _HIGHEST_PRICE_SHARE * strikes.max())
     return True
+
+
+def _require_strikes_near_the_level(sheet: Sheet) -> None:
+    """Volatilities fit any strikes, so nothing else would show that a matrix's 0.9 or 90 is a moneyness."""
+    role = next((role for role in ("forward", "spot") if role in sheet), None)
+    if role is None:
+        return
+    highest, level = sheet.numbers("strike").max(), np.nanmedian(sheet.numbers(role, "finite", optional=True))
+    if highest < _LOWEST_MONEYNESS * level:
+        raise InputError(
+            f"the strikes end at {highest:g}, far below the {role} {level:g}. If they are shares of the forward give "
+            "--column moneyness=HEADING, and of the spot --column spot_moneyness=HEADING; in a matrix, name any one"
+        )
 
 
 def _strikes_from_spot(sheet: Sheet) -> None:

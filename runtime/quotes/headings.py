@@ -14,7 +14,7 @@ import attrs
 
 from ...errors import InputError, unknown
 from . import matrices, numbers, tidying
-from .layouts import CBOE_TABLE, Layout, Sides, key, layout_of
+from .layouts import CBOE_TABLE, Layout, key, layout_of
 from .roles import QUOTES, SPELLINGS, WHEN, WHERE
 from .symbols import is_option_symbol
 from .tables import Table, plain
@@ -23,6 +23,9 @@ WANTED = "headings for a maturity and for a quote, such as 'maturity' and 'vol' 
 _CBOE_ORDER = ["calls", "bid", "ask", "puts", "bid", "ask"]
 _TICKER = re.compile(r"[\^$._]?[a-z][a-z&./_-]{0,14}\d{0,2}")
 _GIVEN_ONCE = ("date", "time", "ticker", "spot")  # a matrix may have them on its first row alone
+_TIME_OF_SETTLEMENT = re.compile(r"[01](\.0)?|[apoc]|[ap]\.?m\b.*|open.*|clos.*")
+_VENDORS_RANK = -100  # ahead of every usual heading
+_GUESS_RANK = 100  # behind every heading that has one meaning
 _SAMPLE = 200  # rows, spread over the table, that show what a column holds
 # No quote is lost without these, so two columns for one of them are no reason to refuse a file.
 _DISPENSABLE = ("volume", "open_interest", "delta")
@@ -57,9 +60,9 @@ class Headings:
 
     def is_heading(self, cells: list[str]) -> bool:
         roles = self.roles(cells)
-        if set(WHEN).intersection(roles) and {*QUOTES, "forward"}.intersection(roles):
+        if set(WHEN).intersection(roles) and {*QUOTES, "forward", "settlement"}.intersection(roles):
             return True
-        if {*WHERE, "delta"}.intersection(roles) and QUOTES.intersection(roles):
+        if {*WHERE, "delta"}.intersection(roles) and {*QUOTES, "settlement"}.intersection(roles):
             return True  # of one expiry
         return self._across(cells, roles) is not None
 
@@ -85,8 +88,8 @@ class Headings:
     def _meanings(self, headings: list[str]) -> list[_Meaning | None]:
         layout, keys = layout_of(headings), [key(heading) for heading in headings]
         found = [_meanings_in(layout).get(one) for one in keys]
-        if layout.sides is not None:
-            found = _with_sides(found, keys, layout.sides)
+        if (first_of_puts := _first_of_puts(found, keys, layout)) is not None:
+            found = _with_sides(found, keys, first_of_puts)
         for index, (heading, meaning) in enumerate(zip(headings, found, strict=True)):
             if heading in self.chosen:
                 found[index] = _Meaning(self.chosen[heading], 0)
@@ -112,22 +115,29 @@ class Headings:
 @functools.cache
 def _meanings_in(layout: Layout) -> dict[str, _Meaning]:
     """By key."""
-    usual = {role: spellings for role, spellings in SPELLINGS.items() if role not in layout.roles}
-    found = {
-        spelling: _Meaning(role, rank)
-        for role, spellings in (usual | dict(layout.roles)).items()
-        for rank, equals in enumerate(spellings.split(">"))
-        for spelling in equals.split()
-    }
+    found = {}
+    for spellings, first_rank in ((SPELLINGS, 0), (layout.roles, _VENDORS_RANK)):
+        for role, ranks in spellings.items():
+            for rank, equals in enumerate(ranks.split(">"), first_rank):
+                found |= dict.fromkeys(equals.split(), _Meaning(role, rank))
     return {spelling: meaning for spelling, meaning in found.items() if spelling not in layout.ignored.split()}
 
 
-def _with_sides(meanings: Sequence[_Meaning | None], keys: list[str], sides: Sides) -> list[_Meaning | None]:
-    """For a table that has each heading once for calls and once for puts."""
-    if sides is Sides.UNDER_SYMBOLS and [one for one in keys if one in _CBOE_ORDER] != _CBOE_ORDER:
-        raise InputError("Cboe's table needs its columns in their order: Calls, Bid, Ask, then Puts, Bid, Ask")
-    roles = [meaning and meaning.role for meaning in meanings]
-    first_of_puts = keys.index("puts") if sides is Sides.UNDER_SYMBOLS else roles.index("strike")
+def _first_of_puts(meanings: Sequence[_Meaning | None], keys: list[str], layout: Layout) -> int | None:
+    """Where the puts begin, in a table that has the same headings for calls and then for puts."""
+    if layout is CBOE_TABLE:
+        if [one for one in keys if one in _CBOE_ORDER] != _CBOE_ORDER:
+            raise InputError("Cboe's table needs its columns in their order: Calls, Bid, Ask, then Puts, Bid, Ask")
+        return keys.index("puts")
+    roles = [meaning.role if meaning else None for meaning in meanings]
+    if roles.count("strike") != 1:
+        return None
+    strike = roles.index("strike")
+    quotes_before = {one for one, role in zip(keys[:strike], roles, strict=False) if role in QUOTES}
+    return strike if quotes_before.intersection(keys[strike:]) else None
+
+
+def _with_sides(meanings: Sequence[_Meaning | None], keys: list[str], first_of_puts: int) -> list[_Meaning | None]:
     found: list[_Meaning | None] = []
     for index, (one, meaning) in enumerate(zip(keys, meanings, strict=True)):
         side = "call" if index < first_of_puts else "put"
@@ -146,20 +156,20 @@ def _by_cells(meaning: _Meaning, table: Table, index: int) -> _Meaning | None:
     """The meaning of a heading that has two, or None if the cells fit neither."""
     rows = table.rows[:: max(1, len(table.rows) // _SAMPLE)]
     cells = {plain(row[index]) for row in rows} - numbers.MISSING
-    role, spare = meaning.role, len(SPELLINGS)  # a guess ranks below every heading
+    role = meaning.role
     if not cells and all(plain(row[index]) in numbers.MISSING for row in table.rows):
         return meaning if role in (*WHERE, *QUOTES, "ask", "ask_vol", "call_ask", "put_ask") else None
     are_numbers = bool(cells) and all(map(numbers.split, cells))
-    if role == "settlement" and are_numbers and not cells <= {"0", "1", "0.0", "1.0"}:
-        return _Meaning("settlement_price", spare)
+    if role == "settlement" and not all(map(_TIME_OF_SETTLEMENT.fullmatch, cells)):
+        return _Meaning("settlement_price", _GUESS_RANK) if are_numbers else None
     if role == "ticker" and are_numbers and key(table.headings[index]) == "underlying":
-        return _Meaning("spot", spare)
+        return _Meaning("spot", _GUESS_RANK)
     if role in ("symbol", "ticker") and any(map(is_option_symbol, cells)):
-        return meaning if role == "symbol" else _Meaning("symbol", spare)
+        return meaning if role == "symbol" else _Meaning("symbol", _GUESS_RANK)
     if role == "symbol" and key(table.headings[index]) == "symbol":
-        return _Meaning("ticker", spare) if all(map(_TICKER.fullmatch, cells)) else None
+        return _Meaning("ticker", _GUESS_RANK) if all(map(_TICKER.fullmatch, cells)) else None
     if key(table.headings[index]) == "vol" and _is_volume(cells, table.headings):
-        return _Meaning("volume", spare)
+        return _Meaning("volume", _GUESS_RANK)
     if role == "exercise" and not all(cell[0] in "ae" for cell in cells):
         return None
     return meaning
@@ -191,7 +201,3 @@ def _columns(table: Table, roles: Sequence[str | None]) -> dict[str, int]:
                 f"pick one with --column {role}=HEADING"
             )
     return columns
-
-
-def is_cboe(headings: list[str]) -> bool:
-    return layout_of(headings) is CBOE_TABLE

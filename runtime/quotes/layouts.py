@@ -17,20 +17,13 @@ class Exercise(enum.Enum):
     AMERICAN = "american"
 
 
-class Sides(enum.Enum):
-    """Where a table that has each heading twice keeps its calls and its puts."""
-
-    UNDER_SYMBOLS = enum.auto()  # after the columns Calls and Puts
-    AROUND_STRIKE = enum.auto()  # calls to the left of the strike, and puts to its right
-
-
 @attrs.frozen(kw_only=True, eq=False)
 class Layout:
     name: str
     marks: tuple[str, ...] = ()  # it is recognised by all the headings of any one of these; a repeated one counts twice
-    roles: Mapping[str, str] = attrs.Factory(dict)  # for these roles, the headings in place of the usual ones
+    lacks: str = ""  # and by having none of these
+    roles: Mapping[str, str] = attrs.Factory(dict)  # from a role to headings, which are preferred to the usual ones
     ignored: str = ""  # headings that do not mean what they usually do
-    sides: Sides | None = None
     rows: Mapping[str, str] = attrs.Factory(dict)  # from a heading to a pattern; other rows are of other instruments
     rows_kept: str = ""  # the same in words
     given_once: tuple[str, ...] = ()  # roles in which a blank is as the row above
@@ -40,6 +33,8 @@ class Layout:
     has_strikes_in_thousandths: bool = False
     is_coin_priced: bool = False  # prices are in units of the underlying, and not of money
     is_moneyness_of_spot: bool = False
+    has_contract_months: bool = False  # an expiry is written as the month of a VIX future: F (Jan 2024)
+    tenfold_until: dt.date | None = None  # the last day on which its futures were on ten times the index
     underlying: str | None = None  # as in `read_quotes`
     exercise: Exercise | None = None  # if all its options have one style
     calendar: str | None = None  # as in `read_quotes`
@@ -48,12 +43,19 @@ class Layout:
     expiry_time: dt.time | None = None  # on the calendar's clock, for all its contracts
 
     def recognises(self, keys: Sequence[str]) -> bool:
+        if set(self.lacks.split()).intersection(keys):
+            return False
         wanted = (mark.split() for mark in self.marks)
         return any(all(keys.count(one) >= mark.count(one) for one in mark) for mark in wanted)
 
+    def from_file_name(self, name: str, role: str) -> str | None:
+        match = re.search(self.file_name, name) if self.file_name else None
+        return match.groupdict().get(role) if match else None
+
 
 def key(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading)
+    """pandas marks a repeated heading with .1, and Barchart the underlying's price with ~."""
+    return re.sub(r"\.1$|[^\w~]|_", "", heading)
 
 
 def layout_of(headings: Sequence[str]) -> Layout:
@@ -66,21 +68,22 @@ _AMERICA = Layout(name="", calendar="XNYS", date_order="mdy")
 _INDIA = Layout(name="", calendar="XBOM", date_order="dmy", exercise=Exercise.EUROPEAN)
 _CRYPTO = Layout(name="", calendar="24/7", exercise=Exercise.EUROPEAN, expiry_time=dt.time(8))
 _DATASHOP = attrs.evolve(_AMERICA, ignored="close", missing={"spot": 0, "spot_bid": 0, "spot_ask": 0, "vol": 0})
+_VIX_FUTURES = attrs.evolve(_AMERICA, underlying="vix", expiry_time=dt.time(9, 30))
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 
-CBOE_TABLE = attrs.evolve(
-    _AMERICA, name="Cboe's quote table", marks=("calls puts bid bid",), ignored="vol", sides=Sides.UNDER_SYMBOLS
-)
+CBOE_TABLE = attrs.evolve(_AMERICA, name="Cboe's quote table", marks=("calls puts bid bid",), ignored="vol")
 DERIBIT = attrs.evolve(
     _CRYPTO,
     name="Deribit",
-    marks=("markiv", "instrumentname markprice", "instrumentname bidprice"),
+    marks=("markiv", "instrumentname markprice", "instrumentname bidprice", "instrument ivbid mark ivask"),
     roles={
         "forward": "underlyingprice",
         "spot": "indexprice > estimateddeliveryprice",
-        "date": "timestamp > creationtimestamp > date quotedate datetime",
-        "ticker": "basecurrency > currency > ticker",
+        "date": "timestamp > creationtimestamp",
+        "ticker": "basecurrency > currency",
     },
+    rows={"instrumentname": ".*-[cp]"},
+    rows_kept="the options",
     ignored="interestrate settlementprice",  # the rate is always 0, and the settlement is the day before's
     is_in_percent=True,
     is_coin_priced=True,
@@ -109,7 +112,7 @@ LAYOUTS = (
     ),
     attrs.evolve(_DATASHOP, name="Cboe DataShop by interval", marks=("underlyingsymbol quotedatetime root",)),
     attrs.evolve(
-        _AMERICA,
+        _VIX_FUTURES,
         name="Cboe's futures settlements",
         marks=("product symbol expirationdate price",),
         roles={"forward": "price"},
@@ -117,25 +120,37 @@ LAYOUTS = (
         rows={"product": "vx", "symbol": r"vx/.*"},  # a weekly that has not traded repeats a monthly's price
         rows_kept="the monthly VX futures",
         file_name=f"(?P<date>{_ISO_DATE})",
-        underlying="vix",
-        expiry_time=dt.time(9, 30),
     ),
     attrs.evolve(
-        _AMERICA,
+        _VIX_FUTURES,
+        name="Cboe's table of futures",
+        marks=("symbol expiration high low settlement",),
+        lacks="strike strikeprice",
+        roles={"forward": "settlement"},
+        ignored="symbol",
+        rows={"symbol": "vx/.*"},
+        rows_kept="the monthly VX futures",
+        missing={"forward": 0},
+    ),
+    attrs.evolve(
+        _VIX_FUTURES,
         name="Cboe's history of futures",
         marks=("tradedate futures settle",),
         roles={"forward": "settle", "expiry": "futures"},
-        ignored="close",
         missing={"forward": 0},
-        underlying="vix",
-        expiry_time=dt.time(9, 30),
+        has_contract_months=True,
+        file_name=f"vx_(?P<expiry>{_ISO_DATE})",
+        tenfold_until=dt.date(2007, 3, 23),
     ),
     attrs.evolve(
         _AMERICA,
         name="OptionMetrics",
         marks=("exdate cpflag strikeprice", "secid cpflag"),
-        roles={"ticker": "ticker > secid", "strike": "strikeprice > strike implstrike", "spot": "spot > close"},
-        missing=dict.fromkeys(("vol", "delta", "forward", "strike"), -99.99),
+        roles={"ticker": "ticker > secid", "strike": "strikeprice > implstrike"},
+        ignored="close",
+        rows={"implstrike": r"[0.]*[1-9].*"},
+        rows_kept="the points that have a strike",
+        missing=dict.fromkeys(("vol", "delta", "forward"), -99.99),
         has_strikes_in_thousandths=True,
     ),
     attrs.evolve(
@@ -149,9 +164,8 @@ LAYOUTS = (
         _AMERICA,
         name="ORATS",
         marks=("cbidpx pbidpx", "expirdate callbidprice"),
-        roles={"spot": "spotpx spotprice > stkpx stockprice", "date": "tradedate"},
-        # Its stock price for an index is each expiry's own, and its yield leaves out the residual rate.
-        ignored="yte dte irate divrate delta",
+        roles={"spot": "spotpx spotprice > stkpx stockprice", "date": "tradedate", "rate": "irate"},
+        ignored="yte dte",  # rounded, and with today counted
         missing={"spot": 0},
         snapshot_time=dt.time(15, 46),
     ),
@@ -164,9 +178,8 @@ LAYOUTS = (
     attrs.evolve(
         _AMERICA,
         name="Barchart",
-        marks=("strike moneyness bid ask type", "strike bid midpoint ask", "strike openint iv type"),
-        roles={"traded": "time lasttrade", "spot": "price"},
-        ignored="moneyness",
+        marks=("strike moneyness midpoint", "strike moneyness openint", "strike openint iv type"),
+        ignored="moneyness",  # how far an option is in the money
         file_name=rf"exp-(?P<expiry>{_ISO_DATE})(?:.*-(?P<date>\d\d-\d\d-\d{{4}}))?",
     ),
     attrs.evolve(
@@ -187,14 +200,13 @@ LAYOUTS = (
         _INDIA,
         name="NSE's option chain",
         marks=("strike ltp ltp", "strikeprice ltp ltp"),
-        sides=Sides.AROUND_STRIKE,
         file_name=r"(?P<expiry>\d\d?-[a-z]{3}-\d{4})",
         is_in_percent=True,
     ),
     attrs.evolve(
         _INDIA,
         name="NSE's bhavcopy",
-        marks=("tckrsymb xprydt strkpric", "instrument expirydt strikepr"),
+        marks=("tckrsymb xprydt strkpric", "instrument expirydt strikepr", "optiontype settleprice noofcontracts"),
         roles={
             "date": "traddt timestamp",
             "ticker": "tckrsymb symbol",
@@ -204,9 +216,10 @@ LAYOUTS = (
             "price": "clspric close",
             "spot": "undrlygpric",
         },
-        ignored="instrument",
+        ignored="instrument settlepr settleprice",
         # The close of an option that has not traded is an old one, and its settlement is the exchange's model.
-        rows={"optntp": "[cp]e", "optiontyp": "[cp]e", "ttltradgvol": ".*[1-9].*", "contracts": ".*[1-9].*"},
+        rows=dict.fromkeys(("optntp", "optiontyp", "optiontype"), "[cp]e")
+        | dict.fromkeys(("ttltradgvol", "contracts", "noofcontracts"), ".*[1-9].*"),
         rows_kept="the options that traded",
     ),
     attrs.evolve(_CRYPTO, name="Bybit", marks=("bid1price markiv",), roles={"forward": "underlyingprice"}),
@@ -219,5 +232,4 @@ LAYOUTS = (
         is_in_percent=True,
         is_moneyness_of_spot=True,
     ),
-    Layout(name="calls and puts side by side", marks=("strike bid ask bid ask",), sides=Sides.AROUND_STRIKE),
 )

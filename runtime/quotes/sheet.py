@@ -44,8 +44,7 @@ class Sheet:
 
     def from_file_name(self, role: str) -> str | None:
         """The "expiry" or the "date", where the vendor puts it in the file's name."""
-        match = re.search(self.layout.file_name, plain(self.table.name)) if self.layout.file_name else None
-        return match.groupdict().get(role) if match else None
+        return self.layout.from_file_name(plain(self.table.name), role)
 
     def each(self, role: str, read: Callable[[str], Any]) -> list[Any]:
         cells, found = self.table.column(self.columns[role]), {}

@@ -1,5 +1,6 @@
-"""What a vendor's cells leave to the reader: rows of other instruments, stand-ins for blanks, and blanks for dittos."""
+"""What a vendor's cells leave to the reader: other instruments, stand-ins, dittos and contract months."""
 
+import datetime as dt
 import itertools
 import re
 from collections.abc import Sequence
@@ -7,13 +8,20 @@ from collections.abc import Sequence
 import attrs
 
 from ...errors import InputError
+from .calendars import NYSE
 from .layouts import Layout, key
 from .tables import Table, plain
+
+_FRIDAY = 4
+_MONTH_CODES = "fghjkmnquvxz"
+_CONTRACT_MONTH = re.compile(rf"(?P<code>[{_MONTH_CODES}]) \([a-z]{{3}} (?:20)?(?P<year>\d\d)\)")
 
 
 def tidied(table: Table, roles: Sequence[str | None], layout: Layout) -> Table:
     if layout.given_once:
         table = filled_down(table, roles, layout.given_once)
+    if layout.has_contract_months and "expiry" in roles:
+        table = _with_expiries(table, roles.index("expiry"), layout.from_file_name(plain(table.name), "expiry"))
     return _without_stand_ins(_own_rows(table, layout), roles, layout)
 
 
@@ -55,6 +63,27 @@ def filled_down(table: Table, roles: Sequence[str | None], given_once: Sequence[
             if not plain(row[index]):
                 row[index] = above[index]
     return attrs.evolve(table, rows=rows)
+
+
+def _with_expiries(table: Table, index: int, named: str | None) -> Table:
+    """A weekly future is labelled with its month too, so the date in the name of a file of one future wins."""
+    cells = table.column(index)
+    labels = set(cells)
+    expiries = {label: named if named and len(labels) == 1 else _vix_expiry(label) for label in labels}
+    rows = [[*row[:index], expiries[cell], *row[index + 1 :]] for row, cell in zip(table.rows, cells, strict=True)]
+    return attrs.evolve(table, rows=rows)
+
+
+def _vix_expiry(label: str) -> str:
+    """Thirty days before the next month's options on the index settle. Any other label stays as it is."""
+    match = _CONTRACT_MONTH.fullmatch(label)
+    if match is None:
+        return label
+    month, year = _MONTH_CODES.index(match["code"]) + 1, 2000 + int(match["year"])
+    earliest = dt.date(year + month // 12, month % 12 + 1, 15)
+    third_friday = earliest + dt.timedelta((_FRIDAY - earliest.weekday()) % 7)
+    options_settle = NYSE.last_session(third_friday).closes.date()
+    return NYSE.last_session(options_settle - dt.timedelta(30)).closes.date().isoformat()
 
 
 def _equals(cell: str, number: float) -> bool:
