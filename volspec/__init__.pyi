@@ -29,9 +29,11 @@ from .hedging import (
     hedge as hedge,
     parameter_hedge as parameter_hedge,
 )
+from .history import fit_history as fit_history, load_history_fit as load_history_fit
 from .runtime.arbitrage.kernels import MartingaleChain as MartingaleChain, martingale_chain as martingale_chain
 from .runtime.arbitrage.repair import Repair as Repair, repair as repair
 from .runtime.arbitrage.violations import Violation as Violation, find_arbitrage as find_arbitrage
+from .runtime.calibration.history_result import FittedDay as FittedDay, HistoryFit as HistoryFit
 from .runtime.calibration.result import Fit as Fit
 from .runtime.compiled import CompiledModel as CompiledModel
 from .runtime.curves.bootstrap import bootstrap as bootstrap, bootstrap_cross_currency as bootstrap_cross_currency

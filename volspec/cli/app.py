@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..errors import DerivationError, InconsistentModelError, VolspecError, VolspecWarning, within_memory
-from . import derivations, fits, markets, models, output, prices, rates, reports, targets
+from . import derivations, fits, histories, markets, models, output, prices, rates, reports, targets
 
 app = typer.Typer(
     help="Prove a volatility model consistent, then price and fit it.\n\n"
@@ -30,6 +30,7 @@ for command in (
     markets.curve,
     markets.repair,
     fits.fit,
+    histories.history,
     prices.hedge,
     rates.rates,
     reports.report,
