@@ -11,7 +11,7 @@ import numpy as np
 _TRADING_DAYS = 252  # in a year
 _SLACK = 1.05  # days: vendors count the first day, or the last, or their hours
 _OTHER_YEARS = 0.015  # a year may have 360 days
-_HOLIDAYS = 0.045  # their greatest share of the weekdays
+_HOLIDAYS = 0.07  # their greatest share of the weekdays
 _TENOR_SLACK, _TENOR_SHARE = 16.0, 0.25  # days, and a share: a tenor such as 2M may name the nearest listed expiry
 _LONG_TENORS = {12, 15, 20, 25, 30, 35, 40, 50}  # years: beyond ten, only these are quoted
 _NEVER_THE_SHORTEST = 7  # years
@@ -42,17 +42,18 @@ class Count(NamedTuple):
         return self.unit is not Unit.TENOR and self.rounding < 0.5
 
     def agrees(self, start: dt.date, end: dt.date) -> bool:
-        """Under any usual convention, in calendar or in trading days."""
+        """In calendar days, under any usual convention."""
         days = (end - start).days
         if self.unit is Unit.TENOR:
             return abs(365 * self.value - days) <= max(_TENOR_SLACK, _TENOR_SHARE * days)
         if self.unit is Unit.DAYS:
-            is_near, per_unit = abs(self.value - days) <= _SLACK, 1
-        else:
-            is_near = abs(365 * self.value - days) <= _SLACK + _OTHER_YEARS * days + self.rounding
-            per_unit = _TRADING_DAYS
+            return abs(self.value - days) <= _SLACK
+        return abs(365 * self.value - days) <= _SLACK + _OTHER_YEARS * days + self.rounding
+
+    def agrees_in_trading_days(self, start: dt.date, end: dt.date) -> bool:
         weekdays = int(np.busday_count(start, end))
-        return is_near or abs(per_unit * self.value - weekdays) <= _SLACK + _HOLIDAYS * weekdays
+        counted = self.value if self.unit is Unit.DAYS else _TRADING_DAYS * self.value
+        return weekdays * (1 - _HOLIDAYS) - _SLACK <= counted <= weekdays + _SLACK
 
 
 def implied_start(pairs: Iterable[tuple[Count, dt.date]]) -> dt.date:

@@ -24,11 +24,18 @@ _KINDS = ("deposit", "fra", "swap", "bond")
 
 
 def read_instruments(
-    source: Any, *, frequency: int = 2, as_of: Any = None, dates: str | None = None, decimal: str | None = None
+    source: Any,
+    *,
+    frequency: int = 2,
+    as_of: Any = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    calendar: str | None = None,
 ) -> list[Instrument]:
     """From the columns `maturity` and `rate`, and where needed `kind`, `start`, `price` and `frequency`.
 
     Without a `kind`, all are swaps. A bond's rate is its coupon, and its price is for a face value of 100 or of 1.
+    The `calendar` places `as_of`, as in `read_quotes`. Dates in the file stand as they are, on a closed day too.
     """
 
     def roles(headings: list[str]) -> list[str | None]:
@@ -41,7 +48,7 @@ def read_instruments(
         columns = {role: index for index, role in enumerate(roles(table.headings)) if role}
         if len(columns) < sum(map(bool, roles(table.headings))):
             raise InputError("two columns have the same meaning; keep one")
-        sheet = Sheet(table, columns, Reading(as_of=as_of, dates=dates, decimal=decimal))
+        sheet = Sheet(table, columns, Reading(as_of=as_of, dates=dates, decimal=decimal, calendar=calendar))
         years, rates, none = sheet.maturities(), sheet.shares("rate", "finite"), np.full(len(table.rows), np.nan)
         kinds = sheet.each("kind", str) if "kind" in sheet else ["swap"] * len(years)
         prices, counts = (

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..market import Market
@@ -73,6 +74,15 @@ def read_quotes(
 def quotes_in(table: Table, reading: Reading) -> Any:
     """From the rows of one day."""
     sheet = Sheet(*Headings.given(reading.columns).long(table), reading, list(table.notes))
+    if reading.expiry is not None:
+        sheet = _of_one_expiry(sheet, list(table.notes))
     with np.errstate(all="ignore"):
         derive(sheet)
         return read_chain(sheet) if has_strikes(sheet) else read_by_maturity(sheet)
+
+
+def _of_one_expiry(sheet: Sheet, notes: list[str]) -> Sheet:
+    kept, table = sheet.timing.rows_of_expiry(), sheet.table
+    table = attrs.evolve(table, rows=[table.rows[row] for row in kept], lines=[table.lines[row] for row in kept])
+    # The other rows may be the ones that show the order of day and month.
+    return Sheet(table, sheet.columns, attrs.evolve(sheet.reading, dates=sheet.timing.dated.order), notes)

@@ -97,6 +97,7 @@ class OptionQuotes:
     underlying: str = "stock"  # or "vix"
     spot: float | None = None
     as_of: dt.datetime | None = None
+    calendar: str | None = attrs.field(default=None, kw_only=True)  # on whose clocks `as_of` is
     dropped: Mapping[str, int] = attrs.Factory(dict)
     notes: tuple[str, ...] = ()
     _books: Mapping[float, Book] = attrs.Factory(dict)

@@ -190,7 +190,7 @@ class Timing:
         """For each row, its date or its count."""
         stamps, counts, role = self._written
         if stamps and (pair := _symbol_apart(self.sheet, stamps)):
-            _warn(f"the expiry {pair[0]} has the symbol of {pair[1]}; the first is used. Is --dates the cure?")
+            _warn(f"the expiry {pair[0]} has the symbol of {pair[1]}; the expiry is used, and --dates sets its order")
         if counts is None:
             return list(stamps or ())
         misfit = _misfit(self._written, self._stated)
@@ -205,6 +205,12 @@ class Timing:
             heading = self.dated.heading(role)
             cure = f"The dates are used; --column '{role}={heading}' takes the column" if takes_dates else "It is used"
             _warn(f"the column {heading!r} disagrees with the dates: {misfit}. {cure}, and --as-of sets the day")
+        elif self._stated and self._stated.day.weekday() < _SATURDAY:
+            pairs = self._written._replace(counts=counts).pairs()
+            if not all(count.agrees(self._stated.day, end) for count, end in pairs):
+                self.sheet.notes.append(
+                    f"the column {self.dated.heading(role)!r} agrees with the dates only if it counts trading days"
+                )
         if takes_dates:
             return list(stamps or ())
         self._require_years(counts, role, is_confirmed=bool(is_tested and not misfit))
@@ -226,8 +232,6 @@ class Timing:
                 f"the maturities under {heading!r} run from {min(values):g} to {longest:g}, which look like days and "
                 f"not years; {cure}, and for years write {longest:g}Y or head the column 'years'"
             )
-        if self._has_options and longest > 2 and all(value.is_integer() for value in values):
-            self.sheet.notes.append(f"the whole numbers under {heading!r} are read as years; {cure}")
 
     def _mornings(self) -> list[bool]:
         """Whether each row settles at the open."""
@@ -328,8 +332,9 @@ def _misfit(maturities: Maturities, quoted: Moment | None) -> str | None:
     else:
         nearest = day_counts.implied_start(pairs)
         starts = [nearest + shift * _DAY for shift in sorted(range(-_LONG_WEEKEND, _LONG_WEEKEND + 1), key=abs)]
-    if any(all(count.agrees(start, end) for count, end in pairs) for start in starts):
-        return None
+    for agrees in (Count.agrees, Count.agrees_in_trading_days):
+        if any(all(agrees(count, start, end) for count, end in pairs) for start in starts):
+            return None
     count, end = next((count, end) for count, end in pairs if not count.agrees(starts[0], end))
     return f"it gives {365 * count.years:.4g} days from {starts[0]} to {end}, which are {(end - starts[0]).days} apart"
 

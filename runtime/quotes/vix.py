@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..products.curve import VIX_YEARS
-from .calendars import NYSE
+from .calendars import NYSE, calendar_named
 from .records import Book, OptionQuotes
 
 
@@ -15,7 +15,8 @@ def vix(quotes: OptionQuotes) -> float | None:
     books = {years: quotes.book(years) or _book(quotes, part) for years, part in smiles.items()}
     moments = {book.expiry for book in books.values() if book.expiry}
     mornings = {moment.date() for moment in moments if moment.hour < 12}
-    standard = {m for m in moments if NYSE.ends_the_week(m.date()) and (m.hour < 12 or m.date() not in mornings)}
+    calendar = calendar_named(quotes.calendar or NYSE.name)
+    standard = {m for m in moments if calendar.ends_the_week(m.date()) and (m.hour < 12 or m.date() not in mornings)}
     for chosen in ([years for years, book in books.items() if book.expiry in standard], list(books)):
         near = max((years for years in chosen if years <= VIX_YEARS * (1 + 1e-12)), default=None)
         far = min((years for years in chosen if years >= VIX_YEARS * (1 - 1e-12)), default=None)

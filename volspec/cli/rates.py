@@ -32,12 +32,13 @@ def rates(
     frequency: Annotated[int, typer.Option(help="Payments a year, where the file has none.")] = 2,
     as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Today, if maturities are dates.")] = None,
     dates: Annotated[str | None, typer.Option(help="The order in 03/04/2024: dmy or mdy.")] = None,
+    calendar: Annotated[str | None, typer.Option(metavar="CODE", help="Whose clocks and holidays, as in XEUR.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark.")] = None,
     as_json: Json = False,
 ) -> None:
     """Build a discount curve."""
     curve = vs.bootstrap(
-        vs.read_instruments(source, frequency=frequency, as_of=as_of, dates=dates, decimal=decimal),
+        vs.read_instruments(source, frequency=frequency, as_of=as_of, dates=dates, decimal=decimal, calendar=calendar),
         interpolation=interpolation,
         tension=tension,
         rms=rms,
