@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError
 
 Row = tuple[int, list[str]]  # with its line number
@@ -71,8 +73,6 @@ def batch_rows(headings: Iterable[Any], frames: Iterable[Any], sieves: Sieves) -
 
 def _sifted(batch: Any, sieves: Sieves) -> list[int]:
     """The rows to keep. A blank cell may stand for the one above it, so rows with one under them stay."""
-    import numpy as np
-
     passes = np.ones(len(batch), dtype=bool)
     for index, test in sieves.items():
         column = batch.get_column(batch.columns[index])

@@ -51,7 +51,7 @@ class QuoteHistory:
         try:
             return Day(day, quotes_in(*self._filing.table(day)), None)
         except InputError as error:
-            names = some(filter(None, self._filing.names(day)))
+            names = some(file.body.name for file in self._filing.files(day))
             return Day(day, None, InputError(f"{names}: {error}" if names else str(error)))
 
 
