@@ -16,6 +16,7 @@ _LOBATTO = np.r_[-1, _LEGENDRE.deriv().roots().real, 1]
 _LOBATTO_WEIGHTS = 2 / (90 * _LEGENDRE(_LOBATTO) ** 2)
 _TOLERANCE = 1e-13
 _MOST_PANELS = 5000
+_SCAN_CELLS = 256  # of twelve nodes each
 
 
 def integrate(
@@ -28,6 +29,18 @@ def integrate(
     shape = np.broadcast_shapes(x.shape, t.shape, *(state.shape for state in z))
     x = x.reshape((1,) * (len(shape) - x.ndim) + x.shape)
     cuts = [np.clip(np.nan_to_num(cut), 0, x) for cut in breaks]
+    total = _in_pieces(function, x, t, z, p, cuts)
+    if all(value.size == 1 for value in (t, *z)) and np.any(x > 0) and np.all(x >= 0) and np.isfinite(total).all():
+        # One curve, such as today's, can be scanned for a brief event that fell between the nodes.
+        now, states = t.reshape(()), [state.reshape(()) for state in z]
+        edges = np.unique(np.concatenate([[0.0], x, *cuts], axis=None))
+        scan = Scan(lambda y: np.broadcast_to(function(y, now, states, p), (1, *y.shape)), edges)
+        if np.any(abs(scan.up_to(x)[0] - total) > _TOLERANCE * scan.sizes[0]):
+            total = _in_pieces(function, x, t, z, p, [*cuts, *(np.minimum(cut, x) for cut in scan.cuts(_TOLERANCE))])
+    return total
+
+
+def _in_pieces(function: Function, x: Array, t: Array, z: Sequence[Array], p: Array, cuts: Sequence[Array]) -> Array:
     ends = np.sort(np.stack(np.broadcast_arrays(0 * x, *cuts, x)), axis=0)
     wide = [i for i in range(len(ends) - 1) if np.any(ends[i + 1] != ends[i])] or [0]
     pieces = (_piece(function, ends[i], ends[i + 1] - ends[i], t, z, p) for i in wide)
@@ -60,6 +73,44 @@ def _piece(function: Function, start: Array, length: Array, t: Array, z: Sequenc
         else:
             total = total + first + second
     raise NumericalError("the integral of the curve does not converge; it may have a pole before the maturity")
+
+
+class Scan:
+    """The integrals of the rows of `function(time)` on many small cells between the `edges`.
+
+    An adaptive rule trusts a panel on which it sees nothing, so it can miss a brief event. The cells do not.
+    """
+
+    def __init__(self, function: Callable[[Array], Array], edges: Array) -> None:
+        self._function = function
+        counts = np.ceil(np.diff(edges) / (edges[-1] - edges[0]) * _SCAN_CELLS).astype(int)
+        self._places = np.r_[0, np.cumsum(counts)]  # of the edges among the times
+        self._times = np.interp(np.arange(self._places[-1] + 1), self._places, edges)
+        cells = self._integrals(self._times[:-1], self._times[1:])
+        self._running = np.cumsum(np.pad(cells, ((0, 0), (1, 0))), axis=1)
+        self.sizes = abs(cells).sum(axis=1, keepdims=True)
+
+    def up_to(self, edges: Array) -> Array:
+        return np.asarray(self._running[:, np.searchsorted(self._times, edges)])
+
+    def cuts(self, share: float) -> Array:
+        """Halves each panel while its integral differs from its cells' by over this share of the whole."""
+        times, running = self._times, self._running
+        allowed = share * self.sizes + 1e-16 * (times[-1] - times[0])
+        first, last, found = self._places[:-1], self._places[1:], []
+        while len(first):
+            gaps = abs(self._integrals(times[first], times[last]) - (running[:, last] - running[:, first]))
+            is_split = (gaps > allowed).any(axis=0) & (last - first > 1)
+            first, last = first[is_split], last[is_split]
+            middle = (first + last) // 2
+            found += [first, middle, last]
+            first, last = np.r_[first, middle], np.r_[middle, last]
+        return np.asarray(times[np.unique(np.concatenate(found))])
+
+    def _integrals(self, left: Array, right: Array) -> Array:
+        with np.errstate(all="ignore"):
+            rows = self._function((left + right)[:, None] / 2 + (right - left)[:, None] / 2 * _NODES)
+            return np.asarray(np.nan_to_num(rows @ _WEIGHTS * (right - left) / 2, posinf=0.0, neginf=0.0))
 
 
 def adaptive(function: Callable[[Array], Array], edges: Array, tolerance: float) -> tuple[Array, float]:

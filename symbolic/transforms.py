@@ -116,7 +116,10 @@ def _collect_by_period(expr: sp.Expr, structure: Structure) -> dict[sp.Expr, sp.
     waves = {wave: sp.Dummy() for wave in sp.ordered(expr.atoms(sp.sin, sp.cos, sp.tan))}  # else they turn complex
     if moving := [wave for wave in waves if wave.has(*variables)]:
         raise DerivationError(f"the term {text(moving[0])} is not affine")
-    found, back = collect(expr.xreplace(waves), variables, structure.region), {v: k for k, v in waves.items()}
+    # A bell in time stays whole too: the factors of its expanded exponent would overflow.
+    bells = (e for e in sp.ordered(expr.atoms(sp.exp)) if not e.has(*variables) and diff(e.args[0], t).has(t))
+    hidden = waves | {bell: sp.Dummy(positive=True) for bell in bells}
+    found, back = collect(expr.xreplace(hidden), variables, structure.region), {v: k for k, v in hidden.items()}
     return {function.xreplace(back): coefficient.xreplace(back) for function, coefficient in found.items()}
 
 

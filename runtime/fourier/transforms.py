@@ -12,6 +12,7 @@ from ..compiled import CompiledModel
 from ..flows import flow
 from ..guards import vouches_for
 from ..protocol import Array, Complex, Kummer, Riccati
+from ..quadrature import Scan
 from . import coupled, kummer, kummer_mean, separable
 
 _DEGREE = 14  # of a coefficient's Chebyshev series on one piece
@@ -132,12 +133,14 @@ class AffineTransform(_OfModel):
     def _series(self, riccati: Riccati) -> tuple[Array, Array]:
         nodes = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
         analysis = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, _DEGREE)).T
-        pending, pieces = list(itertools.pairwise(self._knots))[::-1], []
+        cuts = Scan(lambda time: riccati.coefficients(time, self._z, self._p), self._knots).cuts(coupled.TOLERANCE)
+        pending, pieces = list(itertools.pairwise(np.union1d(self._knots, cuts)))[::-1], []
         while pending:
             left, right = pending.pop()
             series = riccati.coefficients((left + right) / 2 + (right - left) / 2 * nodes, self._z, self._p) @ analysis
             sizes = abs(series).max(axis=1, keepdims=True)
-            if np.any(abs(series[:, -2:]) > 1e-13 * sizes + 1e-17 / (right - left)):
+            rounding = 1e-17 + 1e-15 * right * abs(series[:, 1:]).max(axis=1, keepdims=True)  # that of the time too
+            if np.any(abs(series[:, -2:]) > 1e-13 * sizes + rounding / (right - left)):
                 pending += [((left + right) / 2, right), (left, (left + right) / 2)]
             else:
                 pieces.append((right, np.where(abs(series) < 4e-15 * sizes, 0.0, series)))

@@ -13,6 +13,8 @@ from ..compiled import CompiledModel
 from ..engine import Engine, Progress, Result
 from ..guards import vouches_for
 from ..market import Market
+from ..pde.dynamics import Dynamics
+from ..pde.jumps import JUMP_WARNING, has_jump
 from ..products.base import Product
 from ..products.early import Early
 from ..products.european import Density, Digital
@@ -139,6 +141,8 @@ class MonteCarlo(Engine):
         sampler = self._sampler(progress)
         if self.measures_bias and self.steps_per_year is None:
             found = converge(job, sampler)
+            if _steps_across_a_jump(job):
+                warnings.warn(JUMP_WARNING, VolspecWarning, stacklevel=5)
         else:
             found = Estimate.of(job, sampler.finish(job))
             found = measure(job, sampler, found) if self.measures_bias else found
@@ -204,3 +208,12 @@ class MonteCarlo(Engine):
             | sizes
             | {"variance_reduction": [name for name, is_used in used.items() if is_used], "notes": list(kernel.notes)}
         )
+
+
+def _steps_across_a_jump(job: Job) -> bool:
+    """Known only for a model of at most two dimensions."""
+    simulation, needs_stock = job.simulation, any(contract.needs_stock for contract in job.contracts)
+    operator = simulation.model.equations.operators["stock" if needs_stock else "variance"]
+    if isinstance(operator, str):
+        return False
+    return has_jump(Dynamics.of(simulation.model, operator, simulation.market.spot), simulation.grid.knots[-1])

@@ -24,9 +24,11 @@ from ..products.variance import OnVariance, Weighted
 from ..protocol import Array, Operator
 from ..terms import term
 from .dynamics import Dynamics
+from .jumps import JUMP_WARNING, has_jump
 from .lattice import Derivative
 from .moments import with_rough_times
 from .refine import Estimate, Problem, estimate, sketch
+from .richardson import ERRATIC
 from .stock import OnStock
 from .variance import OnVarianceAxes, is_plain_swap, linear_share
 
@@ -123,6 +125,9 @@ class PDE(Engine):
                 )
         if is_sketch:
             return sketch(problem, grid)
+        if has_jump(problem.dynamics, problem.horizon):
+            problem = attrs.evolve(problem, caution=ERRATIC)
+            warnings.warn(JUMP_WARNING, VolspecWarning, stacklevel=7)
         found = estimate(problem, self.tolerance, grid)
         if grid is None and np.any(
             found.errors[:, 0] > (self.tolerance or 10 * problem.usual_tolerance) * problem.scale

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...errors import VolspecWarning
 from ..protocol import Array
+from ..quadrature import Scan
 from .dynamics import Dynamics
 
 SHORTEST = 1e-12  # of a stretch, as a share of the time at its end
@@ -28,7 +29,9 @@ def with_rough_times(dynamics: Dynamics, horizon: float) -> Dynamics:
         return dynamics
     listed = dynamics.breaks[(dynamics.breaks > 0) & (dynamics.breaks < horizon)]
     edges = np.union1d(np.linspace(0, horizon, _PARTS + 1), listed)
-    early, late, found = edges[:-1], edges[1:], [dynamics.breaks]
+    events = Scan(lambda time: dynamics.coefficients(time, *dynamics.start), edges).cuts(_HARMFUL)
+    edges = np.union1d(edges, events)
+    early, late, found = edges[:-1], edges[1:], [dynamics.breaks, events]
     sizes, gaps = _integrals(dynamics, early, late)
     total, is_resolved = sizes.sum(axis=1, keepdims=True), True
     for halvings_left in range(_MOST_HALVINGS, -1, -1):

@@ -29,6 +29,7 @@ class Caution:
 
 SMOOTH = Caution(1.0, 1 / 8)
 UNEVEN = Caution(2.0, 1 / 2)  # for a free boundary, a kink that no diffusion smooths, or stiff cells
+ERRATIC = Caution(4.0, 1.0)  # for a coefficient that jumps between nodes
 
 
 @attrs.frozen(eq=False)
