@@ -27,7 +27,7 @@ class Kind(enum.Enum):
     CALL = "(?:d|δ|delta)?c(?:all)?|c(?:all)?(?:d|δ|delta)"
     PUT = "(?:d|δ|delta)?p(?:ut)?|p(?:ut)?(?:d|δ|delta)"
     REVERSAL = "(?:d|δ|delta)?(?:rr|riskreversal)|rrd"
-    BUTTERFLY = "(?:d|δ|delta)?(?:bf|fly|butterfly|st|strangle)|bfd"
+    BUTTERFLY = "(?:d|δ|delta)?(?:bf|fly|butterfly|st|strangle)|bfd|std"
 
 
 class Delta(NamedTuple):

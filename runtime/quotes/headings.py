@@ -64,7 +64,7 @@ class Headings:
             return True
         if {*WHERE, "delta"}.intersection(roles) and {*QUOTES, "settlement"}.intersection(roles):
             return True  # of one expiry
-        return self._across(cells, roles) is not None
+        return self._across(cells, roles) is not None or matrices.role_down(cells) is not None
 
     def long(self, table: Table) -> tuple[Table, dict[str, int]]:
         """The table with one maturity and strike a row, and the column of each role."""
@@ -77,6 +77,7 @@ class Headings:
             if meaning is not None and table.headings[index] not in self.chosen:
                 meanings[index] = _by_cells(meaning, table, index)
         roles = _preferred(meanings)
+        roles[0] = roles[0] or matrices.role_down(table.headings, plain(table.rows[0][0]))
         if (across := self._across(table.headings, roles)) is not None:
             roles = self._without_labels(table.headings, roles)
             table, roles = matrices.melted(tidying.filled_down(table, roles, _GIVEN_ONCE), roles, across, layout)
@@ -115,7 +116,7 @@ class Headings:
 @functools.cache
 def _meanings_in(layout: Layout) -> dict[str, _Meaning]:
     """By key."""
-    found = {}
+    found: dict[str, _Meaning] = {}
     for spellings, first_rank in ((SPELLINGS, 0), (layout.roles, _VENDORS_RANK)):
         for role, ranks in spellings.items():
             for rank, equals in enumerate(ranks.split(">"), first_rank):

@@ -222,6 +222,13 @@ LAYOUTS = (
         | dict.fromkeys(("ttltradgvol", "contracts", "noofcontracts"), ".*[1-9].*"),
         rows_kept="the options that traded",
     ),
+    Layout(
+        name="CME's settlements",
+        marks=("strike settle priordayoi",),
+        ignored="last",
+        rows={"settle": r"[\d.,]+"},  # and not CAB, the least that can be paid
+        rows_kept="the options that have a price",
+    ),
     attrs.evolve(_CRYPTO, name="Bybit", marks=("bid1price markiv",), roles={"forward": "underlyingprice"}),
     attrs.evolve(_CRYPTO, name="Binance", marks=("markiv highpricelimit",)),
     DERIBIT,

@@ -390,3 +390,23 @@ def test_moneyness_without_its_sign_is_not_taken_for_strikes(read, labels):
         read(text)
     quotes = read(text, columns={"spot_moneyness": labels.split(",")[0]})
     assert quotes.strikes == pytest.approx([4500, 5000, 5500] * 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",90%,110%\n3M,24%,19%\n1Y,23%,20%",
+        ",3M,1Y\n90%,24%,23%\n110%,19%,20%",
+        ",3M,1Y\n90,24%,23%\n110,19%,20%",
+        "Expiry,Exp Date,ImpFwd,91%,111%\n,,,90,110\n3M,3M,100,24,19\n1Y,1Y,100,23,20",
+    ],
+)
+def test_a_matrix_may_have_a_blank_corner_or_a_row_of_strikes(read, text):
+    quotes = read(text, market=vs.Market(100))
+    assert quotes.strikes == pytest.approx([90, 110] * 2)
+    assert quotes.vols == pytest.approx([0.24, 0.19, 0.23, 0.2])
+
+
+def test_a_matrix_that_has_lost_its_strikes_is_not_of_swaps(read):
+    with pytest.raises(vs.InputError, match="no strikes"):
+        read("3M,1Y\n24%,23%\n19%,20%")
