@@ -169,7 +169,8 @@ class _DayFit:
             raise KeyboardInterrupt
         notes = [str(note) for note in caught if not isinstance(note, calibration.RefitWarning)]
         notes = [note.removeprefix(f"{self.model.name}: ") for note in notes]
-        return _Attempt(fit, attrs.evolve(FittedDay.of(day.date, fit), notes=dict.fromkeys([*day.notes, *notes])))
+        distinct = tuple(dict.fromkeys([*day.notes, *notes]))
+        return _Attempt(fit, attrs.evolve(FittedDay.of(day.date, fit), notes=distinct))
 
 
 @attrs.frozen
@@ -206,7 +207,7 @@ def _workers(work: _DayFit, threads: int, executor: Any) -> Iterator[tuple[Calla
         cancelled = threading.Event()
         with ThreadPoolExecutor(threads) as pool:
             try:
-                yield functools.partial(pool.submit, work, cancelled=cancelled), threads
+                yield (lambda day, before: pool.submit(work, day, before, cancelled)), threads
             finally:
                 cancelled.set()
         return
@@ -290,8 +291,7 @@ def _reservations(result: HistoryFit, checkpoint: Path | None) -> Iterator[str]:
         yield f"on {', '.join(_first_few(list(notes)))}: {next(iter(notes.values()))}"
     if result.moves:
         yield "; ".join(
-            f"{text} moved between {move.least:.4g} and {move.greatest:.4g}: "
-            f"it must stay constant, or {move.swaps} admit arbitrage"
+            f"{text} moved {move.between}: it must stay constant, or {move.swaps} admit arbitrage"
             for text, move in result.moves.items()
         )
 

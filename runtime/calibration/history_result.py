@@ -33,9 +33,9 @@ class FittedDay:
     rmse: float = attrs.field(default=math.nan, eq=repr)  # so that NaN equals itself
     quotes: int = 0
     stop: Stop | None = None
-    at_bound: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    at_bound: tuple[str, ...] = ()
     retried: bool = False
-    notes: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    notes: tuple[str, ...] = ()
     error: str | None = None
 
     @classmethod
@@ -46,13 +46,14 @@ class FittedDay:
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> "FittedDay":
-        fields = dict(record, date=as_date(record["date"]))
+        fields: dict[str, Any] = dict(record, date=as_date(record["date"]), notes=tuple(record["notes"]))
         if record["error"] is not None:
-            return cls(fields["date"], notes=record["notes"], error=str(record["error"]))
+            return cls(fields["date"], notes=fields["notes"], error=str(record["error"]))
         errors = record["standard_errors"].items()
         fields["standard_errors"] = {name: math.inf if error is None else float(error) for name, error in errors}
         fields["values"] = {name: float(value) for name, value in record["values"].items()}
-        return cls(**fields | {"stop": Stop(record["stop"]), "rmse": float(record["rmse"])})
+        fields.update(stop=Stop(record["stop"]), rmse=float(record["rmse"]), at_bound=tuple(record["at_bound"]))
+        return cls(**fields)
 
     def to_dict(self) -> dict[str, Any]:
         errors = {name: error if math.isfinite(error) else None for name, error in self.standard_errors.items()}
@@ -66,6 +67,12 @@ class Move(NamedTuple):
     least: float
     greatest: float
     swaps: str
+
+    @property
+    def between(self) -> str:
+        """With digits enough to tell the ends apart."""
+        digits = 4 if self.greatest - self.least > 0.01 * abs(self.least) else 8
+        return f"between {self.least:.{digits}g} and {self.greatest:.{digits}g}"
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -90,8 +90,9 @@ def fit(
     model = fitting.model(spec)
     quotes = [*map(markets.read, sources or ()), *(markets.read(path, underlying="vix") for path in vix or ())]
     before = fitting.keywords["previous"] or (model if fitting.keywords["penalty"] else None)
+    keywords: dict[str, Any] = {**fitting.keywords, "previous": before}
     with engines.chosen(model) as engine, output.progress("fitting"):
-        result = vs.fit(model, quotes, markets.given_spot(), engine, **fitting.keywords | {"previous": before})
+        result = vs.fit(model, quotes, markets.given_spot(), engine, **keywords)
     unsaved = _save(result.model, target)
     advice = {} if before or result.interrupted else must_stay_constant(model)
     constant = [text for text in advice if {*map(str, model.read(text).free_symbols)} & {*result.moved}]

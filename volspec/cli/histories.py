@@ -48,8 +48,6 @@ def history(
 
     Here --threads and --scheduler share out the days, whatever the engine.
     """
-    from ..runtime.storage import write_text
-
     if not sources and not vix:
         raise InputError("give a FILE or FOLDER of quotes, or --vix FILE")
     if markets.reading["as_of"] is not None:
@@ -63,7 +61,8 @@ def history(
     ]
     kept_until_done = None if checkpoint or target is None else target.with_name(target.name + ".checkpoint")
     tuning = dict(engines.tuning)
-    keywords = fitting.keywords | {"threads": tuning.pop("threads", 1), "checkpoint": checkpoint or kept_until_done}
+    keywords = dict(fitting.keywords)
+    keywords.update(threads=tuning.pop("threads", 1), checkpoint=checkpoint or kept_until_done)
     if run_length is not None:
         keywords["run_length"] = run_length or None
     with (
@@ -75,11 +74,10 @@ def history(
             model, quotes, markets.given_spot(), engine, executor=executor, progress=progress, **keywords
         )
     saved, unsaved = [], []
-    writers = {target: lambda path: write_text(path, _as_csv(result)), plot: lambda path: _save_figure(result, path)}
-    for path, write in writers.items():
+    for path, write in ((target, _save_table), (plot, _save_figure)):
         if path is not None and not result.interrupted:  # part of a table must not replace a whole one
             try:
-                write(path)
+                write(result, path)
                 saved.append(path)
             except InputError as error:
                 unsaved.append(str(error))
@@ -107,13 +105,15 @@ def _between(quotes: Any, first: str | None, last: str | None) -> Any:
     return quotes.without(outside)
 
 
-def _as_csv(result: Any) -> str:
+def _save_table(result: Any, path: Path) -> None:
+    from ..runtime.storage import write_text
+
     columns, text = result.columns(), io.StringIO()
     rows = zip(*columns.values(), strict=True)
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows(["" if isinstance(cell, float) and math.isnan(cell) else cell for cell in row] for row in rows)
-    return text.getvalue()
+    write_text(path, text.getvalue())
 
 
 def _require_figure(path: Path) -> None:
