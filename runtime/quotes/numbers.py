@@ -23,6 +23,7 @@ _NUMBER = re.compile(
 )
 _WHOLE = re.compile(r"[0-9]*|[0-9]{1,3}([.,'’ ][0-9]{3})+|[0-9]{1,2}(,[0-9]{2})+,[0-9]{3}")  # or India's 1,20,000
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # a decimal, or thousands
+_CLEAR = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]{1,30}(\.[0-9]{1,30})?")  # the usual case, and a quick one
 
 
 def split(cell: str) -> re.Match[str] | None:
@@ -48,12 +49,21 @@ class Notation:
     def of(cls, cells: Iterable[str], delimiter: str, decimal: str | None) -> "Notation":
         if decimal is not None:
             return cls(decimal)
-        shown = {_decimal_mark(match) for cell in cells if (match := split(cell))} - {None}
+        shown: set[str] = set()
+        for cell in cells:
+            if _CLEAR.fullmatch(cell):
+                mark = "." if "." in cell else None
+            else:
+                mark = _decimal_mark(match) if (match := split(cell)) else None
+            if mark is not None:
+                shown.add(mark)
         if len(shown) == 1:
             return cls(shown.pop())
         return cls(None if shown or delimiter == ";" else "")
 
     def read(self, cell: str, name: str, units: Mapping[str, float], example: str) -> float:
+        if _CLEAR.fullmatch(cell):
+            return float(cell)
         match = split(cell)
         unit = (match["unit"] or "")[:1].strip("$€£") if match else None
         if match is not None and (not unit or unit in units):

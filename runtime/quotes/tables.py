@@ -55,6 +55,8 @@ class Table:
 
 
 def plain(cell: str) -> str:
+    if cell.isascii():
+        return cell.strip(" \t\n").lower()
     return re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)).strip(" \t\n\u200b\ufeff\u200e\u200f").lower()
 
 
