@@ -25,7 +25,7 @@ from .runtime.engine import Engine
 from .runtime.leastsquares import Stop
 from .runtime.market import Market
 from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
-from .runtime.quotes.replication import replicate
+from .runtime.quotes.replication import replicate_quietly
 from .runtime.terms import checked
 
 EVERYTHING = (0.0, math.inf)
@@ -84,7 +84,7 @@ def fit(
     def swaps() -> SwapQuotes:
         if not given and not chains:
             raise InputError("this fit needs swap quotes, or options on the stock")
-        return given[0] if given else replicate(chains[0]).swaps
+        return given[0] if given else replicate_quietly(chains[0]).swaps
 
     if staged:
         from .runtime.arbitrage.repair import repair
@@ -149,7 +149,7 @@ def _with_own_wings(
     The model's smiles, cut off at the same strikes, should replicate the same swaps as the market's. The curve is
     scaled by what they lack and the other values are fitted again, for as long as that lowers the error.
     """
-    market = replicate(chain)
+    market = replicate_quietly(chain)
     if unfiltered is None or market.wing_shares.max() < _WING_SHARE or is_interrupted(stages):
         return model, stages
     quotes, free, vols = chain.where(chain.vols > 0), stages[-1].space.free, market.vols
@@ -157,7 +157,7 @@ def _with_own_wings(
         for _ in range(_WING_ROUNDS):
             fitted = model.with_values(stages[-1].values)
             smiles = unfiltered.pricer.vols(vetted(fitted, check=False))
-            own = replicate(OptionQuotes.from_vols(quotes.maturities, quotes.moneyness, smiles))
+            own = replicate_quietly(OptionQuotes.from_vols(quotes.maturities, quotes.moneyness, smiles))
             vols = vols * market.vols / own.vols
             totals = vols**2 * market.maturities
             if np.allclose(own.vols, market.vols, rtol=_WING_ACCURACY) or min(np.diff(totals, prepend=0)) <= 0:

@@ -1,259 +1,204 @@
-"""From a sheet of option quotes to one clean quote for each maturity and strike."""
+"""From a sheet of option quotes to one clean European quote for each maturity and strike."""
 
 import datetime as dt
-from collections import Counter
-from typing import Any
+import warnings
 
 import attrs
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, VolspecWarning
 from ..implied import black_time_value
-from ..market import Market
 from ..protocol import Array
-from . import parity
+from . import agreement, american_parity, cleaning, parity, units
+from .exercise import Evidence, exercise_of
+from .forwards import Stated, Terms, checked_in_the_money, column_terms, given_terms, settle
+from .layouts import Exercise
+from .legs import Findings, Legs, Quoted, read_legs
 from .records import Book, OptionQuotes
 from .sheet import Sheet
 
-# The columns of a quote, from the most telling: for calls and puts, or for either.
-_SOURCES: list[tuple[str, list[tuple[str, ...]]]] = [
-    ("price", [("call_bid", "call_ask"), ("put_bid", "put_ask")]),
-    ("either", [("bid", "ask")]),
-    ("price", [("call",), ("put",)]),
-    ("price", [("price",)]),
-    ("vol", [("bid_vol", "ask_vol")]),
-    ("vol", [("vol",)]),
-    ("vol", [("call_vol",), ("put_vol",)]),
-    ("either", [("mid",)]),
-    ("price", [("last",)]),
-]
-_SIDES = {"c": 1, "call": 1, "calls": 1, "ce": 1, "1": 1, "p": -1, "put": -1, "puts": -1, "pe": -1, "-1": -1}
+_SOONEST = 1e-9  # years; stands in for the maturity of what has expired
+_LEAST_EUROPEAN = 0.7  # share of an American time value
 
 
-@attrs.define(eq=False)
-class _Legs:
-    """A row of the sheet gives one option, or a call and a put."""
+@attrs.frozen(eq=False)
+class _Chain:
+    """`offered` has each option that has not expired, and `legs` those of them with a sound bid."""
 
-    rows: Any
-    sides: Any  # 0 where it is not known
-    strikes: Array
-    expiries: Any  # the index of the maturity
-    bids: Array
-    asks: Array
-    mids: Array
+    years: Array
+    quoted: Quoted
+    offered: Legs
+    legs: Legs
 
-    def __getitem__(self, keep: Any) -> "_Legs":
-        return _Legs(*(column[keep] for column in attrs.astuple(self, recurse=False)))
+    def pairs(self) -> list[parity.Pairs | None]:
+        return parity.pairs_of(self.legs[:0] if self.quoted is Quoted.VOL else self.legs, len(self.years))
 
-    def by_expiry(self, count: int) -> list["_Legs"]:
-        """They must be in order."""
-        cuts = np.searchsorted(self.expiries, np.arange(count + 1))
-        return [self[cuts[i] : cuts[i + 1]] for i in range(count)]
+    def rescaled(self, strike_units: Array | float = 1.0, price_units: Array | float = 1.0) -> "_Chain":
+        """By a number, or by one for each expiry."""
+
+        def rescale(legs: Legs) -> Legs:
+            strike, price = (
+                np.broadcast_to(unit, self.years.shape)[legs.expiries] for unit in (strike_units, price_units)
+            )
+            return attrs.evolve(legs, strikes=legs.strikes * strike).with_quotes(lambda quotes: quotes * price)
+
+        return attrs.evolve(self, offered=rescale(self.offered), legs=rescale(self.legs))
 
 
 def read_chain(sheet: Sheet) -> OptionQuotes:
-    quoted, market, underlying = sheet.reading.quoted, sheet.reading.market, sheet.reading.underlying
+    findings = Findings(sheet.notes)
     years, expiries = np.unique(sheet.maturities(), return_inverse=True)
-    kind, legs = _legs(sheet, expiries, quoted)
-    dropped = Counter[str]()
+    quoted, everything = read_legs(sheet, expiries, findings)
+    chain = _live(sheet, years, quoted, everything, findings)
+    given, columns = given_terms(sheet, chain.years), column_terms(sheet, chain.years, expiries, findings)
+    chain, terms, style = _with_terms(sheet, chain, given, columns, findings)
+    chain = _with_forwards(sheet, chain, terms, findings)
+    values = _time_values(sheet, chain, terms, style, findings)
+    is_as_quoted = chain.quoted is Quoted.PRICE and style is Exercise.EUROPEAN
+    quotes = OptionQuotes(
+        years[values.expiries],
+        values.strikes,
+        terms.forwards[values.expiries],
+        terms.discounts[values.expiries],
+        values.mids,
+        values.bids,
+        values.asks,
+        lines=np.array(sheet.table.lines)[values.rows],
+        underlying=_underlying(sheet),
+        spot=terms.spot,
+        as_of=sheet.as_of,
+        calendar=sheet.timing.calendar.name,
+        books=_books(sheet, years, chain.offered) if is_as_quoted else {},
+    )
+    cleaning.explain_losses(len(everything), findings)
+    agreement.check(sheet, quotes, values, chain.quoted, findings)
+    for warning in findings.warnings:
+        warnings.warn(warning, VolspecWarning, stacklevel=4)
+    return attrs.evolve(
+        quotes, dropped=dict(+findings.dropped), notes=tuple(findings.notes), warnings=tuple(findings.warnings)
+    )
 
-    def drop(cause: str, mask: Any) -> _Legs:
-        dropped[cause] += int(np.sum(mask))
-        return legs[~mask]
 
-    legs = drop("expired", years[legs.expiries] <= 0)
-    legs = drop("missing", np.isnan(legs.mids))
-    legs = legs[np.lexsort((legs.rows, legs.asks - legs.bids, legs.bids <= 0, legs.sides, legs.strikes, legs.expiries))]
-    same = (np.diff(legs.expiries) == 0) & (np.diff(legs.strikes) == 0) & (np.diff(legs.sides) == 0)
-    legs = offered = drop("repeated", np.r_[False, same][: len(legs.rows)])
-    legs = drop("zero bid", (legs.bids <= 0) | ((legs.mids <= 0) & (kind == "vol")))
-    legs = drop("crossed", legs.bids > legs.asks)
-    if not len(legs.rows):
-        raise InputError(f"no quote is left: {', '.join(f'{n} {cause}' for cause, n in dropped.items() if n)}")
-    spot, forwards, discounts = _terms(sheet, years, expiries, legs if kind != "vol" else legs[:0], market)
+def _live(sheet: Sheet, years: Array, quoted: Quoted, legs: Legs, findings: Findings) -> _Chain:
+    legs = findings.drop(legs, "expired", years[legs.expiries] <= 0)
+    legs = findings.drop(legs, "missing", np.isnan(legs.mids))
+    legs = offered = cleaning.without_repeats(sheet, legs, findings)
+    legs = findings.drop(legs, "zero bid", (legs.bids <= 0) | ((legs.mids <= 0) & (quoted is Quoted.VOL)))
+    legs = findings.drop(legs, "crossed", legs.bids > legs.asks)
+    if not len(legs):
+        raise cleaning.nothing_left(findings)
+    return _Chain(np.maximum(years, _SOONEST), quoted, offered, legs)
+
+
+def _with_terms(
+    sheet: Sheet, chain: _Chain, given: Stated, columns: Stated, findings: Findings
+) -> tuple[_Chain, Terms, Exercise]:
+    """The chain with strikes and prices in money, its forwards and discount factors, and its style."""
+    spot, level = given.spot or columns.spot, columns.level or given.spot
+    if "strike" in sheet:
+        chain = chain.rescaled(strike_units=units.strike_unit(chain.legs, chain.pairs(), level, findings))
+    pairs = chain.pairs()
+    if chain.quoted is not Quoted.VOL and units.is_coin_priced(sheet, chain.legs, pairs, level):
+        findings.notes.append("the prices are in units of the underlying")
+        if columns.forwards is None and any(pairs):
+            columns = attrs.evolve(columns, forwards=np.array([own.coin_forward() if own else np.nan for own in pairs]))
+        evidence = Evidence(chain.years, [None] * len(pairs), spot)
+        terms = settle(sheet, given, columns, evidence, Exercise.EUROPEAN, findings)
+        chain = attrs.evolve(chain.rescaled(price_units=terms.forwards * terms.discounts), quoted=Quoted.PRICE)
+        return chain, terms, Exercise.EUROPEAN
+    if chain.quoted is Quoted.PRICE:
+        agreement.require_parity(pairs)
+    evidence = Evidence(chain.years, pairs, spot)
+    is_priced = chain.quoted is not Quoted.VOL and chain.legs.sides.all()
+    style = exercise_of(sheet, evidence, findings) if is_priced else Exercise.EUROPEAN
+    terms = settle(sheet, given, columns, evidence, style, findings)
+    if is_priced and terms.doubts.any():
+        terms = checked_in_the_money(terms, chain.years, chain.legs, given, style, findings)
+    if (
+        is_priced
+        and given.discounts is columns.discounts is None
+        and np.all(terms.discounts == 1)
+        and not terms.doubts.any()
+    ):
+        findings.notes.append("nothing gives a discount factor, so prices are taken as undiscounted; --rate sets one")
+    return chain, terms, style
+
+
+def _with_forwards(sheet: Sheet, chain: _Chain, terms: Terms, findings: Findings) -> _Chain:
+    """The options that have a forward, with strikes for moneyness, and known to be prices or volatilities."""
     if "strike" not in sheet and "moneyness" in sheet:
-        legs.strikes, offered.strikes = (part.strikes * forwards[part.expiries] for part in (legs, offered))
-    legs = drop("no forward", ~(forwards[legs.expiries] > 0))
-    if not len(legs.rows):
+        chain = chain.rescaled(strike_units=terms.forwards)
+    legs = findings.drop(chain.legs, "no forward", ~(terms.forwards[chain.legs.expiries] > 0))
+    if not len(legs):
         raise InputError("forwards need a column of them, or calls and puts at the same strikes, or --spot")
-    forward, discount = forwards[legs.expiries], discounts[legs.expiries]
-    kind = _price_or_vol(sheet, legs, forward) if kind == "either" else kind
-    if kind == "price" and not legs.sides.all():
+    quoted = chain.quoted
+    if quoted is Quoted.EITHER:
+        quoted = Quoted.PRICE if units.are_prices(legs, terms.forwards[legs.expiries], findings) else Quoted.VOL
+        if quoted is Quoted.PRICE:
+            agreement.require_parity(chain.pairs())
+    if quoted is Quoted.PRICE and not legs.sides.all():
         raise InputError(
             "the prices do not say whether they are of calls or puts; "
             "name the column with --column side=HEADING, or --column call=HEADING"
         )
-    # Of a call and a put at one strike the one out of the money counts, even if it has no bid.
-    keys, outside = offered.expiries + 1j * offered.strikes, np.where(legs.strikes >= forward, 1, -1)
-    has = {side: np.isin(legs.expiries + 1j * legs.strikes, keys[offered.sides == side]) for side in (1, -1)}
-    keep = (legs.sides * outside >= 0) | ~np.where(outside > 0, has[1], has[-1])
-    legs, forward, discount = legs[keep], forward[keep], discount[keep]
-    if not len(legs.rows):
+    return attrs.evolve(chain, quoted=quoted, legs=legs)
+
+
+def _time_values(sheet: Sheet, chain: _Chain, terms: Terms, style: Exercise, findings: Findings) -> Legs:
+    """One option for each maturity and strike, whose quotes are European time values over the discounted forward."""
+    legs = cleaning.out_of_the_money(chain.legs, chain.offered, terms.forwards)
+    if not len(legs):
         raise InputError("no option out of the money has a bid")
-    maturity, intrinsic = years[legs.expiries], np.maximum(legs.sides * (1 - legs.strikes / forward), 0)
-    values = [
-        black_time_value(legs.strikes / forward, column * np.sqrt(maturity))
-        if kind == "vol"
-        else column / (forward * discount) - intrinsic
-        for column in (legs.mids, legs.bids, legs.asks)
-    ]
-    is_vix = any(contract and contract.root.startswith("vix") for contract in sheet.contracts)
-    return OptionQuotes(
-        maturity,
-        legs.strikes,
-        forward,
-        discount,
-        values[0],
-        values[1],
-        values[2],
-        lines=np.array(sheet.table.lines)[legs.rows],
-        underlying=underlying or ("vix" if is_vix else "stock"),
-        spot=spot,
-        as_of=sheet.as_of,
-        dropped=dict(+dropped),
-        notes=tuple(sheet.notes),
-        books=_books(sheet, years, offered) if kind == "price" else {},
+    years, forwards, discounts = (column[legs.expiries] for column in (chain.years, terms.forwards, terms.discounts))
+    moneyness = legs.strikes / forwards
+    if chain.quoted is Quoted.VOL:
+        return legs.with_quotes(lambda vols: black_time_value(moneyness, vols * np.sqrt(years)))
+    intrinsic = np.maximum(legs.sides * (1 - moneyness), 0)
+    values = legs.with_quotes(lambda prices: prices / (forwards * discounts) - intrinsic)
+    if style is Exercise.AMERICAN:
+        values = _without_premiums(values, chain.years, terms, findings)
+    # A bare list of prices may be a model's, or the input of a repair, and is taken as it is.
+    is_from_market = np.isfinite(legs.bids).any() or any(role in sheet for role in ("last", "call_last", "traded"))
+    if is_from_market:
+        moneyness = values.strikes / terms.forwards[values.expiries]
+        values = findings.drop(values, "stale", cleaning.is_stale(values, moneyness, terms.doubts))
+    if not len(values):
+        raise cleaning.nothing_left(findings)
+    return values
+
+
+def _without_premiums(values: Legs, years: Array, terms: Terms, findings: Findings) -> Legs:
+    """An option in the money whose time value is largely a premium for early exercise tells little of volatility."""
+    if terms.spot is not None and terms.doubts.any():  # the forwards come from the spot
+        paid = np.log(terms.spot / (terms.forwards * terms.discounts))
+    else:
+        paid = american_parity.payouts(years, terms.forwards, terms.discounts, terms.spot)
+    at = values.expiries
+    moneyness = values.strikes / terms.forwards[at]
+    options = american_parity.options(values.sides, moneyness, years[at], terms.discounts[at], paid[at])
+    european = values.with_quotes(options.european)
+    is_inside = values.sides * (1 - moneyness) > 0
+    return findings.drop(
+        european, "near exercise", (is_inside & (european.mids < _LEAST_EUROPEAN * values.mids)) | (european.mids <= 0)
     )
 
 
-def _legs(sheet: Sheet, expiries: Any, quoted: str | None) -> tuple[str, _Legs]:
-    found = [
-        (kind, present)
-        for kind, groups in _SOURCES
-        if (present := [g for g in groups if all(role in sheet for role in g)])
-    ]
-    wanted = quoted and ("price" if quoted == "price" else "vol")
-    kind, groups = next((entry for entry in found if entry[0] == wanted), found[0] if found else ("", []))
-    if not groups:
-        raise InputError(
-            "the options have no quotes: a price, a volatility, or both a bid and an ask. Name them with --column"
-        )
-    kind = wanted or ("vol" if sheet.has_percent(groups[0][0]) else kind)
-    if "strike" in sheet:
-        strikes = sheet.numbers("strike")
-    else:
-        strikes = sheet.shares("moneyness") if "moneyness" in sheet else np.array(sheet.from_symbols("strike"))
-    parts, count = [], len(strikes)
-    for group in groups:
-        if group[0].startswith(("call", "put")):
-            sides = np.full(count, 1 if group[0].startswith("call") else -1)
-        elif "side" in sheet:
-            sides = np.array(sheet.each("side", _side))
-        else:
-            sides = np.array([contract.side if contract else 0 for contract in sheet.contracts])
-        columns = [
-            sheet.vols(role, True) if kind == "vol" else sheet.numbers(role, "zero or positive", True) for role in group
-        ]
-        bids, asks = (np.nan_to_num(columns[0]), columns[1]) if len(group) == 2 else [np.full(count, np.nan)] * 2
-        parts.append(
-            (
-                np.arange(count),
-                sides,
-                strikes,
-                expiries,
-                bids,
-                asks,
-                (bids + asks) / 2 if len(group) == 2 else columns[0],
-            )
-        )
-    return kind, _Legs(*map(np.concatenate, zip(*parts, strict=True)))
+def _underlying(sheet: Sheet) -> str:
+    roots = {contract.root for contract in sheet.contracts if contract}
+    for role in ("root", "ticker"):
+        if role in sheet:
+            roots.update(name.lstrip("^$._") for name in sheet.each(role, str))
+    return sheet.reading.underlying or ("vix" if roots & {"vix", "vixw"} else "stock")
 
 
-def _side(cell: str) -> int:
-    if cell not in _SIDES:
-        raise InputError(f"the side is {cell[:40]!r}; expected call or put")
-    return _SIDES[cell]
-
-
-def _pairs(legs: _Legs) -> parity.Pairs | None:
-    calls, puts = legs[legs.sides > 0], legs[legs.sides < 0]
-    strikes, i, j = np.intersect1d(calls.strikes, puts.strikes, return_indices=True)
-    if not len(strikes):
-        return None
-    spreads = np.nan_to_num(np.hypot(calls.asks[i] - calls.bids[i], puts.asks[j] - puts.bids[j]))
-    return parity.Pairs(
-        strikes, calls.mids[i] - puts.mids[j], np.maximum(spreads, 1e-6 * strikes.mean())
-    ).near_the_money()
-
-
-def _terms(
-    sheet: Sheet, years: Array, expiries: Any, legs: _Legs, market: Market | None
-) -> tuple[float | None, Array, Array]:
-    """The spot, and each expiry's forward and discount factor: from columns, else from parity, else from the market."""
-
-    def stated(role: str, values: Array) -> Array:
-        low, high = np.full(len(years), np.nan), np.full(len(years), np.nan)
-        np.fmin.at(low, expiries, values)
-        np.fmax.at(high, expiries, values)
-        for index in np.flatnonzero((high - low > 1e-3 * np.maximum(abs(high), 0.1)) | (np.isnan(low) & (years > 0))):
-            raise InputError(
-                f"the {role} of the maturity {years[index]:.6g} is missing, or not the same on all its rows"
-            )
-        return np.asarray((low + high) / 2)
-
-    alive, pairs = np.maximum(years, 1e-9), [_pairs(own) for own in legs.by_expiry(len(years))]
-    spot = float(np.median(sheet.numbers("spot"))) if "spot" in sheet else sheet.title_spot()
-    if "discount" in sheet:
-        discounts = stated("discount", sheet.numbers("discount", optional=True))
-    elif "rate" in sheet:
-        rates = stated("rate", sheet.shares("rate", "finite", optional=True))
-        if np.any(abs(rates) > 1):
-            raise InputError(
-                f"the rate is {np.nanmax(abs(rates)):g}, over 100%; write it as a decimal or with its % sign"
-            )
-        discounts = np.exp(-rates * alive)
-    elif (implied := parity.discounts(alive, pairs)) is not None:
-        discounts = implied
-    else:
-        discounts = (market or Market()).discount(alive)
-        if market is None and len(legs.rows) and legs.sides.all():
-            sheet.notes.append("nothing gives a discount factor, so prices are taken as undiscounted; --rate sets one")
-    if "forward" in sheet:
-        return spot, stated("forward", sheet.numbers("forward", optional=True)), discounts
-    if any(pairs):
-        return (
-            spot,
-            np.array([own.forward(d) if own else np.nan for own, d in zip(pairs, discounts, strict=True)]),
-            discounts,
-        )
-    if market is not None:
-        spot = spot if spot and market.spot == 1 else market.spot
-        return spot, spot * market.growth(alive) * market.discount(alive) / discounts, discounts
-    if spot is not None:
-        sheet.notes.append("forwards are the spot with interest and no dividends; --dividend sets a yield")
-    return spot, (spot or (np.nan if "strike" in sheet or "moneyness" not in sheet else 1.0)) / discounts, discounts
-
-
-def _price_or_vol(sheet: Sheet, legs: _Legs, forward: Array) -> str:
-    """For columns that do not say. One reading must be impossible."""
-
-    def could_be_prices(sides: Any) -> bool:
-        order = np.lexsort((legs.strikes, sides, legs.expiries))
-        together = (np.diff(legs.expiries[order]) == 0) & (np.diff(sides[order]) == 0)
-        for side in (1, -1):
-            moves = (side * np.diff(legs.mids[order]))[together & (sides[order][1:] == side)]
-            if np.sum(moves > 0) > 0.4 * np.sum(moves != 0) or (len(moves) > 1 and not moves.any()):
-                return False
-        intrinsic = sides * (forward - legs.strikes)
-        deep = intrinsic > 0.02 * forward
-        return bool(np.sum(legs.mids[deep] < intrinsic[deep] / 2) <= 0.3 * deep.sum())
-
-    same, outside = np.ones_like(legs.sides), np.where(legs.strikes >= forward, 1, -1)
-    if legs.sides.all() and could_be_prices(legs.sides):
-        return "price"
-    if not legs.sides.any() and not any(map(could_be_prices, (same, -same, outside))) and np.median(legs.mids) < 3:
-        sheet.notes.append("the quotes cannot be prices, so they are read as volatilities")
-        return "vol"
-    raise InputError("the quotes may be prices or volatilities; give --quoted price, --quoted vol or --quoted percent")
-
-
-def _books(sheet: Sheet, years: Array, legs: _Legs) -> dict[float, Book]:
+def _books(sheet: Sheet, years: Array, legs: Legs) -> dict[float, Book]:
     books = {}
     for maturity, own in zip(years.tolist(), legs.by_expiry(len(years)), strict=True):
         if (own.sides > 0).any() and (own.sides < 0).any():
             strikes, places = np.unique(own.strikes, return_inverse=True)
-            table, when = np.full((2, 2, len(strikes)), np.nan), sheet.expiries[own.rows[0]]
-            mids = np.where(own.bids > own.asks, np.nan, own.mids)
-            table[:, (1 - own.sides) // 2, places] = np.where(np.isnan(own.bids), own.mids, own.bids), mids
-            books[maturity] = Book(when if isinstance(when, dt.datetime) else None, strikes, table[0], table[1])
+            bids, mids = np.full((2, 2, len(strikes)), np.nan)
+            rows, when = (1 - own.sides) // 2, sheet.expiries[own.rows[0]]
+            bids[rows, places] = np.where(np.isnan(own.bids), own.mids, own.bids)
+            mids[rows, places] = np.where(own.bids > own.asks, np.nan, own.mids)
+            books[maturity] = Book(when if isinstance(when, dt.datetime) else None, strikes, bids, mids)
     return books

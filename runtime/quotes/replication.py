@@ -1,14 +1,16 @@
 """Variance, entropy and gamma swaps from option prices. Buehler (2006b), appendix A."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ...errors import InputError, unknown
+from ...errors import InputError, VolspecWarning, unknown
 from ..display import table
 from ..implied import black_time_value
+from ..products.curve import VIX_YEARS
 from ..protocol import Array
 from ..terms import checked
 from .records import OptionQuotes, SwapQuotes
@@ -19,6 +21,8 @@ WINGS = {
     "linear": "total implied variance goes on with its slope in log strike, kept between 0 and 1",
 }
 _FEWEST = 3  # quotes in a smile
+# The share of a swap that may lie beyond the strikes without a warning. The VIX leaves it out, and a swap guesses it.
+_VIX_WINGS, _SWAP_WINGS = 0.03, 0.1
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
@@ -48,6 +52,24 @@ class Replication:
     def swaps(self) -> SwapQuotes:
         return SwapQuotes(self.maturities, self.vols, self.bids, self.asks, as_of=self.quotes.as_of)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Of strikes that are too narrow for the VIX or for a swap."""
+        found = []
+        share = np.interp(VIX_YEARS, self.maturities, self.wing_shares)
+        if self.vix is not None and share > _VIX_WINGS:
+            found.append(
+                f"the strikes are too narrow for a VIX: about {share:.0%} of the variance lies beyond them, "
+                f"so {self.vix:.2f} is too low"
+            )
+        if (is_narrow := self.wing_shares > _SWAP_WINGS).any():
+            worst = np.argmax(self.wing_shares)
+            found.append(
+                f"the strikes are too narrow for {is_narrow.sum()} of {len(is_narrow)} variance swaps: at the maturity "
+                f"{self.maturities[worst]:.3g}, {self.wing_shares[worst]:.0%} of the value is a guess beyond them"
+            )
+        return tuple(found)
+
     def _repr_html_(self) -> str:
         names = ("maturities", "forwards", "vols", "entropy_vols", "gamma_vols", "wing_shares")
         return table("Swaps" + (f"; VIX {self.vix:.2f}" if self.vix else ""), {n: getattr(self, n) for n in names})
@@ -58,7 +80,18 @@ class Replication:
 
 
 def replicate(quotes: OptionQuotes, wings: str = "flat") -> Replication:
-    """Integrates each smile, interpolated monotonically in log strike and extended by `wings`: "flat" or "linear"."""
+    """Integrates each smile, interpolated monotonically in log strike and extended by `wings`: "flat" or "linear".
+
+    It warns if the strikes are too narrow.
+    """
+    found = replicate_quietly(quotes, wings)
+    for warning in found.warnings:
+        warnings.warn(warning, VolspecWarning, stacklevel=2)
+    return found
+
+
+def replicate_quietly(quotes: OptionQuotes, wings: str = "flat") -> Replication:
+    """For callers that allow for narrow strikes themselves."""
     if not isinstance(quotes, OptionQuotes) or quotes.underlying != "stock":
         raise InputError("replication needs the quotes of options on the stock")
     if wings not in WINGS:

@@ -32,7 +32,8 @@ def test_a_staged_fit_needs_no_swaps():
 def test_a_curve_from_narrow_strikes_gets_the_models_wings():
     truth = HESTON.with_values(TRUTH | {"v": 0.05})
     quotes = quotes_of(truth)
-    assert vs.replicate(quotes).vols[-1] < 0.21
+    with pytest.warns(vs.VolspecWarning, match="strikes are too narrow"):
+        assert vs.replicate(quotes).vols[-1] < 0.21
     fitted = vs.fit(vs.load("fitted_heston").with_values(kappa=2.5), quotes, fixed=["kappa"])
     assert np.sqrt(vs.compile(fitted.model).swap_variance(YEARS)) == pytest.approx(np.sqrt(0.05), abs=5e-4)
     assert fitted.values["nu"] == pytest.approx(0.8, rel=0.01)

@@ -128,7 +128,7 @@ def test_a_yahoo_chain(read):
     lines = ["contractSymbol,lastTradeDate,strike,lastPrice,bid,ask,impliedVolatility"]
     for day, k, *prices in rows():
         for side, (bid, ask) in zip("CP", (prices[:2], prices[2:]), strict=True):
-            lines.append(f"XYZ{day:%y%m%d}{side}{int(1000 * k):08},2024-03-14 20:00:00+00:00,{k},1,{bid},{ask},0.5")
+            lines.append(f"XYZ{day:%y%m%d}{side}{int(1000 * k):08},2024-03-14 20:00:00+00:00,{k},1,{bid},{ask},0.26")
     assert_is_the_chain(quotes := read("\n".join(lines)))
     assert "last trade" in quotes.notes[0]
 

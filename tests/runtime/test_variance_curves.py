@@ -40,6 +40,7 @@ def test_a_heston_chain_gives_back_its_curves():
     )
 
 
+@pytest.mark.filterwarnings("ignore:the strikes are too narrow")
 def test_the_wings_are_stated_and_their_share_measured():
     narrow, exact = chain((-2.5, 2), 30), heston_swaps(1.5, 0.04)
     flat, linear = vs.replicate(narrow), vs.replicate(narrow, "linear")
@@ -47,6 +48,7 @@ def test_the_wings_are_stated_and_their_share_measured():
     assert np.all((flat.wing_shares > 0) & (flat.wing_shares < linear.wing_shares))
 
 
+@pytest.mark.filterwarnings("ignore:the strikes are too narrow")
 def test_the_vix_follows_the_white_paper():
     """By hand: the forward is 100.5, and the puts stop at two zero bids, so the strikes are 90 to 110."""
     strikes, puts = [70, 75, 80, 85, 90, 95, 100, 105, 110], [0.1, 0.1, 0.1, 0.1, 0.3, 0.9, 2.5, 5.6, 9.8]
@@ -156,8 +158,8 @@ def test_from_a_chain_to_exact_swap_prices_on_the_command_line(tmp_path):
     chain().save(path := tmp_path / "chain.csv")
     curve = run("curve", path, "-o", tmp_path / "curve.json", "--json").json
     swap = "bergomi_one_factor", "variance-swap", "--maturity", 0.5, "--json"
-    assert run("price", *swap, "--fit", path, "--rate", 0).json["value"] == pytest.approx(
-        curve["vols"][3] ** 2, rel=1e-10
+    assert run("price", *swap, "--fit", path).json["value"] == pytest.approx(
+        curve["vols"][3] ** 2 * MARKET.discount(0.5), rel=1e-10
     )
     assert run("price", *swap, "--set", f"xi={tmp_path}/curve.json").json["value"] == pytest.approx(
         curve["vols"][3] ** 2

@@ -26,12 +26,16 @@ def describe(quotes: Any, dropped: Any = None) -> dict[str, Any]:
         "as_of": as_of and as_of.isoformat(" ", "minutes"),
         "dropped": counts,
         "notes": list(getattr(quotes, "notes", ())),
+        "warnings": list(getattr(quotes, "warnings", ())),
     }
 
 
 def say_reading(record: dict[str, Any]) -> None:
     dropped = ", ".join(f"{count} {cause}" for cause, count in record["dropped"].items())
-    output.say(*[f"As of {record['as_of']}."] * bool(record["as_of"]), *[f"Dropped: {dropped}."] * bool(dropped))
+    if record["as_of"]:
+        output.say(f"As of {record['as_of']}.")
+    if dropped:
+        output.say(f"Dropped: {dropped}.")
     output.say(*(f"Note: {note}." for note in record["notes"]))
 
 
@@ -56,14 +60,16 @@ def curve(
     quotes = markets.read(source)
     found = vs.replicate(quotes, wings) if isinstance(quotes, vs.OptionQuotes) else None
     swaps = quotes if found is None else found.swaps
-    holidays = [_holiday(day, quotes) for day in holiday or ()]
+    holidays = [_holiday(day, quotes, markets.reading) for day in holiday or ()]
     fitted = vs.variance_curve(swaps, interpolation, tension=tension, within_spread=within_spread, holidays=holidays)
     years = swaps.maturities
     record = describe(quotes, found and found.dropped) | {"maturities": years.tolist(), "vols": swaps.vols.tolist()}
     record |= {
         "vix": 100 * float(fitted.swap_volatility(VIX_YEARS)) if years.min() <= VIX_YEARS <= years.max() else None
     }
-    record |= {} if found is None else found.to_dict()
+    if found is not None:
+        record |= found.to_dict()
+        record["warnings"] += found.warnings
     record |= {
         "curve_vols": fitted.swap_volatility(years).tolist(),
         "forward_variances": fitted(years * (1 - 1e-12)).tolist(),
@@ -85,13 +91,14 @@ def curve(
     output.say(*[f"Saved as {target}."] * bool(target))
 
 
-def _holiday(day: str, quotes: Any) -> tuple[float, float]:
+def _holiday(day: str, quotes: Any, reading: Any) -> tuple[float, float]:
     """From the close before that day until its own."""
     from ..runtime.quotes import calendars, dates
 
     if (as_of := getattr(quotes, "as_of", None)) is None:
         raise InputError("--holiday needs the date of the quotes; give --as-of")
-    close = calendars.WEEKDAYS.hours(dates.read_moment(day.lower(), None).day).closes
+    calendar = calendars.calendar_named(reading.get("calendar") or getattr(quotes, "calendar", None))
+    close = calendar.hours(calendar.read(day.lower(), reading.get("dates")).day).closes
     return dates.years_between(as_of, close - dt.timedelta(1)), dates.years_between(as_of, close)
 
 

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..runtime.display import draw_quotes, finish
 from ..runtime.hedging.greeks import covariance
 from ..runtime.hedging.swaps import random_states
+from ..runtime.quotes.replication import replicate_quietly
 
 _PATHS = 20_000
 
@@ -51,7 +52,7 @@ def swap_curve(subject: Subject, axes: Any) -> None:
         label="model",
     )
     if isinstance(quotes, vs.SwapQuotes | vs.OptionQuotes):
-        swaps = quotes if isinstance(quotes, vs.SwapQuotes) else vs.replicate(quotes)
+        swaps = quotes if isinstance(quotes, vs.SwapQuotes) else replicate_quietly(quotes)
         axes.plot(
             swaps.maturities,
             swaps.vols,
