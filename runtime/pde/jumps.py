@@ -16,7 +16,7 @@ JUMP_WARNING = (
 )
 
 _REACH = 5.0  # of the search, in standard deviations from today's value
-_CELLS, _PARTS, _ZOOMS = 24, 8, 5
+_CELLS, _PARTS, _ZOOMS = 24, 8, 4  # down to 1e-4 standard deviations, which no grid tells from a jump
 _MOMENTS = np.array([0.1, 0.5, 0.9])  # as shares of the horizon
 _LEAST_JUMP = 1e-3  # as a share of the coefficient's largest size in the cell
 

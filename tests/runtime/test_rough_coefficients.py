@@ -16,6 +16,11 @@ width = { value = 0.002, range = "(0, oo)" }
 [stock]
 sde = "S*sqrt(0.04 + 4*exp(-((t - day)/width)^2))*dB"
 """)
+STEEP = vs.from_toml("""
+drivers = ["B"]
+[stock]
+sde = "S*(0.3 - 0.1*tanh((S - 0.95)/0.00005))*dB"
+""")
 HESTON_WITH_EVENT = vs.from_toml("""
 drivers = ["W", "B"]
 [parameters]
@@ -84,3 +89,9 @@ def test_a_simulation_warns_of_a_jump_in_the_stock():
 def test_a_jump_that_is_out_of_reach_draws_no_warning():
     found = vs.price(THRESHOLD.with_values(level=0.2), vs.Call(1.0, 0.25), engine=vs.PDE())
     assert abs(found.value - math.erf(math.sqrt(0.01 / 8))) <= found.error
+
+
+def test_a_switch_far_narrower_than_a_cell_counts_as_a_jump():
+    with pytest.warns(VolspecWarning) as caught:
+        vs.price(STEEP, vs.Put(0.95, 0.5), engine=vs.PDE())
+    assert "jumps with the stock" in str(caught[0].message)
