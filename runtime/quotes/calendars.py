@@ -1,6 +1,6 @@
 """When a market is open. Sessions, half days and closures of exchanges come from `exchange_calendars`.
 
-Every moment here is naive, and on the market's own clocks. The library takes about a second to load, so it is left
+Every moment here is naive, and on the market's own clocks. The library takes a second or two to load, so it is left
 alone until the sessions of an exchange are needed.
 """
 
@@ -132,7 +132,7 @@ class Exchange(Calendar):
         day, time = stamp.as_date_or_moment(self.zone)
         opens, closes = self.last_session(day)
         if is_morning and opens.date() < closes.date():  # trading goes on overnight, so it is the open of the stocks
-            return dt.datetime.combine(*Stamp(closes.date(), _OPEN, NEW_YORK).on_clocks_of(self.zone))
+            return dt.datetime.combine(closes.date(), _OPEN, NEW_YORK).astimezone(self.zone).replace(tzinfo=None)
         if is_morning:
             return opens
         return closes if time is None else min(closes, dt.datetime.combine(day, time))

@@ -21,8 +21,8 @@ _CLOCK = re.compile(r"t?(?<![\d.+])(?P<hour>\d{1,2}) ?[:h] ?(?P<minute>\d\d)(?::
 _PACKED_CLOCK = re.compile(r"(?<=^\d{8})[t _-](?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?(?!\d)")
 _WHOLE_HOUR = re.compile(r"(?<= )(?P<hour>\d{1,2})(?= ?[ap]\.?m\b)")
 _DOTTED_CLOCK = re.compile(r"(?<![\d.])(?P<hour>\d{1,2})\.(?P<minute>\d\d)(?![\d.])")
-_AFTERNOON = re.compile(r"(?<![a-z])(?:p\.? ?m\b|ch\b)|下午|晚上|午後|오후|μ\.μ|(?<!\w)م(?!\w)")
-_MORNING = re.compile(r"(?<![a-z])(?:a\.? ?m\b|sa\b)|上午|凌晨|午前|오전|π\.μ|(?<!\w)ص(?!\w)")
+_AFTERNOON = re.compile(r"(?<![a-z])(?:p\.? ?m\b|ch\b|ptg\b)|下午|晚上|午後|오후|μ\.μ|(?<!\w)م(?!\w)")
+_MORNING = re.compile(r"(?<![a-z])(?:a\.? ?m\b|sa\b|pg\b)|上午|凌晨|午前|오전|π\.μ|(?<!\w)ص(?!\w)")
 _WORD = re.compile(r"[^\s\d.,/:@()'’-]+")
 # Words that may follow a time and are no zone: o'clock in several languages, and words that join it to a date.
 _FILLERS = "h hs hrs uhr u uur val ч น on ngày local time"

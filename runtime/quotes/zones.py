@@ -46,7 +46,7 @@ _ABBREVIATIONS = {
 }
 _KEYS = {name: key for key, names in _ABBREVIATIONS.items() for name in names.split()}
 # For each meaning, the zones of the calendars under which it is meant.
-_AMBIGUOUS = {
+_AMBIGUOUS: dict[str, dict[str, tuple[str, ...]]] = {
     "cst": {
         "America/Chicago": ("America/Chicago", "America/New_York", "America/Toronto"),
         "Asia/Shanghai": ("Asia/Shanghai", "Asia/Hong_Kong", "Asia/Taipei"),

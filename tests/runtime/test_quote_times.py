@@ -31,6 +31,7 @@ def as_of(text, calendar=None):
     "text",
     [
         "2024-05-15 14:00",
+        "15 Mei 2024 2:00 PTG EDT",
         "05-15-2024 01:00pm CDT",
         "May 15, 2024 1 pm CT",
         "2024-05-15 13:00 CST",
