@@ -34,8 +34,9 @@ def integrate(
         # One curve, such as today's, can be scanned for a brief event that fell between the nodes.
         now, states = t.reshape(()), [state.reshape(()) for state in z]
         edges = np.unique(np.concatenate([[0.0], x, *cuts], axis=None))
-        scan = Scan(lambda y: np.broadcast_to(function(y, now, states, p), (1, *y.shape)), edges)
-        if np.any(abs(scan.up_to(x)[0] - total) > _TOLERANCE * scan.sizes[0]):
+        totals = total.reshape(-1, x.size)  # a gradient has a row for each value
+        scan = Scan(lambda y: np.broadcast_to(function(y, now, states, p), (len(totals), *y.shape)), edges)
+        if np.any(abs(scan.up_to(x.ravel()) - totals) > _TOLERANCE * scan.sizes):
             total = _in_pieces(function, x, t, z, p, [*cuts, *(np.minimum(cut, x) for cut in scan.cuts(_TOLERANCE))])
     return total
 
