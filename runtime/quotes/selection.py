@@ -74,7 +74,8 @@ class Condition:
     def require_met(self) -> None:
         if not self.is_met:
             wanted = " or ".join(map(repr, self.values))
-            raise InputError(f"--where: no {self.heading} is {wanted}; there is {some(sorted(self.seen - {''}))}")
+            offered = some(sorted(self.seen - {""})) or "none at all"
+            raise InputError(f"--where: no {self.heading} is {wanted}; there is {offered}")
 
 
 def _matches(cell: str, value: str) -> bool:
