@@ -60,13 +60,19 @@ def exercise_of(sheet: Sheet, evidence: Evidence, findings: Findings) -> Exercis
                 return Exercise.EUROPEAN
         findings.notes.append(f"options on {root.upper()} are taken to be American; --exercise sets the style")
         return Exercise.AMERICAN
-    if rate < LOWEST_RATE and rate + 3 * error < 0:
+    if evidence.european and rate < LOWEST_RATE and (rate + 3 * error < 0 or _are_all_too_low(evidence.european)):
         findings.warnings.append(
             f"put-call parity gives a rate of {rate:.1%}, so the options are taken to be American; "
             "--exercise sets the style"
         )
         return Exercise.AMERICAN
     return Exercise.EUROPEAN
+
+
+def _are_all_too_low(rates: parity.Rates) -> bool:
+    """Early exercise bends the line of parity, which inflates each error. Noise would not push most rates one way."""
+    values = rates.values[np.isfinite(rates.errors)]
+    return len(values) >= 3 and bool(np.mean(values < LOWEST_RATE) >= 0.8)
 
 
 def _stated(sheet: Sheet) -> Exercise | None:

@@ -228,7 +228,7 @@ def _discounts(given: Stated, columns: Stated, evidence: Evidence, style: Exerci
 def _compare_rates(
     years: Array, used: tuple[str, Array], other: tuple[str, Array], errors: Array, findings: Findings
 ) -> None:
-    own, theirs = (-np.log(discounts) / years for _, discounts in (used, other))
+    own, theirs = (np.log(1 / discounts) / years for _, discounts in (used, other))
     usable = np.flatnonzero(np.isfinite(errors + own + theirs) & (years > 1e-9))
     if not len(usable):
         return

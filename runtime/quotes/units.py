@@ -21,10 +21,10 @@ _DEAREST_CALL = 1.05  # in units of the underlying, with room for a spread
 def strike_unit(legs: Legs, pairs: list[Pairs | None], level: float | None, findings: Findings) -> float:
     """1, or 0.001. `level` is a spot or a forward, if one is known."""
     if level is not None:
-        is_thousandths = 300 < np.median(legs.strikes) / level < 3000
+        is_thousandths = 300 < float(np.median(legs.strikes)) / level < 3000
     else:
         slopes = [own.rough_slope() for own in pairs if own]
-        is_thousandths = bool(slopes) and 5e-4 < np.median(slopes) < 1.5e-3 and not _could_be_coins(legs)
+        is_thousandths = bool(slopes) and 5e-4 < float(np.median(slopes)) < 1.5e-3 and not _could_be_coins(legs)
     if is_thousandths:
         findings.notes.append("the strikes are in thousandths")
     return 0.001 if is_thousandths else 1.0

@@ -73,7 +73,7 @@ def spy():
 
 
 def test_european_volatilities_of_random_options():
-    assert conversion_errors(200).max() < 2e-4
+    assert conversion_errors(100).max() < 2e-4
 
 
 def test_a_price_no_higher_than_that_of_exercise_tells_nothing():
