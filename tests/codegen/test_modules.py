@@ -29,7 +29,7 @@ def expected():
 def test_a_generated_pricer_never_imports_sympy(tmp_path, expected):
     (tmp_path / "pricer.py").write_text(vs.generate(vs.load("heston")))
     code = f"import sys, volspec as vs\nfrom pricer import model\n{PRICE}\n"
-    code += "vs.fit(model, vs.SwapQuotes([1, 2, 3], [0.2, 0.21, 0.22]))\nassert 'sympy' not in sys.modules"
+    code += "vs.fit(model, vs.SwapQuotes([1, 2, 3], [0.2, 0.21, 0.215]))\nassert 'sympy' not in sys.modules"
     assert float(python(code, tmp_path)) == expected
 
 

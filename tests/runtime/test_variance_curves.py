@@ -19,10 +19,11 @@ SWAPS = vs.SwapQuotes([0.1, 0.25, 0.5, 1, 2], [0.3, 0.2, 0.21, 0.25, 0.24])
 
 def chain(reach=(-14, 5), count=150):
     strikes = 100 * np.exp(0.2 * np.sqrt(YEARS[:, None]) * np.linspace(*reach, count))
-    calls = vs.Call(strikes, YEARS[:, None])
-    vols = vs.implied_volatility(vs.price(HESTON, calls, MARKET), calls, MARKET)
-    keep = vols > 0
-    return vs.OptionQuotes.from_vols((YEARS[:, None] + 0 * strikes)[keep], strikes[keep], vols[keep], MARKET)
+    years, vols = YEARS[:, None] + 0 * strikes, np.empty_like(strikes)
+    for kind, outside in ((vs.Call, strikes >= 100), (vs.Put, strikes < 100)):
+        option = kind(strikes[outside], years[outside])
+        vols[outside] = vs.implied_volatility(vs.price(HESTON, option, MARKET), option, MARKET)
+    return vs.OptionQuotes.from_vols(years, strikes, vols, MARKET)
 
 
 def heston_swaps(kappa, theta, v=0.02):

@@ -37,8 +37,10 @@ def plain_euler(model, years, steps=125, paths=20_000):
         accrued = ((factor.T @ rows[-1] / stock) ** 2).sum(axis=0) * dt
         stock = stock * np.exp((rows[-1] * shocks).sum(axis=0) / stock - accrued / 2)
         variance += accrued
-    vix = None
-    if model.curve is not None:
-        curve, horizons = function(model.curve), (np.arange(30) + 0.5) / 30 * VIX_YEARS
-        vix = 100 * np.sqrt(np.mean([curve(years, x, *np.clip(free, lower, upper), stock) for x in horizons], axis=0))
+    curve = model.curve
+    if curve is None:  # Taylor's series, which is ample for 30 days
+        slope = model.generator(model.short_variance)
+        curve = model.short_variance + vs.x * slope + vs.x**2 / 2 * model.generator(slope)
+    curve, horizons = function(curve), (np.arange(30) + 0.5) / 30 * VIX_YEARS
+    vix = 100 * np.sqrt(np.mean([curve(years, x, *np.clip(free, lower, upper), stock) for x in horizons], axis=0))
     return SimpleNamespace(stock=stock, realized_variance=variance / years, vix=vix)
