@@ -138,12 +138,12 @@ def file_by_day(source: Any, reading: Reading, is_one_day: bool) -> Filing:
         condition.require_met()
     if not filing.groups:
         raise InputError("--where: no row meets all the conditions")
-    for part, error in failures:
+    for part, failure in failures:
         day = None if is_one_day else _lone_date(part.name, reading.dates)
         if day is not None and day not in filing.groups:
-            filing.failures[day] = InputError(f"{part.name}: {error}")
+            filing.failures[day] = InputError(f"{part.name}: {failure}")
         elif not _is_prose(part.name):
-            _warn(f"skipped {part.name}: {error}")
+            _warn(f"skipped {part.name}: {failure}")
     if None in filing.groups and filing.days:
         names = some(file.body.name for file in filing.groups.pop(None))
         _warn(f"skipped {names}: no date is in the file or in its name")

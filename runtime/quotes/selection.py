@@ -46,7 +46,7 @@ class Condition:
     def column_test(self, headings: list[str], columns: Mapping[str, int]) -> tuple[int, Callable[[str], bool]]:
         keys = [key(heading) for heading in headings]
         naming = [columns[role] for role in ("symbol", "call_symbol", "ticker", "root") if role in columns]
-        test = self.admits
+        test: Callable[[str], bool] = self.admits
         if self.heading in headings:
             index = headings.index(self.heading)
         elif key(self.heading) in keys:
