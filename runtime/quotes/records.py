@@ -191,11 +191,15 @@ class OptionQuotes:
             "side": np.where(self.strikes < self.forwards, "put", "call").tolist(),
             "forward": self.forwards,
             "discount": self.discounts,
-            "price": unit * self.values,
             "vol": self.vols,
         }
-        if not np.isnan(self.asks).all():
-            columns |= {"bid": unit * self.bids, "ask": unit * self.asks}
+        middles = (self.bids + self.asks) / 2
+        if np.isnan(middles).all():
+            columns["price"] = unit * self.values
+        elif np.allclose(middles, self.values, rtol=1e-9, atol=1e-14):
+            columns |= {"price": unit * self.values, "bid": unit * self.bids, "ask": unit * self.asks}
+        else:  # they were quoted as volatilities, and would be read back as the middle of their prices
+            columns |= {"bid_vol": self.implied(self.bids), "ask_vol": self.implied(self.asks)}
         if self.spot is not None:
             columns["spot"] = np.full(len(self), self.spot)
         return frames.to_frame(columns, library)

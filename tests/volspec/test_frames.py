@@ -30,6 +30,13 @@ def test_options_read_back(library, name, underlying):
         np.testing.assert_allclose(getattr(again, field), getattr(quotes, field), rtol=1e-9, atol=1e-14)
 
 
+def test_spreads_in_volatility_read_back(library):
+    spreads = {"bid_vol": [0.28, 0.19, 0.1], "ask_vol": [0.34, 0.21, 0.2]}
+    quotes = vs.read_quotes({"maturity": [1] * 3, "forward": [100] * 3, "strike": [60, 100, 140]} | spreads)
+    again = vs.read_quotes(quotes.to_frame(library))
+    np.testing.assert_allclose([again.vols, again.implied(again.bids)], [[0.31, 0.2, 0.15], spreads["bid_vol"]])
+
+
 def test_swaps_and_futures_read_back(library):
     swaps, futures = (
         vs.SwapQuotes([1, 2], [0.2, 0.25], [0.19, 0.24], [0.21, 0.26]),
