@@ -193,13 +193,16 @@ class OptionQuotes:
             "discount": self.discounts,
             "vol": self.vols,
         }
-        middles = (self.bids + self.asks) / 2
+        # The reader takes the middle of a spread, so the spread is given in the unit in which the quote is its middle.
+        middles, bid_vols, ask_vols = (self.bids + self.asks) / 2, self.implied(self.bids), self.implied(self.asks)
         if np.isnan(middles).all():
             columns["price"] = unit * self.values
         elif np.allclose(middles, self.values, rtol=1e-9, atol=1e-14):
             columns |= {"price": unit * self.values, "bid": unit * self.bids, "ask": unit * self.asks}
-        else:  # they were quoted as volatilities, and would be read back as the middle of their prices
-            columns |= {"bid_vol": self.implied(self.bids), "ask_vol": self.implied(self.asks)}
+        elif np.allclose((bid_vols + ask_vols) / 2, self.vols, rtol=1e-9):
+            columns |= {"bid_vol": bid_vols, "ask_vol": ask_vols}
+        else:  # in neither, as after a repair
+            columns |= {"price": unit * self.values, "quoted_bid": unit * self.bids, "quoted_ask": unit * self.asks}
         if self.spot is not None:
             columns["spot"] = np.full(len(self), self.spot)
         return frames.to_frame(columns, library)

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import attrs
 import narwhals
 import numpy as np
 import pytest
@@ -35,6 +36,8 @@ def test_spreads_in_volatility_read_back(library):
     quotes = vs.read_quotes({"maturity": [1] * 3, "forward": [100] * 3, "strike": [60, 100, 140]} | spreads)
     again = vs.read_quotes(quotes.to_frame(library))
     np.testing.assert_allclose([again.vols, again.implied(again.bids)], [[0.31, 0.2, 0.15], spreads["bid_vol"]])
+    moved = attrs.evolve(quotes, values=1.01 * quotes.values)
+    np.testing.assert_allclose(vs.read_quotes(moved.to_frame(library)).vols, moved.vols)
 
 
 def test_swaps_and_futures_read_back(library):
