@@ -16,6 +16,7 @@ from .engine import MonteCarlo
 from .workers import available_threads, on_threads
 
 _USUAL_PATHS = 1000
+_ONE_DAY = 1 / 365
 MOST_NUMBERS = 500_000_000
 
 
@@ -52,7 +53,9 @@ def simulate(model: CompiledModel, times: Any, maturities: Any, market: Market, 
         raise InputError(
             f"that is {paths * len(times) * layers:.3g} numbers; the limit is {MOST_NUMBERS:.0e}. Take fewer"
         )
-    simulation, found = engine.simulation(model, market, times, [times.max()]), np.zeros((layers, paths, len(times)))
+    horizon = times.max() or _ONE_DAY  # a grid needs a step, even if only today is asked for
+    simulation = engine.simulation(model, market, [*times, horizon], [horizon])
+    found = np.zeros((layers, paths, len(times)))
     count, size = len(equations.states), paths if engine.sobol else simulation.batch_size
 
     def fill(first: int) -> None:

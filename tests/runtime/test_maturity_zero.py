@@ -107,3 +107,9 @@ def test_there_is_no_implied_volatility(heston):
 def test_what_has_no_meaning_is_refused(heston, attempt, message):
     with pytest.raises(vs.InputError, match=message):
         attempt(heston)
+
+
+def test_paths_of_today_alone():
+    paths = vs.simulate(vs.load("heston"), [0.0], vs.Market(100))
+    assert paths.stock == pytest.approx(100)
+    assert paths.states["v"] == pytest.approx(0.04)
