@@ -4,6 +4,7 @@ VENV ?= .venv
 PEERS ?= .venv-peers
 LOWEST ?= .venv-lowest
 BIN := $(VENV)/bin
+SWEEP := PYTHONPATH=tests/support $(BIN)/python
 QUOTES := examples/spx_variance_swaps.csv
 
 .PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks grids steps wings
@@ -21,25 +22,25 @@ test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -m pytest -n auto
 
 fuzz: $(VENV)/.developer
-	$(BIN)/python tests/support/fuzz_specs.py $(if $(COUNT),--count $(COUNT))
+	$(SWEEP) tests/sweeps/fuzz_specs.py $(if $(COUNT),--count $(COUNT))
 
 fits: $(VENV)/.developer
-	$(BIN)/python tests/support/sweep_fits.py $(or $(COUNT),48) heston cev schobel_zhu
+	$(SWEEP) tests/sweeps/sweep_fits.py $(or $(COUNT),48) heston cev schobel_zhu
 
 steps: $(VENV)/.developer
-	$(BIN)/python tests/support/sweep_steps.py $(if $(COUNT),--count $(COUNT))
+	$(SWEEP) tests/sweeps/sweep_steps.py $(if $(COUNT),--count $(COUNT))
 
 greeks: $(VENV)/.developer
-	$(BIN)/python tests/support/sweep_greeks.py $(if $(COUNT),--count $(COUNT))
+	$(SWEEP) tests/sweeps/sweep_greeks.py $(if $(COUNT),--count $(COUNT))
 
 soundness: $(VENV)/.developer
-	$(BIN)/python tests/support/sweep_verdicts.py $(if $(COUNT),--count $(COUNT))
+	$(SWEEP) tests/sweeps/sweep_verdicts.py $(if $(COUNT),--count $(COUNT))
 
 wings: $(VENV)/.developer
-	$(BIN)/python tests/support/wings.py $(COUNT)
+	$(SWEEP) tests/sweeps/wings.py $(COUNT)
 
 grids: $(VENV)/.developer
-	$(BIN)/python tests/support/sweep_grids.py $(if $(SCALE),--scale $(SCALE))
+	$(SWEEP) tests/sweeps/sweep_grids.py $(if $(SCALE),--scale $(SCALE))
 
 # mypy and the import rules see the package as it ships: in a checkout they would miss the layers beside volspec/.
 lint: $(VENV)/.developer
@@ -53,18 +54,18 @@ lint: $(VENV)/.developer
 benchmarks: $(VENV)/.developer $(PEERS)/.installed
 	$(BIN)/python benchmarks/run.py --peers $(PEERS)/bin/python $(if $(DATA),--data $(DATA)) $(ONLY)
 
-$(VENV)/.installed: pyproject.toml
+$(VENV)/.installed: pyproject.toml setup.py
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.developer: pyproject.toml
+$(VENV)/.developer: pyproject.toml setup.py
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.installed
 
 # Each dependency at the floor that pyproject.toml gives it.
-$(LOWEST)/.installed: pyproject.toml
+$(LOWEST)/.installed: pyproject.toml setup.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+"' $< | tr -d '"' | sed 's/>=/==/' > $(LOWEST)/floors.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/floors.txt --editable '.[dev]'

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError
-from ..runtime import storage
-from ..runtime.compiled import CompiledModel
-from ..runtime.guards import is_settled
-from ..runtime.loader import load_equations
-from ..runtime.protocol import Guard, Kernel
-from ..runtime.swaprates.compiled import CompiledSwapRateModel
-from ..symbolic import deadline
-from ..symbolic.memory import is_lent, lend, recall, remembered
-from ..symbolic.model import Model
-from ..symbolic.specfile import to_toml
-from ..symbolic.swaprates import SwapRateModel
+from ..runtime.models.compiled import CompiledModel
+from ..runtime.models.guards import is_settled
+from ..runtime.models.loader import load_equations
+from ..runtime.models.protocol import Guard, Kernel
+from ..runtime.models.swap_rate import CompiledSwapRateModel
+from ..runtime.support import storage
+from ..symbolic.budget import deadline
+from ..symbolic.budget.memory import is_lent, lend, recall, remembered
+from ..symbolic.spec.model import Model
+from ..symbolic.spec.specfile import to_toml
+from ..symbolic.spec.swaprates import SwapRateModel
 
 _LATE = "It ran out of time at other values, and was not run at these."
 
@@ -60,7 +60,7 @@ def tangent_kernel(model: Model, scheme: str) -> Kernel | None:
 def _fitted_curves(model: Model) -> str:
     if not model.fitted_curves:
         return ""
-    from .fitted import write_fitted_curves
+    from .parts.fitted import write_fitted_curves
 
     return write_fitted_curves(model)
 
@@ -76,7 +76,7 @@ def current_guards(model: Model, compiled: CompiledModel) -> list[Guard]:
 @remembered(256)
 def _check_again(model: Model, names: tuple[str, ...]) -> list[Guard]:
     """A check that has just run out of time at some values is not run at the next thousand. It stays unknown."""
-    from .conditions import verdicts
+    from .parts.conditions import verdicts
 
     late = [name for name in names if is_lent(model.shared, f"time-out of {name}")]
     guards = [Guard(name, "unknown", _LATE, model.values) for name in late]
@@ -94,8 +94,8 @@ def _check_again(model: Model, names: tuple[str, ...]) -> list[Guard]:
 
 def _to_check(model: Model) -> Model:
     """Where work on all values at once ran out of time, only the values in hand are looked at."""
-    from ..symbolic.specialise import with_numbers
-    from .conditions import TIME_LIMIT
+    from ..symbolic.spec.specialise import with_numbers
+    from .parts.conditions import TIME_LIMIT
 
     if is_lent(model.shared, "equations"):
         with contextlib.suppress(InputError):

@@ -6,27 +6,28 @@ from typing import NamedTuple, TypeVar
 import sympy as sp
 
 from ..errors import DerivationError
-from ..runtime.protocol import PROTOCOL
-from ..symbolic import deadline
+from ..runtime.models.protocol import PROTOCOL
+from ..symbolic.algebra.series import limit
+from ..symbolic.budget import deadline
 from ..symbolic.checks import CHECKS
 from ..symbolic.derivations.curve import candidate
-from ..symbolic.model import Model
-from ..symbolic.series import limit
-from ..symbolic.structure import structure_of
-from ..symbolic.swaprates import SwapRateModel
-from ..symbolic.symbols import S, t, x
-from ..symbolic.verdicts import CheckResult, Verdict
-from . import conditions, schemes
-from .arrays import ArrayWriter
-from .expansions import write_separable
-from .fitted import write_fitted_curves
-from .flows import SOLVERS, write_flows
-from .kernel import write_kernel
-from .operators import late_operators, write_operators
-from .printers import ArrayPrinter
+from ..symbolic.expressions.symbols import S, t, x
+from ..symbolic.proving.verdicts import CheckResult, Verdict
+from ..symbolic.spec.model import Model
+from ..symbolic.spec.swaprates import SwapRateModel
+from ..symbolic.structure.states import structure_of
+from . import schemes
+from .parts import conditions
+from .parts.expansions import write_separable
+from .parts.fitted import write_fitted_curves
+from .parts.kernel import write_kernel
+from .parts.operators import late_operators, write_operators
+from .parts.transforms import write_transforms
 from .schemes.stock import has_variance
-from .transforms import write_transforms
-from .tree import Group, Statement, call, render
+from .steps.flows import SOLVERS, write_flows
+from .writing.arrays import ArrayWriter
+from .writing.printers import ArrayPrinter
+from .writing.tree import Group, Statement, call, render
 
 Part = TypeVar("Part")
 

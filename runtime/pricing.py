@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 
 from ..errors import InputError, VolspecWarning
-from . import expiry
-from .compiled import CompiledModel
-from .engine import Engine, Progress, Result
-from .formulas.engine import Formula
-from .fourier.engine import Fourier
-from .market import Market
-from .montecarlo.engine import MonteCarlo
-from .pde.engine import PDE
+from .engines import expiry
+from .engines.base import Engine, Progress, Result
+from .engines.formulas.engine import Formula
+from .engines.fourier.engine import Fourier
+from .engines.montecarlo.engine import MonteCarlo
+from .engines.pde.engine import PDE
+from .market.market import Market
+from .models.compiled import CompiledModel
 from .products.base import Product
 from .products.variance import VarianceSwap
 

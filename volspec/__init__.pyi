@@ -33,13 +33,25 @@ from .history import fit_history as fit_history, load_history_fit as load_histor
 from .runtime.arbitrage.kernels import MartingaleChain as MartingaleChain, martingale_chain as martingale_chain
 from .runtime.arbitrage.repair import Repair as Repair, repair as repair
 from .runtime.arbitrage.violations import Violation as Violation, find_arbitrage as find_arbitrage
-from .runtime.calibration.history_result import FittedDay as FittedDay, HistoryFit as HistoryFit
+from .runtime.calibration.history.result import FittedDay as FittedDay, HistoryFit as HistoryFit
 from .runtime.calibration.result import Fit as Fit
-from .runtime.compiled import CompiledModel as CompiledModel
-from .runtime.curves.bootstrap import bootstrap as bootstrap, bootstrap_cross_currency as bootstrap_cross_currency
-from .runtime.curves.discount import DiscountCurve as DiscountCurve
-from .runtime.curves.from_swaps import variance_curve as variance_curve
-from .runtime.curves.instruments import (
+from .runtime.engines.base import Greeks as Greeks, Result as Result
+from .runtime.engines.expansions.engine import Expansion as Expansion
+from .runtime.engines.formulas.engine import Formula as Formula
+from .runtime.engines.fourier.engine import Fourier as Fourier
+from .runtime.engines.montecarlo.engine import MonteCarlo as MonteCarlo
+from .runtime.engines.montecarlo.scenarios import Scenarios as Scenarios
+from .runtime.engines.pde.engine import PDE as PDE
+from .runtime.engines.swaprates.surface import (
+    SwapRateVolatility as SwapRateVolatility,
+    swap_rate_volatility as swap_rate_volatility,
+)
+from .runtime.hedging.backtest import Backtest as Backtest
+from .runtime.hedging.parameters import ParameterHedge as ParameterHedge
+from .runtime.hedging.swaps import Hedge as Hedge
+from .runtime.market.bootstrap import bootstrap as bootstrap, bootstrap_cross_currency as bootstrap_cross_currency
+from .runtime.market.discount import DiscountCurve as DiscountCurve
+from .runtime.market.instruments import (
     FRA as FRA,
     BasisSwap as BasisSwap,
     Bond as Bond,
@@ -48,20 +60,10 @@ from .runtime.curves.instruments import (
     Deposit as Deposit,
     RateSwap as RateSwap,
 )
-from .runtime.curves.risk import BucketRisk as BucketRisk, bucket_risk as bucket_risk, jacobian_hedge as jacobian_hedge
-from .runtime.curves.variance import VarianceCurve as VarianceCurve
-from .runtime.engine import Greeks as Greeks, Result as Result
-from .runtime.expansions.engine import Expansion as Expansion
-from .runtime.formulas.engine import Formula as Formula
-from .runtime.fourier.engine import Fourier as Fourier
-from .runtime.hedging.backtest import Backtest as Backtest
-from .runtime.hedging.parameters import ParameterHedge as ParameterHedge
-from .runtime.hedging.swaps import Hedge as Hedge
-from .runtime.implied import implied_volatility as implied_volatility
-from .runtime.market import Market as Market
-from .runtime.montecarlo.engine import MonteCarlo as MonteCarlo
-from .runtime.montecarlo.scenarios import Scenarios as Scenarios
-from .runtime.pde.engine import PDE as PDE
+from .runtime.market.market import Market as Market
+from .runtime.market.risk import BucketRisk as BucketRisk, bucket_risk as bucket_risk, jacobian_hedge as jacobian_hedge
+from .runtime.market.variance import VarianceCurve as VarianceCurve
+from .runtime.models.compiled import CompiledModel as CompiledModel
 from .runtime.products.barriers import (
     DownAndInCall as DownAndInCall,
     DownAndInPut as DownAndInPut,
@@ -101,6 +103,7 @@ from .runtime.products.european import (
     ForwardStartPut as ForwardStartPut,
     Put as Put,
 )
+from .runtime.products.implied import implied_volatility as implied_volatility
 from .runtime.products.variance import (
     CorridorSwap as CorridorSwap,
     EntropySwap as EntropySwap,
@@ -112,25 +115,29 @@ from .runtime.products.variance import (
     VolatilityPut as VolatilityPut,
     VolatilitySwap as VolatilitySwap,
 )
-from .runtime.quotes.days import QuoteHistory as QuoteHistory, read_history as read_history
-from .runtime.quotes.history import (
+from .runtime.quotes.from_swaps import variance_curve as variance_curve
+from .runtime.quotes.realized import (
     ReplicationHistory as ReplicationHistory,
     realized_variance as realized_variance,
     replication_history as replication_history,
 )
-from .runtime.quotes.rates import read_instruments as read_instruments
-from .runtime.quotes.reader import read_quotes as read_quotes
 from .runtime.quotes.records import FutureQuotes as FutureQuotes, OptionQuotes as OptionQuotes, SwapQuotes as SwapQuotes
 from .runtime.quotes.replication import (
     Replication as Replication,
     replicate as replicate,
     replication_weights as replication_weights,
 )
-from .runtime.swaprates.surface import (
-    SwapRateVolatility as SwapRateVolatility,
-    swap_rate_volatility as swap_rate_volatility,
+from .runtime.readers.days import QuoteHistory as QuoteHistory, read_history as read_history
+from .runtime.readers.rates import read_instruments as read_instruments
+from .runtime.readers.reader import read_quotes as read_quotes
+from .symbolic.proving.verdicts import (
+    CheckResult as CheckResult,
+    Fact as Fact,
+    Report as Report,
+    Verdict as Verdict,
+    Witness as Witness,
 )
-from .symbolic.notation import (
+from .symbolic.spec.notation import (
     Model as Model,
     S as S,
     SwapRateModel as SwapRateModel,
@@ -144,14 +151,7 @@ from .symbolic.notation import (
     within as within,
     x as x,
 )
-from .symbolic.sampling import admissible_values as admissible_values
-from .symbolic.specfile import from_toml as from_toml, to_toml as to_toml
-from .symbolic.verdicts import (
-    CheckResult as CheckResult,
-    Fact as Fact,
-    Report as Report,
-    Verdict as Verdict,
-    Witness as Witness,
-)
+from .symbolic.spec.sampling import admissible_values as admissible_values
+from .symbolic.spec.specfile import from_toml as from_toml, to_toml as to_toml
 
 __version__: str

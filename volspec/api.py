@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, overload
 from .errors import InputError, within_memory
 
 if TYPE_CHECKING:
-    from .runtime.compiled import CompiledModel
-    from .runtime.engine import Engine, Result
-    from .runtime.market import Market
-    from .runtime.montecarlo.engine import MonteCarlo
-    from .runtime.montecarlo.scenarios import Scenarios
+    from .runtime.engines.base import Engine, Result
+    from .runtime.engines.montecarlo.engine import MonteCarlo
+    from .runtime.engines.montecarlo.scenarios import Scenarios
+    from .runtime.market.market import Market
+    from .runtime.models.compiled import CompiledModel
+    from .runtime.models.swap_rate import CompiledSwapRateModel
     from .runtime.products.base import Product
     from .runtime.products.european import Call, Put
-    from .runtime.swaprates.compiled import CompiledSwapRateModel
-    from .symbolic.model import Model
-    from .symbolic.swaprates import SwapRateModel
-    from .symbolic.verdicts import Report
+    from .symbolic.proving.verdicts import Report
+    from .symbolic.spec.model import Model
+    from .symbolic.spec.swaprates import SwapRateModel
 
     Spec = Model | SwapRateModel
     Priceable = Spec | CompiledModel | CompiledSwapRateModel
@@ -37,15 +37,15 @@ def load(source: FilePath) -> Any:
 
 def load_curve(path: FilePath) -> Any:
     """A `VarianceCurve` or `DiscountCurve` that was saved."""
-    from .runtime.curves import discount, files, variance
+    from .runtime.market import discount, files, variance
 
     return files.load(path, {"variance": variance.VarianceCurve, "discount": discount.DiscountCurve})
 
 
 def save(model: Spec, path: FilePath) -> None:
     """Write the model as TOML. The file is replaced whole or not at all."""
-    from .runtime.storage import write_text
-    from .symbolic.specfile import to_toml
+    from .runtime.support.storage import write_text
+    from .symbolic.spec.specfile import to_toml
 
     if os.fspath(path).lower().endswith(".py"):
         raise InputError(f"{os.fspath(path)}: a spec is saved as TOML; end the name in .toml")
@@ -61,7 +61,8 @@ def check(model: Spec, *, only: str | Iterable[str] | None = None, time_limit: f
 
 def to_latex(model: Spec, *, time_limit: float = 30.0) -> str:
     """The equations, the ranges and each check's verdict with its argument, for a paper that uses amsmath."""
-    from .symbolic import checks, latex
+    from .symbolic import checks
+    from .symbolic.spec import latex
 
     return latex.document(_checkable(model), checks.check(model, checks.CHECKS, time_limit))
 
@@ -93,8 +94,8 @@ def compile(model: Model | CompiledModel) -> CompiledModel: ...
 def compile(model: SwapRateModel | CompiledSwapRateModel) -> CompiledSwapRateModel: ...
 def compile(model: Priceable) -> CompiledModel | CompiledSwapRateModel:
     """The generated code of a model with its values. `price` and `fit` do this themselves, through a cache."""
-    from .runtime.compiled import CompiledModel
-    from .runtime.swaprates.compiled import CompiledSwapRateModel
+    from .runtime.models.compiled import CompiledModel
+    from .runtime.models.swap_rate import CompiledSwapRateModel
 
     if isinstance(model, CompiledModel | CompiledSwapRateModel):
         return model
@@ -137,9 +138,9 @@ def price(
     A model that fails a check is refused unless `check` is False. `progress` is called with the share of work done.
     """
     from .runtime import pricing
-    from .runtime.compiled import CompiledModel
-    from .runtime.engine import Engine
-    from .runtime.market import Market
+    from .runtime.engines.base import Engine
+    from .runtime.market.market import Market
+    from .runtime.models.compiled import CompiledModel
     from .runtime.products.base import Product
 
     many = isinstance(product, list | tuple)
@@ -153,7 +154,7 @@ def price(
         if isinstance(compiled, CompiledModel):
             results = pricing.price(vetted(model, check), products, market, engine, progress)
         else:
-            from .runtime.swaprates.pricing import price_all
+            from .runtime.engines.swaprates.pricing import price_all
 
             results = price_all(compiled, products, market, engine, progress)
     results = [result.with_terms_of(item) for result, item in zip(results, products, strict=True)]
@@ -162,10 +163,10 @@ def price(
 
 def implied_swap_rate(model: SwapRateModel, price: Any, option: Call | Put, market: Market | None = None) -> Any:
     """The variance swap volatility at which a swap-rate model gives the option that price. Carr and Sun, (20)."""
-    from .runtime.market import Market
+    from .runtime.engines.swaprates.pricing import implied_swap_volatility
+    from .runtime.market.market import Market
     from .runtime.products.european import Call, Put
-    from .runtime.swaprates.pricing import implied_swap_volatility
-    from .symbolic.swaprates import SwapRateModel
+    from .symbolic.spec.swaprates import SwapRateModel
 
     compiled, market = compile(expect("model", model, SwapRateModel)), Market() if market is None else market
     return implied_swap_volatility(
@@ -177,7 +178,7 @@ def density(
     model: Model | CompiledModel, prices: Any, maturity: Any, market: Market | None = None, *, check: bool = True
 ) -> Result:
     """The density of the traded price at the maturity, for a model with a transform. The two broadcast."""
-    from .runtime.fourier.engine import Fourier
+    from .runtime.engines.fourier.engine import Fourier
     from .runtime.products.european import Density
 
     return price(model, Density(prices, maturity), market, Fourier(), check=check)
@@ -193,9 +194,9 @@ def simulate(
     check: bool = True,
 ) -> Scenarios:
     """Paths of the stock, the states, integrated variance and the curve at `times`. 1,000 unless the engine says."""
-    from .runtime.market import Market
-    from .runtime.montecarlo import scenarios
-    from .runtime.montecarlo.engine import MonteCarlo
+    from .runtime.engines.montecarlo import scenarios
+    from .runtime.engines.montecarlo.engine import MonteCarlo
+    from .runtime.market.market import Market
 
     market = Market() if market is None else expect("market", market, Market)
     engine = MonteCarlo() if engine is None else expect("engine", engine, MonteCarlo)
@@ -206,8 +207,8 @@ def vetted(model: Priceable, check: bool) -> CompiledModel:
     """With the checker's verdicts at its own values, if that is possible and wanted."""
     import attrs
 
-    from .runtime import guards
-    from .runtime.compiled import CompiledModel
+    from .runtime.models import guards
+    from .runtime.models.compiled import CompiledModel
 
     compiled = compile(model)
     if not isinstance(compiled, CompiledModel):
@@ -229,8 +230,8 @@ def expect(name: str, value: Any, *kinds: type) -> Any:
 
 
 def _spec(model: object) -> Spec:
-    from .symbolic.model import Model
-    from .symbolic.swaprates import SwapRateModel
+    from .symbolic.spec.model import Model
+    from .symbolic.spec.swaprates import SwapRateModel
 
     if isinstance(model, str):
         raise InputError(f"model: expected Model, not text; use volspec.load({model!r})")
@@ -240,18 +241,18 @@ def _spec(model: object) -> Spec:
 
 def _checkable(model: object) -> Spec:
     """The checks take a fitted curve for a function within its range. It is refused here if it is none."""
-    from .symbolic.model import Model
+    from .symbolic.spec.model import Model
 
     spec = _spec(model)
     if isinstance(spec, Model) and spec.fitted_curves:
-        from .codegen.fitted import write_fitted_curves
+        from .codegen.parts.fitted import write_fitted_curves
 
         write_fitted_curves(spec)
     return spec
 
 
 def symbolic_model(model: object) -> Model:
-    from .symbolic.model import Model
+    from .symbolic.spec.model import Model
 
     if not isinstance(spec := _spec(model), Model):
         raise InputError(_ONLY_PRICES.format(spec.name))

@@ -14,19 +14,19 @@ import numpy as np
 
 from .api import expect, vetted
 from .errors import DerivationError, InputError, VolspecWarning, unknown
-from .runtime import guards
 from .runtime.calibration.result import Fit
 from .runtime.calibration.search import Search, Stage, is_interrupted, movable
 from .runtime.calibration.targets import Quotes, Target, target_of
-from .runtime.compiled import CompiledModel
-from .runtime.curves.from_swaps import variance_curve
-from .runtime.curves.variance import VarianceCurve
-from .runtime.engine import Engine
-from .runtime.leastsquares import Stop
-from .runtime.market import Market
+from .runtime.engines.base import Engine
+from .runtime.market.market import Market
+from .runtime.market.variance import VarianceCurve
+from .runtime.models import guards
+from .runtime.models.compiled import CompiledModel
+from .runtime.numerics.leastsquares import Stop
+from .runtime.quotes.from_swaps import variance_curve
 from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from .runtime.quotes.replication import replicate_quietly
-from .runtime.terms import checked
+from .runtime.support.terms import checked
 
 EVERYTHING = (0.0, math.inf)
 _ADVICE_SECONDS = 10.0
@@ -179,10 +179,10 @@ def _with_own_wings(
 def must_stay_constant(model: Any) -> dict[str, str]:
     """Expressions in the parameters, each with the swaps that admit arbitrage if it is refitted. Kept in the cache."""
     from .codegen.cache import stored
-    from .symbolic import deadline
+    from .symbolic.budget import deadline
+    from .symbolic.budget.memory import recall
     from .symbolic.derivations.recalibration import recalibration_of
-    from .symbolic.memory import recall
-    from .symbolic.specfile import to_toml
+    from .symbolic.spec.specfile import to_toml
 
     def advise() -> str:
         try:

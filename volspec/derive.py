@@ -12,7 +12,7 @@ import sympy as sp
 
 from .api import symbolic_model, vetted
 from .errors import DerivationError, InputError, unknown
-from .symbolic import deadline
+from .symbolic.budget import deadline
 from .symbolic.derivations import initial_curve, transformations
 from .symbolic.derivations.averaged import constant_model
 from .symbolic.derivations.curve import with_curve
@@ -26,10 +26,10 @@ from .symbolic.derivations.volatilities import (
     curve_volatility_of,
     swap_rate_volatility_of,
 )
-from .symbolic.frozen import name_of
-from .symbolic.model import Model
-from .symbolic.ranges import real
-from .symbolic.symbols import RESERVED
+from .symbolic.expressions.frozen import name_of
+from .symbolic.expressions.ranges import real
+from .symbolic.expressions.symbols import RESERVED
+from .symbolic.spec.model import Model
 
 __all__ = [
     *("coordinates", "curve", "curve_volatility", "dynamics", "entropy_curve", "fitted", "realisation"),
@@ -131,10 +131,10 @@ def averaged(model: Model, maturity: float, spot: float = 1.0) -> Model:
 
     For a local volatility, or one times a square-root factor. Andersen and Piterbarg, sections 7.6 and 9.3.
     """
-    from .runtime.expansions.averaging import average
-    from .runtime.expansions.clock import Clock
-    from .runtime.expansions.smiles import Shape
-    from .runtime.terms import checked
+    from .runtime.engines.expansions.averaging import average
+    from .runtime.engines.expansions.clock import Clock
+    from .runtime.engines.expansions.smiles import Shape
+    from .runtime.support.terms import checked
 
     compiled, maturity, spot = (
         vetted(model, False),

@@ -12,17 +12,17 @@ import numpy as np
 from .api import expect, vetted
 from .calibration import with_curve
 from .errors import InputError
-from .runtime.compiled import CompiledModel
-from .runtime.curves.risk import BucketRisk, bucket_risk
-from .runtime.curves.variance import VarianceCurve
-from .runtime.engine import Engine, Result
+from .runtime.engines.base import Engine, Result
+from .runtime.engines.montecarlo.engine import MonteCarlo
 from .runtime.hedging import backtest as backtests, greeks as sensitivities, parameters, swaps as with_swaps
-from .runtime.leastsquares import Space
-from .runtime.market import Market
-from .runtime.montecarlo.engine import MonteCarlo
+from .runtime.market.market import Market
+from .runtime.market.risk import BucketRisk, bucket_risk
+from .runtime.market.variance import VarianceCurve
+from .runtime.models.compiled import CompiledModel
+from .runtime.models.protocol import Kernel
+from .runtime.numerics.leastsquares import Space
 from .runtime.pricing import most_exact
 from .runtime.products.base import Product
-from .runtime.protocol import Kernel
 
 
 def greeks(

@@ -25,16 +25,16 @@ from . import calibration
 from .api import FilePath, expect, vetted
 from .errors import InputError, VolspecWarning
 from .history_days import cause_of, days_of
-from .runtime.calibration.history_file import Checkpoint, digest
-from .runtime.calibration.history_result import FittedDay, HistoryFit, Move
-from .runtime.calibration.history_runs import QuotedDay, Runs
-from .runtime.calibration.history_warnings import collected
+from .runtime.calibration.history.checkpoint import Checkpoint, digest
+from .runtime.calibration.history.result import FittedDay, HistoryFit, Move
+from .runtime.calibration.history.runs import QuotedDay, Runs
+from .runtime.calibration.history.warnings import collected
 from .runtime.calibration.result import Fit
-from .runtime.compiled import CompiledModel
-from .runtime.engine import Engine
-from .runtime.market import Market
-from .runtime.montecarlo.workers import submit_to, threads_of
-from .runtime.terms import checked
+from .runtime.engines.base import Engine
+from .runtime.engines.montecarlo.workers import submit_to, threads_of
+from .runtime.market.market import Market
+from .runtime.models.compiled import CompiledModel
+from .runtime.support.terms import checked
 
 RUN_LENGTH = 20
 _WORSE, _NEGLIGIBLE_RMSE = 1.25, 1e-5  # an rmse is suspect from this multiple of the day before's, plus this much
@@ -225,7 +225,7 @@ def _path(checkpoint: FilePath | None) -> Path | None:
 def _identity(model: Any) -> dict[str, str]:
     if isinstance(model, CompiledModel):
         return {"name": model.name, "pricer": digest(repr((model.equations.source, model.values)).encode())}
-    from .symbolic.specfile import to_toml
+    from .symbolic.spec.specfile import to_toml
 
     return {"name": model.name, "spec": to_toml(model)}
 
@@ -233,7 +233,7 @@ def _identity(model: Any) -> dict[str, str]:
 def _spec_in(saved: Checkpoint) -> Any:
     if "spec" not in saved.model:
         return None
-    from .symbolic.specfile import from_toml
+    from .symbolic.spec.specfile import from_toml
 
     return from_toml(saved.model["spec"])
 

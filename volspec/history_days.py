@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .errors import InputError, VolspecError
-from .runtime.calibration.history_result import as_date
-from .runtime.calibration.history_runs import QuotedDay
-from .runtime.calibration.history_warnings import collected
-from .runtime.quotes.days import QuoteHistory, read_history
+from .runtime.calibration.history.result import as_date
+from .runtime.calibration.history.runs import QuotedDay
+from .runtime.calibration.history.warnings import collected
 from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
+from .runtime.readers.days import QuoteHistory, read_history
 
 
 class Days(NamedTuple):

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from . import specs
 from .errors import InputError, VolspecError, unknown
-from .runtime.textfiles import read_text
-from .symbolic.model import Model
-from .symbolic.reading import located
-from .symbolic.specfile import from_toml
-from .symbolic.swaprates import SwapRateModel
+from .runtime.support.textfiles import read_text
+from .symbolic.spec.model import Model
+from .symbolic.spec.reading import located
+from .symbolic.spec.specfile import from_toml
+from .symbolic.spec.swaprates import SwapRateModel
 
 MOST_BYTES = 2_000_000
 

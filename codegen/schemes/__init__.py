@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from ...symbolic.model import Model
-from ...symbolic.structure import structure_of
-from ...symbolic.symbols import S
-from ..noise import Noise, drivers_of
-from ..step import Step
+from ...symbolic.expressions.symbols import S
+from ...symbolic.spec.model import Model
+from ...symbolic.structure.states import structure_of
+from ..steps.noise import Noise, drivers_of
+from ..steps.step import Step
 from .base import Scheme
 from .chi_square import ChiSquare
 from .euler import Euler

@@ -6,9 +6,9 @@ from typing import ClassVar
 import attrs
 import sympy as sp
 
-from ...symbolic.model import Model
-from ..noise import Noise, Source, drivers_of
-from ..step import Step
+from ...symbolic.spec.model import Model
+from ..steps.noise import Noise, Source, drivers_of
+from ..steps.step import Step
 
 
 class Scheme(abc.ABC):

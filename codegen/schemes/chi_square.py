@@ -5,8 +5,8 @@ It draws by rejection, so it does not vectorise. Integrated variance, and so the
 
 import sympy as sp
 
-from ..noise import Noise
-from ..step import choice
+from ..steps.noise import Noise
+from ..steps.step import choice
 from .square_root import SquareRootScheme
 
 chi_square = sp.Function("chi_square")

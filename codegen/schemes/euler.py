@@ -5,8 +5,8 @@ The state may step outside its range, and every coefficient sees it clipped (Lor
 
 import sympy as sp
 
-from ...symbolic.model import Model
-from ..noise import Noise
+from ...symbolic.spec.model import Model
+from ..steps.noise import Noise
 from .base import Scheme
 
 

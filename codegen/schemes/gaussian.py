@@ -2,10 +2,10 @@
 
 import sympy as sp
 
-from ...symbolic.model import Model
-from ...symbolic.structure import U
-from ..flows import gaussian_mean, gaussian_states
-from ..noise import Noise, Source
+from ...symbolic.spec.model import Model
+from ...symbolic.structure.states import U
+from ..steps.flows import gaussian_mean, gaussian_states
+from ..steps.noise import Noise, Source
 from .base import Scheme
 
 

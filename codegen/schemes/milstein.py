@@ -7,16 +7,16 @@ import itertools
 
 import sympy as sp
 
-from ...symbolic.algebra import factored, is_zero, tidy
-from ...symbolic.exponentials import ExpDifference
-from ...symbolic.functions import diff
-from ...symbolic.model import Model
-from ...symbolic.region import defined, region_of
-from ...symbolic.structure import structure_of
-from ...symbolic.symbols import S
-from ..flows import mean
-from ..noise import Noise, Source, driver, drivers_of
-from ..step import Step
+from ...symbolic.algebra.exponentials import ExpDifference
+from ...symbolic.algebra.forms import factored, is_zero, tidy
+from ...symbolic.algebra.region import defined, region_of
+from ...symbolic.expressions.functions import diff
+from ...symbolic.expressions.symbols import S
+from ...symbolic.spec.model import Model
+from ...symbolic.structure.states import structure_of
+from ..steps.flows import mean
+from ..steps.noise import Noise, Source, driver, drivers_of
+from ..steps.step import Step
 from .base import Scheme
 
 

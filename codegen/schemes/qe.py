@@ -6,9 +6,9 @@ least, with a small constant even where Feller's condition fails.
 
 import sympy as sp
 
-from ...symbolic.structure import U
-from ..noise import Noise
-from ..step import TINY, choice, larger
+from ...symbolic.structure.states import U
+from ..steps.noise import Noise
+from ..steps.step import TINY, choice, larger
 from .square_root import SquareRootScheme
 
 normal_cdf = sp.Function("normal_cdf")

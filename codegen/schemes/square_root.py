@@ -4,13 +4,13 @@ import abc
 
 import sympy as sp
 
-from ...symbolic.exponentials import ExpDifference
-from ...symbolic.functions import diff
-from ...symbolic.model import Model
-from ...symbolic.structure import U, structure_of
-from ..flows import mean
-from ..noise import Noise, Source, drivers_of
-from ..step import TINY, Step, choice, larger
+from ...symbolic.algebra.exponentials import ExpDifference
+from ...symbolic.expressions.functions import diff
+from ...symbolic.spec.model import Model
+from ...symbolic.structure.states import U, structure_of
+from ..steps.flows import mean
+from ..steps.noise import Noise, Source, drivers_of
+from ..steps.step import TINY, Step, choice, larger
 from .base import Scheme, Share
 
 _LEAST_NOISE = sp.Rational(1, 10**20)

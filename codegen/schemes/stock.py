@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from ...symbolic.algebra import factored
-from ...symbolic.functions import diff, to_jets
-from ...symbolic.measures import relative_loadings
-from ...symbolic.model import Model
-from ...symbolic.structure import structure_of
-from ...symbolic.symbols import S
-from ..flows import linear_in_states, mean, mean_integral
-from ..noise import Noise
-from ..step import Step, choice, end, larger
+from ...symbolic.algebra.forms import factored
+from ...symbolic.dynamics.measures import relative_loadings
+from ...symbolic.expressions.functions import diff, to_jets
+from ...symbolic.expressions.symbols import S
+from ...symbolic.spec.model import Model
+from ...symbolic.structure.states import structure_of
+from ..steps.flows import linear_in_states, mean, mean_integral
+from ..steps.noise import Noise
+from ..steps.step import Step, choice, end, larger
 from .base import Scheme
 from .square_root import bridge_weight
 

@@ -11,8 +11,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..protocol import Array
 from ..quotes.records import OptionQuotes
+from ..support.types import Array
 
 
 @attrs.frozen(eq=False)

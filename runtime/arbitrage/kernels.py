@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, NumericalError
-from ..protocol import Array
 from ..quotes.records import OptionQuotes
-from ..terms import checked
+from ..support.terms import checked
+from ..support.types import Array
 from .hulls import Surface
 from .violations import find_arbitrage
 

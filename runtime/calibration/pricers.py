@@ -9,25 +9,25 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ..compiled import CompiledModel
-from ..engine import Engine
-from ..formulas.engine import Formula
-from ..fourier.engine import Fourier
-from ..fourier.returns import option_slopes, options
-from ..fourier.transforms import Transform, transform_of
-from ..implied import black_vega
-from ..jit import kernel
-from ..market import Market
-from ..montecarlo.engine import MonteCarlo
-from ..montecarlo.workers import available_threads, on_threads
-from ..pde.engine import PDE
+from ..engines.base import Engine
+from ..engines.formulas.engine import Formula
+from ..engines.fourier.engine import Fourier
+from ..engines.fourier.returns import option_slopes, options
+from ..engines.fourier.transforms import Transform, transform_of
+from ..engines.montecarlo.engine import MonteCarlo
+from ..engines.montecarlo.workers import available_threads, on_threads
+from ..engines.pde.engine import PDE
+from ..market.market import Market
+from ..models.compiled import CompiledModel
+from ..numerics.jit import kernel
+from ..numerics.vecmath import normal_cdf
 from ..products.base import Product
 from ..products.curve import VixCall, VixFuture
 from ..products.european import Call, Put
+from ..products.implied import black_vega
 from ..products.variance import VarianceSwap
-from ..protocol import Array
 from ..quotes.records import OptionQuotes
-from ..vecmath import normal_cdf
+from ..support.types import Array
 
 LEAST_VALUE = 1e-12  # of an option, for each unit of forward: below it a price with an absolute error has no digit
 _WING_VALUE = 1e-8  # below it the slope of such a price has too few

@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .. import display, frames
-from ..leastsquares import Stop
-from ..protocol import Array
+from ..numerics.leastsquares import Stop
+from ..support import display, frames
+from ..support.types import Array
 
 _BLIND = 1e-6  # a direction whose effect on the quotes is this share of the strongest one's is not seen
 

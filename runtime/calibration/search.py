@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
-from ..compiled import CompiledModel
-from ..leastsquares import Problem, Solution, Space, Stop
-from ..montecarlo.engine import MonteCarlo
-from ..protocol import Array
+from ..engines.montecarlo.engine import MonteCarlo
+from ..models.compiled import CompiledModel
+from ..numerics.leastsquares import Problem, Solution, Space, Stop
+from ..support.types import Array
 from .pricers import Nudge, Smiles, Swaps
 from .result import Fit, standard_errors
 from .simulated import USUAL_PATHS

@@ -9,15 +9,15 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..compiled import CompiledModel
-from ..guards import vouches_for
-from ..market import Market
-from ..montecarlo.batch import Batch
-from ..montecarlo.engine import MonteCarlo
-from ..montecarlo.grid import Grid
-from ..montecarlo.simulation import Simulation
+from ..engines.montecarlo.batch import Batch
+from ..engines.montecarlo.engine import MonteCarlo
+from ..engines.montecarlo.grid import Grid
+from ..engines.montecarlo.simulation import Simulation
+from ..market.market import Market
+from ..models.compiled import CompiledModel
+from ..models.guards import vouches_for
 from ..products.curve import VixFuture
-from ..protocol import Array
+from ..support.types import Array
 from .pricers import Smiles, Vix, implied
 
 USUAL_PATHS = 8192

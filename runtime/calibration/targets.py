@@ -6,20 +6,20 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, unknown
-from ..compiled import CompiledModel
-from ..engine import Engine
-from ..fourier.engine import Fourier
-from ..implied import black_vega
-from ..montecarlo.engine import MonteCarlo
-from ..pde.engine import PDE
+from ..engines.base import Engine
+from ..engines.fourier.engine import Fourier
+from ..engines.montecarlo.engine import MonteCarlo
+from ..engines.pde.engine import PDE
+from ..models.compiled import CompiledModel
 from ..pricing import choose_engine
 from ..products.base import Product
 from ..products.curve import VixFuture
 from ..products.european import Call
+from ..products.implied import black_vega
 from ..products.variance import VarianceSwap
-from ..protocol import Array
 from ..quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
-from ..terms import checked
+from ..support.terms import checked
+from ..support.types import Array
 from .pricers import Pricer, Smiles, SmilesWithWings, Swaps, Vix
 from .simulated import SimulatedSmiles, SimulatedVix
 

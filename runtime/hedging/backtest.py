@@ -10,17 +10,17 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, within_memory
-from ..compiled import CompiledModel
-from ..market import Market
-from ..montecarlo.engine import MonteCarlo
-from ..pde.engine import PDE
-from ..pde.surfaces import Surfaces
+from ..engines.montecarlo.engine import MonteCarlo
+from ..engines.pde.engine import PDE
+from ..engines.pde.surfaces import Surfaces
+from ..market.market import Market
+from ..models.compiled import CompiledModel
 from ..pricing import choose_engine
 from ..products.base import Product
 from ..products.curve import OnSwapRate
 from ..products.european import Digital, EuropeanPayoff, Vanilla
 from ..products.variance import OnVariance
-from ..protocol import Array
+from ..support.types import Array
 from .greeks import covariance
 from .swaps import chosen_maturities, random_states
 

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..compiled import CompiledModel
-from ..market import Market
-from ..montecarlo.derivatives import Setting
+from ..engines.montecarlo.derivatives import Setting
+from ..market.market import Market
+from ..models.compiled import CompiledModel
 from ..products.barriers import Barrier
 from ..products.base import Product
-from ..protocol import Array
+from ..support.types import Array
 
 Weights = dict[float, float]  # by the size of the move
 

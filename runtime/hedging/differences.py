@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 
 from ...errors import VolspecWarning
-from ..engine import Engine, Result
+from ..engines.base import Engine, Result
 from ..pricing import price
 from ..products.base import Product
 from ..products.early import American
-from ..protocol import Array
+from ..support.types import Array
 from .bumps import Bump, Stencil
 
 # First steps, as shares of a bump's scale. Exact prices allow short ones; those are by the order of the derivative.

@@ -7,16 +7,16 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, unknown
-from .. import expiry
-from ..compiled import CompiledModel
-from ..engine import Engine, Greeks, Result
-from ..leastsquares import Space
-from ..market import Market
-from ..montecarlo.engine import MonteCarlo
+from ..engines import expiry
+from ..engines.base import Engine, Greeks, Result
+from ..engines.montecarlo.engine import MonteCarlo
+from ..market.market import Market
+from ..models.compiled import CompiledModel
+from ..numerics.leastsquares import Space
 from ..pricing import AtExpiry, choose_engine
 from ..products.base import Product
 from ..products.early import American
-from ..protocol import Array
+from ..support.types import Array
 from .bumps import Bump
 from .differences import Differences
 from .simulated import Simulated, Tangents

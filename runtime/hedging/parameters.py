@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, NumericalError, unknown
-from ..engine import Result
-from ..protocol import Array
-from ..terms import checked
+from ..engines.base import Result
+from ..support.terms import checked
+from ..support.types import Array
 
 
 @attrs.frozen(eq=False)

@@ -15,13 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import NumericalError, VolspecWarning
-from ..montecarlo.derivatives import Difference, Pathwise
-from ..montecarlo.engine import MonteCarlo
-from ..montecarlo.job import Job
+from ..engines.montecarlo.derivatives import Difference, Pathwise
+from ..engines.montecarlo.engine import MonteCarlo
+from ..engines.montecarlo.job import Job
+from ..models.protocol import Kernel
+from ..numerics.random import BLOCK
 from ..products.barriers import Barrier
 from ..products.base import Product
 from ..products.european import European
-from ..protocol import BLOCK, Array, Kernel
+from ..support.types import Array
 from .bumps import Bump, Stencil, Weights, is_touched
 from .differences import warn_of_kink
 

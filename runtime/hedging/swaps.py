@@ -7,13 +7,13 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
-from ..compiled import CompiledModel
-from ..display import table
-from ..engine import Result
-from ..market import Market
+from ..engines.base import Result
+from ..market.market import Market
+from ..models.compiled import CompiledModel
 from ..products.variance import VarianceSwap
-from ..protocol import Array
-from ..terms import Term, checked
+from ..support.display import table
+from ..support.terms import Term, checked
+from ..support.types import Array
 from .greeks import covariance, greeks
 
 _CANDIDATES = np.array([1 / 12, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0])

@@ -5,7 +5,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..terms import Term, term
+from ..support.terms import Term, term
 from .base import Paths, Product
 
 

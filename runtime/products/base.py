@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ..market import Market
-from ..protocol import Array
-from ..terms import Term
+from ..market.market import Market
+from ..support.terms import Term
+from ..support.types import Array
 
 if TYPE_CHECKING:
-    from ..black import LogNormal
+    from ..numerics.black import LogNormal
 
 
 class Paths(Protocol):

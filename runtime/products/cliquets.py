@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from ..terms import Term, count, term
+from ..support.terms import Term, count, term
 from .base import Paths, Product, require
 from .european import gross_returns
 

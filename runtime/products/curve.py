@@ -5,8 +5,8 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..market import Market
-from ..terms import Term, term
+from ..market.market import Market
+from ..support.terms import Term, term
 from .base import Paths, Product
 
 VIX_YEARS = 30 / 365

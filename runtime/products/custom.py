@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..terms import Term, flag, term, times
+from ..support.terms import Term, flag, term, times
 from .base import Paths, Product, require
 
 

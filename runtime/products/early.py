@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
-from ..terms import Term, term, times
+from ..support.terms import Term, term, times
 from .base import Paths, Present, Product, require
 
 

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
-from ..market import Market
-from ..protocol import Array
-from ..terms import Term, checked, term
+from ..market.market import Market
+from ..support.terms import Term, checked, term
+from ..support.types import Array
 from .base import Paths, Product, require, require_period
 
 

@@ -7,8 +7,8 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..protocol import Array
-from ..terms import Term, count, term
+from ..support.terms import Term, count, term
+from ..support.types import Array
 from .base import Paths, Present, Product, require, require_period
 
 

@@ -10,13 +10,13 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
-from .. import frames
-from ..curves.discount import DiscountCurve
-from ..implied import black_time_value, total_volatility
-from ..market import Market
-from ..protocol import Array
-from ..storage import write_text
-from ..terms import checked, term
+from ..market.discount import DiscountCurve
+from ..market.market import Market
+from ..products.implied import black_time_value, total_volatility
+from ..support import frames
+from ..support.storage import write_text
+from ..support.terms import checked, term
+from ..support.types import Array
 
 
 def _require_lists(record: Any, *names: str) -> None:

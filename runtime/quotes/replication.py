@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, VolspecWarning, unknown
-from ..display import table
-from ..implied import black_time_value
 from ..products.curve import VIX_YEARS
-from ..protocol import Array
-from ..terms import checked
+from ..products.implied import black_time_value
+from ..support.display import table
+from ..support.terms import checked
+from ..support.types import Array
 from .records import OptionQuotes, SwapQuotes
 from .vix import vix
 

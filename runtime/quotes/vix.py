@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..calendars.exchanges import NYSE, calendar_named
 from ..products.curve import VIX_YEARS
-from .calendars import NYSE, calendar_named
 from .records import Book, OptionQuotes
 
 

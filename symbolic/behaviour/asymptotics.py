@@ -12,13 +12,13 @@ from typing import Any, TypeVar, cast
 import attrs
 import sympy as sp
 
-from .. import deadline
-from ..algebra import is_zero, tidy
-from ..cases import Case, UndecidedError
-from ..functions import diff, kummer_damping, to_piecewise
-from ..intervals import SIGNS_OF
-from ..printer import text
-from ..series import UNDEFINED
+from ..algebra.forms import is_zero, tidy
+from ..algebra.series import UNDEFINED
+from ..budget import deadline
+from ..expressions.functions import diff, kummer_damping, to_piecewise
+from ..expressions.intervals import SIGNS_OF
+from ..expressions.printer import text
+from ..proving.cases import Case, UndecidedError
 
 w = sp.Dummy("w", positive=True)
 

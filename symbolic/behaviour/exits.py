@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator, Mapping
 import attrs
 import sympy as sp
 
-from ..cases import Case, UndecidedError
-from ..intervals import Evaluator
-from ..printer import text
-from ..symbols import S, t
+from ..expressions.intervals import Evaluator
+from ..expressions.printer import text
+from ..expressions.symbols import S, t
+from ..proving.cases import Case, UndecidedError
 from .asymptotics import Asymptotics
 from .feller import Boundary
 from .growth import Growth

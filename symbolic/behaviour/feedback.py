@@ -14,13 +14,13 @@ from collections.abc import Iterator
 import attrs
 import sympy as sp
 
-from ..algebra import is_zero
-from ..cases import Case, UndecidedError
-from ..functions import diff, to_piecewise
-from ..identities import choose, edges
-from ..intervals import Evaluator
-from ..printer import text
-from ..symbols import t
+from ..algebra.forms import is_zero
+from ..algebra.identities import choose, edges
+from ..expressions.functions import diff, to_piecewise
+from ..expressions.intervals import Evaluator
+from ..expressions.printer import text
+from ..expressions.symbols import t
+from ..proving.cases import Case, UndecidedError
 from .asymptotics import Asymptotics, Term, W, function, product, w
 from .gaussian import Factors, Push, Vector, is_bounded_in_time
 from .space import End

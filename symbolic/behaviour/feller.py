@@ -10,9 +10,9 @@ import functools
 import attrs
 import sympy as sp
 
-from ..cases import Case, UndecidedError
-from ..functions import diff
-from ..printer import text
+from ..expressions.functions import diff
+from ..expressions.printer import text
+from ..proving.cases import Case, UndecidedError
 from .asymptotics import LOG, Asymptotics, Scale, Term, W, function, product, w
 from .space import End, Space
 

@@ -17,15 +17,15 @@ from collections.abc import Callable, Iterable, Mapping
 import attrs
 import sympy as sp
 
-from ..algebra import factored, is_zero
-from ..calculus import Loadings
-from ..cases import Case, UndecidedError
-from ..functions import BOUNDED, diff, to_piecewise
-from ..identities import closed_pieces
-from ..printer import text
-from ..ranges import REAL
-from ..region import defined
-from ..symbols import S, t, x
+from ..algebra.forms import factored, is_zero
+from ..algebra.identities import closed_pieces
+from ..algebra.region import defined
+from ..dynamics.calculus import Loadings
+from ..expressions.functions import BOUNDED, diff, to_piecewise
+from ..expressions.printer import text
+from ..expressions.ranges import REAL
+from ..expressions.symbols import S, t, x
+from ..proving.cases import Case, UndecidedError
 from .growth import Growth
 from .space import Space
 

@@ -10,11 +10,11 @@ from collections.abc import Collection, Mapping
 import attrs
 import sympy as sp
 
-from ..cases import Case, UndecidedError
-from ..functions import BOUNDED, Jet, to_piecewise
-from ..printer import text
-from ..ranges import REAL
-from ..region import Region
+from ..algebra.region import Region
+from ..expressions.functions import BOUNDED, Jet, to_piecewise
+from ..expressions.printer import text
+from ..expressions.ranges import REAL
+from ..proving.cases import Case, UndecidedError
 from .asymptotics import Asymptotics, Scale, product
 from .regularity import is_locally_bounded
 from .space import End, Space

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 import attrs
 import sympy as sp
 
-from ..cases import Case, UndecidedError
-from ..printer import text
+from ..expressions.printer import text
+from ..proving.cases import Case, UndecidedError
 from .asymptotics import EXP, LOG, Asymptotics, Scale, W, function, w
 from .growth import Growth, separated
 from .space import End, Space

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from ..cases import Case, UndecidedError
-from ..symbols import t
+from ..expressions.symbols import t
+from ..proving.cases import Case, UndecidedError
 from .asymptotics import Asymptotics, Scale
 from .feller import Boundary
 from .growth import Growth, separated

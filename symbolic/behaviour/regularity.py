@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import sympy as sp
 
-from ..cases import Case
-from ..identities import closed_pieces
-from ..region import defined
+from ..algebra.identities import closed_pieces
+from ..algebra.region import defined
+from ..proving.cases import Case
 
 
 def unmet_needs(case: Case, exprs: Iterable[sp.Expr], derivatives: int = 0) -> Iterator[sp.Basic]:

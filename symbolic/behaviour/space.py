@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 import attrs
 import sympy as sp
 
-from ..calculus import Diffusion
-from ..functions import diff, to_piecewise
-from ..printer import text
-from ..ranges import Range
+from ..dynamics.calculus import Diffusion
+from ..expressions.functions import diff, to_piecewise
+from ..expressions.printer import text
+from ..expressions.ranges import Range
 from .asymptotics import w
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 
 from ...errors import InputError, unknown
-from .. import deadline
-from ..model import Model
-from ..swaprates import SwapRateModel
-from ..verdicts import CheckResult, Report, Verdict
+from ..arguments.inquiry import Inquiry
+from ..budget import deadline
+from ..proving.verdicts import CheckResult, Report, Verdict
+from ..spec.model import Model
+from ..spec.swaprates import SwapRateModel
 from . import correlation, curve_martingale, hjm, invariance, nonnegative, short_variance, stock_martingale
 from .facts import facts
-from .inquiry import Inquiry
 
 CHECKS: dict[str, Any] = {
     module.__name__.rpartition(".")[2]: module

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ..algebra import factored, tidy
-from ..cases import Case, UndecidedError
-from ..model import Model
-from ..printer import text
-from ..region import region_of
-from ..verdicts import CheckResult
-from .argument import decide, fails, find_witness, holds
-from .coefficients import undefined, where_defined
-from .inquiry import Inquiry
+from ..algebra.forms import factored, tidy
+from ..algebra.region import region_of
+from ..arguments.argument import decide, fails, find_witness, holds
+from ..arguments.coefficients import undefined, where_defined
+from ..arguments.inquiry import Inquiry
+from ..expressions.printer import text
+from ..proving.cases import Case, UndecidedError
+from ..proving.verdicts import CheckResult
+from ..spec.model import Model
 
 CLAIM = "the correlation matrix is positive semi-definite"
 _MOST_FOR_MINORS = 6

@@ -3,21 +3,21 @@
 import attrs
 import sympy as sp
 
-from ..algebra import factored
+from ..algebra.forms import factored
+from ..algebra.identities import vanishes
+from ..algebra.series import limit
+from ..arguments.argument import decide, granted, holds
+from ..arguments.footing import footing
+from ..arguments.inquiry import Inquiry
 from ..behaviour.martingales import why_true
 from ..behaviour.regularity import is_locally_bounded
-from ..cases import Case, UndecidedError
-from ..expectations import known_means
-from ..functions import diff, kummer_damping, to_jets
-from ..identities import vanishes
-from ..model import Model
-from ..series import limit
-from ..structure import structure_of
-from ..symbols import t, x
-from ..verdicts import CheckResult, Verdict
-from .argument import decide, granted, holds
-from .footing import footing
-from .inquiry import Inquiry
+from ..expressions.functions import diff, kummer_damping, to_jets
+from ..expressions.symbols import t, x
+from ..proving.cases import Case, UndecidedError
+from ..proving.verdicts import CheckResult, Verdict
+from ..spec.model import Model
+from ..structure.expectations import known_means
+from ..structure.states import structure_of
 from .local_martingale import decide_function
 
 CLAIM = "G(Z_t; T - t) is a true martingale"

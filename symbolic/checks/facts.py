@@ -7,22 +7,22 @@ from collections.abc import Callable, Iterator
 import sympy as sp
 
 from ...errors import InputError
-from .. import deadline
-from ..algebra import factored, is_zero, tidy
+from ..algebra.forms import factored, is_zero, tidy
+from ..algebra.region import region_of
+from ..arguments.argument import case_of
 from ..behaviour.feller import Boundary
 from ..behaviour.space import End, Space, ends_of
-from ..calculus import may_jump
-from ..cases import Case, UndecidedError
-from ..functions import diff, from_jets, to_jets
-from ..intervals import Evaluator
-from ..measures import relative_loadings
-from ..model import Model
-from ..printer import text
-from ..region import region_of
-from ..specialise import with_domain_folded, with_numbers
-from ..symbols import S, t, x
-from ..verdicts import Fact
-from .argument import case_of
+from ..budget import deadline
+from ..dynamics.calculus import may_jump
+from ..dynamics.measures import relative_loadings
+from ..expressions.functions import diff, from_jets, to_jets
+from ..expressions.intervals import Evaluator
+from ..expressions.printer import text
+from ..expressions.symbols import S, t, x
+from ..proving.cases import Case, UndecidedError
+from ..proving.verdicts import Fact
+from ..spec.model import Model
+from ..spec.specialise import with_domain_folded, with_numbers
 
 _SECONDS = 1.0  # for each kind of fact
 _KINDS = {

@@ -3,24 +3,24 @@
 import attrs
 import sympy as sp
 
-from .. import deadline
-from ..algebra import factored, tidy
+from ..algebra.forms import factored, tidy
+from ..algebra.identities import choose, edges, just_beyond, solve_linear, vanishes
+from ..algebra.matching import coefficients_in_x, solve_linear_system
+from ..algebra.region import Region, defined, region_of
+from ..algebra.series import limit
+from ..arguments.identity import at_values, decide_zero, meaningless, these_values, whole_case
+from ..arguments.inquiry import Inquiry
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.space import End
-from ..building import substituted
-from ..calculus import split_differential
-from ..cases import UndecidedError
-from ..functions import Jet, diff, to_jets, to_piecewise
-from ..identities import choose, edges, just_beyond, solve_linear, vanishes
-from ..matching import coefficients_in_x, solve_linear_system
-from ..model import Model
-from ..printer import text
-from ..region import Region, defined, region_of
-from ..series import limit
-from ..symbols import S, t, x
-from ..verdicts import CheckResult, Verdict
-from .identity import at_values, decide_zero, meaningless, these_values, whole_case
-from .inquiry import Inquiry
+from ..budget import deadline
+from ..dynamics.calculus import split_differential
+from ..expressions.building import substituted
+from ..expressions.functions import Jet, diff, to_jets, to_piecewise
+from ..expressions.printer import text
+from ..expressions.symbols import S, t, x
+from ..proving.cases import UndecidedError
+from ..proving.verdicts import CheckResult, Verdict
+from ..spec.model import Model
 
 CLAIM = "G_x = G_t + mu.G_z + tr(a G_zz)/2"
 

@@ -9,27 +9,27 @@ stays; `existence` has what makes every solution stay.
 import attrs
 import sympy as sp
 
-from ..algebra import factored, tidy
+from ..algebra.forms import factored, tidy
+from ..algebra.identities import edges, vanishes
+from ..algebra.region import Region, region_of
+from ..algebra.series import limit
+from ..arguments.argument import case_of, decide, fails, find_witness, holds
+from ..arguments.coefficients import coefficients, undefined, working_space
+from ..arguments.existence import require_no_way_out, require_solution
+from ..arguments.inquiry import Inquiry
 from ..behaviour.asymptotics import Term, function
 from ..behaviour.exits import Cascade, Exit
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..behaviour.space import End, Space, ends_of
-from ..building import substituted
-from ..cases import Case, UndecidedError
-from ..functions import diff, to_jets
-from ..identities import edges, vanishes
-from ..intervals import Evaluator
-from ..model import Model
-from ..printer import text
-from ..region import Region, region_of
-from ..series import limit
-from ..specialise import with_closed_ranges
-from ..symbols import S, t
-from ..verdicts import CheckResult, Verdict, Witness
-from .argument import case_of, decide, fails, find_witness, holds
-from .coefficients import coefficients, undefined, working_space
-from .existence import require_no_way_out, require_solution
-from .inquiry import Inquiry
+from ..expressions.building import substituted
+from ..expressions.functions import diff, to_jets
+from ..expressions.intervals import Evaluator
+from ..expressions.printer import text
+from ..expressions.symbols import S, t
+from ..proving.cases import Case, UndecidedError
+from ..proving.verdicts import CheckResult, Verdict, Witness
+from ..spec.model import Model
+from ..spec.specialise import with_closed_ranges
 
 CLAIM = "the states stay in their ranges and domain"
 

@@ -5,19 +5,19 @@ from collections import defaultdict
 import attrs
 import sympy as sp
 
-from ..algebra import factored
+from ..algebra.forms import factored
+from ..algebra.identities import edges, vanishes
+from ..arguments.argument import fails, holds
 from ..behaviour.feller import Boundary
 from ..behaviour.martingales import find_leak, why_true
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..behaviour.space import Space
-from ..cases import Case, UndecidedError
-from ..functions import diff
-from ..identities import edges, vanishes
-from ..model import Model
-from ..printer import text
-from ..symbols import S, t, x
-from ..verdicts import CheckResult, Verdict
-from .argument import fails, holds
+from ..expressions.functions import diff
+from ..expressions.printer import text
+from ..expressions.symbols import S, t, x
+from ..proving.cases import Case, UndecidedError
+from ..proving.verdicts import CheckResult, Verdict
+from ..spec.model import Model
 from .invariance import limit_witness
 from .numeraire import by_excursions, distance_from, floor_of, noise_of, positive_function
 

@@ -2,16 +2,16 @@
 
 import sympy as sp
 
-from ..cases import Case, UndecidedError
-from ..functions import to_jets
-from ..model import Model
-from ..region import region_of
-from ..series import limit
-from ..symbols import x
-from ..verdicts import CheckResult
-from .argument import decide, fails, find_witness, granted, holds
-from .coefficients import undefined, where_defined
-from .inquiry import Inquiry
+from ..algebra.region import region_of
+from ..algebra.series import limit
+from ..arguments.argument import decide, fails, find_witness, granted, holds
+from ..arguments.coefficients import undefined, where_defined
+from ..arguments.inquiry import Inquiry
+from ..expressions.functions import to_jets
+from ..expressions.symbols import x
+from ..proving.cases import Case, UndecidedError
+from ..proving.verdicts import CheckResult
+from ..spec.model import Model
 
 CLAIM = "G >= 0"
 

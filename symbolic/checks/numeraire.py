@@ -8,7 +8,10 @@ loses by a date is the probability of an exit by then under that measure (Buehle
 import attrs
 import sympy as sp
 
-from ..algebra import factored
+from ..algebra.forms import factored
+from ..algebra.identities import edges
+from ..arguments.argument import case_of, fails, holds
+from ..arguments.identity import at_values
 from ..behaviour.exits import Exit
 from ..behaviour.feedback import find_runaway, why_contained
 from ..behaviour.gaussian import Factors, gaussian_factors
@@ -16,20 +19,17 @@ from ..behaviour.growth import Growth
 from ..behaviour.lyapunov import tame_gauges
 from ..behaviour.regularity import is_locally_bounded
 from ..behaviour.space import End, Space, ends_of
-from ..calculus import Loadings
-from ..cases import Case, UndecidedError
-from ..functions import diff
-from ..identities import edges
-from ..intervals import Evaluator
-from ..measures import relative_loadings, tilted
-from ..model import Model
-from ..printer import text
-from ..ranges import Range
-from ..specialise import with_numbers
-from ..symbols import S, t, x
-from ..verdicts import CheckResult, Witness
-from .argument import case_of, fails, holds
-from .identity import at_values
+from ..dynamics.calculus import Loadings
+from ..dynamics.measures import relative_loadings, tilted
+from ..expressions.functions import diff
+from ..expressions.intervals import Evaluator
+from ..expressions.printer import text
+from ..expressions.ranges import Range
+from ..expressions.symbols import S, t, x
+from ..proving.cases import Case, UndecidedError
+from ..proving.verdicts import CheckResult, Witness
+from ..spec.model import Model
+from ..spec.specialise import with_numbers
 from .invariance import cascade, exit_witness
 
 _FAR = 10**6

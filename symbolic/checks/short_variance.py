@@ -2,14 +2,14 @@
 
 import sympy as sp
 
-from ..functions import to_jets
-from ..model import Model
-from ..printer import text
-from ..series import limit
-from ..symbols import S, x
-from ..verdicts import CheckResult
-from .identity import decide_zero, meaningless
-from .inquiry import Inquiry
+from ..algebra.series import limit
+from ..arguments.identity import decide_zero, meaningless
+from ..arguments.inquiry import Inquiry
+from ..expressions.functions import to_jets
+from ..expressions.printer import text
+from ..expressions.symbols import S, x
+from ..proving.verdicts import CheckResult
+from ..spec.model import Model
 
 CLAIM = "G(z; 0) = d<log S>/dt"
 

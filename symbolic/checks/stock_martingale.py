@@ -1,12 +1,12 @@
 """The stock is a true martingale: it does not explode under the share measure. Buehler (2006b), Proposition 2.10."""
 
-from ..cases import Case
-from ..model import Model
-from ..symbols import S
-from ..verdicts import CheckResult
-from .argument import decide
-from .footing import footing
-from .inquiry import Inquiry
+from ..arguments.argument import decide
+from ..arguments.footing import footing
+from ..arguments.inquiry import Inquiry
+from ..expressions.symbols import S
+from ..proving.cases import Case
+from ..proving.verdicts import CheckResult
+from ..spec.model import Model
 from .local_martingale import decide_variable
 
 CLAIM = "S is a true martingale"

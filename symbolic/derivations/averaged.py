@@ -1,7 +1,7 @@
 """The constant model that averaging arrives at."""
 
-from ..model import Model
-from ..ranges import correlation, nonnegative, positive, real, within
+from ..expressions.ranges import correlation, nonnegative, positive, real, within
+from ..spec.model import Model
 
 
 def constant_model(

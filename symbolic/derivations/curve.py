@@ -1,15 +1,15 @@
 """The curve from the dynamics: G(z; x) = E[variance at x]. Buehler (2006a), Remark 2.4."""
 
 from ...errors import DerivationError
-from .. import deadline
+from ..budget import deadline
 from ..checks import check
-from ..expectations import expectation
-from ..functions import from_jets, to_jets
-from ..model import Model
-from ..specialise import with_functions_inlined
-from ..structure import structure_of
-from ..symbols import S
-from ..verdicts import CheckResult, Verdict
+from ..expressions.functions import from_jets, to_jets
+from ..expressions.symbols import S
+from ..proving.verdicts import CheckResult, Verdict
+from ..spec.model import Model
+from ..spec.specialise import with_functions_inlined
+from ..structure.expectations import expectation
+from ..structure.states import structure_of
 
 
 def candidate(model: Model) -> tuple[Model, CheckResult]:

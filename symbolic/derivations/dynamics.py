@@ -12,14 +12,14 @@ import attrs
 import sympy as sp
 
 from ...errors import DerivationError, InputError, unknown
-from ..algebra import factored, is_zero, relation, tidy
-from ..functions import diff, from_jets, to_jets
-from ..identities import edges
-from ..matching import Solution, coefficients_in_x, require_independent, solve_linear_system
-from ..model import Model
-from ..printer import text
-from ..region import Region, region_of
-from ..symbols import Driver, dt, t, x
+from ..algebra.forms import factored, is_zero, relation, tidy
+from ..algebra.identities import edges
+from ..algebra.matching import Solution, coefficients_in_x, require_independent, solve_linear_system
+from ..algebra.region import Region, region_of
+from ..expressions.functions import diff, from_jets, to_jets
+from ..expressions.printer import text
+from ..expressions.symbols import Driver, dt, t, x
+from ..spec.model import Model
 from .family import as_family, unused_name
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ...errors import InputError, unknown
-from ..frozen import name_of
-from ..model import Model
-from ..ranges import Declaration, Range
+from ..expressions.frozen import name_of
+from ..expressions.ranges import Declaration, Range
+from ..spec.model import Model
 
 
 def unused_name(name: str, model: Model) -> str:

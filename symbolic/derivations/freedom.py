@@ -17,11 +17,11 @@ import mpmath
 import sympy as sp
 
 from ...errors import DerivationError
-from ..exponentials import exponential_terms
-from ..functions import Jet, kummer_damping, to_jets
-from ..identities import edges
-from ..model import Model
-from ..symbols import t, x
+from ..algebra.exponentials import exponential_terms
+from ..algebra.identities import edges
+from ..expressions.functions import Jet, kummer_damping, to_jets
+from ..expressions.symbols import t, x
+from ..spec.model import Model
 from .dynamics import moving_part, rates_in
 
 _DIGITS = 450  # a third of them are left in a second difference

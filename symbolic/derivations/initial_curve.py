@@ -5,21 +5,21 @@ from typing import Any
 import sympy as sp
 
 from ...errors import DerivationError, InputError
-from ..algebra import factored, tidy
-from ..checks.argument import case_of, find_witness
-from ..checks.identity import at_values
-from ..expectations import expectation
-from ..functions import diff, from_jets, to_jets, to_piecewise
-from ..identities import edges, just_beyond, solve_linear, vanishes
-from ..intervals import Evaluator
-from ..model import Model
-from ..printer import text
-from ..ranges import Range, nonnegative, within
-from ..region import region_of
-from ..scope import located
-from ..series import limit
-from ..structure import structure_of
-from ..symbols import S, dt, t, x
+from ..algebra.forms import factored, tidy
+from ..algebra.identities import edges, just_beyond, solve_linear, vanishes
+from ..algebra.region import region_of
+from ..algebra.series import limit
+from ..arguments.argument import case_of, find_witness
+from ..arguments.identity import at_values
+from ..expressions.functions import diff, from_jets, to_jets, to_piecewise
+from ..expressions.intervals import Evaluator
+from ..expressions.printer import text
+from ..expressions.ranges import Range, nonnegative, within
+from ..expressions.symbols import S, dt, t, x
+from ..spec.model import Model
+from ..spec.scope import located
+from ..structure.expectations import expectation
+from ..structure.states import structure_of
 from .curve import with_curve
 from .family import unused_name
 

@@ -6,11 +6,11 @@ from typing import Any
 import sympy as sp
 
 from ...errors import InputError, unknown
-from ..frozen import name_of
-from ..model import Model
-from ..scope import located, number
-from ..specialise import mapped
-from ..symbols import decimal, t
+from ..expressions.frozen import name_of
+from ..expressions.symbols import decimal, t
+from ..spec.model import Model
+from ..spec.scope import located, number
+from ..spec.specialise import mapped
 from .family import unused_name
 
 

@@ -7,19 +7,19 @@ import attrs
 import sympy as sp
 
 from ...errors import DerivationError, InputError
-from ..algebra import tidy
+from ..algebra.forms import tidy
+from ..algebra.identities import vanishes
+from ..algebra.integration import integral
+from ..algebra.matching import coefficients_in_x, require_independent, solve_linear_system
+from ..algebra.region import Region, region_of
 from ..checks import check
-from ..frozen import name_of
-from ..functions import Jet, diff, from_jets, to_jets
-from ..identities import vanishes
-from ..integration import integral
-from ..matching import coefficients_in_x, require_independent, solve_linear_system
-from ..model import Model
-from ..printer import text
-from ..region import Region, region_of
-from ..scope import Scope, located
-from ..symbols import RESERVED, Driver, dt, t, x
-from ..verdicts import CheckResult, Verdict
+from ..expressions.frozen import name_of
+from ..expressions.functions import Jet, diff, from_jets, to_jets
+from ..expressions.printer import text
+from ..expressions.symbols import RESERVED, Driver, dt, t, x
+from ..proving.verdicts import CheckResult, Verdict
+from ..spec.model import Model
+from ..spec.scope import Scope, located
 from .family import as_family, unused_name
 
 

@@ -7,8 +7,8 @@ import attrs
 import sympy as sp
 
 from ...errors import DerivationError
-from ..model import Model
-from ..printer import text
+from ..expressions.printer import text
+from ..spec.model import Model
 from .curve import with_curve
 from .freedom import Freedom
 from .transformations import under_share_measure

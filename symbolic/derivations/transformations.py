@@ -6,21 +6,21 @@ from typing import Any
 import sympy as sp
 
 from ...errors import DerivationError, InputError
-from ..algebra import is_zero, tidy
+from ..algebra.forms import is_zero, tidy
+from ..algebra.region import Region, defined, region_of
+from ..arguments.argument import case_of
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.space import End
-from ..cases import UndecidedError
-from ..checks.argument import case_of
-from ..frozen import name_of
-from ..functions import as_real, diff, from_jets, to_jets
-from ..intervals import Evaluator
-from ..measures import share_system
-from ..model import Model
-from ..printer import text
-from ..ranges import POSITIVE, REAL, Declaration, Range
-from ..region import Region, defined, region_of
-from ..scope import located
-from ..symbols import S, t
+from ..dynamics.measures import share_system
+from ..expressions.frozen import name_of
+from ..expressions.functions import as_real, diff, from_jets, to_jets
+from ..expressions.intervals import Evaluator
+from ..expressions.printer import text
+from ..expressions.ranges import POSITIVE, REAL, Declaration, Range
+from ..expressions.symbols import S, t
+from ..proving.cases import UndecidedError
+from ..spec.model import Model
+from ..spec.scope import located
 
 
 def under_share_measure(model: Model) -> Model:

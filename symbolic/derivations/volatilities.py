@@ -10,16 +10,16 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from ...errors import DerivationError, InputError
-from ..algebra import is_zero, tidy
-from ..checks.argument import case_of, find_witness
-from ..functions import diff, from_jets, kummer_damping, to_jets
-from ..integration import integral
-from ..intervals import Evaluator
-from ..model import Model
-from ..printer import text
-from ..region import region_of
-from ..structure import structure_of
-from ..symbols import t, x
+from ..algebra.forms import is_zero, tidy
+from ..algebra.integration import integral
+from ..algebra.region import region_of
+from ..arguments.argument import case_of, find_witness
+from ..expressions.functions import diff, from_jets, kummer_damping, to_jets
+from ..expressions.intervals import Evaluator
+from ..expressions.printer import text
+from ..expressions.symbols import t, x
+from ..spec.model import Model
+from ..structure.states import structure_of
 from .curve import with_curve
 
 

@@ -10,9 +10,9 @@ from oracles import precise
 from written import REAL, model
 
 import volspec as vs
-from volspec.codegen import conditions
 from volspec.codegen.module import generate_equations
-from volspec.runtime.loader import load_equations
+from volspec.codegen.parts import conditions
+from volspec.runtime.models.loader import load_equations
 
 MATURITIES = np.array([1e-3, 0.3, 2.0, 30.0])
 

@@ -8,7 +8,8 @@ import volspec as vs
 from volspec import calibration
 from volspec.cli.app import main
 from volspec.codegen import module, schemes
-from volspec.symbolic import checks, deadline, memory
+from volspec.symbolic import checks
+from volspec.symbolic.budget import deadline, memory
 from volspec.symbolic.derivations import recalibration
 
 SWAP = vs.VarianceSwap(1.0)

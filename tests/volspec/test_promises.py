@@ -62,6 +62,12 @@ def test_pricers_of_protocol_one_with_a_fitted_curve_or_a_swap_rate():
     assert vs.price(old, vs.Call(1, 1)).value == pytest.approx(vs.price(new, vs.Call(1, 1)).value)
 
 
+def test_a_model_is_imported_from_where_it_was_released():
+    from volspec.specs.heston import model
+
+    assert model is vs.load("heston")
+
+
 def test_each_public_name_has_a_docstring():
     assert [name for name, value in PUBLIC.items() if not value.__doc__] == []
 

@@ -30,7 +30,7 @@ def _derive(name: str, spec: str, settings: list[str] | None, *more: Any, **keyw
 
 
 def _present(as_json: bool, record: Any = None, model: Any = None, target: Path | None = None) -> None:
-    from ..symbolic.printer import text
+    from ..symbolic.expressions.printer import text
     from . import views
 
     if model is not None and target is not None:
@@ -136,7 +136,7 @@ def share_measure(
 @_command
 def entropy_curve(spec: Spec, limit: Limit = 60, as_json: Json = False) -> None:
     """The expected variance under the share measure."""
-    from ..symbolic.printer import text
+    from ..symbolic.expressions.printer import text
 
     found = text(_derive("entropy_curve", spec, None, time_limit=limit))
     output.print_json({"curve": found}) if as_json else output.say(f"H(x) = {found}")

@@ -101,7 +101,7 @@ class Engines(NamedTuple):
     @contextlib.contextmanager
     def chosen(self, model: Any, product: Any = None) -> Iterator[Any]:
         """None, if nothing was asked for."""
-        from ..runtime.engine import Engine
+        from ..runtime.engines.base import Engine
 
         name = self.name or ("pde" if "grid" in self.tuning else None)
         if name is None and list(self.tuning) == ["tolerance"] and self.scheduler is None:

@@ -96,7 +96,7 @@ def history(
 
 
 def _between(quotes: Any, first: str | None, last: str | None) -> Any:
-    from ..runtime.calibration.history_result import as_date
+    from ..runtime.calibration.history.result import as_date
 
     early, late = (str(as_date(text)) if text else None for text in (first, last))
     outside = [day for day in quotes.dates if (early and str(day) < early) or (late and str(day) > late)]
@@ -106,7 +106,7 @@ def _between(quotes: Any, first: str | None, last: str | None) -> Any:
 
 
 def _save_table(result: Any, path: Path) -> None:
-    from ..runtime.storage import write_text
+    from ..runtime.support.storage import write_text
 
     columns, text = result.columns(), io.StringIO()
     rows = zip(*columns.values(), strict=True)
@@ -117,7 +117,7 @@ def _save_table(result: Any, path: Path) -> None:
 
 
 def _require_figure(path: Path) -> None:
-    from ..runtime import display
+    from ..runtime.support import display
 
     display.matplotlib("figure")
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -125,8 +125,8 @@ def _require_figure(path: Path) -> None:
 
 
 def _save_figure(result: Any, path: Path) -> None:
-    from ..runtime import display
-    from ..runtime.storage import write_bytes
+    from ..runtime.support import display
+    from ..runtime.support.storage import write_bytes
 
     content, figure = io.BytesIO(), display.matplotlib("figure").Figure()  # not pyplot's, which may want a screen
     result.plot(figure)

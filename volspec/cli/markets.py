@@ -93,7 +93,7 @@ def curve(
 
 def _holiday(day: str, quotes: Any, reading: Any) -> tuple[float, float]:
     """From the close before that day until its own."""
-    from ..runtime.quotes import calendars, dates
+    from ..runtime.calendars import dates, exchanges as calendars
 
     if (as_of := getattr(quotes, "as_of", None)) is None:
         raise InputError("--holiday needs the date of the quotes; give --as-of")

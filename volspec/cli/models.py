@@ -28,9 +28,9 @@ def list_models(as_json: Json = False) -> None:
 
 def _record(model: Any) -> dict[str, Any]:
     from ..symbolic.derivations.curve import seems_closed
-    from ..symbolic.model import Model
-    from ..symbolic.structure import structure_of
-    from ..symbolic.transforms import local_volatility_of, transform_of
+    from ..symbolic.spec.model import Model
+    from ..symbolic.structure.states import structure_of
+    from ..symbolic.structure.transforms import local_volatility_of, transform_of
 
     if not isinstance(model, Model):
         names = {"name": model.name, "states": [str(model.state)], "description": model.description}
@@ -53,7 +53,7 @@ def show(
     """Show a model's equations, values and ranges."""
     import tomllib
 
-    from ..symbolic.specfile import to_toml
+    from ..symbolic.spec.specfile import to_toml
     from . import views
 
     model = options.load(spec, settings)
@@ -109,7 +109,7 @@ def generate(
     as_json: Json = False,
 ) -> None:
     """Write a Python module that prices the model without sympy."""
-    from ..runtime.storage import write_text
+    from ..runtime.support.storage import write_text
 
     model = options.load(spec, settings)
     with output.progress("generating"):
@@ -134,7 +134,7 @@ def new(
     import json
     from importlib import resources
 
-    from ..runtime.storage import write_text
+    from ..runtime.support.storage import write_text
 
     starters = {".toml": "model.toml", ".py": "model.py.txt"}
     if (starter := starters.get(".toml" if target is None else target.suffix.lower())) is None:

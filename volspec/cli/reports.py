@@ -26,8 +26,8 @@ def report(
 ) -> None:
     """Write one page with the equations, the verdicts and figures. The status is that of check."""
     from ..report.page import page
-    from ..runtime.display import matplotlib
-    from ..runtime.storage import write_text
+    from ..runtime.support.display import matplotlib
+    from ..runtime.support.storage import write_text
 
     matplotlib("figure")  # if it is missing, say so before the work
     model, market, quotes, fitted = prepared(spec, settings, source, markets)

@@ -27,7 +27,7 @@ def tested(command: Command, saves_a_spec: bool = False) -> Command:
 
 
 def _test(target: Path, others: dict[str, Any]) -> None:
-    from ..runtime.storage import require_writable
+    from ..runtime.support.storage import require_writable
 
     require_writable(target)
     place = target.expanduser().resolve()

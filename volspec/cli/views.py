@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..symbolic.printer import text
-from ..symbolic.swaprates import SwapRateModel
-from ..symbolic.symbols import dt
-from ..symbolic.tabulated import Tabulated
+from ..symbolic.expressions.printer import text
+from ..symbolic.expressions.symbols import dt
+from ..symbolic.expressions.tabulated import Tabulated
+from ..symbolic.spec.swaprates import SwapRateModel
 from .output import say, styled, table
 
 if TYPE_CHECKING:
     from ..runtime.calibration.result import Fit
-    from ..runtime.engine import Result
+    from ..runtime.engines.base import Result
     from ..runtime.hedging.backtest import Backtest
     from ..runtime.hedging.swaps import Hedge
     from ..runtime.products.base import Product
-    from ..symbolic.model import Model
-    from ..symbolic.verdicts import Report
+    from ..symbolic.proving.verdicts import Report
+    from ..symbolic.spec.model import Model
 
 _COLOURS = {"proved": "green", "conditional": "cyan", "unknown": "yellow", "refuted": "bold red"}
 
@@ -32,8 +32,8 @@ def _formula(expr: Any) -> str:
 
 def _sde(sde: Any, model: Model, circle: bool = False) -> str:
     """The drift first, and each differential after its coefficient."""
-    from ..symbolic.calculus import split_differential
-    from ..symbolic.functions import to_jets
+    from ..symbolic.dynamics.calculus import split_differential
+    from ..symbolic.expressions.functions import to_jets
 
     drift, loadings = split_differential(to_jets(sde), model.drivers)
     terms = []

@@ -9,10 +9,10 @@ import numpy as np
 import volspec as vs
 
 from ..errors import InputError
-from ..runtime.display import draw_quotes, finish
 from ..runtime.hedging.greeks import covariance
 from ..runtime.hedging.swaps import random_states
 from ..runtime.quotes.replication import replicate_quietly
+from ..runtime.support.display import draw_quotes, finish
 
 _PATHS = 20_000
 

@@ -13,8 +13,8 @@ import numpy as np
 import volspec as vs
 
 from ..errors import InputError, VolspecError, VolspecWarning
-from ..runtime.display import matplotlib
-from ..symbolic import latex
+from ..runtime.support.display import matplotlib
+from ..symbolic.spec import latex
 from .figures import Subject, figures
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -1,0 +1,1 @@
+"""One time step of a simulation, which the schemes fill in."""

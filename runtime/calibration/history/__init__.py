@@ -1,0 +1,1 @@
+"""The fit of many days, each from the day before."""

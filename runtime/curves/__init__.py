@@ -1,1 +1,0 @@
-"""Curves in maturity: forward variance and discount factors, and the spline under both."""

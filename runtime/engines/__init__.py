@@ -1,0 +1,1 @@
+"""The ways to price, a folder each, behind the interface in `base`."""

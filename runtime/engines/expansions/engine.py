@@ -1,0 +1,138 @@
+"""The engine of approximations."""
+
+import warnings
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from ....errors import InputError, NumericalError, VolspecWarning, unknown
+from ...market.market import Market
+from ...models.compiled import CompiledModel
+from ...models.protocol import Separable
+from ...products.base import Product
+from ...products.european import Vanilla
+from ...support.types import Array
+from ..base import Engine, Progress, Result
+from . import smiles
+from .averaging import average
+from .clock import Clock
+from .mixing import mixed
+
+METHODS = ("local", "sabr", "vol_of_variance", "averaging", "mixing")
+
+
+def _known_method(_engine: object, _field: object, method: str | None) -> None:
+    if method is not None and method not in METHODS:
+        raise InputError(unknown("method", str(method), METHODS))
+
+
+@attrs.frozen
+class Expansion(Engine):
+    """Approximate prices of calls and puts, for a local volatility times at most one factor. Never chosen by default.
+
+    `method` is "local", "sabr", "vol_of_variance", "averaging" or "mixing"; left out, the first of those that applies.
+    The `error` of a result is the effect of its last term, which is an indication and no bound.
+    """
+
+    method: str | None = attrs.field(default=None, validator=_known_method)
+
+    def objection(self, model: CompiledModel, product: Product) -> str | None:
+        if not isinstance(product, Vanilla):
+            return f"there is no expansion for a {type(product).__name__}"
+        if isinstance(record := model.equations.separable, str):
+            return f"in {model.name}, {record}"
+        needs = _needs(model, record)
+        if self.method is None and None not in needs.values():
+            return f"{model.name} has a correlation, and a factor that is neither SABR's nor a square-root process"
+        return (
+            None if self.method is None or needs[self.method] is None else f"{self.method} needs {needs[self.method]}"
+        )
+
+    def price(
+        self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
+    ) -> list[Result]:
+        record, results = model.equations.separable, []
+        assert isinstance(record, Separable)
+        method = self.method or next(name for name, need in _needs(model, record).items() if need is None)
+        for product in products:
+            assert isinstance(product, Vanilla)
+            years = product.flat("maturity")
+            growth = market.growth(years) + 0 * years
+            strikes, (lower, upper) = product.flat("strike") / growth, model.bounds[-1]
+            table = np.tile(np.maximum(product.side * (market.spot - strikes), 0), (2, 1))
+            for maturity in np.unique(years):
+                if (own := (years == maturity) & (lower < strikes) & (strikes < upper)).any():
+                    with np.errstate(all="ignore"):
+                        table[:, own] = _prices(
+                            method, model, record, market.spot, strikes[own], float(maturity), product.side
+                        )
+            if not np.isfinite(table[0]).all():
+                raise NumericalError(f"the expansion {method} breaks down at these terms; use another engine")
+            value, rougher = (growth * table).reshape(2, *product.shape) * product.discount(market)
+            results.append(Result(value, abs(value - rougher), "Expansion", {"approximate": True, "method": method}))
+            progress(len(results) / len(products))
+        return results
+
+
+def _needs(model: CompiledModel, record: Separable) -> dict[str, str | None]:
+    """What each method lacks in this model, if anything."""
+    if record.state is None:
+        return {method: None if method == "local" else "a stochastic factor" for method in METHODS}
+    z, times = [model.values[name] for name in model.equations.states] + [1.0], np.linspace(0, 30, 1801)
+    uncorrelated = (
+        "a factor that is not correlated with the stock"
+        if np.any(abs(record.factor(times, z, model.p)[3, 0]) > 1e-12)
+        else None
+    )
+    return {
+        "local": "a model without a stochastic factor",
+        "sabr": None if record.sabr else "a driftless log-normal volatility, and no dependence on time",
+        "vol_of_variance": uncorrelated,
+        "averaging": None if record.is_square_root else "a square-root factor, with a variance that is linear in it",
+        "mixing": uncorrelated
+        or (None if record.is_time_changed else "a local volatility whose shape does not change with time"),
+    }
+
+
+def _prices(
+    method: str, model: CompiledModel, record: Separable, spot: float, strikes: Array, maturity: float, side: int
+) -> tuple[Array, Array]:
+    """And the same, one term short."""
+    if method == "mixing":
+        return mixed(model, record, spot, strikes, maturity, side)
+    if method == "sabr":
+        return _sabr(smiles.Shape.of(model, record, spot, None), strikes, maturity, side)
+    clock = Clock.of(model, record, spot, maturity)
+    shape = smiles.Shape.of(model, record, spot, clock)
+    if method == "averaging":
+        found = average(clock, shape, maturity)
+        rough = attrs.evolve(found, sigma=float(np.sqrt(clock.rates @ clock.steps / maturity)))
+        values, rougher = (averages.options(spot, strikes, maturity, side) for averages in (found, rough))
+        return values, rougher
+    if method == "local":
+        totals = smiles.local(shape, strikes, clock.rates @ clock.steps)
+    else:
+        totals = smiles.small_vol_of_variance(shape, strikes, clock.cumulants())
+    return shape.prices(strikes, np.where(totals[0] > 0, totals[0], np.nan), side), shape.prices(
+        strikes, totals[1], side
+    )
+
+
+def _sabr(shape: smiles.Shape, strikes: Array, maturity: float, side: int) -> tuple[Array, Array]:
+    model, record, spot = shape.model, shape.record, shape.spot
+    assert record.sabr is not None
+    z = model.z(spot)
+    vol = float(np.sqrt(record.factor(0.0, z, model.p)[2, 0] * record.shape(0.0, z, model.p)[0]))
+    step = 0.005 * np.minimum(
+        vol * np.sqrt(maturity), np.min([strikes - shape.floor, model.bounds[-1, 1] - strikes], axis=0)
+    )
+    around = (strikes + step * np.array([[0], [1], [-1]])).ravel()
+    totals, rough = smiles.sabr(shape, around, maturity, vol, *record.sabr(0.0, z, model.p))
+    totals = np.where(totals > 0, totals, np.nan)
+    middle, up, down = prices = shape.prices(around, totals, side).reshape(3, -1)
+    if (is_negative := up + down - 2 * middle < -1e-13 * (abs(spot) + abs(strikes))).any():
+        span = f"{strikes[is_negative].min():.4g} to {strikes[is_negative].max():.4g}"
+        message = f"SABR's formula has a negative density at maturity {maturity:g}, strikes {span}; use PDE there"
+        warnings.warn(message, VolspecWarning, stacklevel=6)
+    return prices[0], shape.prices(strikes, rough[: len(strikes)], side)

@@ -1,0 +1,124 @@
+"""Implied volatilities by expansion, and the prices that they stand for."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ....errors import InputError
+from ...models.compiled import CompiledModel
+from ...models.protocol import Separable
+from ...numerics.black import normal
+from ...support.types import Array
+from .clock import Clock
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+
+
+@attrs.frozen(eq=False)
+class Shape:
+    """The effective g for one maturity, around a Black model of S - floor, or a Bachelier model if there is no floor.
+
+    It is the mean of g(t, S) with the weights of skew averaging, and then has the convexity of convexity averaging
+    (section 7.6). Where g does not depend on time, that is g itself.
+    """
+
+    model: CompiledModel
+    record: Separable
+    spot: float
+    times: Array
+    weights: Array
+    extra_convexity: float
+
+    @classmethod
+    def of(cls, model: CompiledModel, record: Separable, spot: float, clock: Clock | None) -> "Shape":
+        if record.is_time_changed or clock is None:
+            return cls(model, record, spot, np.zeros(1), np.ones(1), 0.0)
+        shape = cls(model, record, spot, clock.times, clock.weights(1), 0.0)
+        bends = shape.by_time(np.array(spot))[2]
+        return attrs.evolve(shape, extra_convexity=float((clock.weights(2) - shape.weights) @ bends))
+
+    @property
+    def floor(self) -> float:
+        return self.model.floor
+
+    def by_time(self, prices: Array) -> Array:
+        """g and its two derivatives in the stock, with a last axis for time."""
+        z, p = self.model.z(self.spot), self.model.p
+        square, slope, bend = (
+            self.record.shape(self.times, [*z[:-1], prices[..., None]], p) / self.record.shape(self.times, z, p)[0]
+        )
+        g = np.sqrt(square)
+        return np.array([g, slope / (2 * g), (bend - slope**2 / (2 * square)) / (2 * g)])
+
+    def __call__(self, prices: Array) -> Array:
+        g, slope, bend = self.by_time(prices) @ self.weights
+        gap, extra = prices - self.spot, self.extra_convexity
+        factor = np.exp(extra * gap**2 / 2)
+        return np.asarray(
+            factor
+            * np.array([g, slope + extra * gap * g, bend + 2 * extra * gap * slope + extra * (1 + extra * gap**2) * g])
+        )
+
+    def coordinate(self, prices: Any) -> Any:
+        return np.log(prices - self.floor) if np.isfinite(self.floor) else prices
+
+    def relative(self, coordinates: Array) -> Array:
+        """The volatility of the coordinate; the potential (2 g g'' - g'**2)/8; and g'."""
+        is_log = np.isfinite(self.floor)
+        g, slope, bend = self(self.floor + np.exp(coordinates) if is_log else coordinates)
+        return np.array([g / np.exp(coordinates) if is_log else g, (2 * g * bend - slope**2) / 8, slope])
+
+    def terms(self, strikes: Array) -> tuple[Array, Array, Array, Array]:
+        """Omega_0 and Omega_1 of Propositions 7.5.1 and 7.5.3, the distance to the strike, and `relative` half way."""
+        here, gap = self.coordinate(self.spot), self.coordinate(strikes) - self.coordinate(self.spot)
+        sizes = self.relative(here + gap[:, None] * np.r_[0, 1, (_NODES + 1) / 2])[0]
+        middle, first = self.relative(here + gap / 2), 2 / ((1 / sizes[:, 2:]) @ _WEIGHTS)
+        if not np.all(sizes > 0):
+            raise InputError(
+                "the volatility vanishes between the spot and a strike, where the expansion has no meaning"
+            )
+        distance, base = gap / first, np.isfinite(self.floor) * middle[0] ** 2 / 8
+        far = -first / distance**2 * np.log(first / np.sqrt(sizes[:, 0] * sizes[:, 1]))
+        is_near = abs(gap) < 1e-3 * (1 if np.isfinite(self.floor) else abs(self.spot) or 1)
+        return first, np.where(is_near, first * (middle[1] + base) / 3, far), distance, middle
+
+    def prices(self, strikes: Array, totals: Array, side: int) -> Array:
+        """From total implied volatilities."""
+        gap = (self.coordinate(self.spot) - self.coordinate(strikes)) / totals
+        if not np.isfinite(self.floor):
+            return np.asarray(totals * (side * gap * normal(side * gap) + np.exp(-(gap**2) / 2) / np.sqrt(2 * np.pi)))
+        parts = (
+            (self.spot - self.floor) * normal(side * (gap + totals / 2)),
+            (strikes - self.floor) * normal(side * (gap - totals / 2)),
+        )
+        return np.asarray(side * (parts[0] - parts[1]))
+
+
+def local(shape: Shape, strikes: Array, time: Any) -> tuple[Array, Array]:
+    """The total implied volatility when the clock shows `time`, and the same without the last term."""
+    first, second, _, _ = shape.terms(strikes)
+    return np.sqrt(time) * (first + second * time), np.sqrt(time) * first
+
+
+def small_vol_of_variance(shape: Shape, strikes: Array, cumulants: Array) -> tuple[Array, Array]:
+    """Lemma 9.2.3, turned into the certain time that gives the same price, as in Proposition 9.2.4."""
+    (mean, second, third), (lead, correction, distance, middle) = cumulants, shape.terms(strikes)
+    # Derivatives in time of the log of the price's slope in time.
+    one = distance**2 / (2 * mean**2) - 1 / (2 * mean) + middle[1]
+    two, three = 1 / (2 * mean**2) - distance**2 / mean**3, 3 * distance**2 / mean**4 - 1 / mean**3
+    lower = mean + second * one / 2
+    last = third * (two + one**2) / 6 + second**2 * (three + 3 * one * two) / 8
+    time = lower + last / np.hypot(1, 2 * last / lower)  # far out, the last term must not take over
+    return tuple(np.sqrt(u) * (lead + correction * u) for u in (time, np.maximum(lower, 1e-9 * mean)))
+
+
+def sabr(shape: Shape, strikes: Array, maturity: float, vol: float, nu: float, rho: float) -> tuple[Array, Array]:
+    """Proposition 8.6.2, for any g. `vol` is the root of the clock's rate today."""
+    first, _, distance, (size, potential, slope) = shape.terms(strikes)
+    q = -nu / vol * distance
+    root = np.sqrt(1 - 2 * rho * q + q * q)
+    ratio = np.where(q > rho, (root + q - rho) / (1 - rho), (1 + rho) / (root - q + rho))
+    lead = first * vol * np.sqrt(maturity) * np.where(abs(q) < 1e-6, 1 - rho * q / 2, q / np.log(ratio))
+    local_part = vol**2 * (potential + np.isfinite(shape.floor) * size**2 / 8) / 3
+    return lead * (1 + maturity * (local_part + rho * nu * vol * slope / 4 + (2 - 3 * rho**2) * nu**2 / 24)), lead

@@ -1,0 +1,145 @@
+"""Contracts of maturity zero. Their payoff is known today, so they are taken out before an engine sees the product."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from ..products.base import Product
+from ..support.terms import Term
+from ..support.types import Array
+from .base import Greeks, Result
+
+NO_DERIVATIVE = "at maturity 0 a payoff has no derivative at a kink or a jump, and such Greeks are NaN"
+_ROUNDING = 4e-16
+_STEPS = 2.0**-13, 2.0**-26  # of differences, relative; the second is for a point beside a kink
+
+
+@attrs.frozen
+class Today:
+    """Implements `products.base.Present`. The functions take the spot; a swap's variance comes with its error."""
+
+    spot: float
+    _short_variance: Callable[[float], float]
+    _swap_variance: Callable[[float, float], tuple[float, float]]
+    errors_added: float = 0.0  # to a swap's variance, to see what its error does
+
+    def stock(self, time: ArrayLike, with_dividends: bool = False) -> Term:
+        return np.full((*np.shape(time), 1), self.spot)
+
+    def driftless_stock(self, time: ArrayLike) -> Term:
+        return self.stock(time)
+
+    def short_variance(self) -> float:
+        return self._short_variance(self.spot)
+
+    def swap_variance(self, time: float, maturity: float) -> Term:
+        variance, error = self._swap_variance(self.spot, float(maturity))
+        return variance + self.errors_added * error
+
+    def survival(self, barrier: float, side: int, maturity: float) -> Term:
+        return float(side * (barrier - self.spot) > 0)
+
+    def _later(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError("this payoff looks at a path, and needs a maturity after today")
+
+    state = integrated_variance = realized_variance = forward_variance = steps = law = _later
+
+
+def price(
+    products: Sequence[Product],
+    running: Callable[[Sequence[Product]], list[Result]],
+    expired: Callable[[Product], Result],
+) -> list[Result]:
+    """Each product's result, from one function for the running contracts and one for the expired."""
+    return completed(products, running(running_parts(products)), expired)
+
+
+def running_parts(products: Sequence[Product]) -> list[Product]:
+    """The products without their expired contracts. One that has no others is left out."""
+    return [p if np.all(p.payment) else p.where(~_is_expired(p)) for p in products if np.any(p.payment)]
+
+
+def completed(
+    products: Sequence[Product], running: Sequence[Result], expired: Callable[[Product], Result]
+) -> list[Result]:
+    """Each product's result, from those of the `running_parts`."""
+    later, results = iter(running), []
+    for product in products:
+        if np.all(product.payment):
+            results.append(next(later))
+        elif np.any(product.payment):
+            mask = _is_expired(product)
+            results.append(_joined(next(later), expired(product.where(mask)), mask.reshape(product.shape)))
+        else:
+            results.append(expired(product))
+    return results
+
+
+def _is_expired(product: Product) -> Any:
+    return np.broadcast_to(product.payment, product.shape).ravel() == 0
+
+
+def settled(product: Product, today: Today, with_greeks: bool) -> Result:
+    """The payoffs, and if wanted their delta and gamma."""
+    value = payoffs(product, today)
+    error = np.max([abs(payoffs(product, attrs.evolve(today, errors_added=n)) - value) for n in (1, -1)], axis=0)
+    greeks = None
+    if with_greeks:
+        delta, gamma = derivatives(
+            lambda move: payoffs(product, attrs.evolve(today, spot=today.spot + move)), abs(today.spot) or 1.0
+        )
+        greeks = Greeks(delta[0], gamma[0], {}, Greeks(delta[1], gamma[1], {}))
+    return Result(value, error + _ROUNDING * abs(value), "Formula", {"maturity": 0}, greeks)
+
+
+def payoffs(product: Product, today: Today) -> Array:
+    values = np.array([np.ravel(contract.payoff_today(today))[0] for contract in product.contracts()], float)
+    if not np.isfinite(values).all():
+        raise InputError(f"the payoff of this {type(product).__name__} is not finite at maturity 0")
+    return values.reshape(product.shape)
+
+
+def derivatives(payoff: Callable[[float], Array], size: float) -> Array:
+    """The first two derivatives at 0, each with its error. They are NaN at a kink or a jump."""
+    centre = payoff(0.0)
+    found = np.full((2, 2, *centre.shape), np.nan)
+    for share in _STEPS:
+        step = share * 2.0 ** math.floor(math.log2(size))  # a power of two, so that a straight line is exact
+        up, down = (np.array([payoff(side * step), payoff(2 * side * step)]) for side in (1, -1))
+        slope, wide_slope = (up[0] - down[0]) / (2 * step), (up[1] - down[1]) / (4 * step)
+        bend, wide_bend = (up[0] + down[0] - 2 * centre) / step**2, (up[1] + down[1] - 2 * centre) / (2 * step) ** 2
+        noise = 8 * _ROUNDING * (abs(centre) + abs(slope) * size)
+        # At a kink the second difference halves as the step doubles; at a jump the first does.
+        is_smooth = abs(bend - wide_bend) <= 1e-3 * abs(bend) + 2 * noise / step**2
+        is_smooth &= abs(slope - wide_slope) <= 1e-3 * abs(slope) + noise / step
+        first = slope, abs(slope - wide_slope) + noise / step
+        second = np.where(abs(bend) > noise / step**2, bend, 0.0), abs(bend - wide_bend) + 2 * noise / step**2
+        found = np.where(is_smooth & np.isnan(found), [first, second], found)
+        if not np.isnan(found).any():
+            break
+    return found
+
+
+def _joined(running: Result, expired: Result, is_expired: Any) -> Result:
+    def join(later: Any, now: Any) -> Any:
+        """Numbers for each contract, also within records. What the expired ones lack is zero."""
+        if isinstance(later, np.ndarray) and later.shape == np.shape(running.value):
+            whole = np.zeros(is_expired.shape, later.dtype)
+            whole[~is_expired], whole[is_expired] = later, 0 if now is None else now
+            return whole
+        if isinstance(later, dict):
+            return {name: join(entry, (now or {}).get(name)) for name, entry in later.items()}
+        if isinstance(later, Result | Greeks):
+            names = attrs.fields_dict(type(later))
+            return type(later)(**{name: join(getattr(later, name), getattr(now, name, None)) for name in names})
+        return later
+
+    if running.greeks is not None and expired.greeks is None:  # some engines give them unasked
+        running = attrs.evolve(running, greeks=None)
+    joined: Result = join(running, expired)
+    return joined

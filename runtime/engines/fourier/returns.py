@@ -1,0 +1,247 @@
+"""Claims on R = exp(X), whose mean is one unless the stock is a strict local martingale."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ....errors import NumericalError
+from ...numerics.black import LogNormal, normal
+from ...numerics.jit import kernel
+from ...numerics.quadrature import adaptive
+from ...support.types import Array, Complex
+from . import tails
+from .inversion import Indices, Inverse, Sample, invert
+from .transforms import Transform
+
+_WIDEST = 250.0  # in X; a payoff of the square of R would overflow beyond
+_ROUNDING = 8e-16  # of an intrinsic value, as a share of the forward or the strike
+
+
+def _periods(transform: Transform, maturity: Array, start: Array) -> tuple[Array, Array, Indices, Array]:
+    """The distinct periods, which of them each contract has, and the Black variance that matches E[sqrt(R)] on each."""
+    keys, owners = np.unique(maturity + 1j * start, return_inverse=True)
+    variance = -8 * transform.log(0.5, 0.0, keys.real, keys.imag).real
+    if not np.isfinite(variance).all():
+        raise NumericalError("the transform could not be evaluated where it is needed; use MonteCarlo")
+    return keys.real, keys.imag, owners, np.maximum(variance, 1e-30)
+
+
+@kernel
+def _weighted_gap(log: Complex, y: Array, variance: Array, order: int, accuracy: float) -> tuple[Complex, Array, Array]:
+    values, size, noise = np.empty_like(log), np.empty_like(y), np.empty_like(y)
+    for row in range(len(y)):
+        for i in range(y.shape[1]):
+            here, square = log[row, i], 0.25 + y[row, i] ** 2
+            own, black = math.exp(here.real), math.exp(-variance[row] / 2 * square)
+            gap = complex(own * math.cos(here.imag) - black, own * math.sin(here.imag)) if own != 0 else complex(-black)
+            weight = 1 / square if order == 2 else 1 / math.sqrt(square) if order == 1 else 1.0
+            values[row, i] = gap * (complex(0.5, -y[row, i]) / square if order == 1 else complex(weight))
+            size[row, i] = (own + black) * weight
+            noise[row, i] = accuracy * size[row, i] * (1 + min(abs(here.real) + abs(here.imag), 1e9))
+    return values, size, noise
+
+
+def _against_black(
+    transform: Transform,
+    maturity: Array,
+    start: Array,
+    order: int,
+    k: Array,
+    tolerance: Array,
+    kept: list[Any] | None = None,
+) -> tuple[Array, Array, Array]:
+    """Black's variance, the integral of (transform - Black's) times a weight along Re u = 1/2, and its error.
+
+    The weight is 1, 1/u or 1/|u|**2 for the `order` 0, 1 or 2.
+    That line lies inside the strip of every martingale (Andersen and Piterbarg, Theorem 8.4.4).
+    What it takes to integrate on the same nodes again is added to `kept`.
+    """
+    ends, starts, owners, variance = _periods(transform, maturity, start)
+    tolerances, spans = np.full(len(ends), np.inf), np.tile([np.inf, -np.inf], (len(ends), 1))
+    np.minimum.at(tolerances, owners, tolerance)
+    np.minimum.at(spans[:, 0], owners, k)
+    np.maximum.at(spans[:, 1], owners, k)
+
+    def integrand(rows: Indices, y: Array) -> Sample:
+        log = transform.log(0.5 + 1j * y, 0.0, ends[rows, None], starts[rows, None])
+        return Sample(*_weighted_gap(log, y, variance[rows], order, transform.accuracy), log.imag)
+
+    inverse = invert(integrand, 1 / np.sqrt(variance), tolerances, transform.is_cheap, spans)
+    if kept is not None:
+        kept += inverse, owners, ends
+    return variance[owners], inverse(owners, k), inverse.errors[owners]
+
+
+def _in_tails(
+    transform: Transform,
+    order: int,
+    side: Array,
+    k: Array,
+    maturity: Array,
+    start: Array,
+    variance: Array,
+    negligible: Array,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    """For the `order` 0, 1 or 2: the density of X, the chance of a tail, or the option on it over its strike."""
+    keys = side * maturity + 1j * start
+    _, first, laws = np.unique(keys, return_index=True, return_inverse=True)
+    ends, starts, sides = maturity[first, None], start[first, None], side[first]
+
+    def weight(rows: Indices, u: Complex) -> Complex:
+        if order == 2:
+            return 1 / (u * (u - 1))
+        return sides[rows, None] / u if order == 1 else np.ones_like(u)
+
+    return tails.Tails(
+        log=lambda rows, u: transform.log(u, 0.0, ends[rows], starts[rows]),
+        weight=weight,
+        pole=np.where((sides > 0) & (order == 2), 1.0, 0.0),
+        side=sides,
+        spread=np.sqrt(variance[first]),
+        accuracy=transform.accuracy,
+        is_cheap=transform.is_cheap,
+    ).prices(laws, k, negligible, tolerance)
+
+
+def options(
+    transform: Transform, side: int, strike: Array, maturity: Array, start: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """E[(side (R - strike))+], with its error."""
+    usable = np.where(strike > 0, strike, 1.0)
+    k, root = np.log(usable), np.sqrt(usable)
+    variance, integral, error = _against_black(transform, maturity, start, 2, k, tolerance / root)
+    mean, mean_error = np.ones_like(k), 0.0
+    if not transform.is_martingale:
+        mean, mean_error = np.exp(transform.log(1.0, 0.0, maturity, start).real), transform.accuracy
+    wing = np.where(k < 0, -1, 1)
+    # Taking the side that is out of the money keeps small prices free of rounding from the large ones.
+    outside = LogNormal(-k * np.sign(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral
+    outside = np.where(strike > 0, outside + (mean - 1) * (wing > 0), 0.0)
+    error = np.where(strike > 0, root * error + 1e-13 * np.minimum(usable, 1) + mean_error * (wing > 0), 0.0)
+    is_inside = np.where(strike > 0, wing, -1) != side
+    parity = np.where(is_inside, side * (mean - strike), 0.0)
+    rounding = np.where(is_inside, _ROUNDING * np.maximum(abs(strike), 1) + mean_error, 0.0)
+    if transform.has_tails and len(rows := tails.lacks_digits(outside, error, tolerance)):
+        negligible = np.maximum(rounding / usable / 10, tails.SMALLEST)
+        small, its_error = _in_tails(
+            transform, 2, wing[rows], k[rows], maturity[rows], start[rows], variance[rows], negligible[rows], tolerance
+        )
+        outside, error = tails.improved(outside, error, rows, usable[rows] * small, usable[rows] * its_error)
+    highest = mean - np.minimum(strike, 0) if side > 0 else np.maximum(strike, 0)
+    return np.clip(outside + parity, np.maximum(side * (mean - strike), 0), highest), error + rounding
+
+
+def option_slopes(
+    transform: Transform, strike: Array, maturity: Array, tolerance: float
+) -> tuple[Array, Callable[[Sequence[Transform]], Array]]:
+    """The puts' time values, and a function for their changes, to first order, under nearby transforms."""
+    usable, kept = np.maximum(strike, 1e-12), list[Any]()
+    k, root = np.log(usable), np.sqrt(usable)
+    variance, integral, _ = _against_black(transform, maturity, 0 * maturity, 2, k, tolerance / root, kept)
+
+    def differentiate(others: Sequence[Transform]) -> Array:
+        whole, owners, ends = kept
+        first = whole.nodes[:, 0]
+        size = np.exp(transform.log(0.5 + 1j * first, 0.0, ends[whole.owners]).real) / (0.25 + first**2)
+        inverse = whole.where(size * whole.halves > 1e-3 * tolerance**0.5)
+        y, years = inverse.nodes, ends[inverse.owners, None]
+        log, *moved = transform.log_beside(others, 0.5 + 1j * y, years)
+        changes = np.array(moved) - log
+        changes.imag -= 2 * np.pi * np.rint(changes.imag / (2 * np.pi))
+        count = len(ends) * np.arange(len(others))[:, None]
+        slopes = inverse.of(changes * (np.exp(log) / (0.25 + y * y)))((owners + count).ravel(), np.tile(k, len(others)))
+        return np.asarray(-root * slopes.reshape(len(others), -1))
+
+    return LogNormal(-k * np.sign(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral, differentiate
+
+
+def digitals(transform: Transform, side: int, strike: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:
+    """The chance that side (R - strike) is positive."""
+    usable = np.where(strike > 0, strike, 1.0)
+    k, root = np.log(usable), np.sqrt(usable)
+    variance, integral, error = _against_black(transform, maturity, 0 * maturity, 1, k, tolerance * root)
+    value = normal(-side * (k + variance / 2) / np.sqrt(variance)) + side * integral / root
+    value, error = np.where(strike > 0, np.clip(value, 0, 1), side > 0), (error / root + 1e-13) * (strike > 0)
+    return _with_tails(transform, 1, np.full(len(k), side), k, maturity, variance, value, error, tolerance)
+
+
+def densities(transform: Transform, level: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:
+    """Of R."""
+    usable = np.where(level > 0, level, 1.0)
+    k, root = np.log(usable), np.sqrt(usable)
+    variance, integral, error = _against_black(transform, maturity, 0 * maturity, 0, k, tolerance * usable * root)
+    black = np.exp(-((k + variance / 2) ** 2) / (2 * variance)) / np.sqrt(2 * math.pi * variance)
+    value, error = np.maximum(black + integral / root, 0) * (level > 0), (error / root + 1e-15 * black) * (level > 0)
+    value, error = _with_tails(transform, 0, np.where(k < 0, -1, 1), k, maturity, variance, value, error, tolerance)
+    return value / usable, error / usable
+
+
+def _with_tails(
+    transform: Transform,
+    order: int,
+    side: Array,
+    k: Array,
+    maturity: Array,
+    variance: Array,
+    value: Array,
+    error: Array,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    if not (transform.has_tails and len(rows := tails.lacks_digits(value, error, tolerance))):
+        return value, error
+    start, negligible = np.zeros(len(rows)), np.full(len(rows), tails.SMALLEST)
+    small = _in_tails(
+        transform, order, side[rows], k[rows], maturity[rows], start, variance[rows], negligible, tolerance
+    )
+    return tails.improved(value, error, rows, *small)
+
+
+def expectation(
+    transform: Transform, payoff: Callable[[Array], Array], kinks: Array, maturity: float, tolerance: float
+) -> tuple[float, float]:
+    """Of any payoff of R, against the density (Andersen and Piterbarg, section 8.4.5).
+
+    Each wing has its density from the line Re u that matches the payoff's growth there, so that errors do not grow.
+    """
+    spread = math.sqrt(_periods(transform, np.array([maturity]), np.zeros(1))[3][0])
+    size = max(float(np.max(abs(payoff(np.exp(np.linspace(-2, 2, 41) * min(spread, 1)))))), 1e-300)
+    value = error = 0.0
+    for side in (1, -1):
+        with np.errstate(all="ignore"):
+            near, far = abs(payoff(np.exp(side * np.array([6.0, 12.0])))) + size
+        growth = side * round(math.log(far / near) / 6, 1) if np.isfinite(far) else math.inf
+        tilt = growth if side * growth > 0.25 else 0.0
+        exponents = tilt + side * np.r_[0, 2.0 ** np.arange(-8, 6, 0.5) / min(spread, 1)]
+        moments = transform.log(exponents, 0.0, maturity).real if math.isfinite(tilt) else np.array([math.inf])
+        if not np.isfinite(moments[0]):
+            raise NumericalError(f"the payoff grows like S**{growth:g}, and that moment is infinite at this maturity")
+        reaches = (moments[1:] - math.log(tolerance / size / 1000)) / abs(exponents[1:] - tilt)  # by Chernoff's bound
+        reach = max(np.min(reaches, where=np.isfinite(reaches), initial=math.inf), spread)
+        end = min(reach, _WIDEST / max(abs(tilt) / 2, 1))
+        inverse = _tilted(transform, tilt, maturity, spread, tolerance / size / end / 8)
+
+        def integrand(x: Array, side: int = side, tilt: float = tilt, inverse: Inverse = inverse) -> Array:
+            weight = payoff(np.exp(side * x)) * np.exp(-tilt * side * x)
+            return np.array([weight * inverse(np.zeros(len(x), np.int64), side * x), abs(weight) * inverse.errors[0]])
+
+        marks = side * np.log(kinks[kinks > 0])
+        edges = np.union1d(
+            spread * np.sinh(np.linspace(0, math.asinh(end / spread), 129)), marks[(marks > 0) & (marks < end)]
+        )
+        (part, noise), rough = adaptive(integrand, edges, tolerance / 8)
+        lost = 0.0 if reach <= end else float(abs(integrand(np.array([end]))).sum()) * end
+        value, error = value + part, error + noise + rough + lost + tolerance / 100
+    return value, error
+
+
+def _tilted(transform: Transform, tilt: float, maturity: float, spread: float, tolerance: float) -> Inverse:
+    """exp(tilt x) times the density of X."""
+
+    def integrand(_rows: Indices, y: Array) -> Sample:
+        own = np.exp(log := transform.log(tilt + 1j * y, 0.0, maturity))
+        return Sample(own, abs(own), transform.accuracy * abs(own) * (1 + np.minimum(abs(log), 1e9)), log.imag)
+
+    return invert(integrand, np.array([1 / spread]), np.array([tolerance]), transform.is_cheap)

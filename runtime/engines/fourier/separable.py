@@ -1,0 +1,127 @@
+"""Riccati equations that separate, with coefficients that are constant between knots, in closed form."""
+
+import cmath
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...numerics.jit import inline, kernel
+from ...support.types import Array, Complex
+
+_EXP = tuple(1 / math.factorial(n + 2) for n in range(15, -1, -1))
+_LOG = tuple(1 / (n + 2) for n in range(15, -1, -1))
+
+
+@inline
+def _series(coefficients: tuple[float, ...], u: complex) -> complex:
+    total = 0j
+    for coefficient in coefficients:
+        total = total * u + coefficient
+    return total
+
+
+@inline
+def _square(u: complex) -> float:
+    return u.real * u.real + u.imag * u.imag
+
+
+@inline
+def _root(u: complex) -> complex:
+    """The library's guards against overflow take longer than the root, so it gets only the extremes."""
+    if not 1e-280 < _square(u) < 1e280:
+        return cmath.sqrt(u)
+    large = math.sqrt((math.sqrt(_square(u)) + abs(u.real)) / 2)
+    small = u.imag / (2 * large)
+    return complex(large, small) if u.real >= 0 else complex(abs(small), math.copysign(large, u.imag))
+
+
+@inline
+def _log(u: complex) -> complex:
+    return (
+        complex(math.log(_square(u)) / 2, math.atan2(u.imag, u.real)) if 1e-280 < _square(u) < 1e280 else cmath.log(u)
+    )
+
+
+@kernel
+def _turns(ratio: complex, d: complex, time: float, principal: complex) -> float:
+    """How often (1 + ratio exp(-d t))/(1 + ratio) has wound round zero. It does so only while the second term leads."""
+    lead = time if d.real * time <= math.log(abs(ratio)) else math.log(abs(ratio)) / d.real
+    angle = -d.imag * lead + cmath.phase(1 + cmath.exp(d * lead) / ratio) - cmath.phase(1 + 1 / ratio)
+    if lead < time:
+        angle += cmath.phase(1 + ratio * cmath.exp(-d * time)) - cmath.phase(1 + ratio * cmath.exp(-d * lead))
+    return float(np.rint((angle - principal.imag) / (2 * math.pi)))
+
+
+@kernel
+def riccati_step(a: float, b: complex, c: complex, start: complex, time: float) -> tuple[complex, complex]:
+    """The solution of y' = a y**2 + b y + c and its integral, in a form that never divides by a, b or c."""
+    if c == 0 and start == 0:
+        return 0j, 0j
+    d = _root(b * b - 4 * a * c)
+    near, far = (-b - d) / 2, (-b + d) / 2  # a times the two roots
+    if _square(near) < _square(far):
+        near = a * c / far
+    elif near != 0:
+        far = a * c / near
+        # The equation is nearly linear, and grows: expand around the root that stays finite as a vanishes.
+        gap = _square((a * start - far) * time)
+        if gap < 0.09 and d.real * time < 300 and abs(a * start - far) * time * math.exp(d.real * time) < 0.3:
+            d, near, far = -d, far, near
+    decay = cmath.exp(-d * time)
+    if _square(d * time) < 0.25:
+        second = time * time * _series(_EXP, -d * time)
+        first = time - d * second
+    else:
+        first = (1 - decay) / d
+        second = (time - first) / d
+    pull = a * start - near
+    x = pull * first
+    is_real = b.imag == 0 and c.imag == 0 and start.imag == 0
+    if is_real and (abs(d.imag) * time >= 2 * math.pi or ((1 - x) * cmath.exp(0.5j * d.imag * time)).real <= 0):
+        return complex(math.inf), complex(math.inf)  # the moment has exploded
+    log = 0j
+    winds = _square(pull) > _square(d - pull) > 0 and abs(d.imag) * time > 1
+    if winds:
+        log = cmath.log(1 - x)
+        turns = _turns(pull / (d - pull), d, time, log)
+        log, winds = log + 2j * math.pi * turns, turns != 0
+    is_small = _square(x) < 0.01 and not winds
+    excess = _series(_LOG, x) if is_small else (-(log if winds else _log(1 - x)) / x - 1) / x
+    product = 0j if near == 0 else near * c / far if _square(near) <= _square(far) else near * near / a
+    value = (start * (decay - near * first) + c * first) / (1 - x)
+    integral = (
+        start * first * (1 + (x - near * first) * excess) + c * second + product * (first * first * excess - second)
+    )
+    if is_real:  # exactly so, or the next step would not see an explosion
+        return complex(value.real), complex(integral.real)
+    return value, integral
+
+
+@kernel
+def evolve(y: Complex, late: Array, early: Array, knots: Array, values: Array, terms: NDArray[np.int64]) -> None:
+    """Each row of `y` is (psi, u, s, 1, phi). Takes psi and phi back from the time `late` to `early`."""
+    size = y.shape[1] - 4
+    for row in range(len(y)):
+        here = y[row]
+        for piece in range(len(knots) - 2, -1, -1):
+            time = min(late[row], knots[piece + 1]) - max(early[row], knots[piece])
+            if time <= 0:
+                continue
+            for k in range(size + 1):
+                a, b, c, feed = 0.0, 0j, 0j, 0j
+                for n in range(len(terms)):
+                    target, i, j, value = terms[n, 0], terms[n, 1], terms[n, 2], values[piece, n, 0]
+                    if target == k and i >= size:
+                        c += value * here[i] * here[j]
+                    elif i == k and j == k and k < size:
+                        a += value
+                    elif i == k and target == k:
+                        b += value * here[j]
+                    elif i == k and k < size:
+                        feed += value * here[j]
+                if k == size:
+                    here[-1] += c * time
+                else:
+                    here[k], integral = riccati_step(a, b, c, here[k], time)
+                    here[-1] += feed * integral if math.isfinite(integral.real) else integral

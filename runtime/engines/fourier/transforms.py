@@ -1,0 +1,222 @@
+"""A model's transform at its values. X is the log return of S - floor, and V is integrated variance."""
+
+import abc
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ....errors import InputError, NumericalError
+from ...models.compiled import CompiledModel
+from ...models.guards import vouches_for
+from ...models.protocol import Kummer, Riccati
+from ...numerics.flows import flow
+from ...numerics.quadrature import Scan
+from ...support.types import Array, Complex
+from . import coupled, kummer, kummer_mean, separable
+
+_DEGREE = 14  # of a coefficient's Chebyshev series on one piece
+_MOST_PIECES = 2000
+_LEAST_RATE = 1e-22  # of eps**2: a smaller one changes no digit, and the formulas divide by it
+
+
+class Transform(abc.ABC):
+    accuracy: float  # relative to the size of the logarithm
+    least_size = 0.0  # below which the error of a logarithm does not shrink with it
+    is_cheap: bool
+    is_martingale: bool  # as far as is known
+    floor = 0.0
+    has_tails = False  # whether it keeps its relative accuracy wherever the moments are finite
+
+    @abc.abstractmethod
+    def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
+        """log E[exp(u X + s V)], with both from `start` to the maturity. Infinite where a real moment is."""
+
+    def log_beside(self, others: Sequence["Transform"], u: Complex, maturity: Array) -> list[Complex]:
+        """log E[exp(u X)] for this transform, and then for others of the same model."""
+        return [transform.log(u, 0.0, maturity) for transform in (self, *others)]
+
+    def accrued(self, maturity: Any, start: Any = 0.0) -> Array:
+        """E[V], by Cauchy's formula on a small circle."""
+        circle = _circle(1e-7, 4, np.ndim(maturity + start))
+        return np.asarray((self.log(0.0, circle, maturity, start) / circle).mean(axis=0).real)
+
+
+def _circle(radius: float, count: int, axes: int) -> Complex:
+    points = radius * np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
+    return np.asarray(points, complex).reshape(count, *[1] * axes)
+
+
+class _OfModel(Transform):
+    has_tails = True
+
+    def __init__(self, model: CompiledModel, spot: float, horizon: float) -> None:
+        self._z, self._p, self.floor = model.z(spot), model.p, model.floor if model.equations.has_stock else 0.0
+        breaks = model.equations.breaks(self._z, self._p)
+        self._knots = np.array(sorted({0.0, *(time for time in breaks if 0 < time < horizon), horizon}))
+
+
+class AffineTransform(_OfModel):
+    is_martingale = True
+
+    def __init__(self, model: CompiledModel, spot: float, horizon: float, riccati: Riccati) -> None:
+        super().__init__(model, spot, horizon)
+        self._today, self._terms = (
+            riccati.coordinates(0.0, self._z, self._p),
+            np.array(riccati.terms, np.int64).reshape(-1, 3),
+        )
+        if riccati.is_stepwise:
+            self._values = (
+                riccati.coefficients((self._knots[:-1] + self._knots[1:]) / 2, self._z, self._p).T[:, :, None].copy()
+            )
+        else:
+            self._knots, self._values = self._series(riccati)
+        if not np.isfinite(self._values).all():
+            raise NumericalError(f"a coefficient of {model.name} is not finite before the maturity")
+        size = len(self._today)
+        self.is_cheap = riccati.is_stepwise and all(
+            i >= size or (k == i and j == i) or (j >= size and k in (i, size)) for k, i, j in riccati.terms
+        )
+        self.accuracy = 2e-15 if self.is_cheap else 10 * coupled.TOLERANCE
+
+    def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
+        y = self._evolved(self._begin(u, s, np.broadcast(u, s, maturity, start).shape), maturity, start)
+        return self.at(y, start)
+
+    def log_beside(self, others: Sequence[Any], u: Complex, maturity: Array) -> list[Complex]:
+        """One that differs only in today's states shares this one's solution."""
+        y = self._evolved(self._begin(u, 0.0, u.shape), maturity, 0.0)
+        shares = (np.array_equal(o._values, self._values) and np.array_equal(o._knots, self._knots) for o in others)
+        return [
+            self.at(y, 0.0),
+            *(o.at(y, 0.0) if same else o.log(u, 0.0, maturity) for o, same in zip(others, shares, strict=True)),
+        ]
+
+    def at(self, y: Complex, time: Any) -> Complex:
+        """log E[exp(phi + psi.Y(time))]."""
+        if np.any(time):
+            y[..., -4:-2] = 0
+            y = self._evolved(y, time, 0.0)
+        with np.errstate(invalid="ignore"):
+            total = sum((y[..., k] * value for k, value in enumerate(self._today)), y[..., -1])
+        return np.asarray(np.where(np.isinf(y[..., -1].real), np.inf, total))
+
+    def expected_variance(self, maturity: Array, start: Array) -> Array:
+        """E[V from `start` to the maturity], given the states at `start`, as a row y for `at`."""
+        circle = _circle(1e-7, 4, 1)
+        y = self._evolved(self._begin(0.0, circle, (4, len(start))), maturity, start)
+        return np.asarray((y / circle[..., None]).mean(axis=0).real)
+
+    def at_multiple(self, line: Array, weight: Complex, time: Array) -> Complex:
+        """log E[exp(weight (phi + psi.Y(time)))]."""
+        y = line * weight[..., None]
+        y[..., -4:-1] = 0, 0, 1
+        return self.at(y, time)
+
+    def cumulants(self, maturity: Array, start: Array, radius: float) -> tuple[Array, Array]:
+        """The mean and variance of X from `start` to the maturity."""
+        logs = self.log(circle := _circle(radius, 8, 1), 0.0, maturity, start)
+        return (logs / circle).mean(axis=0).real, 2 * (logs / circle**2).mean(axis=0).real
+
+    def _begin(self, u: Any, s: Any, shape: tuple[int, ...]) -> Complex:
+        y = np.zeros((*shape, len(self._today) + 4), complex)
+        y[..., -4], y[..., -3], y[..., -2] = u, s, 1
+        return y
+
+    def _evolved(self, y: Complex, late: Any, early: Any) -> Complex:
+        times = np.empty((2, *y.shape[:-1]))
+        times[0], times[1] = late, early
+        solver = separable.evolve if self.is_cheap else coupled.evolve
+        solver(y.reshape(-1, y.shape[-1]), times[0].ravel(), times[1].ravel(), self._knots, self._values, self._terms)
+        return y
+
+    def _series(self, riccati: Riccati) -> tuple[Array, Array]:
+        nodes = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
+        analysis = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, _DEGREE)).T
+        cuts = Scan(lambda time: riccati.coefficients(time, self._z, self._p), self._knots).cuts(coupled.TOLERANCE)
+        pending, pieces = list(itertools.pairwise(np.union1d(self._knots, cuts)))[::-1], []
+        while pending:
+            left, right = pending.pop()
+            series = riccati.coefficients((left + right) / 2 + (right - left) / 2 * nodes, self._z, self._p) @ analysis
+            sizes = abs(series).max(axis=1, keepdims=True)
+            rounding = 1e-17 + 1e-15 * right * abs(series[:, 1:]).max(axis=1, keepdims=True)  # that of the time too
+            if np.any(abs(series[:, -2:]) > 1e-13 * sizes + rounding / (right - left)):
+                pending += [((left + right) / 2, right), (left, (left + right) / 2)]
+            else:
+                pieces.append((right, np.where(abs(series) < 4e-15 * sizes, 0.0, series)))
+            if len(pieces) + len(pending) > _MOST_PIECES:
+                raise NumericalError("the coefficients vary too quickly in time for the Riccati equations")
+        return np.array([0.0, *(right for right, _ in pieces)]), np.array([series for _, series in pieces])
+
+
+class ThreeHalvesTransform(_OfModel):
+    """Carr and Sun, Theorem 3."""
+
+    accuracy, least_size, is_cheap = 2e-13, 1.0, True
+
+    def __init__(self, model: CompiledModel, spot: float, horizon: float, record: Kummer) -> None:
+        super().__init__(model, spot, horizon)
+        self._coefficients = record.coefficients
+        self._variance, _, self._q, rate, self._link = record.coefficients(1e-300, self._z, self._p)
+        self._rate = max(rate, _LEAST_RATE)
+        self._clocks, self._model, self._spot = {0.0: 0.0}, model, spot
+        self.is_martingale = vouches_for(model, "stock_martingale")
+
+    def accrued(self, maturity: Any, start: Any = 0.0) -> Array:
+        model = self._model
+        if self._rate == _LEAST_RATE and self._q < 0:  # without noise the variance is logistic, and has no Kummer curve
+            times = np.array(np.broadcast_arrays(maturity, start), float)
+            dates, places = np.unique(times, return_inverse=True)
+            whole, before = -np.log1p(-self._q * self._variance * self._clock(dates)[places.reshape(times.shape)])
+            return np.asarray((whole - before) / self._q)
+        if not (model.has_curve and vouches_for(model, "hjm", "curve_martingale")):
+            raise InputError(f"the expected variance of {model.name} is not known, or is infinite; use MonteCarlo")
+        whole, before = (model.swap_variance(np.maximum(time, 1e-300), self._spot) * time for time in (maturity, start))
+        return np.asarray(whole - before)
+
+    def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
+        u, s, maturity, start = np.broadcast_arrays(np.asarray(u, complex), s, maturity, start)
+        dates, places = np.unique([start, maturity], return_inverse=True)
+        before, whole = self._clock(dates)[places.reshape(2, -1)]
+        centre, load = 0.5 - (self._q + self._link * u) / self._rate, (u - u * u - 2 * s) / self._rate
+        root = np.sqrt(centre**2 + load)
+        with np.errstate(all="ignore"):
+            a = np.where(centre.real > 0, load / (root + centre), root - centre)
+        a, b = a.ravel(), (1 + root + centre).ravel()
+        is_small = bool(np.any(np.real(s).ravel() * self._variance * whole < -2))  # far out on the Laplace transform
+        values = kummer.log_kummer(a, b, 2 / (self._rate * self._variance * whole), is_small)
+        is_bounded = bool(np.all((u.real >= 0) & (u.real <= 1) & (np.real(s) <= 0)))
+        for clock in np.unique(before[before > 0]):
+            rows = before == clock
+            # 1/v at the start is a multiple of a non-central chi-square variable.
+            law = 4 * (1 - self._q / self._rate), 4 / (self._rate * self._variance * clock)
+            values[rows] = kummer_mean.log_mean(a[rows], b[rows], clock / (2 * (whole[rows] - clock)), *law, is_bounded)
+        is_real = (u.imag == 0) & (np.imag(s) == 0)
+        return np.asarray(np.where((root.imag != 0) & is_real, np.inf, values.reshape(u.shape)))
+
+    def _clock(self, dates: Array) -> Array:
+        """The integral of exp(integral of p) up to each date."""
+        if not all(date in self._clocks for date in dates):
+            knots = np.union1d(self._knots[self._knots < dates[-1]], dates)
+
+            def generator(time: Array, z: Any, p: Array) -> Array:
+                speed = self._coefficients(time, z, p)[1]
+                return np.array([[speed, 0 * speed], [1 + 0 * speed, 0 * speed]])
+
+            steps = flow(
+                generator, knots[:-1] * (1 + 1e-15) + 1e-300, knots[1:] * (1 - 1e-15), self._z, self._p, 1 / 512
+            )
+            totals = np.cumsum(steps[1, 0] * np.cumprod([1.0, *steps[0, 0, :-1]]))
+            self._clocks.update(zip(knots[1:], totals, strict=True))
+        return np.array([self._clocks[date] for date in dates])
+
+
+def transform_of(model: CompiledModel, spot: float, horizon: float) -> Transform:
+    record = model.equations.transform
+    assert not isinstance(record, str)
+    return (
+        AffineTransform(model, spot, horizon, record)
+        if isinstance(record, Riccati)
+        else ThreeHalvesTransform(model, spot, horizon, record)
+    )

@@ -1,0 +1,219 @@
+"""The Monte Carlo engine."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ....errors import InputError, VolspecWarning, unknown
+from ...market.market import Market
+from ...models.compiled import CompiledModel
+from ...models.guards import vouches_for
+from ...numerics.random import BLOCK
+from ...products.base import Product
+from ...products.early import Early
+from ...products.european import Density, Digital
+from ...support.terms import count, flag, term
+from ..base import Engine, Progress, Result
+from ..pde.dynamics import Dynamics
+from ..pde.jumps import JUMP_WARNING, has_jump
+from .bias import Estimate, converge, measure
+from .grid import Grid
+from .job import Job
+from .sampling import REPLICATIONS, Sampler
+from .simulation import Simulation
+from .workers import available_threads
+
+SCHEMES = ("auto", "euler", "milstein", "qe", "exact")
+_USUAL_PATHS, _MOST_FOR_TOLERANCE = 200_000, 10**9
+
+
+def _known_scheme(_engine: object, _field: object, scheme: str) -> None:
+    if scheme not in SCHEMES:
+        raise InputError(unknown("scheme", str(scheme), SCHEMES))
+
+
+def _never_crossed(job: Job, found: Estimate) -> int:
+    """The contracts that paid nothing on any path, and the digitals that paid on all, though the paths are random."""
+    has_noise = job.simulation.kernel.streams > 0
+    is_random = [has_noise or (c.needs_stock and not job.is_conditioned(c)) for c in job.contracts]
+    is_digital = [isinstance(contract, Digital) for contract in job.contracts]
+    return int(np.sum(np.equal(found.spreads, 0) & is_random & ((found.values == 0) | is_digital)))
+
+
+@attrs.frozen
+class MonteCarlo(Engine):
+    """Simulation. One seed gives one result on any number of threads or machines.
+
+    `paths` is 200,000 unless given; with `tolerance`, paths are added until every standard error is within it, and
+    `paths` is the most. Without `steps_per_year`, steps start daily, with at least 64 to each maturity, and are
+    refined or extrapolated until their bias is below the standard error. `step_bias=False` leaves them as they
+    start; `step_bias=True` measures the bias of steps that are given. Without `threads`, all cores work. `executor`
+    is a dask client.
+    """
+
+    paths: int | None = count(2, 10**13, default=None)
+    steps_per_year: float | None = term("positive", scalar=True, default=None)
+    scheme: str = attrs.field(default="auto", validator=_known_scheme)
+    seed: int = count(0, 2**64 - 1, default=0)
+    threads: int | None = count(1, 1024, default=None)
+    tolerance: float | None = term("positive", scalar=True, default=None, kw_only=True)
+    control_variates: bool = flag(True)
+    conditioning: bool = flag(True)
+    antithetic: bool = flag(False)
+    sobol: bool = flag(False)
+    step_bias: bool | None = attrs.field(default=None, kw_only=True)
+    executor: Any = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.antithetic and self.sobol:
+            raise InputError("antithetic and sobol do not combine; Sobol points are balanced already")
+        if not isinstance(self.step_bias, bool | np.bool_ | None):
+            raise InputError(f"step_bias must be True, False or None, not {self.step_bias!r}")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError(f"executor: expected a dask.distributed.Client, not {self.executor!r}")
+
+    @property
+    def measures_bias(self) -> bool:
+        return self.steps_per_year is None if self.step_bias is None else bool(self.step_bias)
+
+    def objection(self, model: CompiledModel, product: Product) -> str | None:
+        if isinstance(product, Density):
+            return "a density is no payoff; take a histogram of `simulate`"
+        if isinstance(product, Early):
+            return "simulation cannot decide when to exercise; that takes a model of one or two dimensions and PDE"
+        if product.needs_curve and not model.has_curve:
+            return (
+                f"a {type(product).__name__} needs future swap prices, and the curve of {model.name} has no closed form"
+            )
+        return self.scheme_objection(model)
+
+    def scheme_objection(self, model: CompiledModel) -> str | None:
+        if (need := model.equations.scheme_needs.get(self.scheme)) is None:
+            return None
+        return (
+            f"the scheme {self.scheme} needs {need}; for {model.name} use one of {', '.join(model.equations.kernels)}"
+        )
+
+    def simulation(
+        self,
+        model: CompiledModel,
+        market: Market,
+        dates: Iterable[float],
+        payments: Iterable[float],
+        watched: float = 0.0,
+    ) -> Simulation:
+        """Every step up to the time `watched` is recorded."""
+        breaks = model.equations.breaks(model.z(market.spot), model.p)
+        if watched:  # a barrier must see the price on both sides of a dividend
+            breaks = np.r_[breaks, market.jumps, np.multiply(market.jumps, 1 - 1e-7)]
+        grid = Grid.through(dates, payments, breaks, self.steps_per_year)
+        grid = grid.recording_every_step(watched) if watched else grid
+        return Simulation(model, self.scheme, market, grid, self.seed, self.antithetic, self.sobol)
+
+    def price(
+        self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
+    ) -> list[Result]:
+        contracts = [contract for product in products for contract in product.contracts()]
+        job = self.job(model, contracts, market)
+        found = self.converged(job, progress)
+        if self.measures_bias and found.paths >= BLOCK and (alike := _never_crossed(job, found)):
+            message = (
+                f"for {alike} of the contracts all {found.paths:,} paths paid the same. "
+                "The error leaves out events that are too rare to be drawn; take more paths or another engine"
+            )
+            warnings.warn(message, VolspecWarning, stacklevel=4)
+        details, errors, results, first = self.details(job, found), found.errors, [], 0
+        for product in products:
+            own = slice(first, first := first + math.prod(product.shape))
+            value, error, bias, bias_error = (
+                None if column is None else column[own].reshape(product.shape)
+                for column in (found.values, errors, found.bias, found.bias_errors)
+            )
+            results.append(Result(value, error, "MonteCarlo", details, bias=bias, bias_error=bias_error))
+        return results
+
+    def converged(self, job: Job, progress: Progress) -> Estimate:
+        """Each contract's discounted mean and error, with the bias of the steps dealt with as the options say."""
+        sampler = self._sampler(progress)
+        if self.measures_bias and self.steps_per_year is None:
+            found = converge(job, sampler)
+            if _steps_across_a_jump(job):
+                warnings.warn(JUMP_WARNING, VolspecWarning, stacklevel=5)
+        else:
+            found = Estimate.of(job, sampler.finish(job))
+            found = measure(job, sampler, found) if self.measures_bias else found
+        if not found.is_settled:
+            warnings.warn(found.complaint(), VolspecWarning, stacklevel=5)
+        if self.tolerance and (worst := found.standard_errors.max()) > self.tolerance:
+            message = f"after {found.paths:,} paths the standard error, {worst:.2g}, is above the tolerance"
+            warnings.warn(message, VolspecWarning, stacklevel=5)
+        return found
+
+    def estimate(self, job: Job, progress: Progress) -> tuple[Any, Any, int]:
+        """On the job's own steps: each contract's discounted mean and standard error, and the number of paths."""
+        found = attrs.evolve(self, step_bias=False).converged(job, progress)
+        return found.values, found.errors, found.paths
+
+    def job(self, model: CompiledModel, contracts: Sequence[Product], market: Market) -> Job:
+        dates = [date for contract in contracts for date in contract.dates()]
+        watched = max((max(contract.dates()) for contract in contracts if contract.watches_every_step), default=0.0)
+        simulation = self.simulation(model, market, dates, (max(contract.dates()) for contract in contracts), watched)
+        for note in simulation.kernel.notes if self.scheme == "milstein" else ():
+            warnings.warn(f"{model.name}: {note}", VolspecWarning, stacklevel=5)
+        # A control's mean is known only if it is a true martingale.
+        on_stock = vouches_for(model, "stock_martingale")
+        on_swaps = (
+            model.has_curve
+            and model.equations.has_variance
+            and vouches_for(model, "hjm", "short_variance", "curve_martingale")
+        )
+        return Job(
+            simulation,
+            contracts,
+            self.conditioning,
+            self.control_variates and on_stock,
+            self.control_variates and on_swaps,
+        )
+
+    def _sampler(self, progress: Progress) -> Sampler:
+        """Mirrored paths come in whole blocks, and Sobol points in powers of two."""
+        most, replication = self.paths or (_MOST_FOR_TOLERANCE if self.tolerance else _USUAL_PATHS), None
+        if self.antithetic:
+            most = -(-most // BLOCK) * BLOCK
+        if self.sobol:
+            wanted = min(most // REPLICATIONS, 4096 if self.tolerance else 2**24)
+            replication = 1 << (max(wanted, BLOCK).bit_length() - 1)
+            most = replication * max(-(-most // replication), REPLICATIONS)
+        return Sampler(most, replication, self.tolerance, self.threads or available_threads(), self.executor, progress)
+
+    def details(self, job: Job, found: Estimate) -> dict[str, Any]:
+        kernel = job.simulation.kernel
+        used = {
+            "stock controls": job.stock_controls and any(contract.needs_stock for contract in job.contracts),
+            "swap controls": job.variance_controls and any(contract.variance_hedge() for contract in job.contracts),
+            "conditioning": any(map(job.is_conditioned, job.contracts)),
+            "antithetic": self.antithetic,
+            "sobol": self.sobol,
+        }
+        picks = {"scheme": " + ".join(dict.fromkeys(kernel.picks.values())) or "euler", "factors": dict(kernel.picks)}
+        sizes = {"paths": found.paths, "steps": found.steps, "seed": self.seed}
+        if found.is_extrapolated:
+            sizes["extrapolated_from"] = found.steps // 2
+        return (
+            picks
+            | sizes
+            | {"variance_reduction": [name for name, is_used in used.items() if is_used], "notes": list(kernel.notes)}
+        )
+
+
+def _steps_across_a_jump(job: Job) -> bool:
+    """Known only for a model of at most two dimensions."""
+    simulation, needs_stock = job.simulation, any(contract.needs_stock for contract in job.contracts)
+    operator = simulation.model.equations.operators["stock" if needs_stock else "variance"]
+    if isinstance(operator, str):
+        return False
+    return has_jump(Dynamics.of(simulation.model, operator, simulation.market.spot), simulation.grid.knots[-1])

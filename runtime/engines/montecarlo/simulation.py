@@ -1,0 +1,163 @@
+"""Runs a model's kernel over a grid, one batch of paths at a time."""
+
+import functools
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ....errors import InconsistentModelError, InputError, NumericalError
+from ...market.market import Market
+from ...models.compiled import CompiledModel
+from ...models.protocol import Kernel
+from ...numerics.random import BLOCK, Noise, fill_rows
+from ...support.types import Array
+from .batch import Batch
+from .grid import SEGMENT, Grid
+from .sobol import Bridge, Points
+
+_MOST_BLOCKS = 64  # in a batch
+_USUAL_RECORDED, _MOST_RECORDED = 2**20, 2**27  # numbers in a batch
+_MOST_TABLES = 64  # segments whose coefficients are kept
+_NO_PLAN, _NO_SUMS = np.empty((0, 2), np.int64), np.empty((0, 0, 0))
+
+
+@attrs.frozen(eq=False, slots=False)
+class Simulation:
+    """The same paths come out of it whichever thread or machine asks, and in whatever order."""
+
+    model: CompiledModel
+    scheme: str
+    market: Market
+    grid: Grid
+    seed: int
+    antithetic: bool = False
+    sobol: bool = False
+    finest: Grid | None = None  # divides each step equally; a step then takes the sum of its parts' noise
+    _stopped: threading.Event = attrs.field(init=False, factory=threading.Event)
+    _tables: dict[int, tuple[Array, Any]] = attrs.field(init=False, factory=dict)
+
+    def __attrs_post_init__(self) -> None:
+        _require_correlation(self.model, self._z, self.grid)
+        if BLOCK * self._recorded_numbers > _MOST_RECORDED:
+            raise InputError(
+                f"the products look at {len(self.grid.dates):,} dates, more than fit in memory; take fewer steps"
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Simulation, attrs.astuple(self, recurse=False, filter=lambda field, _: field.init)
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.model.equations.kernels[self.scheme]
+
+    @property
+    def batch_size(self) -> int:
+        """A power of two that depends on the dates alone: sums go by batch, and must not depend on the threads."""
+        blocks = max(1, min(_USUAL_RECORDED // (BLOCK * self._recorded_numbers), _MOST_BLOCKS))
+        return BLOCK << (blocks.bit_length() - 1)
+
+    def of(self, model: CompiledModel, market: Market) -> "Simulation":
+        """The same steps and random numbers in another setting. Stopping one stops both."""
+        return self._twin(model=model, market=market)
+
+    def coarsened(self, grid: Grid) -> "Simulation":
+        """The same Brownian paths on a grid that nests in this one. Stopping one stops both."""
+        return self._twin(grid=grid, finest=self._finest)
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def compile(self) -> None:
+        """In the calling thread, where Ctrl-C can reach it."""
+        nothing = np.empty((len(self._start), 0))
+        self.kernel.advance(nothing, *self._segment(0), nothing[None], self._noise(0, 0, 0, None, _NO_SUMS))
+
+    def batches(self, first_path: int, count: int) -> Iterator[Batch]:
+        """With Sobol points these paths are one replication."""
+        bridges = [Bridge(self._finest.steps, self.kernel.streams), Bridge(len(self._finest.dates) - 1, 1)]
+        points = Points(bridges, self.seed, first_path) if self.sobol else None
+        for first in range(first_path, first_path + count, self.batch_size):
+            paths = min(self.batch_size, first_path + count - first)
+            width = -(-paths // BLOCK) * BLOCK
+            sums = [_NO_SUMS] * 2 if points is None else points.sums(width)
+            recorded = self._run(first, width, bridges[0], sums[0])
+            if not np.isfinite(recorded[-1, :, :paths]).all():
+                raise self.overflow()
+            normals = functools.partial(self._stock_normals, first, width, bridges[1], sums[1])
+            yield Batch(self.model, self.kernel, self.market, self.grid, recorded[:, :, :paths], normals)
+
+    def overflow(self) -> NumericalError:
+        return NumericalError(
+            f"a path of {self.model.name} overflowed or left the set where its coefficients are defined. "
+            "The model may explode; if it does not, more steps_per_year should help"
+        )
+
+    def _twin(self, **changes: Any) -> "Simulation":
+        twin = attrs.evolve(self, **changes)
+        vars(twin)["_stopped"] = self._stopped
+        return twin
+
+    def _run(self, first_path: int, width: int, bridge: Bridge, sums: Array) -> Array:
+        recorded = np.empty((len(self.grid.dates), len(self._start), width))
+        recorded[0] = self._start[:, None]
+        paths = recorded[0].copy()
+        for index in range(self.grid.segments):
+            if self._stopped.is_set():
+                raise KeyboardInterrupt
+            table, slots = self._segment(index)
+            first_step = index * SEGMENT * self._merged
+            plan = bridge.plan(first_step, len(slots) * self._merged) if self.sobol else None
+            noise = self._noise(first_path, first_step, 0, plan, sums)._replace(merged=self._merged)
+            self.kernel.advance(paths, table, slots, recorded, noise)
+        return recorded
+
+    def _stock_normals(self, first_path: int, width: int, bridge: Bridge, sums: Array) -> Array:
+        """One for each interval between dates."""
+        rows, plan = np.empty((bridge.steps, width)), bridge.plan(0, bridge.steps) if self.sobol else None
+        fill_rows(rows, self._noise(first_path, 0, self.kernel.streams, plan, sums))
+        if len(rows) == len(self.grid.dates) - 1:
+            return rows
+        edges = np.searchsorted(self._finest.recorded_steps, self.grid.recorded_steps * self._merged)
+        return np.asarray(np.add.reduceat(rows, edges[:-1]) / np.sqrt(np.diff(edges))[:, None])
+
+    def _noise(self, first_path: int, step: int, stream: int, plan: Any, sums: Array) -> Noise:
+        plan = _NO_PLAN if plan is None else plan
+        return Noise(np.uint64(self.seed), first_path // BLOCK, step, stream, self.antithetic, plan, sums)
+
+    @property
+    def _finest(self) -> Grid:
+        return self.finest or self.grid
+
+    @property
+    def _merged(self) -> int:
+        return self._finest.steps // self.grid.steps
+
+    @functools.cached_property
+    def _z(self) -> list[float]:
+        return self.model.z(self.market.spot)
+
+    @functools.cached_property
+    def _start(self) -> Array:
+        return self.kernel.start(self._z, self.model.p)
+
+    @property
+    def _recorded_numbers(self) -> int:
+        return len(self._finest.dates) * len(self._start)
+
+    def _segment(self, index: int) -> tuple[Array, Any]:
+        if index in self._tables:
+            return self._tables[index]
+        start, end, slots = self.grid.segment(index)
+        table = np.ascontiguousarray(self.kernel.coefficients(start, end, self._z, self.model.p).T)
+        return self._tables.setdefault(index, (table, slots)) if index < _MOST_TABLES else (table, slots)
+
+
+def _require_correlation(model: CompiledModel, z: list[float], grid: Grid) -> None:
+    """The kernel's Cholesky factor would quietly simulate some other matrix."""
+    times = np.linspace(0, grid.knots[-1], 33) * (1 - 1e-12)
+    matrices = np.moveaxis(model.equations.correlation(times, z, model.p), -1, 0)
+    if matrices.size and not (np.isfinite(matrices).all() and np.linalg.eigvalsh(matrices).min() > -1e-12):
+        raise InconsistentModelError(f"the correlations of {model.name} are not positive semi-definite")

@@ -1,0 +1,72 @@
+"""Scrambled Sobol points that fix the coarse shape of each path, by a Brownian bridge.
+
+A stream's steps are cut into stretches. The points give the sum of the normals over each stretch, and the kernel fills
+in the steps between with pseudo-random ones. So memory does not grow with the steps.
+"""
+
+import itertools
+from collections import deque
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from ...support.types import Array
+
+_MOST_STRETCHES = 32
+
+
+@attrs.frozen(eq=False)
+class Bridge:
+    """Over `steps` steps, for `streams` streams."""
+
+    steps: int
+    streams: int
+
+    @property
+    def cuts(self) -> NDArray[np.int64]:
+        return np.linspace(0, self.steps, min(self.steps, _MOST_STRETCHES) + 1).round().astype(np.int64)
+
+    def plan(self, first: int, count: int) -> NDArray[np.int64]:
+        cuts, steps = self.cuts, np.arange(first, first + count)
+        stretch = np.searchsorted(cuts, steps, side="right") - 1
+        return np.column_stack([stretch, cuts[stretch + 1] - steps])
+
+    def sums(self, normals: Array) -> Array:
+        """From normals by level of detail, stream and path: the whole sum first, then midpoints."""
+        cuts, levels = self.cuts, iter(normals)
+        walk = np.zeros((len(cuts), *normals.shape[1:]))
+        walk[-1] = np.sqrt(self.steps) * next(levels)
+        pending = deque([(0, len(cuts) - 1)])
+        while pending:
+            left, right = pending.popleft()
+            if right - left > 1:
+                middle = (left + right) // 2
+                before, after = cuts[middle] - cuts[left], cuts[right] - cuts[middle]
+                centre = (after * walk[left] + before * walk[right]) / (before + after)
+                walk[middle] = centre + np.sqrt(before * after / (before + after)) * next(levels)
+                pending += [(left, middle), (middle, right)]
+        return np.diff(walk, axis=0)
+
+
+class Points:
+    """One replication: its own scrambling of the sequence, with the first dimensions on the coarsest levels."""
+
+    def __init__(self, bridges: Sequence[Bridge], seed: int, replication: int) -> None:
+        from scipy.stats import qmc
+
+        self._bridges = bridges
+        wanted = [itertools.product(range(len(b.cuts) - 1), [k], range(b.streams)) for k, b in enumerate(bridges)]
+        self._order = sorted(itertools.chain(*wanted))
+        self._sequence = qmc.Sobol(max(len(self._order), 1), seed=np.random.default_rng([seed, replication]))
+
+    def sums(self, count: int) -> list[Array]:
+        """For each bridge, on the next `count` paths."""
+        from scipy.special import ndtri
+
+        columns = ndtri(self._sequence.random(count).T + 2.0**-31)  # the points are multiples of 2**-30, and may be 0
+        normals = [np.empty((len(bridge.cuts) - 1, bridge.streams, count)) for bridge in self._bridges]
+        for (level, which, stream), column in zip(self._order, columns, strict=False):
+            normals[which][level, stream] = column
+        return [bridge.sums(block) for bridge, block in zip(self._bridges, normals, strict=True)]

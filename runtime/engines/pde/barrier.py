@@ -1,0 +1,128 @@
+"""A frame in which a barrier is at rest.
+
+A barrier on the traded price moves in S, the price over its forward's growth. An affine map of S holds it still, and
+the other end of the range too. While the barrier is beyond where the stock can go, the frame waits at that limit. So
+the frame never travels further than the stock spreads, however small the volatility is beside the carry.
+"""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ....errors import InputError
+from ...market.market import Market
+from ...products.barriers import Barrier
+from ...support.types import Array
+from .axes import Axis
+from .dynamics import Dynamics
+
+_SAMPLES = 257  # of the barrier's path
+_MOST_MARKS = 48
+_BISECTIONS = 52
+
+
+@attrs.frozen(eq=False)
+class Frame:
+    """`reach` bounds the barrier's level in S. The map leaves `anchor` in place; if there is none, it is a shift."""
+
+    market: Market
+    option: Barrier
+    reach: tuple[float, float]
+    anchor: float | None
+
+    def level(self, time: Any) -> Any:
+        return np.minimum(np.maximum(self.option.barrier / self.market.growth(time), self.reach[0]), self.reach[1])
+
+    def stretch(self, level: Any) -> Any:
+        return 1.0 if self.anchor is None else (level - self.anchor) / (self.wall - self.anchor)
+
+    @property
+    def wall(self) -> float:
+        """Where the barrier rests."""
+        return float(min(max(self.option.barrier, self.reach[0]), self.reach[1]))
+
+    def stock(self, time: float, x: Array) -> Array:
+        return self._stock(self.level(time), x)
+
+    def _stock(self, level: float, x: Array) -> Array:
+        if self.anchor is None:
+            return x + (level - self.wall)
+        return np.asarray(self.anchor + self.stretch(level) * (x - self.anchor))
+
+    def dynamics(self, plain: Dynamics, marks: Array) -> Dynamics:
+        """Of the frame's coordinate. Steps end whenever the barrier passes one of the levels in `marks`."""
+
+        def coefficients(time: float, x: Array, y: Array) -> Array:
+            level = float(self.level(time))
+            found, factor = plain.coefficients(time, self._stock(level, x), y), self.stretch(level)
+            if self.reach[0] < level < self.reach[1]:
+                share = 1.0 if self.anchor is None else (x - self.anchor) / (self.wall - self.anchor)
+                found[0] = self.market.carry(time) * level / factor * share
+            found[2] /= factor**2
+            found[3] /= factor
+            return found
+
+        breaks = np.r_[plain.breaks, self.market.breaks, self._passages(np.r_[marks, self.reach])]
+        return attrs.evolve(plain, coefficients=coefficients, breaks=breaks, is_stepwise=False)
+
+    def _passages(self, marks: Array) -> Array:
+        times = _times(self.market, self.option.maturity)
+        is_above = self.option.barrier / self.market.growth(times) > marks[:, None]
+        mark, cell = np.nonzero(is_above[:, :-1] != is_above[:, 1:])
+        early, late = times[cell], times[cell + 1]
+        for _ in range(_BISECTIONS if len(cell) else 0):
+            middle = (early + late) / 2
+            is_before = (self.option.barrier / self.market.growth(middle) > marks[mark]) == is_above[mark, cell]
+            early, late = np.where(is_before, middle, early), np.where(is_before, late, middle)
+        return late
+
+
+def at_rest(option: Barrier, market: Market, plain: Dynamics, axis: Axis) -> tuple[Frame | None, Dynamics, Axis]:
+    """The frame, if one is needed, and the dynamics and the axis that end at the barrier."""
+    (lower, upper), chart = plain.ends[0], axis.chart
+    absorbs = plain.absorbs.copy()
+    absorbs[0, int(option.direction > 0)] = True
+    plain = attrs.evolve(plain, absorbs=absorbs)
+    times, wide = _times(market, option.maturity), axis.widened()
+    anchor = next((float(end) for end in (lower, upper)[:: option.direction] if np.isfinite(end)), None)
+    frame = Frame(market, option, (float(chart.back(wide.low)), float(chart.back(wide.high))), anchor)
+    levels = frame.level(times)
+    inside = (lower < levels) & (levels < upper)
+    if not np.ptp(levels) or not inside.any():
+        return None, plain, axis.cut(option.barrier, option.direction)
+    if not inside.all():
+        raise InputError("PDE does not apply: the barrier crosses an end of the stock's range; use MonteCarlo")
+
+    def seen(u: float) -> Array:
+        """The path in the frame of a point that stands still in S."""
+        x = frame.wall + (chart.back(u) - levels) / frame.stretch(levels)
+        return np.asarray(chart.there(np.clip(x, chart.back(chart.low), chart.back(chart.high))))
+
+    wall, path = float(chart.there(frame.wall)), chart.there(levels)
+    low, high = (float(seen(axis.low).min()), wall) if option.direction > 0 else (wall, float(seen(axis.high).max()))
+    moved = attrs.evolve(axis, low=low, high=high).cut(frame.wall, option.direction)
+    travel, marks = float(np.ptp(path)), np.empty(0)
+    if travel > axis.width:
+        marks = chart.back(np.linspace(path.min(), path.max(), min(math.ceil(2 * travel / axis.width), _MOST_MARKS)))
+        last = float(np.clip(seen(axis.centres[0])[-1], low, high))
+        moved = attrs.evolve(moved, centres=(*moved.centres, last))
+    onset = drift_time(market, option.maturity, frame.wall, axis)
+    return frame, frame.dynamics(plain, marks[1:-1]), moved.with_layer(wall, math.sqrt(onset / option.maturity) / 2)
+
+
+def drift_time(market: Market, maturity: float, level: float, axis: Axis) -> float:
+    """When the carry has moved this level of the traded price as far as the stock spreads; or the maturity.
+
+    The value changes within that spread of a barrier or of the boundary of exercise.
+    """
+    times = np.linspace(0, maturity, _SAMPLES)
+    carry = abs(np.diff(np.log(market.growth(times) / market.kept(times)))).max() / times[1]
+    travel = carry * maturity * abs(level)
+    return maturity * (axis.spread / travel) ** 2 if travel > axis.spread else maturity
+
+
+def _times(market: Market, maturity: float) -> Array:
+    jumps = np.array([time for time in market.jumps if time <= maturity])
+    return np.union1d(np.linspace(0, maturity, _SAMPLES), np.r_[jumps, jumps * (1 - 1e-14)])

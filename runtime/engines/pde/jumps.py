@@ -1,0 +1,58 @@
+"""Coefficients that jump with the stock or a state, as a volatility does that switches at a threshold.
+
+The nearest nodes see such a jump up to a cell away from where it is. The error is then of first order, and changes
+erratically from grid to grid, so the gaps between grids say little about it. Simulated paths step across the jump,
+which leaves a bias of order 1/2 that is hard to measure.
+"""
+
+import numpy as np
+
+from ...support.types import Array
+from .dynamics import Dynamics
+
+JUMP_WARNING = (
+    "a coefficient jumps with the stock or a state, so prices converge slowly and the error may be understated; "
+    "smooth the jump, for instance with tanh"
+)
+
+_REACH = 5.0  # of the search, in standard deviations from today's value
+_CELLS, _PARTS, _ZOOMS = 24, 8, 4  # down to 1e-4 standard deviations, which no grid tells from a jump
+_MOMENTS = np.array([0.1, 0.5, 0.9])  # as shares of the horizon
+_LEAST_JUMP = 1e-3  # as a share of the coefficient's largest size in the cell
+
+
+def has_jump(dynamics: Dynamics, horizon: float) -> bool:
+    """Along either variable, with the other at today's value."""
+    times = horizon * (_MOMENTS[1:2] if dynamics.is_stepwise and not len(dynamics.breaks) else _MOMENTS)
+    moving = [index for index, variable in enumerate(dynamics.variables) if variable is not None]
+    with np.errstate(all="ignore"):
+        return any(_jumps_along(dynamics, index, time, horizon) for index in moving for time in times.tolist())
+
+
+def _jumps_along(dynamics: Dynamics, index: int, time: float, horizon: float) -> bool:
+    """Zooms in on the part of each cell whose change is the least usual. Only a jump keeps its size."""
+    today = np.array(dynamics.start)
+    drift, rate = dynamics.coefficients(time, today[:1, None], today[1:])[[index, 2 + 2 * index], 0, 0]
+    reach = _REACH * np.sqrt(rate * horizon) + abs(drift) * horizon
+    low, high = np.clip([today[index] - reach, today[index] + reach], *dynamics.ends[index])
+    margin = (high - low) / (4 * _CELLS)  # a coefficient may have a root or a pole at an end
+    edges = np.linspace(low + margin, high - margin, _CELLS + 1)
+    left, length, other = edges[:-1], np.diff(edges), today[[1 - index]]
+
+    def coefficients() -> Array:
+        """By row, cell and point."""
+        points = (left[:, None] + length[:, None] * np.linspace(0, 1, _PARTS + 1)).ravel()
+        x, y = (other, points) if index else (points, other)
+        return dynamics.coefficients(time, x[:, None], y).reshape(-1, _CELLS, _PARTS + 1)
+
+    rows = coefficients()
+    sizes = abs(rows).max(axis=2, keepdims=True) + 1e-12
+    for _ in range(_ZOOMS):
+        changes = np.diff(rows) / sizes
+        unusual = np.nan_to_num(abs(changes - np.median(changes, axis=2, keepdims=True))).max(axis=0)
+        if unusual.max() < _LEAST_JUMP:
+            return False
+        length = length / _PARTS
+        left = left + length * unusual.argmax(axis=1)
+        rows = coefficients()
+    return True

@@ -1,0 +1,74 @@
+"""A product's value and slopes at future dates and states, from one grid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...market.market import Market
+from ...models.compiled import CompiledModel
+from ...models.protocol import Operator
+from ...products.curve import OnSwapRate
+from ...products.variance import OnVariance
+from ...support.types import Array
+from .dynamics import Dynamics
+from .lattice import Lattice
+from .moments import with_rough_times
+from .stock import OnStock
+from .variance import OnVarianceAxes, is_plain_swap, linear_share
+
+_INTERVALS, _STEPS = (320, 120), 128
+
+
+class Surfaces:
+    """In today's money. The dates must be asked for from the last to the first."""
+
+    def __init__(self, model: CompiledModel, contract: Any, market: Market, dates: Array) -> None:
+        operator = model.equations.operators["variance" if contract.needs_variance else "stock"]
+        assert isinstance(operator, Operator)
+        dynamics = with_rough_times(Dynamics.of(model, operator, market.spot), float(dates[-1]))
+        self._model, self._contract, self._dates, self._time = model, contract, dates, float(dates[-1])
+        self._discount = float(contract.discount(market)) if contract.needs_variance else 1.0
+        self._lattice = None
+        if is_plain_swap(contract):
+            return
+        if isinstance(contract, OnVariance):
+            problem = OnVarianceAxes(dynamics, []).on_realized([contract])
+        elif isinstance(contract, OnSwapRate):
+            problem = OnVarianceAxes(dynamics, []).on_swap_rate([contract], model, market.spot)
+        else:
+            problem = OnStock(dynamics, market, []).europeans([contract])
+        assert problem.payoffs is not None
+        x, y = (axis.nodes(count) for axis, count in zip(problem.axes, _INTERVALS, strict=True))
+        self._lattice, self._offset = Lattice(problem.dynamics, x, y, problem.horizon, _STEPS, 1, []), problem.offset
+        self._grid = np.broadcast_to(problem.payoffs(self._lattice), (1, len(x), len(y)))
+
+    def at(self, index: int, z: Sequence[Array], accrued: Array) -> tuple[Array, Array]:
+        """The values, and a row of slopes for each entry of z. `accrued` is the contract's variance so far."""
+        time, slopes = float(self._dates[index]), np.zeros((len(z), len(accrued)))
+        if (lattice := self._lattice) is None:
+            value = np.full(len(accrued), self._contract.settle(0.0))
+        else:
+            self._grid = lattice.backward(self._grid, self._time, time, damped=self._time == self._dates[-1])
+            self._time, variables = time, lattice.dynamics.variables
+            points = [accrued - self._offset(time) if i is None else z[i] for i in variables]
+            value = _interpolate(self._grid[0], lattice, points)
+            for axis, (nodes, i) in enumerate(zip((lattice.x, lattice.y), variables, strict=True)):
+                if i is not None:
+                    slopes[i] = _interpolate(np.gradient(self._grid[0], nodes, axis=axis), lattice, points)
+        if isinstance(self._contract, OnVariance) and (share := linear_share(self._contract)):
+            equations, p = self._model.equations, self._model.p
+            assert equations.curve_integral is not None and equations.curve_integral_gradient is not None
+            ends = np.maximum([[self._contract.start - time], [self._contract.maturity - time]], 0)
+            value = value + share * (accrued + np.diff(equations.curve_integral(ends, time, z, p), axis=0)[0])
+            slopes += share * np.diff(equations.curve_integral_gradient(ends, time, z, p)[: len(z)], axis=1)[:, 0]
+        return self._discount * value, self._discount * slopes
+
+
+def _interpolate(grid: Array, lattice: Lattice, points: Sequence[Array]) -> Array:
+    from scipy.ndimage import map_coordinates
+
+    places = [
+        np.interp(at, nodes, np.arange(len(nodes))) for at, nodes in zip(points, (lattice.x, lattice.y), strict=True)
+    ]
+    return np.asarray(map_coordinates(grid, places, order=3, mode="nearest"))

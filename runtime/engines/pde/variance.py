@@ -1,0 +1,140 @@
+"""Claims on variance: its mean, its realized value, and future swap prices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ...models.compiled import CompiledModel
+from ...numerics.richardson import UNEVEN
+from ...products.curve import OnSwapRate
+from ...products.variance import OnVariance, VarianceSwap
+from ...support.types import Array
+from .axes import Axis, Chart
+from .dynamics import VARIANCE, Dynamics
+from .lattice import Derivative, Lattice
+from .payoffs import positive_part, project
+from .pilot import EXTREME, TYPICAL, Survey, survey
+from .refine import Problem, expectation_of
+
+
+@attrs.frozen(eq=False)
+class OnVarianceAxes:
+    dynamics: Dynamics
+    derivatives: Sequence[Derivative]
+
+    def curve(self, maturities: Array, integrated: bool) -> Problem:
+        """G, or its integral, at all the maturities from one forward solve."""
+        dates, places = np.unique(maturities, return_inverse=True)
+        pilot = survey(self.dynamics, horizon := max(float(dates[-1]), 1e-12))
+
+        def solve(lattice: Lattice) -> Array:
+            masses, total, rows = lattice.probes(), np.zeros(1 + len(self.derivatives)), []
+            for early, late in zip([0.0, *dates], dates, strict=False):
+                masses, earned = lattice.forward(masses, early, late, integrated)
+                total = total + earned
+                variance = (
+                    None if integrated else self.dynamics.coefficients(late, lattice.x[:, None], lattice.y)[VARIANCE]
+                )
+                rows.append(total if variance is None else np.einsum("pij,ij->p", masses, variance))
+            return np.array(rows)[places]
+
+        scale = self._level(pilot) * (maturities if integrated else 1.0)
+        return Problem(
+            self.dynamics, pilot.axes, horizon, self.derivatives, solve, scale, 1e-6 if pilot.axes[1].is_fixed else 1e-5
+        )
+
+    def on_swap_rate(self, contracts: Sequence[OnSwapRate], model: CompiledModel, spot: float) -> Problem:
+        """Of one maturity and tenor. Without a closed curve, the swap's price is solved for first."""
+        first, maturity, years = contracts[0], contracts[0].maturity, contracts[0].years
+        closed = model.equations.curve_integral if model.has_curve else None
+        pilot = survey(self.dynamics, horizon := maturity + (years if closed is None else 0.0))
+
+        def paid(lattice: Lattice) -> Array:
+            if closed is None:
+                total = lattice.backward(np.zeros((1, *lattice.shape)), horizon, maturity, earns_variance=True)[0]
+            else:
+                grids = dict(zip(self.dynamics.variables, (lattice.x[:, None], lattice.y), strict=True))
+                z = [grids.get(i, value) for i, value in enumerate(model.z(spot))]
+                total = np.broadcast_to(closed(years, maturity, z, model.p), lattice.shape)
+            level = first.points * np.maximum(total / years, 0) ** first.power
+            middle = level[len(level) // 2 - 1 :][:2, len(lattice.y) // 2 - 1 :][:, :2]
+            is_steeper_in_y = np.ptp(middle[0]) > np.ptp(middle[:, 0])
+            payoffs = []
+            for contract in contracts:
+                gap = (first.side or 1) * (level - contract.strike ** (2 * first.power))
+                if first.side:
+                    gap = positive_part(gap.T, lattice.y).T if is_steeper_in_y else positive_part(gap, lattice.x)
+                payoffs.append(gap)
+            return np.array(payoffs)
+
+        scale = first.points * self._level(pilot) ** first.power
+        return Problem(
+            self.dynamics, pilot.axes, horizon, self.derivatives, expectation_of(paid, maturity), scale, payoffs=paid
+        )
+
+    def on_realized(self, contracts: Sequence[OnVariance]) -> Problem:
+        """Of one period, each less its `linear_share` of the variance, which leaves a payoff that levels off.
+
+        The first axis is the accrued variance less its typical path, which leaves little to transport.
+        """
+        start, maturity, plain = contracts[0].start, contracts[0].maturity, self.dynamics
+        pilot = survey(plain, maturity)
+        rates = plain.coefficients(pilot.times[:, None], pilot.quantiles[0], 0.0)[VARIANCE]
+        counts = pilot.times >= min(start, pilot.times[-1])
+        rates, years = rates[counts], maturity - start
+        typical = rates[:, TYPICAL].mean(axis=1)
+        spread = float(np.ptp(rates[:, TYPICAL], axis=1).mean()) / 2.56
+        degree = min(4, counts.sum() - 1) if np.ptp(typical) > spread else 0
+        frame = np.polynomial.Legendre.fit(pilot.times[counts], typical, degree, domain=[start, maturity])
+
+        def coefficients(time: float, x: Array, y: Array) -> Array:
+            own, found = plain.coefficients(time, y, 0.0), np.zeros((6, len(x), len(y)))
+            found[0], found[1], found[4] = (own[VARIANCE] - frame(time)) * (time > start), own[0], own[2]
+            return found
+
+        width = years * max(spread / 2, 1e-4 * typical.mean(), 1e-12)
+        gaps = years * (rates - typical[:, None])
+        low, high = np.minimum(gaps.min(axis=1), 0).mean(), np.maximum(gaps[:, EXTREME].max(axis=1), 0).mean()
+        line = Chart(np.asarray, np.asarray, -np.inf, np.inf)
+        accrued = Axis(line, low - 3 * width, high + 3 * width, (0.0, low / 2), width)
+        absorbs = np.array([[False, False], plain.absorbs[0]])
+        dynamics = Dynamics(
+            coefficients, (None, plain.variables[0]), (0.0, plain.start[0]), plain.ends[::-1], absorbs,
+            np.r_[plain.breaks, start], plain.is_stepwise and degree == 0,
+        )  # fmt: skip
+
+        def offset(time: float) -> float:
+            return float(frame.integ(lbnd=start)(max(time, start)))
+
+        def paid(lattice: Lattice) -> Array:
+            totals = lattice.x + offset(maturity)
+            return np.array([project(_levelling(c), totals, c.kinks()) for c in contracts])[:, :, None]
+
+        scale = np.array(
+            [abs(c.notional) * max(self._level(pilot), (c.realized or 0) ** 2) ** c.power for c in contracts]
+        )
+        derivatives = [(1, order) for _, order in self.derivatives]
+        axes, solve = (accrued, pilot.axes[0]), expectation_of(paid, maturity)
+        # No diffusion smooths a kink along the first axis, so the error falls unevenly.
+        return Problem(dynamics, axes, maturity, derivatives, solve, scale, 1e-4, UNEVEN, payoffs=paid, offset=offset)
+
+    def _level(self, pilot: Survey) -> float:
+        """A typical variance."""
+        x, y = (quantiles[:, TYPICAL] for quantiles in pilot.quantiles)
+        return max(float(np.mean(self.dynamics.coefficients(pilot.times[:, None], x, y)[VARIANCE])), 1e-12)
+
+
+def is_plain_swap(product: object) -> bool:
+    return isinstance(product, VarianceSwap) and product.cap is None
+
+
+def linear_share(contract: OnVariance) -> float:
+    """The slope of the payoff in the accrued variance, where that is large."""
+    is_linear = contract.power == 1 and contract.side >= 0 and contract.cap is None
+    return float(contract.notional / (contract.elapsed + contract.maturity - contract.start)) if is_linear else 0.0
+
+
+def _levelling(contract: OnVariance) -> Any:
+    return lambda accrued: contract.settle(accrued) - linear_share(contract) * accrued

@@ -1,0 +1,1 @@
+"""Today's spot, and its curves of rates, dividends and forward variance."""

@@ -1,0 +1,1 @@
+"""A generated model, as engines see it."""

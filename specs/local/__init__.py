@@ -1,0 +1,1 @@
+"""Local volatility: the stock is the only state."""

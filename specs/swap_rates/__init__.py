@@ -1,0 +1,1 @@
+"""Carr and Sun's models of the swap rate, with no volatility process."""

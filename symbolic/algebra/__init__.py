@@ -1,0 +1,1 @@
+"""Exact algebra on a region: zeros, signs, limits and integrals."""

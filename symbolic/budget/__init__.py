@@ -1,0 +1,1 @@
+"""Limits on the time that algebra may take."""

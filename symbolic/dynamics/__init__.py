@@ -1,0 +1,1 @@
+"""How the states and the stock move, and the calculus of that."""

@@ -1,0 +1,1 @@
+"""A model as the user declares it, in Python or TOML."""

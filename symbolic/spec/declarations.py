@@ -1,0 +1,179 @@
+"""Reads the arguments of `Model` into its fields. Errors name the key as a spec file spells it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from ...errors import InputError, unknown
+from ..dynamics.calculus import may_jump, split_differential
+from ..expressions.frozen import Table, name_of
+from ..expressions.functions import BUILT_IN, to_jets
+from ..expressions.printer import text
+from ..expressions.ranges import POSITIVE, Declaration
+from ..expressions.sizes import Gauge
+from ..expressions.symbols import RESERVED, Driver, S, dt, identifier, t, x
+from ..expressions.tabulated import Tabulated
+from .reading import bounded, located
+from .scope import Scope, number
+
+MAX_NAMES = 500
+
+
+def read_fields(given: dict[str, Any]) -> dict[str, Any]:
+    return bounded(lambda: _fields(given))
+
+
+def _fields(given: dict[str, Any]) -> dict[str, Any]:
+    for key in ("name", "description"):
+        if not isinstance(given[key], str):
+            raise InputError(f"{key}: expected text, not {given[key]!r}")
+    for key in ("parameters", "states", "dynamics", "functions", "correlations"):
+        given[key] = {} if given[key] is None else given[key]
+        if not isinstance(given[key], Mapping):
+            raise InputError(f"{key}: expected a table of names, not {given[key]!r}")
+    if given["calculus"] not in ("ito", "stratonovich"):
+        raise InputError("calculus: " + unknown("calculus", str(given["calculus"]), ("ito", "stratonovich")))
+    equations = {f"states.{name_of(key)}.sde": sde for key, sde in given["dynamics"].items()}
+    for key, sde in (equations | {"stock.sde": given["stock"]}).items():
+        if isinstance(sde, sp.Basic):  # before it is searched for drivers
+            with located(key):
+                Gauge().measure(sde)
+    with located("drivers"):
+        drivers = _drivers(given)
+    scope = _scope(given, drivers)
+    parameters, states = ([sp.Symbol(name_of(key)) for key in given[table]] for table in ("parameters", "states"))
+    coefficients = [*parameters, *states, t, *([] if given["stock"] is None else [S])]
+    fields: dict[str, Any] = {key: given[key] for key in ("name", "description", "calculus")} | {
+        "drivers": drivers,
+        "dynamics": _dynamics(given["dynamics"], states, scope, coefficients, drivers),
+        "correlations": _correlations(given["correlations"], scope, coefficients, drivers),
+        **{key: _declarations(key, given[key], scope, parameters) for key in ("parameters", "states", "functions")},
+        **_stock(given, scope, parameters, coefficients, drivers),
+    }
+    for key, allowed in (("curve", [*coefficients, x]), ("variance", coefficients)):
+        with located(key):
+            fields[key] = None if given[key] is None else scope.expression(given[key], allowed)
+    for key, allowed in (("assume", parameters), ("domain", [*parameters, *states, t])):
+        with located(key):
+            fields[key] = scope.relations(given[key], allowed)
+    for state, sde in fields["dynamics"].items() if given["calculus"] == "stratonovich" else ():
+        if may_jump(split_differential(to_jets(sde), drivers)[1], [*states, S]):
+            raise InputError(
+                f"states.{state}.sde: a loading that may jump in a state has no Stratonovich form; "
+                "write a continuous one with Min, Max and Abs"
+            )
+    if all(fields[key] is None for key in ("stock", "curve", "variance")):
+        raise InputError("the model has no variance: give a stock, a curve or a variance")
+    return fields
+
+
+def _drivers(given: dict[str, Any]) -> tuple[Driver, ...]:
+    if given["drivers"] is None:  # in order of appearance
+        pairs = [part for pair in given["correlations"] if isinstance(pair, tuple) for part in pair]
+        uses = [use for use in (*given["dynamics"].values(), given["stock"], *pairs) if isinstance(use, sp.Basic)]
+        return tuple(dict.fromkeys(driver for use in uses for driver in sorted(use.atoms(Driver), key=str)))
+    if isinstance(given["drivers"], str) or not isinstance(given["drivers"], Sequence):
+        raise InputError('expected a list of names, such as ["W", "B"]')
+    return tuple(item if isinstance(item, Driver) else Driver("d" + identifier(item)) for item in given["drivers"])
+
+
+def _scope(given: dict[str, Any], drivers: tuple[Driver, ...]) -> Scope:
+    taken = dict.fromkeys(RESERVED, "is reserved")
+    entries = [("drivers", driver) for driver in drivers]
+    entries += [(table, key) for table in ("parameters", "states", "functions") for key in given[table]]
+    if len(entries) > MAX_NAMES:
+        raise InputError(f"the model declares {len(entries)} names; the limit is {MAX_NAMES}")
+    names = dict(RESERVED)
+    for table, key in entries:
+        with located(table):
+            name = identifier(name_of(key))
+            if name in taken or (table == "functions" and name in BUILT_IN):
+                raise InputError(f"the name {name} {taken.get(name, 'is a built-in function')}; choose another")
+        taken[name] = f"is already among the {table}"
+        if table != "functions":
+            names[name] = key if table == "drivers" else sp.Symbol(name)
+    return Scope(names, [name_of(key) for key in given["functions"]])
+
+
+def _declarations(table: str, given: Mapping[Any, Any], scope: Scope, parameters: list[sp.Symbol]) -> Table[Any]:
+    entries = []
+    for key, entry in given.items():
+        name = name_of(key)
+        entry = entry if isinstance(entry, Declaration) else Declaration(entry)
+        with located(f"{table}.{name}.value"):
+            if is_function := table == "functions":
+                value = Tabulated.read(entry.value) or scope.expression(entry.value, [*parameters, t], False)
+            else:
+                value = number(entry.value)
+        with located(f"{table}.{name}.range"):
+            bounds = scope.range(entry.range, [symbol for symbol in parameters if symbol.name != name])
+        entries.append((sp.Function(name) if is_function else sp.Symbol(name), Declaration(value, bounds)))
+    return Table(entries)
+
+
+def _sde(source: Any, scope: Scope, coefficients: list[sp.Symbol], drivers: tuple[Driver, ...]) -> sp.Expr:
+    sde = scope.expression(source, [*coefficients, dt, *drivers])
+    split_differential(to_jets(sde), drivers)
+    return sde
+
+
+def _dynamics(
+    given: Mapping[Any, Any],
+    states: list[sp.Symbol],
+    scope: Scope,
+    coefficients: list[sp.Symbol],
+    drivers: tuple[Driver, ...],
+) -> Table[sp.Expr]:
+    sources = Table(given.items())
+    for name in map(name_of, given):
+        if sp.Symbol(name) not in states:
+            raise InputError("dynamics: " + unknown("state", name, map(str, states)))
+    entries = []
+    for state in states:
+        with located(f"states.{state}.sde"):
+            if state not in sources:
+                raise InputError('missing; a state that does not move has the SDE "0"')
+            entries.append((state, _sde(sources[state], scope, coefficients, drivers)))
+    return Table(entries)
+
+
+def _stock(
+    given: dict[str, Any],
+    scope: Scope,
+    parameters: list[sp.Symbol],
+    coefficients: list[sp.Symbol],
+    drivers: tuple[Driver, ...],
+) -> dict[str, Any]:
+    if given["stock"] is None:
+        if given["stock_range"] not in (None, POSITIVE):
+            raise InputError("stock.sde: missing, though the stock has a range")
+        return {"stock": None, "stock_range": POSITIVE}
+    with located("stock.sde"):
+        sde = _sde(given["stock"], scope, coefficients, drivers)
+        if (drift := split_differential(to_jets(sde), drivers)[0]) != 0:
+            raise InputError(f"S must be driftless, but has the drift {text(drift)}; rates belong to the Market")
+    with located("stock.range"):
+        bounds = POSITIVE if given["stock_range"] is None else scope.range(given["stock_range"], parameters)
+    return {"stock": sde, "stock_range": bounds}
+
+
+def _correlations(
+    given: Mapping[Any, Any], scope: Scope, coefficients: list[sp.Symbol], drivers: tuple[Driver, ...]
+) -> Table[sp.Expr]:
+    motions = {driver.motion: driver for driver in drivers}
+    entries: dict[tuple[Driver, ...], sp.Expr] = {}
+    for key, source in given.items():
+        parts = key.split(",") if isinstance(key, str) else key if isinstance(key, tuple) else [key]
+        names = [part.strip() if isinstance(part, str) else name_of(part).removeprefix("d") for part in parts]
+        with located(f'correlations."{",".join(names)}"'):
+            if len(names) != 2 or names[0] == names[1]:
+                raise InputError('the key must name two different drivers, as in "W,B"')
+            for name in names:
+                if name not in motions:
+                    raise InputError(unknown("driver", name, motions))
+            pair = tuple(sorted((motions[name] for name in names), key=drivers.index))
+            if pair in entries:
+                raise InputError("this pair is given twice")
+            entries[pair] = scope.expression(source, coefficients)
+    return Table(entries.items())

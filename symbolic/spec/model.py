@@ -1,0 +1,226 @@
+"""The declaration of a volatility model."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from ...errors import InputError, unknown
+from ..algebra.series import limit
+from ..dynamics.calculus import Diffusion, split_differential
+from ..expressions.frozen import Table, name_of
+from ..expressions.functions import from_jets, inline_functions, to_jets
+from ..expressions.ranges import Declaration, Range
+from ..expressions.symbols import RESERVED, Driver, S, decimal, x
+from ..expressions.tabulated import Tabulated
+from .admissible import require_admissible
+from .declarations import read_fields
+from .reading import bounded, located
+from .scope import Scope, number
+
+
+@attrs.frozen(init=False, slots=False, repr=False)
+class Model:
+    """States with their SDEs, a driftless stock, and a forward variance curve G(z; x). Immutable.
+
+    Expressions are sympy or text. Symbols are matched by name, and floats are read as the decimals that were typed.
+    The arguments mirror the keys of a spec file, except that the states' SDEs are gathered in `dynamics`.
+    """
+
+    name: str
+    description: str
+    drivers: tuple[Driver, ...]
+    parameters: Table[Declaration]
+    states: Table[Declaration]
+    functions: Table[Declaration]
+    dynamics: Table[sp.Expr]
+    stock: sp.Expr | None
+    stock_range: Range
+    correlations: Table[sp.Expr]
+    curve: sp.Expr | None
+    variance: sp.Expr | None
+    calculus: str
+    assume: tuple[sp.Basic, ...]
+    domain: tuple[sp.Basic, ...]
+
+    def __init__(
+        self,
+        name: str = "model",
+        *,
+        description: str = "",
+        drivers: Sequence[Any] | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+        states: Mapping[Any, Any] | None = None,
+        functions: Mapping[Any, Any] | None = None,
+        dynamics: Mapping[Any, Any] | None = None,
+        stock: Any = None,
+        stock_range: Any = None,
+        correlations: Mapping[Any, Any] | None = None,
+        curve: Any = None,
+        variance: Any = None,
+        calculus: str = "ito",
+        assume: Sequence[Any] = (),
+        domain: Sequence[Any] = (),
+    ) -> None:
+        arguments = locals()
+        vars(self).update(read_fields({field.name: arguments[field.name] for field in attrs.fields(Model)}))
+        bounded(lambda: require_admissible(self))
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(f'{name}={value:g}' for name, value in self.values.items())}>"
+
+    def _repr_latex_(self) -> str:
+        from .latex import aligned
+
+        return f"$${aligned(self)}$$"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(Model, **self._fields()), ()
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters and today's states, by name."""
+        return {symbol.name: entry.value for symbol, entry in (*self.parameters.items(), *self.states.items())}
+
+    def with_values(self, values: Mapping[Any, Any] | None = None, /, **keywords: Any) -> "Model":
+        """The same equations with other values. A function's value is an expression in `t`, or a `VarianceCurve`."""
+        changes = {name_of(key): value for key, value in (*(values or {}).items(), *keywords.items())}
+        tables = {key: dict(getattr(self, key)) for key in ("parameters", "states", "functions")}
+        places = {name_of(key): (table, key) for table, entries in tables.items() for key in entries}
+        for name, value in changes.items():
+            if name not in places:
+                raise InputError(unknown("name", name, places))
+            table, key = places[name]
+            with located(f"{table}.{name}"):
+                checked = value if table == "functions" else number(value)
+            tables[table][key] = Declaration(checked, tables[table][key].range)
+        if any(name in self.functions for name in changes):
+            return self.replace(**tables)
+        twin = object.__new__(Model)
+        vars(twin).update(self._fields(), shared=self.shared, **{k: Table(v.items()) for k, v in tables.items()})
+        require_admissible(twin)
+        return twin
+
+    def replace(self, **changes: Any) -> "Model":
+        """A model with some of the constructor's arguments changed: `model.replace(curve=...)`."""
+        return Model(**self._fields() | changes)
+
+    @property
+    def short_variance(self) -> sp.Expr:
+        """d<log S>/dt; without a stock, `variance` or else G(z; 0)."""
+        if self.stock is not None:
+            return from_jets(sp.factor_terms(self.diffusion.covariance(S, S)) / S**2)
+        if self.variance is not None or self.curve is None:
+            return self.variance
+        return from_jets(limit(to_jets(self.curve), {x: sp.S.Zero}))
+
+    def generator(self, f: Any) -> sp.Expr:
+        """mu.f_z + tr(a f_zz)/2, over the states and the stock."""
+        return from_jets(self.diffusion.generator(self.read(f)))
+
+    def ito(self, f: Any) -> sp.Expr:
+        """The Itô differential of f(t, Z, S), linear in `dt` and the drivers."""
+        return from_jets(self.diffusion.differential(*self.diffusion.ito(self.read(f))))
+
+    def to_ito(self) -> "Model":
+        """The same model with the states' SDEs in Itô form."""
+        return self._in_calculus("ito")
+
+    def to_stratonovich(self) -> "Model":
+        """The same model with the states' SDEs in Stratonovich form. The stock's stays Itô."""
+        return self._in_calculus("stratonovich")
+
+    def _in_calculus(self, calculus: str) -> "Model":
+        if calculus == self.calculus:
+            return self
+        system = self.diffusion
+        correction = self.correction if calculus != "ito" else dict.fromkeys(self.states, 0)
+        drift = {z: system.drift[z] - correction[z] for z in self.states}
+        dynamics = {z: system.differential(drift[z], system.loadings[z]) for z in self.states}
+        return self.replace(calculus=calculus, dynamics=dynamics)
+
+    # What follows serves the other modules. Declared functions appear in it as Jets.
+
+    @property
+    def diffusion(self) -> Diffusion:
+        """The states, then the stock, as one Itô system."""
+        if "diffusion" not in self.shared:
+            self.shared["diffusion"] = self._diffusion()
+        system: Diffusion = self.shared["diffusion"]
+        return system
+
+    @property
+    def expressions(self) -> list[sp.Expr]:
+        """The SDEs, the correlations, the curve and the variance, as they are written."""
+        parts = (*self.dynamics.values(), self.stock, *self.correlations.values(), self.curve, self.variance)
+        return [part for part in parts if part is not None]
+
+    @property
+    def correction(self) -> dict[sp.Symbol, sp.Expr]:
+        """Each state's Itô drift less its Stratonovich drift."""
+        return self._correction(self.diffusion)
+
+    @property
+    def point(self) -> dict[sp.Symbol, sp.Rational]:
+        """`values`, exactly."""
+        return {sp.Symbol(name): decimal(value) for name, value in self.values.items()}
+
+    @property
+    def parameter_point(self) -> dict[sp.Symbol, sp.Rational]:
+        return {symbol: decimal(entry.value) for symbol, entry in self.parameters.items()}
+
+    @property
+    def ranges(self) -> dict[sp.Symbol, Range]:
+        """Of the states and the stock."""
+        stock = {} if self.stock is None else {S: self.stock_range}
+        return {symbol: entry.range for symbol, entry in self.states.items()} | stock
+
+    def read(self, source: Any) -> sp.Expr:
+        """An expression in the model's names, from text or sympy."""
+        names = RESERVED | {symbol.name: symbol for symbol in (*self.parameters, *self.states)}
+        return to_jets(Scope(names, [name_of(f) for f in self.functions]).expression(source, names.values()))
+
+    def inline(self, expr: sp.Basic) -> sp.Basic:
+        """`expr` with each declared function replaced by its value, unless that is a fitted curve."""
+        values = {name_of(f): entry.value for f, entry in self.functions.items() if isinstance(entry.value, sp.Expr)}
+        return inline_functions(to_jets(expr), values)
+
+    @property
+    def fitted_curves(self) -> dict[str, Tabulated]:
+        return {name_of(f): entry.value for f, entry in self.functions.items() if isinstance(entry.value, Tabulated)}
+
+    @functools.cached_property
+    def shared(self) -> dict[str, Any]:
+        """Results that do not depend on values, shared with the models that `with_values` makes."""
+        return {}
+
+    def _fields(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def _diffusion(self) -> Diffusion:
+        equations = dict(self.dynamics) | ({} if self.stock is None else {S: self.stock})
+        parts = {z: split_differential(to_jets(sde), self.drivers) for z, sde in equations.items()}
+        count = len(self.drivers)
+
+        def entry(j: int, k: int) -> sp.Expr:
+            return to_jets(self.correlations.get((self.drivers[j], self.drivers[k]), sp.Integer(j == k)))
+
+        drift, loadings = ({z: part[i] for z, part in parts.items()} for i in (0, 1))
+        system = Diffusion(tuple(parts), self.drivers, drift, loadings, sp.ImmutableMatrix(count, count, entry))
+        if self.calculus == "ito":
+            return system
+        correction = self._correction(system)
+        return attrs.evolve(system, drift=drift | {z: drift[z] + correction[z] for z in self.states})
+
+    def _correction(self, system: Diffusion) -> dict[sp.Symbol, sp.Expr]:
+        """The part that comes from the stock's noise stops when the stock is absorbed."""
+        bounds, found = self.stock_range, {z: system.correction[z] for z in self.states}
+        if not bounds.closed_ends:
+            return found
+        stopped = attrs.evolve(system, loadings={**system.loadings, S: (sp.S.Zero,) * len(self.drivers)}).correction
+        for z in self.states:
+            if any(limit(found[z] - stopped[z], {S: at}) != 0 for at in bounds.closed_ends):
+                found[z] = sp.Piecewise((found[z], sp.And(*bounds.interior.relations(S))), (stopped[z], True))
+        return found

@@ -1,0 +1,144 @@
+"""Turns what a user wrote, as text or in sympy, into the exact expressions that a model holds."""
+
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import attrs
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean, BooleanAtom
+
+from ...errors import InputError, unknown
+from ..expressions import building, functions
+from ..expressions.parser import MAX_DEPTH, Parser, require_length
+from ..expressions.printer import text
+from ..expressions.ranges import Range
+from ..expressions.sizes import MAX_ORDER, Gauge, Size
+from ..expressions.symbols import RESERVED, intended
+from .reading import bounded, located as located
+
+_SURELY_SHORT = 100  # parts: so few fit in a line of a spec file, however long the names and numbers
+_NODES = (
+    *(sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Tuple, functions.kummer_damping),
+    *(sp.Rel, sp.And, sp.Or, sp.Not, sp.ITE, BooleanAtom, type(sp.pi), type(sp.E)),
+    *(function for function in functions.UNARY.values() if isinstance(function, type)),
+)
+
+
+def number(value: Any) -> float:
+    """A finite float from a Python, numpy or sympy number."""
+    if isinstance(value, sp.Basic):
+        Gauge().measure(value)
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) or getattr(value, "is_comparable", False)):
+        raise InputError(f"expected a number, not {str(value)[:60]!r}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"the value is {result}; it must be a finite number")
+    return result
+
+
+@attrs.frozen
+class Scope:
+    """The names of a model. Each method takes the symbols that its key may use."""
+
+    names: dict[str, sp.Expr]
+    functions: Collection[str]
+
+    def expression(self, source: Any, allowed: Iterable[sp.Symbol], with_functions: bool = True) -> sp.Expr:
+        return bounded(lambda: self._expression(source, allowed, with_functions))
+
+    def _expression(self, source: Any, allowed: Iterable[sp.Symbol], with_functions: bool) -> sp.Expr:
+        if isinstance(source, str):
+            source = Parser(source, self.names, self.functions).expression()
+        elif not isinstance(source, sp.Basic):
+            source = sp.Float(number(source))
+        if not isinstance(source, sp.Expr):
+            raise InputError(f"expected an expression, not {source}")
+        return self._exact(source, set(allowed), with_functions)
+
+    def relations(self, sources: Any, allowed: Iterable[sp.Symbol]) -> tuple[sp.Basic, ...]:
+        found: list[sp.Basic] = []
+        for source in sources if isinstance(sources, list | tuple) else [sources]:
+            relation = Parser(source, self.names, self.functions).condition() if isinstance(source, str) else source
+            if isinstance(relation, bool):
+                raise InputError(f"got {relation}: Python's == compares sympy objects; write sympy.Eq(a, b)")
+            if not isinstance(relation, Boolean) or isinstance(relation, sp.Expr):
+                raise InputError(f"expected a relation such as 'a < b', not {source!r}")
+            if relation == sp.false:
+                raise InputError(f"{source} never holds")
+            relation = self._exact(relation, set(allowed), False).to_nnf(simplify=False)
+            found += sorted(sp.And.make_args(relation) - {sp.true}, key=sp.default_sort_key)
+        return tuple(found)
+
+    def range(self, source: Any, allowed: Iterable[sp.Symbol]) -> Range:
+        if isinstance(source, str):
+            source = Parser(source, {"inf": sp.oo} | self.names, self.functions).range()
+        elif isinstance(source, sp.Interval):
+            source = Range(source.start, source.end, not source.left_open, not source.right_open)
+        if not isinstance(source, Range):
+            raise InputError(f'a range is text such as "(0, oo)" or "[0, 1]", not {source!r}')
+        lower = source.lower if source.lower == -sp.oo else self.expression(source.lower, allowed, False)
+        upper = source.upper if source.upper == sp.oo else self.expression(source.upper, allowed, False)
+        return Range(lower, upper, source.lower_closed and lower != -sp.oo, source.upper_closed and upper != sp.oo)
+
+    def _exact(self, source: sp.Basic, allowed: set[sp.Symbol], with_functions: bool) -> sp.Basic:
+        """Plain symbols, rationals for floats, and nothing that a spec file could not hold."""
+        gauge = Gauge()
+        gauge.measure(source)
+        for call in source.atoms(AppliedUndef):
+            if call.func.__name__ not in self.functions:
+                raise InputError(unknown("function", call.func.__name__, self.functions))
+            if len(call.args) != 1:
+                raise InputError(f"{call.func.__name__} takes one argument, not {len(call.args)}")
+        source = building.rebuilt(source, {n: intended(number(n)) for n in source.atoms(sp.Float)})
+        source = functions.to_jets(source)
+        for symbol in sorted(source.free_symbols, key=str):
+            if symbol.name not in self.names:
+                raise InputError(unknown("name", symbol.name, self.names))
+            if self.names[symbol.name] not in allowed and not self.names[symbol.name].is_number:
+                usable = ", ".join(sorted(map(str, allowed))) or "numbers"
+                reserved = "the reserved name " if symbol.name in RESERVED else ""
+                raise InputError(f"{reserved}{symbol.name} cannot appear here; this may depend on {usable}")
+        renamed = {s: self.names[s.name] for s in source.free_symbols if s != self.names[s.name]}
+        result = functions.as_real(source.xreplace(renamed))
+        size = gauge.measure(result)
+        _require_supported(result, with_functions)
+        with located("as it would be saved"):
+            self._require_savable(result, size)
+        return functions.from_jets(result)
+
+    def _require_savable(self, expr: sp.Basic, size: Size) -> None:
+        """Written out, it must be within the limits on text too."""
+        if size.levels > MAX_DEPTH // 3:  # a level takes at most a bracket, a sign and an exponent
+            parser = Parser(text(expr), self.names, self.functions)
+            read = parser.expression if isinstance(expr, sp.Expr) else parser.condition
+            read()
+        elif size.parts > _SURELY_SHORT:
+            require_length(text(expr))
+
+
+def _is_complex(node: sp.Basic) -> bool:
+    return isinstance(node, sp.Pow | sp.log | sp.asin | sp.acos) and node.is_number and node.is_real is False
+
+
+def _require_supported(node: sp.Basic, with_functions: bool) -> None:
+    if isinstance(node, functions.Jet):
+        if not with_functions:
+            raise InputError(f"the function {node.function} cannot appear here")
+        if node.order > MAX_ORDER:
+            raise InputError(f"{node.function} is differentiated {node.order} times; the limit is {MAX_ORDER}")
+        return _require_supported(node.argument, with_functions)
+    if node in (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or _is_complex(node):
+        raise InputError("the expression is not a finite real number: look for a division by zero or a negative root")
+    if not issubclass(type(node), _NODES):
+        raise InputError(f"{node.func.__name__} is not supported; a spec may use {', '.join(functions.BUILT_IN)}")
+    # sympy drops a final True that the other conditions make unreachable
+    if isinstance(node, sp.Piecewise) and sp.simplify_logic(sp.Or(*(piece.cond for piece in node.args))) != sp.true:
+        raise InputError(f"{text(node)} needs a last piece (value, True) for all other cases")
+    for argument in node.args:
+        _require_supported(argument, with_functions)

@@ -1,0 +1,235 @@
+"""Structure in the equations, found whatever they are called and however they are spelt."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import attrs
+import sympy as sp
+
+from ..algebra.forms import factored, is_zero, tidy
+from ..algebra.region import Region, region_of
+from ..budget.memory import recall
+from ..dynamics.calculus import Diffusion, Loadings
+from ..expressions.functions import Jet, diff
+from ..expressions.intervals import Evaluator
+from ..expressions.ranges import Range
+from ..expressions.symbols import S, t, x
+from ..spec.model import Model
+
+U = sp.Dummy("U")
+
+
+@attrs.frozen
+class Chart:
+    """A coordinate for one variable: `forward` is an expression in the variable, and `back` one in U."""
+
+    variable: sp.Symbol
+    forward: sp.Expr
+    back: sp.Expr
+
+
+@attrs.frozen
+class SquareRoot:
+    """dU = (level + slope U) dt + sqrt(U) sum of loadings_j dW^j. The level may depend on other states."""
+
+    chart: Chart
+    level: sp.Expr
+    slope: sp.Expr
+    loadings: Loadings
+    rate: sp.Expr  # the variance rate of U, over U
+
+
+@attrs.frozen
+class ThreeHalves:
+    """dV = (p V + q V**2) dt + sqrt(rate) V**(3/2) dW. Only p may depend on time."""
+
+    p: sp.Expr
+    q: sp.Expr
+    rate: sp.Expr
+
+
+@attrs.frozen(slots=False)
+class Structure:
+    system: Diffusion
+    ranges: dict[sp.Symbol, Range]
+    region: Region  # the interior
+    start: dict[sp.Symbol, sp.Expr] = attrs.Factory(dict)  # admissible values, to look for a point near
+    _known: dict[str, Any] = attrs.field(factory=dict, init=False, eq=False, repr=False)
+
+    @property
+    def states(self) -> list[sp.Symbol]:
+        return [z for z in self.ranges if z != S]
+
+    def free_of(self, expr: sp.Expr, variables: Collection[sp.Symbol] | None = None) -> sp.Expr | None:
+        """`expr` without the variables, by default all, if it does not really depend on them."""
+        variables = self.ranges if variables is None else variables
+        if not expr.has(*variables):
+            return expr
+        if self._is_seen_to_move(expr, variables):
+            return None
+        simpler = factored(expr, self.region)
+        return None if simpler.has(*variables) else simpler
+
+    def _is_seen_to_move(self, expr: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
+        """Whether a slope in one of the variables is certainly not zero at a point of the region. Algebra is dearer."""
+        point = recall(self._known, "point", self._inner_point)
+        if point is None or expr.has(sp.Piecewise, sp.sign, sp.Abs, sp.Min, sp.Max):
+            return False
+        for variable in expr.free_symbols.intersection(variables):
+            slope = diff(expr, variable)
+            calls = {call: 1 + sp.Rational(1, 7 + n) for n, call in enumerate(sp.ordered(slope.atoms(Jet)))}
+            if self._allows(calls, point) and Evaluator(point | calls).sign(slope):
+                return True
+        return False
+
+    def _allows(self, calls: dict[Jet, sp.Rational], point: dict[sp.Symbol, sp.Expr]) -> bool:
+        """Whether the declared functions may take these values."""
+        ranges, at = dict(self.region.functions), Evaluator(point | calls)
+        needs = (need for call in calls if not call.order for need in ranges[call.function].relations(call))
+        return len({(call.function, call.order) for call in calls}) == len(calls) and all(map(at.truth, needs))
+
+    def _inner_point(self) -> dict[sp.Symbol, sp.Expr] | None:
+        """A point of the region near the spec's values, at which nothing is likely to vanish by chance."""
+        point = {t: sp.S.Zero, x: sp.S.Zero, S: sp.S.One} | self.start
+        for index, symbol in enumerate(list(point)):
+            nudge = sp.Rational(1, 101 + 6 * index) * (abs(point[symbol]) or 1)
+            trials = (point | {symbol: point[symbol] + side * nudge} for side in (1, -1))
+            own = [fact for fact in self.region.facts if fact.has(symbol)]
+            point = next((trial for trial in trials if all(map(Evaluator(trial).truth, own))), point)
+        return point if all(map(Evaluator(point).truth, self.region.facts)) else None
+
+    def linear(self, expr: sp.Expr, charts: Collection[Chart]) -> tuple[sp.Expr, list[sp.Expr]] | None:
+        """The constant and the slopes, if `expr` is affine in the charts' coordinates. They may depend on time."""
+        slopes = [self.free_of(diff(expr, c.variable) / diff(c.forward, c.variable)) for c in charts]
+        if None in slopes or _has_kink(expr, self.ranges):
+            return None
+        constant = self.free_of(expr - sp.Add(*(s * c.forward for s, c in zip(slopes, charts, strict=True))))
+        return None if constant is None else (constant, slopes)
+
+    def inputs(self, expr: sp.Basic) -> list[sp.Symbol]:
+        """The variables that `expr` depends on, directly or through their equations."""
+        found = {z for z in self.ranges if expr.has(z)}
+        while (
+            more := {
+                y for y in self.ranges for z in found if sp.Tuple(self.system.drift[z], *self.system.loadings[z]).has(y)
+            }
+            - found
+        ):
+            found |= more
+        return [z for z in self.ranges if z in found]
+
+    @property
+    def has_linear_drift(self) -> bool:
+        plain = [Chart(z, z, U) for z in self.states]
+        drifts = (self.system.drift[z] for z in self.states)
+        return recall(self._known, "linear", lambda: all(self.linear(drift, plain) is not None for drift in drifts))
+
+    @property
+    def gaussian(self) -> dict[sp.Symbol, Chart]:
+        """The variables that are jointly Gaussian, as they are or in logarithms."""
+        return recall(self._known, "gaussian", self._gaussian)
+
+    @property
+    def square_roots(self) -> dict[sp.Symbol, SquareRoot]:
+        return recall(self._known, "square roots", self._square_roots)
+
+    def _gaussian(self) -> dict[sp.Symbol, Chart]:
+        charts = {z: chart for z in self.ranges if (chart := self._flat_chart(z))}
+        while wrong := [
+            z for z, c in charts.items() if self.linear(self.system.generator(c.forward), charts.values()) is None
+        ]:
+            charts = {z: chart for z, chart in charts.items() if z not in wrong}
+        return charts
+
+    def _square_roots(self) -> dict[sp.Symbol, SquareRoot]:
+        return {z: found for z in self.states for chart in self._root_charts(z) if (found := self._square_root(chart))}
+
+    def three_halves(self, variance: sp.Expr) -> ThreeHalves | None:
+        """If `variance`, a positive function of one variable and time, is a 3/2 process."""
+        variables = [z for z in self.ranges if variance.has(z)]
+        if len(variables) != 1 or _has_kink(variance, self.ranges) or not self.region.implies(variance > 0):
+            return None
+        drift, noise = self.system.ito(variance)
+        rate = self.free_of(self.system.bracket(noise, noise) / variance**3)
+        if rate is None or rate == 0 or not (line := self.linear(drift / variance, [Chart(variables[0], variance, U)])):
+            return None
+        p, (q,) = line
+        q, rate = (self.free_of(constant, [t]) for constant in (q, rate))
+        return (
+            None
+            if q is None or rate is None or sp.Tuple(*self.system.correlation).has(*self.ranges)
+            else ThreeHalves(p, q, rate)
+        )
+
+    def _flat_chart(self, z: sp.Symbol) -> Chart | None:
+        bounds = self.ranges[z]
+        charts = [Chart(z, z, U)] * (z != S or not bounds.closed_ends)
+        if not bounds.lower.is_infinite and bounds.upper.is_infinite:
+            charts.append(Chart(z, sp.log(z - bounds.lower), bounds.lower + sp.exp(U)))
+        for chart in charts:
+            noise = self.system.noise(chart.forward)
+            links = [self.system.correlation[j, :] for j, sigma in enumerate(noise) if sigma != 0]
+            if None not in map(self.free_of, noise) and not sp.Tuple(*links).has(*self.ranges):
+                return chart
+        return None
+
+    def _root_charts(self, z: sp.Symbol) -> Iterator[Chart]:
+        """The coordinate whose root has constant noise, for a variance rate that is a power or an exponential."""
+        rate, bounds = self.system.covariance(z, z), self.ranges[z]
+        if rate == 0 or any(rate.has(y) for y in self.ranges if y != z) or _has_kink(rate, [z]):
+            return
+        growth = diff(rate, z) / rate
+        for floor, side in ((bounds.lower, 1), (bounds.upper, -1)):
+            power = None if floor.is_infinite else self.free_of(growth * (z - floor), [z, t])
+            if (
+                power is not None
+                and (2 - power).is_nonzero
+                and (bounds.upper if side > 0 else bounds.lower).is_infinite
+            ):
+                yield Chart(z, (side * (z - floor)) ** (2 - power), floor + side * U ** (1 / (2 - power)))
+        if (k := self.free_of(growth, [z, t])) is not None and k != 0 and self.region.implies(sp.Ne(k, 0)):
+            yield Chart(z, sp.exp(-k * z), -sp.log(U) / k)
+
+    def _square_root(self, chart: Chart) -> SquareRoot | None:
+        z, (drift, noise) = chart.variable, self.system.ito(chart.forward)
+        loadings = tuple(self.free_of(sigma / sp.sqrt(chart.forward)) for sigma in noise)
+        slope = self.free_of(diff(drift, z) / diff(chart.forward, z))
+        if None in loadings or slope is None or _has_kink(drift, [z]):
+            return None
+        level = self.free_of(drift - slope * chart.forward, [z, S])
+        rate = self.free_of(self.system.bracket(loadings, loadings))
+        if level is None or rate is None or is_zero(rate):
+            return None
+        return SquareRoot(chart, tidy(level, self.region), slope, loadings, tidy(rate, self.region))
+
+    def describe(self) -> list[str]:
+        def kind(z: sp.Symbol) -> str | None:
+            if not any(self.system.loadings[z]):
+                return "deterministic" if self.inputs(z) == [z] or z in self.gaussian else None
+            if z in self.gaussian:
+                return "Gaussian" if self.gaussian[z].forward == z else "log-normal"
+            if z in self.square_roots:
+                return "3/2" if self.square_roots[z].chart.forward == 1 / z else "square-root"
+            return None
+
+        words = [f"{word} {z}" for z in self.ranges if (word := kind(z))]
+        local = (
+            S in self.ranges
+            and S not in self.gaussian
+            and self.free_of(self.system.covariance(S, S) / S**2, [S]) is None
+        )
+        return words + ["linear drift"] * bool(self.states and self.has_linear_drift) + ["local volatility"] * local
+
+
+def _has_kink(expr: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
+    """A derivative taken piece by piece would miss a jump."""
+    return any(switch.has(*variables) for switch in expr.atoms(sp.Rel, sp.sign))
+
+
+def structure_of(model: Model) -> Structure:
+    if "structure" not in model.shared:
+        model.shared["structure"] = Structure(
+            model.diffusion, model.ranges, region_of(model, interior=True), model.point
+        )
+    found: Structure = model.shared["structure"]
+    return found

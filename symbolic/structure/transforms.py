@@ -1,0 +1,146 @@
+"""Finds the structure that gives a model a known transform or an exact formula."""
+
+import attrs
+import sympy as sp
+
+from ...errors import DerivationError
+from ..algebra.forms import collect, factored, tidy
+from ..dynamics.calculus import Loadings
+from ..dynamics.measures import relative_loadings
+from ..expressions.functions import diff, to_jets
+from ..expressions.printer import text
+from ..expressions.symbols import S, t
+from ..spec.model import Model
+from .states import Structure, ThreeHalves, structure_of
+
+
+@attrs.frozen
+class Affine:
+    """log E[exp(u X + s V)] = phi + psi.Y, where X is the log return of S - floor and V is integrated variance.
+
+    With y = (psi, u, s, 1), the term (k, i, j) adds its coefficient times y_i y_j to the derivative in the time to
+    maturity of psi_k, or for k = len(Y) of phi.
+    """
+
+    coordinates: tuple[sp.Expr, ...]
+    terms: dict[tuple[int, int, int], sp.Expr]
+
+
+@attrs.frozen
+class ThreeHalvesStock:
+    """The variance of X is a 3/2 process, and their covariation rate is `link` times its square."""
+
+    variance: sp.Expr
+    process: ThreeHalves
+    link: sp.Expr
+
+
+@attrs.frozen
+class LocalVolatility:
+    """dS = sqrt(rate(t)) sigma(S) dB, where sigma is (S - floor)**constants[0], or has these coefficients."""
+
+    kind: str  # "power" or "quadratic"
+    constants: tuple[sp.Expr, ...]
+    rate: sp.Expr
+
+
+def transform_of(model: Model) -> Affine | ThreeHalvesStock:
+    """Raises DerivationError with the term that stands in the way."""
+    structure, bounds = structure_of(model), model.stock_range
+    stock: Loadings = (sp.S.Zero,) * len(model.drivers)
+    if model.stock is not None:
+        if bounds.lower.is_infinite or not bounds.upper.is_infinite:
+            raise DerivationError(f"the stock's range {text(bounds)} is not that of an exponential")
+        stock = relative_loadings(model.diffusion, bounds.lower, structure.region)
+    spread = tidy(model.diffusion.bracket(stock, stock), structure.region)
+    variance = to_jets(model.short_variance) if model.stock is None else spread
+    if S in structure.inputs(sp.Tuple(variance, *model.diffusion.correlation)):
+        raise DerivationError(f"the variance of the log stock, {text(variance)}, depends on the stock")
+    if process := structure.three_halves(variance):
+        link = structure.free_of(
+            model.diffusion.bracket(model.diffusion.noise(variance), stock) / variance**2, [t, *model.ranges]
+        )
+        if link is not None:
+            return ThreeHalvesStock(variance, process, link)
+    return _affine(model, stock, spread, variance)
+
+
+def _affine(model: Model, stock: Loadings, spread: sp.Expr, variance: sp.Expr) -> Affine:
+    """The coordinates are whatever functions of the states the coefficients call for, if that ever ends."""
+    structure, system = structure_of(model), model.diffusion
+    coordinates: list[sp.Expr] = []
+    lines: dict[tuple[object, object], dict[sp.Expr, sp.Expr]] = {}
+    surplus: list[tuple[bool, str]] = []
+    count = len(structure.inputs(variance))
+
+    def add(key: tuple[object, object], expr: sp.Expr, name: str) -> None:
+        lines[key] = _collect_by_period(expr, structure)
+        for function, coefficient in lines[key].items():
+            if function != 1 and function not in coordinates:
+                is_new = any(not sp.Tuple(*coordinates).has(z) for z in function.free_symbols & set(model.ranges))
+                coordinates.append(function)
+                if (has_kink := function.has(sp.Piecewise, sp.sign, sp.Abs, sp.Min, sp.Max)) or not is_new:
+                    surplus.append((key[1] == "1", f"the term {text(coefficient * function)} in {name} is not affine"))
+                if len(coordinates) > count * (count + 3) // 2 or has_kink:
+                    raise DerivationError(min(surplus, key=lambda found: found[0])[1])
+
+    add(("s", "1"), variance, "the variance")
+    add(("u", "u"), spread / 2, "the variance")
+    add(("u", "1"), -spread / 2, "the variance")
+    for i, y in enumerate(coordinates):  # it grows on the way
+        add((i, "1"), system.generator(y), f"the drift of {text(y)}")
+        for j, other in enumerate(coordinates[: i + 1]):
+            name = f"the variance rate of {text(y)}" if i == j else f"the covariance of {text(other)} and {text(y)}"
+            add((j, i), system.bracket(system.noise(other), system.noise(y)) / (2 if i == j else 1), name)
+        add((i, "u"), system.bracket(system.noise(y), stock), f"the covariance of {text(y)} and the stock")
+    size = len(coordinates)
+    places: dict[object, int] = {"u": size, "s": size + 1, "1": size + 2, **{i: i for i in range(size)}}
+    terms = {
+        (size if function == 1 else coordinates.index(function), places[a], places[b]): coefficient
+        for (a, b), line in lines.items()
+        for function, coefficient in line.items()
+    }
+    return Affine(tuple(coordinates), terms)
+
+
+def _collect_by_period(expr: sp.Expr, structure: Structure) -> dict[sp.Expr, sp.Expr]:
+    """`collect`, where a switch in time or in parameters may have states in its branches."""
+    variables = structure.ranges
+    for switch in sorted(expr.atoms(sp.Piecewise), key=sp.default_sort_key):
+        if switch.has(*variables) and not any(when.has(*variables) for _, when in switch.args):
+            parts = [
+                (_collect_by_period(expr.xreplace({switch: value}), structure), when) for value, when in switch.args
+            ]
+            functions = dict.fromkeys(function for part, _ in parts for function in part)
+            return {f: sp.Piecewise(*((part.get(f, 0), when) for part, when in parts)) for f in functions}
+    waves = {wave: sp.Dummy() for wave in sp.ordered(expr.atoms(sp.sin, sp.cos, sp.tan))}  # else they turn complex
+    if moving := [wave for wave in waves if wave.has(*variables)]:
+        raise DerivationError(f"the term {text(moving[0])} is not affine")
+    # A bell in time stays whole too: the factors of its expanded exponent would overflow.
+    bells = (e for e in sp.ordered(expr.atoms(sp.exp)) if not e.has(*variables) and diff(e.args[0], t).has(t))
+    hidden = waves | {bell: sp.Dummy(positive=True) for bell in bells}
+    found, back = collect(expr.xreplace(hidden), variables, structure.region), {v: k for k, v in hidden.items()}
+    return {function.xreplace(back): coefficient.xreplace(back) for function, coefficient in found.items()}
+
+
+def local_volatility_of(model: Model) -> LocalVolatility | None:
+    structure, bounds = structure_of(model), model.stock_range
+    if model.stock is None or structure.inputs(rate := model.diffusion.covariance(S, S)) not in ([], [S]) or rate == 0:
+        return None
+    if any(switch.has(S) for switch in rate.atoms(sp.Rel, sp.sign)):
+        return None
+    if not bounds.lower.is_infinite and bounds.upper.is_infinite:
+        power = structure.free_of(diff(rate, S) / rate * (S - bounds.lower) / 2, [S, t])
+        if power is not None and (size := structure.free_of(rate / (S - bounds.lower) ** (2 * power))) is not None:
+            return LocalVolatility("power", (power,), size)
+    sigma = next(sigma for sigma in model.diffusion.loadings[S] if sigma != 0)
+    shape = factored(sigma, structure.region).as_independent(S, as_Add=False)[1]
+    shape = shape if shape.has(S) else sp.S.One
+    if (
+        shape.has(t)
+        or not shape.is_polynomial(S)
+        or sp.degree(shape, S) > 2
+        or (size := structure.free_of(rate / shape**2)) is None
+    ):
+        return None
+    return LocalVolatility("quadratic", tuple(sp.expand(shape).coeff(S, n) for n in range(3)), size)
