@@ -9,10 +9,11 @@ import sympy as sp
 
 from ...symbolic.algebra.exponentials import ExpDifference
 from ...symbolic.algebra.forms import factored, is_zero, tidy
-from ...symbolic.algebra.region import defined, region_of
+from ...symbolic.algebra.region import defined
 from ...symbolic.expressions.functions import diff
 from ...symbolic.expressions.symbols import S
 from ...symbolic.spec.model import Model
+from ...symbolic.spec.regions import region_of
 from ...symbolic.structure.states import structure_of
 from ..steps.flows import mean
 from ..steps.noise import Noise, Source, driver, drivers_of

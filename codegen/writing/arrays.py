@@ -7,11 +7,11 @@ from typing import Any
 import sympy as sp
 
 from ...symbolic.algebra.identities import choose, edges, solve_linear
-from ...symbolic.algebra.region import region_of
 from ...symbolic.budget import deadline
 from ...symbolic.expressions.functions import Jet, diff, to_piecewise
 from ...symbolic.expressions.symbols import decimal, t, x
 from ...symbolic.spec.model import Model
+from ...symbolic.spec.regions import region_of
 from .names import Names
 from .printers import ArrayPrinter, share
 from .stable import integral, stabilise

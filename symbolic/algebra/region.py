@@ -3,22 +3,17 @@
 import functools
 import itertools
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import sympy as sp
 
 from ..budget.memory import remembered
 from ..expressions.building import substituted
-from ..expressions.frozen import name_of
 from ..expressions.functions import Jet, kummer_damping
 from ..expressions.intervals import SIGNS_OF
 from ..expressions.ranges import Range
-from ..expressions.symbols import t, x
 from . import smt
-
-if TYPE_CHECKING:
-    from ..spec.model import Model
 
 Signs = frozenset[int]
 ANY: Signs = frozenset({-1, 0, 1})
@@ -143,21 +138,6 @@ class Region:
 @remembered(4096)
 def _solve(formulas: tuple[sp.Basic, ...], seconds: float) -> tuple[str, dict[sp.Symbol, sp.Rational]]:
     return smt.solve(formulas, seconds)
-
-
-def region_of(model: "Model", interior: bool = False, closed_domain: bool = False) -> Region:
-    """Every admissible parameter, state, time and maturity.
-
-    `interior` leaves out the ends of the states' ranges, and `closed_domain` takes in the boundary of `domain`.
-    """
-    strict = (relation for part in model.domain for relation in part.atoms(sp.Gt, sp.Lt, sp.Ne) if closed_domain)
-    closure = {r: sp.true if isinstance(r, sp.Ne) else r.gts >= r.lts for r in strict}
-    domain = [part.xreplace(closure) for part in model.domain]
-    ranges = {symbol: entry.range for symbol, entry in model.parameters.items()}
-    ranges |= {z: bounds.interior if interior else bounds for z, bounds in model.ranges.items()}
-    facts = [fact for symbol, bounds in ranges.items() for fact in bounds.relations(symbol)]
-    functions = tuple((name_of(function), entry.range) for function, entry in model.functions.items())
-    return Region((), functions).given(*facts, *model.assume, *domain, x >= 0, t >= 0)
 
 
 def defined(exprs: Iterable[sp.Expr], derivatives: int = 0) -> list[sp.Basic]:

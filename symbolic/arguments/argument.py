@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.polys.polyerrors import BasePolynomialError
 
 from ...errors import DerivationError, InputError
-from ..algebra.region import Region, region_of
+from ..algebra.region import Region
 from ..budget import deadline
 from ..expressions.printer import text
 from ..expressions.symbols import t
@@ -15,6 +15,7 @@ from ..proving.cases import Branch, Case, Literal, UndecidedError, describe
 from ..proving.verdicts import CheckResult, Verdict, Witness
 from ..proving.witness import find_point, steady_sign
 from ..spec.model import Model
+from ..spec.regions import region_of
 from ..spec.specialise import with_domain_folded, with_numbers
 from .identity import at_values, witness_at
 

@@ -13,7 +13,6 @@ import sympy as sp
 from ...errors import InputError
 from ..algebra.forms import factored, relation
 from ..algebra.identities import solve_linear
-from ..algebra.region import region_of
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.regularity import unmet_needs
 from ..behaviour.space import End
@@ -24,6 +23,7 @@ from ..expressions.symbols import S, t, x
 from ..proving.cases import UndecidedError
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
+from ..spec.regions import region_of
 from .identity import whole_case
 
 _STEP = sp.Dummy(positive=True)  # how far the clock is from the pole

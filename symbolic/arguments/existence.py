@@ -13,7 +13,7 @@ import attrs
 import sympy as sp
 
 from ..algebra.identities import closed_pieces, edges, just_beyond, solve_linear, vanishes
-from ..algebra.region import Region, defined, region_of
+from ..algebra.region import Region, defined
 from ..algebra.series import limit
 from ..behaviour.regularity import unmet_needs
 from ..dynamics.calculus import Diffusion
@@ -22,6 +22,7 @@ from ..expressions.printer import text
 from ..expressions.symbols import S
 from ..proving.cases import Case, UndecidedError
 from ..spec.model import Model
+from ..spec.regions import region_of
 from .occupation import is_crossed
 
 

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..algebra.forms import collect, factored, relation, size
 from ..algebra.identities import open_cases, vanishes
-from ..algebra.region import Region, defined, region_of
+from ..algebra.region import Region, defined
 from ..algebra.series import limit
 from ..budget import deadline
 from ..expressions.functions import Jet, from_jets
@@ -18,6 +18,7 @@ from ..proving.cases import Branch, Case
 from ..proving.verdicts import CheckResult, Verdict, Witness
 from ..proving.witness import Point, find_point, steady_sign
 from ..spec.model import Model
+from ..spec.regions import region_of
 from .occupation import spends_no_time
 
 

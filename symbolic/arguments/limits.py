@@ -13,13 +13,14 @@ import sympy as sp
 from ...errors import InputError
 from ..algebra.forms import factored, is_zero, relation
 from ..algebra.identities import solve_linear
-from ..algebra.region import Region, defined, region_of
+from ..algebra.region import Region, defined
 from ..algebra.series import limit
 from ..expressions.functions import Jet, to_jets
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
+from ..spec.regions import region_of
 from ..spec.specialise import mapped
 
 _MOST_LIMITS = 6

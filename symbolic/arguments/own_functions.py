@@ -12,7 +12,7 @@ import sympy as sp
 
 from ...errors import InputError
 from ..algebra.identities import edges
-from ..algebra.region import Region, defined, region_of
+from ..algebra.region import Region, defined
 from ..budget.memory import remembered
 from ..expressions.building import substituted
 from ..expressions.functions import Jet, to_jets
@@ -21,6 +21,7 @@ from ..expressions.symbols import t
 from ..proving.bisection import holds_throughout
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
+from ..spec.regions import region_of
 from ..spec.specialise import with_closed_ranges, with_functions_inlined
 from .identity import these_values
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ..algebra.forms import factored, tidy
-from ..algebra.region import region_of
 from ..arguments.argument import decide, fails, find_witness, holds
 from ..arguments.coefficients import undefined, where_defined
 from ..arguments.inquiry import Inquiry
@@ -14,6 +13,7 @@ from ..expressions.printer import text
 from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult
 from ..spec.model import Model
+from ..spec.regions import region_of
 
 CLAIM = "the correlation matrix is positive semi-definite"
 _MOST_FOR_MINORS = 6

@@ -8,7 +8,6 @@ import sympy as sp
 
 from ...errors import InputError
 from ..algebra.forms import factored, is_zero, tidy
-from ..algebra.region import region_of
 from ..arguments.argument import case_of
 from ..behaviour.feller import Boundary
 from ..behaviour.space import End, Space, ends_of
@@ -22,6 +21,7 @@ from ..expressions.symbols import S, t, x
 from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import Fact
 from ..spec.model import Model
+from ..spec.regions import region_of
 from ..spec.specialise import with_domain_folded, with_numbers
 
 _SECONDS = 1.0  # for each kind of fact

@@ -6,7 +6,7 @@ import sympy as sp
 from ..algebra.forms import factored, tidy
 from ..algebra.identities import choose, edges, just_beyond, solve_linear, vanishes
 from ..algebra.matching import coefficients_in_x, solve_linear_system
-from ..algebra.region import Region, defined, region_of
+from ..algebra.region import Region, defined
 from ..algebra.series import limit
 from ..arguments.identity import at_values, decide_zero, meaningless, these_values, whole_case
 from ..arguments.inquiry import Inquiry
@@ -21,6 +21,7 @@ from ..expressions.symbols import S, t, x
 from ..proving.cases import UndecidedError
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
+from ..spec.regions import region_of
 
 CLAIM = "G_x = G_t + mu.G_z + tr(a G_zz)/2"
 

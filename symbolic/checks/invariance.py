@@ -11,7 +11,7 @@ import sympy as sp
 
 from ..algebra.forms import factored, tidy
 from ..algebra.identities import edges, vanishes
-from ..algebra.region import Region, region_of
+from ..algebra.region import Region
 from ..algebra.series import limit
 from ..arguments.argument import case_of, decide, fails, find_witness, holds
 from ..arguments.coefficients import coefficients, undefined, working_space
@@ -29,6 +29,7 @@ from ..expressions.symbols import S, t
 from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult, Verdict, Witness
 from ..spec.model import Model
+from ..spec.regions import region_of
 from ..spec.specialise import with_closed_ranges
 
 CLAIM = "the states stay in their ranges and domain"

@@ -2,7 +2,6 @@
 
 import sympy as sp
 
-from ..algebra.region import region_of
 from ..algebra.series import limit
 from ..arguments.argument import decide, fails, find_witness, granted, holds
 from ..arguments.coefficients import undefined, where_defined
@@ -12,6 +11,7 @@ from ..expressions.symbols import x
 from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult
 from ..spec.model import Model
+from ..spec.regions import region_of
 
 CLAIM = "G >= 0"
 

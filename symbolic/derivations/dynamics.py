@@ -15,11 +15,12 @@ from ...errors import DerivationError, InputError, unknown
 from ..algebra.forms import factored, is_zero, relation, tidy
 from ..algebra.identities import edges
 from ..algebra.matching import Solution, coefficients_in_x, require_independent, solve_linear_system
-from ..algebra.region import Region, region_of
+from ..algebra.region import Region
 from ..expressions.functions import diff, from_jets, to_jets
 from ..expressions.printer import text
 from ..expressions.symbols import Driver, dt, t, x
 from ..spec.model import Model
+from ..spec.regions import region_of
 from .family import as_family, unused_name
 
 

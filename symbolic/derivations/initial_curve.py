@@ -7,7 +7,6 @@ import sympy as sp
 from ...errors import DerivationError, InputError
 from ..algebra.forms import factored, tidy
 from ..algebra.identities import edges, just_beyond, solve_linear, vanishes
-from ..algebra.region import region_of
 from ..algebra.series import limit
 from ..arguments.argument import case_of, find_witness
 from ..arguments.identity import at_values
@@ -17,6 +16,7 @@ from ..expressions.printer import text
 from ..expressions.ranges import Range, nonnegative, within
 from ..expressions.symbols import S, dt, t, x
 from ..spec.model import Model
+from ..spec.regions import region_of
 from ..spec.scope import located
 from ..structure.expectations import expectation
 from ..structure.states import structure_of

@@ -11,7 +11,7 @@ from ..algebra.forms import tidy
 from ..algebra.identities import vanishes
 from ..algebra.integration import integral
 from ..algebra.matching import coefficients_in_x, require_independent, solve_linear_system
-from ..algebra.region import Region, region_of
+from ..algebra.region import Region
 from ..checks import check
 from ..expressions.frozen import name_of
 from ..expressions.functions import Jet, diff, from_jets, to_jets
@@ -19,6 +19,7 @@ from ..expressions.printer import text
 from ..expressions.symbols import RESERVED, Driver, dt, t, x
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
+from ..spec.regions import region_of
 from ..spec.scope import Scope, located
 from .family import as_family, unused_name
 

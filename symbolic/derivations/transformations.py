@@ -7,7 +7,7 @@ import sympy as sp
 
 from ...errors import DerivationError, InputError
 from ..algebra.forms import is_zero, tidy
-from ..algebra.region import Region, defined, region_of
+from ..algebra.region import Region, defined
 from ..arguments.argument import case_of
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.space import End
@@ -20,6 +20,7 @@ from ..expressions.ranges import POSITIVE, REAL, Declaration, Range
 from ..expressions.symbols import S, t
 from ..proving.cases import UndecidedError
 from ..spec.model import Model
+from ..spec.regions import region_of
 from ..spec.scope import located
 
 

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from ...errors import DerivationError, InputError
 from ..algebra.forms import is_zero, tidy
 from ..algebra.integration import integral
-from ..algebra.region import region_of
 from ..arguments.argument import case_of, find_witness
 from ..expressions.functions import diff, from_jets, kummer_damping, to_jets
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
 from ..expressions.symbols import t, x
 from ..spec.model import Model
+from ..spec.regions import region_of
 from ..structure.states import structure_of
 from .curve import with_curve
 

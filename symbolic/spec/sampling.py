@@ -5,11 +5,12 @@ from typing import Any
 import sympy as sp
 
 from ...errors import InputError
-from ..algebra.region import Region, region_of
+from ..algebra.region import Region
 from ..expressions.intervals import Evaluator
 from ..expressions.symbols import S, decimal, t, x
 from ..proving.witness import onto_equalities
 from .model import Model
+from .regions import region_of
 
 
 def admissible_values(model: Model) -> Any:

@@ -6,13 +6,13 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from ..algebra.region import region_of
 from ..algebra.series import limit
 from ..expressions.building import substituted
 from ..expressions.functions import diff, from_jets, to_jets
 from ..expressions.ranges import Declaration, Range
 from ..expressions.symbols import t
 from .model import Model
+from .regions import region_of
 
 
 def mapped(model: Model, change: Callable[[sp.Basic], sp.Basic], **fields: Any) -> Model:

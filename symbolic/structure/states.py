@@ -7,7 +7,7 @@ import attrs
 import sympy as sp
 
 from ..algebra.forms import factored, is_zero, tidy
-from ..algebra.region import Region, region_of
+from ..algebra.region import Region
 from ..budget.memory import recall
 from ..dynamics.calculus import Diffusion, Loadings
 from ..expressions.functions import Jet, diff
@@ -15,6 +15,7 @@ from ..expressions.intervals import Evaluator
 from ..expressions.ranges import Range
 from ..expressions.symbols import S, t, x
 from ..spec.model import Model
+from ..spec.regions import region_of
 
 U = sp.Dummy("U")
 

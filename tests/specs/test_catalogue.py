@@ -7,8 +7,8 @@ from plain_euler import plain_euler
 import volspec as vs
 from volspec import specs
 from volspec.symbolic.algebra.forms import is_zero
-from volspec.symbolic.algebra.region import region_of
 from volspec.symbolic.expressions.functions import to_jets
+from volspec.symbolic.spec.regions import region_of
 
 every_entry = pytest.mark.parametrize("name", specs.names())
 every_model = pytest.mark.parametrize("name", [name for name in specs.names() if isinstance(vs.load(name), vs.Model)])
