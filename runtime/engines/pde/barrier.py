@@ -15,7 +15,7 @@ from ....errors import InputError
 from ...market.market import Market
 from ...products.barriers import Barrier
 from ...support.types import Array
-from .axes import Axis
+from ..grids.axes import Axis
 from .dynamics import Dynamics
 
 _SAMPLES = 257  # of the barrier's path

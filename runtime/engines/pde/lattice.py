@@ -10,11 +10,11 @@ import numpy as np
 
 from ....errors import NumericalError
 from ...support.types import Array
+from ..grids.axes import probe
+from ..grids.payoffs import positive_part
 from . import sweeps
-from .axes import probe
 from .dynamics import VARIANCE, Dynamics
 from .moments import SHORTEST
-from .payoffs import positive_part
 
 _DAMPED_PARTS = 4  # of the first step
 _NODE_STEPS_A_CALL = 2e7  # so that Ctrl-C gets through

@@ -11,7 +11,7 @@ import numpy as np
 from ....errors import NumericalError
 from ...numerics.jit import kernel
 from ...support.types import Array
-from .axes import Axis, Chart
+from ..grids.axes import Axis, Chart
 from .dynamics import Dynamics
 
 _STEPS, _NODES = 24, 241

@@ -9,7 +9,7 @@ import numpy as np
 from ....errors import NumericalError
 from ...numerics.richardson import SMOOTH, Caution, Column, richardson
 from ...support.types import Array
-from .axes import Axis
+from ..grids.axes import Axis
 from .dynamics import Dynamics
 from .lattice import Derivative, Lattice
 

@@ -12,11 +12,11 @@ from ...products.barriers import Barrier
 from ...products.early import American, Bermudan
 from ...products.european import Digital, EuropeanPayoff, Vanilla
 from ...support.types import Array
-from .axes import Axis
+from ..grids.axes import Axis
+from ..grids.payoffs import positive_part, project, rough_points
 from .barrier import at_rest, drift_time
 from .dynamics import Dynamics
 from .lattice import Derivative, Lattice
-from .payoffs import positive_part, project, rough_points
 from .pilot import survey
 from .refine import Problem, expectation_of
 

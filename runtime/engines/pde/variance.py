@@ -11,10 +11,10 @@ from ...numerics.richardson import UNEVEN
 from ...products.curve import OnSwapRate
 from ...products.variance import OnVariance, VarianceSwap
 from ...support.types import Array
-from .axes import Axis, Chart
+from ..grids.axes import Axis, Chart
+from ..grids.payoffs import positive_part, project
 from .dynamics import VARIANCE, Dynamics
 from .lattice import Derivative, Lattice
-from .payoffs import positive_part, project
 from .pilot import EXTREME, TYPICAL, Survey, survey
 from .refine import Problem, expectation_of
 

@@ -14,7 +14,7 @@ from ...products.base import Product
 from ...products.curve import OnSwapRate
 from ...support.types import Array
 from ..fourier import claims
-from ..pde.payoffs import positive_part
+from ..grids.payoffs import positive_part
 from . import two_rates
 from .separated import Separated
 

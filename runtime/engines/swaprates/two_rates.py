@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import NumericalError
 from ...models.swap_rate import CompiledSwapRateModel
 from ...support.types import Array
-from ..pde.axes import Axis, Chart, probe
+from ..grids.axes import Axis, Chart, probe
 
 _INTERVALS = 24  # on each axis, for each unit of refinement
 
