@@ -18,9 +18,10 @@ from ...products.early import Early
 from ...products.european import Density, Digital
 from ...support.terms import count, flag, term
 from ..base import Engine, Progress, Result
+from ..estimate import Estimate
 from ..pde.dynamics import Dynamics
 from ..pde.jumps import JUMP_WARNING, has_jump
-from .bias import Estimate, converge, measure
+from .bias import converge, estimate_of, measure
 from .grid import Grid
 from .job import Job
 from .sampling import REPLICATIONS, Sampler
@@ -144,7 +145,7 @@ class MonteCarlo(Engine):
             if _steps_across_a_jump(job):
                 warnings.warn(JUMP_WARNING, VolspecWarning, stacklevel=5)
         else:
-            found = Estimate.of(job, sampler.finish(job))
+            found = estimate_of(job, sampler.finish(job))
             found = measure(job, sampler, found) if self.measures_bias else found
         if not found.is_settled:
             warnings.warn(found.complaint(), VolspecWarning, stacklevel=5)

@@ -1,8 +1,14 @@
-"""Means and standard errors that accumulate batch by batch, with control variates by regression."""
+"""Means and standard errors that accumulate batch by batch, with control variates by regression.
+
+A control X is a random number with the known mean zero, such as the gain on a hedge. The payoff Y is regressed on the
+controls, and the estimate is the intercept, mean(Y) - b.mean(X). With n paths, k controls, the controls' scatter matrix
+S and the residual sum of squares R, its variance is R/(n - 1 - k) times (1/n + mean(X)' S^-1 mean(X)). Lavenberg and
+Welch (1981); Glasserman, Monte Carlo Methods in Financial Engineering, section 4.1.
+"""
 
 import functools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -10,17 +16,39 @@ import numpy as np
 from ...support.types import Array
 
 CONTROLS = 3  # for each contract
-_FEWEST_FOR_CONTROLS = 100
+_FEWEST_FOR_CONTROLS = 100  # paths
+_ONLY_ROUNDING = 1e-12  # a control's standard deviation
+_COLLINEAR = 1e-10  # an eigenvalue of the controls' correlations, as a share of the largest
+_PAYOFF, _CONTROLS = 0, slice(1, None)  # places among a contract's columns
+
+
+class Mean(NamedTuple):
+    """An entry for each contract, with its standard error."""
+
+    values: Array
+    errors: Array
+
+    def times(self, factors: Array) -> "Mean":
+        return Mean(factors * self.values, factors * self.errors)
+
+
+class _Regression(NamedTuple):
+    mix: Array  # the weights of the payoff and its controls: 1 and -b
+    inverse: Array  # of the controls' scatter
+    used: Any  # the number of controls
 
 
 @attrs.frozen(eq=False)
 class Centred:
+    """A number for each path, split into the mean and the rest."""
+
     mean: float
     deviations: Array
 
     @classmethod
     def of(cls, sample: Array) -> "Centred":
-        return cls(mean := float(sample.mean()), sample - mean)
+        mean = float(sample.mean())
+        return cls(mean, sample - mean)
 
 
 @attrs.frozen(eq=False)
@@ -41,16 +69,15 @@ class Moments:
         def dot(a: Centred | None, b: Centred | None) -> float:
             return 0.0 if a is None or b is None else float(np.einsum("i,i", a.deviations, b.deviations))
 
-        means, scatters, count, among_controls = [], [], 0, functools.cache(dot)
+        among_controls = functools.cache(dot)
+        means, scatters, count = [], [], 0
         for payoff, *controls in contracts:
             assert payoff is not None
-            first = [dot(payoff, other) for other in (payoff, *controls)]
-            scatters.append(
-                [
-                    first,
-                    *([c, *(among_controls(a, b) for b in controls)] for c, a in zip(first[1:], controls, strict=True)),
-                ]
-            )
+            with_payoff = [dot(payoff, control) for control in controls]
+            scatter = [[dot(payoff, payoff), *with_payoff]]
+            for first, control in zip(with_payoff, controls, strict=True):
+                scatter.append([first, *(among_controls(control, other) for other in controls)])
+            scatters.append(scatter)
             means.append([0.0 if part is None else part.mean for part in (payoff, *controls)])
             count = len(payoff.deviations)
         return cls(count, np.array(means), np.array(scatters))
@@ -67,31 +94,37 @@ class Moments:
     def rows(self, which: slice) -> "Moments":
         return Moments(self.count, self.mean[which], self.scatter[which])
 
-    def estimate(
-        self, replications: "Moments | None" = None, controlled_like: "Moments | None" = None
-    ) -> tuple[Array, Array]:
+    def spreads(self) -> Array:
+        """The standard deviations of the payoffs."""
+        return np.sqrt(self.scatter[:, _PAYOFF, _PAYOFF] / self.count)
+
+    def estimate(self, replications: "Moments | None" = None, controlled_like: "Moments | None" = None) -> Mean:
         """Values and standard errors. Where paths are not independent, the errors come from `replications` of them.
 
         The controls' coefficients are those of these moments, or of `controlled_like`.
         """
-        mix, inverse, controls = (controlled_like or self)._regression()
+        mix, inverse, used = (controlled_like or self)._regression()
         value = np.einsum("ci,ci->c", mix, self.mean)
 
         def residual(moments: Moments) -> Any:
             return np.maximum(np.einsum("ci,cij,cj->c", mix, moments.scatter, mix), 0.0)
 
         if replications is not None:
-            return value, np.sqrt(residual(replications) / (replications.count * (replications.count - 1.0)))
-        leverage = 1 / self.count + np.einsum("ci,cij,cj->c", self.mean[:, 1:], inverse, self.mean[:, 1:])
-        return value, np.sqrt(residual(self) / (self.count - 1.0 - controls) * leverage)
+            return Mean(value, np.sqrt(residual(replications) / (replications.count * (replications.count - 1.0))))
+        offsets = self.mean[:, _CONTROLS]
+        leverage = 1 / self.count + np.einsum("ci,cij,cj->c", offsets, inverse, offsets)
+        return Mean(value, np.sqrt(residual(self) / (self.count - 1.0 - used) * leverage))
 
-    def _regression(self) -> tuple[Array, Array, Any]:
-        """The weights of the payoff and its controls, the inverse of the controls' scatter, and how many are used."""
-        sizes = np.sqrt(np.einsum("cii->ci", self.scatter)[:, 1:])
+    def _regression(self) -> _Regression:
+        among_controls = self.scatter[:, _CONTROLS, _CONTROLS]
+        sizes = np.sqrt(np.einsum("cii->ci", among_controls))
+        root = np.sqrt(self.count)
         # A control that hardly varies, against its offset from zero, shows the bias of the steps and not the noise.
-        usable = (abs(self.mean[:, 1:]) * np.sqrt(self.count) < sizes / 2) & (sizes > 1e-12 * np.sqrt(self.count))
-        weights = np.where(usable & (self.count >= _FEWEST_FOR_CONTROLS), 1 / np.maximum(sizes, 1e-300), 0.0)
-        scale = weights[:, :, None] * weights[:, None, :]
-        inverse = np.linalg.pinv(self.scatter[:, 1:, 1:] * scale, 1e-10, hermitian=True) * scale
-        slopes = np.einsum("cij,cj->ci", inverse, self.scatter[:, 1:, 0])
-        return np.column_stack([np.ones(len(slopes)), -slopes]), inverse, np.count_nonzero(weights, axis=1)
+        is_centred = abs(self.mean[:, _CONTROLS]) * root < sizes / 2
+        is_usable = is_centred & (sizes > _ONLY_ROUNDING * root) & (self.count >= _FEWEST_FOR_CONTROLS)
+        weights = np.divide(1, sizes, out=np.zeros_like(sizes), where=is_usable)
+        scale = weights[:, :, None] * weights[:, None, :]  # turns the scatter into correlations
+        inverse = np.linalg.pinv(among_controls * scale, _COLLINEAR, hermitian=True) * scale
+        slopes = np.einsum("cij,cj->ci", inverse, self.scatter[:, _CONTROLS, _PAYOFF])
+        mix = np.column_stack([np.ones(len(slopes)), -slopes])
+        return _Regression(mix, inverse, np.count_nonzero(weights, axis=1))

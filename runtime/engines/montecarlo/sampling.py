@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import attrs
@@ -11,12 +11,13 @@ import numpy as np
 from ...support.types import Array
 from ..base import Progress
 from .job import Job
-from .moments import Moments
+from .moments import Mean, Moments
 from .workers import on_executor, on_threads
 
 REPLICATIONS = 32  # of Sobol points, at least
 _FEWEST_FOR_TOLERANCE = 16_384  # paths, before the error is believed
 _PATH_STEPS_A_TASK = 2e7  # for another machine
+_MOST_PARTS_A_TASK = 64
 
 
 @attrs.frozen(eq=False)
@@ -28,19 +29,22 @@ class Tally:
     replications: Moments | None
 
     def __add__(self, other: "Tally") -> "Tally":
-        replications = self.replications and other.replications and self.replications + other.replications
+        replications = None
+        if self.replications is not None and other.replications is not None:
+            replications = self.replications + other.replications
         return Tally(self.paths + other.paths, self.total + other.total, replications)
 
     def rows(self, which: slice) -> "Tally":
-        return Tally(self.paths, self.total.rows(which), self.replications and self.replications.rows(which))
+        replications = None if self.replications is None else self.replications.rows(which)
+        return Tally(self.paths, self.total.rows(which), replications)
 
-    def estimate(self, controlled_like: "Tally | None" = None) -> tuple[Array, Array]:
+    def estimate(self, controlled_like: "Tally | None" = None) -> Mean:
         """Means and standard errors, not discounted."""
         return self.total.estimate(self.replications, None if controlled_like is None else controlled_like.total)
 
     def spreads(self) -> Array:
         """The standard deviations of the payoffs."""
-        return np.sqrt(self.total.scatter[:, 0, 0] / self.total.count)
+        return self.total.spreads()
 
     def unseen(self) -> Array:
         """What one more path could do to a mean, where the controls explain so much that the standard error is less.
@@ -48,7 +52,7 @@ class Tally:
         An option deep in the money equals its control on every path drawn, and yet not on all paths.
         """
         one_path = self.spreads() / self.total.count
-        return np.where(self.total.estimate()[1] < one_path, one_path, 0.0)
+        return np.where(self.total.estimate().errors < one_path, one_path, 0.0)
 
 
 @attrs.define(eq=False)
@@ -73,7 +77,8 @@ class Sampler:
         if self.tolerance is None:
             return self.most
         shortfall = min(float(errors.max()) / self.tolerance, self.most)
-        return int(min(max(np.ceil(paths * shortfall**2), self.fewest), self.most))
+        wanted = max(np.ceil(paths * shortfall**2), self.fewest)
+        return int(min(wanted, self.most))
 
     def extend(self, job: Job, tally: Tally | None, last: int, size: int) -> Tally:
         """Up to the path `last`, in parts of `size` paths."""
@@ -95,7 +100,7 @@ class Sampler:
     def _is_done(self, job: Job, tally: Tally) -> bool:
         needed = self.most
         if self.tolerance and tally.paths >= self.fewest:
-            needed = self.needed(tally.paths, job.discounts * tally.estimate()[1])
+            needed = self.needed(tally.paths, job.discounts * tally.estimate().errors)
         self.report(tally.paths / needed)
         return tally.paths >= needed
 
@@ -106,13 +111,19 @@ class Sampler:
         if self.executor is None:
             job = job.on(attrs.evolve(job.simulation))  # a simulation stays stopped once its threads are done
             job.compile()
-            outcomes = on_threads(job, ([paths] for paths in ranges), self.threads, job.simulation.stop)
+            outcomes = on_threads(job, _in_groups(ranges, 1), self.threads, job.simulation.stop)
         else:
-            together = max(1, min(int(_PATH_STEPS_A_TASK / (size * job.simulation.grid.steps)), 64))
-            outcomes = on_executor(job, iter(lambda: list(itertools.islice(ranges, together)), []), self.executor)
+            parts = int(_PATH_STEPS_A_TASK / (size * job.simulation.grid.steps))
+            tasks = _in_groups(ranges, max(1, min(parts, _MOST_PARTS_A_TASK)))
+            outcomes = on_executor(job, tasks, self.executor)
         with contextlib.closing(outcomes):
             for part, first in zip(itertools.chain.from_iterable(outcomes), firsts, strict=True):
                 new = Tally(min(size, last - first), part, part.as_one_sample() if self.replication else None)
                 tally = new if tally is None else tally + new
                 self.report(tally.paths / self.most)
                 yield tally
+
+
+def _in_groups(ranges: Iterator[tuple[int, int]], size: int) -> Iterator[list[tuple[int, int]]]:
+    while group := list(itertools.islice(ranges, size)):
+        yield group

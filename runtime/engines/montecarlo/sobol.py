@@ -2,9 +2,12 @@
 
 A stream's steps are cut into stretches. The points give the sum of the normals over each stretch, and the kernel fills
 in the steps between with pseudo-random ones. So memory does not grow with the steps.
+
+The first dimensions of the sequence are its most even, so they set the walk's end, and later ones its midpoints, level
+by level. Each scrambling is an independent replication, and their spread gives the error. Glasserman, Monte Carlo
+Methods in Financial Engineering, sections 3.1, 5.4 and 5.5.
 """
 
-import itertools
 from collections import deque
 from collections.abc import Sequence
 
@@ -15,6 +18,7 @@ from numpy.typing import NDArray
 from ...support.types import Array
 
 _MOST_STRETCHES = 32
+_HALF_A_CELL = 2.0**-31  # the points are multiples of 2**-30, and may be 0, whose normal is infinite
 
 
 @attrs.frozen(eq=False)
@@ -25,10 +29,16 @@ class Bridge:
     streams: int
 
     @property
+    def stretches(self) -> int:
+        return min(self.steps, _MOST_STRETCHES)
+
+    @property
     def cuts(self) -> NDArray[np.int64]:
-        return np.linspace(0, self.steps, min(self.steps, _MOST_STRETCHES) + 1).round().astype(np.int64)
+        """The steps at which the stretches meet, with both ends."""
+        return np.linspace(0, self.steps, self.stretches + 1).round().astype(np.int64)
 
     def plan(self, first: int, count: int) -> NDArray[np.int64]:
+        """For each of these steps, its stretch and the steps that are left in it."""
         cuts, steps = self.cuts, np.arange(first, first + count)
         stretch = np.searchsorted(cuts, steps, side="right") - 1
         return np.column_stack([stretch, cuts[stretch + 1] - steps])
@@ -57,16 +67,20 @@ class Points:
         from scipy.stats import qmc
 
         self._bridges = bridges
-        wanted = [itertools.product(range(len(b.cuts) - 1), [k], range(b.streams)) for k, b in enumerate(bridges)]
-        self._order = sorted(itertools.chain(*wanted))
+        self._order = sorted(
+            (level, which, stream)
+            for which, bridge in enumerate(bridges)
+            for level in range(bridge.stretches)
+            for stream in range(bridge.streams)
+        )
         self._sequence = qmc.Sobol(max(len(self._order), 1), seed=np.random.default_rng([seed, replication]))
 
     def sums(self, count: int) -> list[Array]:
         """For each bridge, on the next `count` paths."""
         from scipy.special import ndtri
 
-        columns = ndtri(self._sequence.random(count).T + 2.0**-31)  # the points are multiples of 2**-30, and may be 0
-        normals = [np.empty((len(bridge.cuts) - 1, bridge.streams, count)) for bridge in self._bridges]
+        columns = ndtri(self._sequence.random(count).T + _HALF_A_CELL)
+        normals = [np.empty((bridge.stretches, bridge.streams, count)) for bridge in self._bridges]
         for (level, which, stream), column in zip(self._order, columns, strict=False):
             normals[which][level, stream] = column
         return [bridge.sums(block) for bridge, block in zip(self._bridges, normals, strict=True)]

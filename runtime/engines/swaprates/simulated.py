@@ -19,7 +19,7 @@ from ...numerics.black import LogNormal
 from ...products.base import Product
 from ...products.curve import OnSwapRate
 from ...support.types import Array
-from ..montecarlo.bias import Estimate, negligible
+from ..estimate import Estimate, negligible
 from ..montecarlo.engine import MonteCarlo
 from .passage import Passage, first_passage
 from .separated import FINE, Separated
