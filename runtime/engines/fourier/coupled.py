@@ -1,4 +1,9 @@
-"""Riccati equations in general, by Dormand and Prince's adaptive method of order 8."""
+"""Riccati equations in general, by Dormand and Prince's adaptive method of order 8.
+
+The unknowns are psi and phi of `Riccati`, for thousands of arguments u. Each argument needs steps of its own, since
+the equations grow stiff with |u|, and some explode. scipy's DOP853 would take all arguments in step, in Python, so
+only its tableau and its rule for the step are used, in a compiled loop.
+"""
 
 import math
 
@@ -11,6 +16,7 @@ from ...support.types import Array, Complex
 TOLERANCE = 1e-12
 _MOST_STEPS = 200_000  # for one argument and piece
 _EXPLODED = 1e40
+_ARGUMENTS_A_CALL = 32  # so that Ctrl-C is heard
 
 
 def evolve(y: Complex, late: Array, early: Array, knots: Array, values: Array, terms: NDArray[np.int64]) -> None:
@@ -19,8 +25,8 @@ def evolve(y: Complex, late: Array, early: Array, knots: Array, values: Array, t
 
     degrees = np.max(np.where(values != 0, np.arange(values.shape[2]), 0), axis=2, initial=0)
     tableau = (np.vstack([DOP853.A, DOP853.B]), np.append(DOP853.C, 1.0), np.array([DOP853.E5, DOP853.E3]))
-    for first in range(0, len(y), 32):  # so that Ctrl-C is heard
-        rows = slice(first, first + 32)
+    for first in range(0, len(y), _ARGUMENTS_A_CALL):
+        rows = slice(first, first + _ARGUMENTS_A_CALL)
         _solve(y[rows], late[rows], early[rows], knots, values, degrees, terms, *tableau)
 
 
@@ -28,6 +34,7 @@ def evolve(y: Complex, late: Array, early: Array, knots: Array, values: Array, t
 def _slope(
     out: Complex, y: Complex, place: float, values: Array, degrees: NDArray[np.int64], terms: NDArray[np.int64]
 ) -> None:
+    """The right-hand sides. Clenshaw's recurrence sums each coefficient's series at `place`, from -1 to 1."""
     size = len(out) - 1
     for k in range(size + 1):
         out[k] = 0
@@ -51,6 +58,7 @@ def _solve(
     nodes: Array,
     checks: Array,
 ) -> None:
+    """A row of `y` is (psi, u, s, 1, phi), with `size` entries in psi. `checks` give the errors of order 5 and 3."""
     size, stages = y.shape[1] - 4, len(nodes)
     slopes, trial = np.empty((stages, size + 1), np.complex128), np.empty(size + 4, np.complex128)
     for row in range(len(y)):
@@ -77,10 +85,8 @@ def _solve(
                 for k in range(size + 1):
                     place, high, low = k if k < size else size + 3, 0j, 0j
                     for stage in range(stages):
-                        high, low = (
-                            high + checks[0, stage] * slopes[stage, k],
-                            low + checks[1, stage] * slopes[stage, k],
-                        )
+                        high += checks[0, stage] * slopes[stage, k]
+                        low += checks[1, stage] * slopes[stage, k]
                     scale = TOLERANCE * (abs(here[place]) + floor)
                     fifth, third = fifth + (abs(high) / scale) ** 2, third + (abs(low) / scale) ** 2
                     largest = max(largest, abs(trial[place]))

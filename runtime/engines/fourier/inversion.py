@@ -101,7 +101,7 @@ def invert(integrand: Integrand, scales: Array, tolerances: Array, eager: bool, 
         may_go_on = (used[owners] < _MOST_PANELS) & (rounds_left > 0)
         split, is_last = (rough > np.maximum(wanted / 8, 4 * noise)) & may_go_on, right == reach[owners]
         tails[owners[is_last]] = beyond[is_last]
-        errors += np.bincount(owners, (rough + noise) * ~split, count)
+        errors += np.bincount(owners, np.where(split, 0.0, rough + noise), count)
         longer, parts = owners[is_last & may_go_on & (beyond > wanted / 4)], [owners, centres, halves, waves, series]
         kept.append([part[~split] for part in parts] if (any_split := split.any()) else parts)
         if not (any_split or len(longer)):
@@ -174,31 +174,33 @@ def _accumulate(
             low[i] = z[i] if abs(z[i]) < _ORDER else 0.0
             now[i], before[i], low_real[i], low_imag[i] = 1.0, 0.0, 0.0, 0.0
             any_low, any_high = any_low | (abs(z[i]) < _ORDER), any_high | (abs(z[i]) >= _ORDER)
-        for n in range(2 * _ORDER + 7 if any_low else 0, _ORDER, -2):
-            for i in range(count):
-                square = low[i] * low[i]
-                between = (2 * n + 3) * now[i] - square * before[i]
-                now[i], before[i] = (2 * n + 1) * between - square * now[i], between
-        for n in range(_ORDER - 1 if any_low else -1, -1, -1):
-            c = series[panel, n]
-            for i in range(count):
-                now[i], before[i] = (2 * n + 3) * now[i] - low[i] * low[i] * before[i], now[i]
-                low_real[i], low_imag[i] = (
-                    c.real * now[i] - low[i] * low_imag[i],
-                    c.imag * now[i] + low[i] * low_real[i],
-                )
+        if any_low:
+            for n in range(2 * _ORDER + 7, _ORDER, -2):  # from so high up that the arbitrary start is forgotten
+                for i in range(count):
+                    square = low[i] * low[i]
+                    between = (2 * n + 3) * now[i] - square * before[i]
+                    now[i], before[i] = (2 * n + 1) * between - square * now[i], between
+            for n in range(_ORDER - 1, -1, -1):
+                c = series[panel, n]
+                for i in range(count):
+                    now[i], before[i] = (2 * n + 3) * now[i] - low[i] * low[i] * before[i], now[i]
+                    new_real = c.real * now[i] - low[i] * low_imag[i]
+                    low_imag[i] = c.imag * now[i] + low[i] * low_real[i]
+                    low_real[i] = new_real
+        # The downward values get their scale from j_0 and j_-1, which also start the upward ones.
         for i in range(count):
             step[i] = 1 / z[i]
             zeroth = sine[i] * step[i] if abs(z[i]) > 1e-100 else 1.0
             scale = (zeroth * now[i] + (zeroth - cosine[i]) * before[i]) / (now[i] ** 2 + (low[i] * before[i]) ** 2)
             low_real[i], low_imag[i] = low_real[i] * scale, low_imag[i] * scale
             now[i], before[i], real[i], imag[i] = zeroth, cosine[i] * step[i], 0.0, 0.0
-        turned = 1 + 0j
-        for n in range(_ORDER if any_high else 0):
-            c, turned = series[panel, n] * turned, turned * 1j
-            for i in range(count):
-                real[i], imag[i] = real[i] + c.real * now[i], imag[i] + c.imag * now[i]
-                now[i], before[i] = (2 * n + 1) * step[i] * now[i] - before[i], now[i]
+        if any_high:
+            turned = 1 + 0j
+            for n in range(_ORDER):
+                c, turned = series[panel, n] * turned, turned * 1j
+                for i in range(count):
+                    real[i], imag[i] = real[i] + c.real * now[i], imag[i] + c.imag * now[i]
+                    now[i], before[i] = (2 * n + 1) * step[i] * now[i] - before[i], now[i]
         for i in range(count):
             angle = k[first + i] * centres[panel]
             angle = angle - 2 * math.pi * np.floor(angle / (2 * math.pi)) if abs(angle) > 1e5 else angle

@@ -13,8 +13,9 @@ import numpy as np
 from ...numerics.jit import inline, kernel
 from ...support.types import Array, Complex
 
-_STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
-_EXCESS = tuple(1 / (n + 2) for n in range(15, -1, -1))
+_STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)  # of log Gamma, from the highest
+_LARGE = 12  # from here on, that series has full accuracy
+_EXCESS = tuple(1 / (n + 2) for n in range(15, -1, -1))  # of (u - log(1 + u))/u**2, in -u
 _MANY = 2000.0  # the y from which the sum is slow
 _TOO_MANY = 1e10
 _LARGEST_LOSS = 30.0  # the sum of the terms' sizes, where the result is at most 1
@@ -48,7 +49,7 @@ def _stirling(u: complex) -> complex:
 def _log_ratio(z: complex, a: complex, y: float) -> complex:
     """log(y**a Gamma(z)/Gamma(z + a)), up to whole turns, without the cancellation of two large logarithms."""
     shifted = 1 + 0j
-    while min(z.real, (z + a).real) < 12:
+    while min(z.real, (z + a).real) < _LARGE:
         shifted, z = shifted * (z + a) / z, z + 1
     return (
         cmath.log(shifted)
@@ -68,10 +69,10 @@ def _by_series(a: complex, b: complex, y: float) -> tuple[complex, float]:
     for side in (1, -1):
         term, chance, n = 1 + 0j, 1.0, float(mode)
         while n + side >= 0 and sizes < 1e290:
-            below = n if side > 0 else n - 1
-            top, bottom, odds = (
-                (b + below, a + b + below, y / (n + 1)) if side > 0 else (a + b + below, b + below, n / y)
-            )
+            if side > 0:
+                top, bottom, odds = b + n, a + b + n, y / (n + 1)
+            else:
+                top, bottom, odds = a + b + (n - 1), b + (n - 1), n / y
             term = term * top * bottom.conjugate() * (odds / (bottom.real**2 + bottom.imag**2))
             size, chance, n = abs(term.real) + abs(term.imag), chance * odds, n + side
             total, sizes, chances = total + term, sizes + size, chances + chance
@@ -98,10 +99,9 @@ def _by_integral(a: complex, b: complex, y: float) -> complex:
     if not abs(peak) < 0.2 * y:
         return complex(math.nan)
     h, height, total = 0.5 * math.sqrt(y), _log_term(a, b, y, peak), 1 + 0j
-    for n in range(1, 23):
-        total += cmath.exp(_log_term(a, b, y, peak + n * h) - height) + cmath.exp(
-            _log_term(a, b, y, peak - n * h) - height
-        )
+    for n in range(1, 23):  # eleven standard deviations of N
+        above, below = _log_term(a, b, y, peak + n * h), _log_term(a, b, y, peak - n * h)
+        total += cmath.exp(above - height) + cmath.exp(below - height)
     return height + cmath.log(total * h)
 
 
@@ -123,7 +123,7 @@ def _by_saddle(a: complex, b: complex, y: float) -> complex:
             if abs(term) < 1e-17:
                 break
     shifted, z = 1 + 0j, a
-    while z.real < 12:
+    while z.real < _LARGE:
         shifted, z = shifted * z, z + 1
     log_gamma = (z - 0.5) * cmath.log(z) - z + math.log(2 * math.pi) / 2 + _stirling(z) - cmath.log(shifted)
     height = a * cmath.log(y * peak) + b * _log1p(-peak) - y * peak

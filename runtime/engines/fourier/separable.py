@@ -1,4 +1,11 @@
-"""Riccati equations that separate, with coefficients that are constant between knots, in closed form."""
+"""Riccati equations that separate, with coefficients that are constant between knots, in closed form.
+
+Each psi_k then solves y' = a y**2 + b y + c by itself, and phi is a sum of their integrals. Heston's (1993) formula
+is the case of one equation and one piece. With d = sqrt(b**2 - 4 a c), the solution is a ratio of terms in exp(-d t),
+and its integral holds a logarithm. The textbook forms divide by a and by d, which vanish with the volatility of
+variance and the speed of reversion, and leave the logarithm's branch open. Here the quotients are written as series
+where they are small, and the logarithm's turns round zero are counted.
+"""
 
 import cmath
 import math
@@ -9,8 +16,9 @@ from numpy.typing import NDArray
 from ...numerics.jit import inline, kernel
 from ...support.types import Array, Complex
 
-_EXP = tuple(1 / math.factorial(n + 2) for n in range(15, -1, -1))
-_LOG = tuple(1 / (n + 2) for n in range(15, -1, -1))
+# Taylor's coefficients, from the highest. Sixteen give full accuracy for |u| up to 0.5 and 0.1.
+_EXP = tuple(1 / math.factorial(n + 2) for n in range(15, -1, -1))  # of (exp(u) - 1 - u)/u**2
+_LOG = tuple(1 / (n + 2) for n in range(15, -1, -1))  # of (-log(1 - u) - u)/u**2
 
 
 @inline
@@ -38,9 +46,9 @@ def _root(u: complex) -> complex:
 
 @inline
 def _log(u: complex) -> complex:
-    return (
-        complex(math.log(_square(u)) / 2, math.atan2(u.imag, u.real)) if 1e-280 < _square(u) < 1e280 else cmath.log(u)
-    )
+    if not 1e-280 < _square(u) < 1e280:
+        return cmath.log(u)
+    return complex(math.log(_square(u)) / 2, math.atan2(u.imag, u.real))
 
 
 @kernel
@@ -69,7 +77,7 @@ def riccati_step(a: float, b: complex, c: complex, start: complex, time: float) 
         if gap < 0.09 and d.real * time < 300 and abs(a * start - far) * time * math.exp(d.real * time) < 0.3:
             d, near, far = -d, far, near
     decay = cmath.exp(-d * time)
-    if _square(d * time) < 0.25:
+    if _square(d * time) < 0.25:  # `first` is the integral of exp(-d t) up to `time`, and `second` the integral of that
         second = time * time * _series(_EXP, -d * time)
         first = time - d * second
     else:
@@ -86,9 +94,18 @@ def riccati_step(a: float, b: complex, c: complex, start: complex, time: float) 
         log = cmath.log(1 - x)
         turns = _turns(pull / (d - pull), d, time, log)
         log, winds = log + 2j * math.pi * turns, turns != 0
-    is_small = _square(x) < 0.01 and not winds
-    excess = _series(_LOG, x) if is_small else (-(log if winds else _log(1 - x)) / x - 1) / x
-    product = 0j if near == 0 else near * c / far if _square(near) <= _square(far) else near * near / a
+    if winds:  # `excess` is (-log(1 - x) - x)/x**2
+        excess = (-log / x - 1) / x
+    elif _square(x) < 0.01:
+        excess = _series(_LOG, x)
+    else:
+        excess = (-_log(1 - x) / x - 1) / x
+    if near == 0:  # `product` is near**2/a
+        product = 0j
+    elif _square(near) <= _square(far):
+        product = near * c / far
+    else:
+        product = near * near / a
     value = (start * (decay - near * first) + c * first) / (1 - x)
     integral = (
         start * first * (1 + (x - near * first) * excess) + c * second + product * (first * first * excess - second)

@@ -1,4 +1,9 @@
-"""Where the nodes of one axis lie. Andersen and Piterbarg, section 9.4.4."""
+"""Where the nodes of one axis lie. Andersen and Piterbarg, section 9.4.4.
+
+A variable z is first changed to a coordinate u in which its noise is about even: a logarithm for a stock, a root for a
+square-root state. Nodes are then equally spaced in the sum of asinh((u - c)/w) over some centres c with widths w. That
+makes them dense within w of each centre, and ever sparser further out.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,7 +14,8 @@ import numpy as np
 
 from ...support.types import Array
 
-_WIDEST_LOG = 60.0
+_WIDEST_LOG, _WIDEST_LOGIT = 60.0, 25  # no model goes further, and floats still tell a node from its end
+_LEAST_POWER, _NEARLY_LOG = 0.2, 0.05  # of the distance from an end, as a coordinate
 _THINNEST = 1e-5  # of a layer, as a share of the width
 _WIDER, _WIDEST = 1.7, 50.0  # factors on the distance to an end
 _LONG_TAIL = 10.0  # in widths
@@ -17,7 +23,7 @@ _POINTS = 6  # of the interpolation
 
 
 @attrs.frozen
-class Chart:
+class Coordinate:
     """A coordinate in which the noise is about even, and its range."""
 
     there: Callable[[Any], Any]
@@ -26,7 +32,7 @@ class Chart:
     high: float
 
     @classmethod
-    def of(cls, lower: float, upper: float, start: float, exponent: Callable[[float, int], float]) -> "Chart":
+    def of(cls, lower: float, upper: float, start: float, exponent: Callable[[float, int], float]) -> "Coordinate":
         """`exponent(end, side)` is the power of the distance from an end with which the volatility vanishes.
 
         Below 1 the end is at a finite distance and can be a node. Otherwise it is never reached (Feller's test).
@@ -35,39 +41,61 @@ class Chart:
         if not ends:
             return cls(np.asarray, np.asarray, -math.inf, math.inf)
         powers = [0.5 if end == start else 1 - exponent(end, side) for end, side in ends]
-        is_log = min(powers) < 0.05 and start not in (lower, upper)
+        is_log = min(powers) < _NEARLY_LOG and start not in (lower, upper)
         if len(ends) == 2:
-            size = upper - lower
-            if is_log:
-                return cls(
-                    lambda z: np.log((z - lower) / (upper - z)), lambda u: lower + size / (1 + np.exp(-u)), -25, 25
-                )
-            return cls(
-                lambda z: np.arcsin(np.sqrt((z - lower) / size)),
-                lambda u: np.minimum(lower + size * np.sin(u) ** 2, upper),
-                0.0,
-                math.pi / 2,
-            )
-        (end, side), power = ends[0], min(max(powers[0], 0.2), 1.0)
+            return cls._logit(lower, upper) if is_log else cls._angle(lower, upper)
+        ((end, side),) = ends
         if is_log:
-            centre = math.log(side * (start - end))
-            nearest = max(centre - _WIDEST_LOG, math.log(1e-11 * abs(end)) if end else -math.inf)
-            low, high = sorted((side * nearest, side * (centre + _WIDEST_LOG)))
-            return cls(lambda z: side * np.log(side * (z - end)), lambda u: end + side * np.exp(side * u), low, high)
+            return cls._log(end, side, start)
+        return cls._power(end, side, min(max(powers[0], _LEAST_POWER), 1.0))
+
+    @classmethod
+    def _logit(cls, lower: float, upper: float) -> "Coordinate":
+        return cls(
+            there=lambda z: np.log((z - lower) / (upper - z)),
+            back=lambda u: lower + (upper - lower) / (1 + np.exp(-u)),
+            low=-_WIDEST_LOGIT,
+            high=_WIDEST_LOGIT,
+        )
+
+    @classmethod
+    def _angle(cls, lower: float, upper: float) -> "Coordinate":
+        return cls(
+            there=lambda z: np.arcsin(np.sqrt((z - lower) / (upper - lower))),
+            back=lambda u: np.minimum(lower + (upper - lower) * np.sin(u) ** 2, upper),
+            low=0.0,
+            high=math.pi / 2,
+        )
+
+    @classmethod
+    def _log(cls, end: float, side: int, start: float) -> "Coordinate":
+        """Of the distance from the one end, which is the lower for `side` 1."""
+        centre = math.log(side * (start - end))
+        nearest = centre - _WIDEST_LOG
+        if end != 0:
+            nearest = max(nearest, math.log(1e-11 * abs(end)))  # a nearer node would round to the end
+        low, high = sorted((side * nearest, side * (centre + _WIDEST_LOG)))
+        return cls(lambda z: side * np.log(side * (z - end)), lambda u: end + side * np.exp(side * u), low, high)
+
+    @classmethod
+    def _power(cls, end: float, side: int, power: float) -> "Coordinate":
         low, high = sorted((0.0, side * math.inf))
         return cls(
-            lambda z: side * (side * (z - end)) ** power, lambda u: end + side * (side * u) ** (1 / power), low, high
+            there=lambda z: side * (side * (z - end)) ** power,
+            back=lambda u: end + side * (side * u) ** (1 / power),
+            low=low,
+            high=high,
         )
 
 
 @attrs.frozen
 class Axis:
-    """From `low` to `high`, densest within `width` of the `centres`; all in the chart's coordinate.
+    """From `low` to `high`, densest within `width` of the `centres`; all in the axis's own coordinate.
 
     `layers` are further centres, each with a smaller width of its own.
     """
 
-    chart: Chart
+    coordinate: Coordinate
     low: float
     high: float
     centres: tuple[float, ...]
@@ -76,7 +104,7 @@ class Axis:
 
     @classmethod
     def fixed(cls, value: float) -> "Axis":
-        return cls(Chart(np.asarray, np.asarray, value, value), value, value, (value,), 1.0)
+        return cls(Coordinate(np.asarray, np.asarray, value, value), value, value, (value,), 1.0)
 
     @property
     def is_fixed(self) -> bool:
@@ -85,8 +113,8 @@ class Axis:
     @property
     def spread(self) -> float:
         """The width in the variable's own units, around today's value."""
-        ends = np.clip(self.centres[0] + self.width * np.array([-0.5, 0.5]), self.chart.low, self.chart.high)
-        return float(np.ptp(self.chart.back(ends)))
+        ends = np.clip(self.centres[0] + self.width * np.array([-0.5, 0.5]), self.coordinate.low, self.coordinate.high)
+        return float(np.ptp(self.coordinate.back(ends)))
 
     @property
     def detail(self) -> float:
@@ -100,15 +128,16 @@ class Axis:
         return attrs.evolve(self, layers=(*self.layers, (centre, max(share, _THINNEST) * self.width)))
 
     def cut(self, value: float, side: int) -> "Axis":
-        """Ending at `value`, above for side 1, if the chart goes that far."""
+        """Ending at `value`, above for side 1, if the coordinate goes that far."""
         with np.errstate(all="ignore"):
-            end = float(self.chart.there(np.float64(value)))
-        if not self.chart.low <= end <= self.chart.high:
+            end = float(self.coordinate.there(np.float64(value)))
+        if not self.coordinate.low <= end <= self.coordinate.high:
             return self
-        key, inside = "high" if side > 0 else "low", self.low <= end <= self.high
-        changes: dict[str, Any] = {"centres": (*self.centres, end), key: end} if inside else {}
-        limit: dict[str, Any] = {key: end}
-        return attrs.evolve(self, chart=attrs.evolve(self.chart, **limit), **changes)
+        coordinate = attrs.evolve(self.coordinate, high=end) if side > 0 else attrs.evolve(self.coordinate, low=end)
+        if not self.low <= end <= self.high:
+            return attrs.evolve(self, coordinate=coordinate)
+        low, high = (self.low, end) if side > 0 else (end, self.high)
+        return attrs.evolve(self, coordinate=coordinate, low=low, high=high, centres=(*self.centres, end))
 
     def widened(self) -> "Axis":
         low, high = self._wider()
@@ -129,6 +158,7 @@ class Axis:
                 np.linspace(last, end, above, endpoint=False)[::-1],
             ]
         )
+        # The position has no inverse in closed form. A table gives a guess, and two of Newton's steps polish it.
         centres, widths = np.array(self._foci()).T
         angles = np.linspace(np.arcsinh((low - centres) / widths), np.arcsinh((high - centres) / widths), 400)
         table = np.sort(centres + widths * np.sinh(angles), axis=None)
@@ -136,7 +166,7 @@ class Axis:
         for _ in range(2):
             u -= (self._position(u) - targets) / sum(1 / np.hypot(u - c, width) for c, width in self._foci())
         u[0], u[-1] = low, high
-        return np.asarray(self.chart.back(u))
+        return np.asarray(self.coordinate.back(u))
 
     def _foci(self) -> list[tuple[float, float]]:
         return [*((centre, self.width) for centre in self.centres), *self.layers]
@@ -147,11 +177,11 @@ class Axis:
     def _wider(self) -> tuple[float, float]:
         """A tail that is long beside the width falls like a power, and only a large factor gets further along it."""
         centre, ends = self.centres[0], []
-        for end, limit in ((self.low, self.chart.low), (self.high, self.chart.high)):
+        for end, limit in ((self.low, self.coordinate.low), (self.high, self.coordinate.high)):
             length = abs(end - centre) / self.width if math.isinf(limit) else 0.0
             ends.append(centre + min(max(length / _LONG_TAIL, _WIDER), _WIDEST) * (end - centre))
         low, high = ends
-        return max(min(low, self.low), self.chart.low), min(max(high, self.high), self.chart.high)
+        return max(min(low, self.low), self.coordinate.low), min(max(high, self.high), self.coordinate.high)
 
 
 def probe(nodes: Array, point: float) -> Array:

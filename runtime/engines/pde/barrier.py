@@ -81,13 +81,13 @@ class Frame:
 
 def at_rest(option: Barrier, market: Market, plain: Dynamics, axis: Axis) -> tuple[Frame | None, Dynamics, Axis]:
     """The frame, if one is needed, and the dynamics and the axis that end at the barrier."""
-    (lower, upper), chart = plain.ends[0], axis.chart
+    (lower, upper), coordinate = plain.ends[0], axis.coordinate
     absorbs = plain.absorbs.copy()
     absorbs[0, int(option.direction > 0)] = True
     plain = attrs.evolve(plain, absorbs=absorbs)
     times, wide = _times(market, option.maturity), axis.widened()
     anchor = next((float(end) for end in (lower, upper)[:: option.direction] if np.isfinite(end)), None)
-    frame = Frame(market, option, (float(chart.back(wide.low)), float(chart.back(wide.high))), anchor)
+    frame = Frame(market, option, (float(coordinate.back(wide.low)), float(coordinate.back(wide.high))), anchor)
     levels = frame.level(times)
     inside = (lower < levels) & (levels < upper)
     if not np.ptp(levels) or not inside.any():
@@ -97,15 +97,19 @@ def at_rest(option: Barrier, market: Market, plain: Dynamics, axis: Axis) -> tup
 
     def seen(u: float) -> Array:
         """The path in the frame of a point that stands still in S."""
-        x = frame.wall + (chart.back(u) - levels) / frame.stretch(levels)
-        return np.asarray(chart.there(np.clip(x, chart.back(chart.low), chart.back(chart.high))))
+        x = frame.wall + (coordinate.back(u) - levels) / frame.stretch(levels)
+        return np.asarray(
+            coordinate.there(np.clip(x, coordinate.back(coordinate.low), coordinate.back(coordinate.high)))
+        )
 
-    wall, path = float(chart.there(frame.wall)), chart.there(levels)
+    wall, path = float(coordinate.there(frame.wall)), coordinate.there(levels)
     low, high = (float(seen(axis.low).min()), wall) if option.direction > 0 else (wall, float(seen(axis.high).max()))
     moved = attrs.evolve(axis, low=low, high=high).cut(frame.wall, option.direction)
     travel, marks = float(np.ptp(path)), np.empty(0)
     if travel > axis.width:
-        marks = chart.back(np.linspace(path.min(), path.max(), min(math.ceil(2 * travel / axis.width), _MOST_MARKS)))
+        marks = coordinate.back(
+            np.linspace(path.min(), path.max(), min(math.ceil(2 * travel / axis.width), _MOST_MARKS))
+        )
         last = float(np.clip(seen(axis.centres[0])[-1], low, high))
         moved = attrs.evolve(moved, centres=(*moved.centres, last))
     onset = drift_time(market, option.maturity, frame.wall, axis)

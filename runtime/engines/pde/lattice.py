@@ -1,4 +1,9 @@
-"""A diffusion on one grid: values go backward in time, and masses forward."""
+"""A diffusion on one grid: values go backward in time, and masses forward.
+
+With the generator A as a matrix, values V solve dV/dt + A V = 0 from the payoff back, and masses m solve dm/dt = A' m
+from today's point on. A price is V at today's point, or equally the payoff summed against m. This file cuts time into
+steps and keeps A up to date; `sweeps` takes the steps.
+"""
 
 import itertools
 import math
@@ -46,7 +51,8 @@ class Lattice:
     def probes(self) -> Array:
         """Weights on the grid for today's value and its derivatives."""
         x, y = map(probe, (self.x, self.y), self.dynamics.start)
-        return np.array([np.outer(x[n * (axis == 0)], y[n * (axis == 1)]) for axis, n in [(0, 0), *self.derivatives]])
+        orders = [(0, 0), *((order, 0) if axis == 0 else (0, order) for axis, order in self.derivatives)]
+        return np.array([np.outer(x[in_x], y[in_y]) for in_x, in_y in orders])
 
     def read(self, grids: Array) -> Array:
         """A row for each grid, with a column for each probe."""
@@ -56,7 +62,7 @@ class Lattice:
         """`read`, for payoffs at the maturity. Many share the forward equation (Andersen and Piterbarg, 7.4)."""
         if len(payoffs) <= 1 + len(self.derivatives):
             return self.read(self.backward(np.broadcast_to(payoffs, (len(payoffs), *self.shape)), maturity))
-        masses = self.forward(self.probes(), 0.0, maturity)[0]
+        masses, _ = self.forward(self.probes(), 0.0, maturity)
         masses = masses.sum(axis=2, keepdims=True) if payoffs.shape[2] == 1 else masses
         return np.asarray(np.einsum("cij,pij->cp", payoffs, masses))
 
@@ -128,7 +134,10 @@ class Lattice:
             while done < count:
                 taken = 1 if is_damped else min(together, count - done)
                 time = self._moment(late - (done + 0.5) * step, early, late)
-                yield (time, step / _DAMPED_PARTS, _DAMPED_PARTS, True) if is_damped else (time, step, taken, False)
+                if is_damped:
+                    yield time, step / _DAMPED_PARTS, _DAMPED_PARTS, True
+                else:
+                    yield time, step, taken, False
                 done, is_damped = done + taken, False
 
     def _build(self, time: float, is_forward: bool) -> None:
@@ -136,7 +145,7 @@ class Lattice:
             return
         coefficients = self.dynamics.coefficients(time, self.x[:, None], self.y)
         if self._built is None:
-            self._stencil = np.empty((7, len(self.x) * len(self.y)))
+            self._stencil = np.empty((sweeps.STENCIL_ROWS, len(self.x) * len(self.y)))
         sweeps.assemble(coefficients, self.x, self.y, self.dynamics.absorbs, self._stencil)
         if is_forward:
             sweeps.transpose(self._stencil, len(self.y))

@@ -17,8 +17,8 @@ from ..grids.payoffs import positive_part, project, rough_points
 from .barrier import at_rest, drift_time
 from .dynamics import Dynamics
 from .lattice import Derivative, Lattice
-from .pilot import survey
 from .refine import Problem, expectation_of
+from .survey import survey
 
 
 @attrs.frozen(eq=False)
@@ -34,7 +34,7 @@ class OnStock:
         scale = 1.0 if isinstance(first, Digital) else self._scale(axes[0])
         if isinstance(first, EuropeanPayoff):
             kinks = np.r_[first.kinks, rough_points(first.at, growth * axes[0].nodes(400, extended=True))]
-            near = growth * axes[0].chart.back(
+            near = growth * axes[0].coordinate.back(
                 np.clip(axes[0].centres[0] + axes[0].width * np.linspace(-2, 2, 21), axes[0].low, axes[0].high)
             )
             scale = max(float(abs(first.at(near)).max()), 1e-6 * scale)
@@ -118,7 +118,7 @@ class OnStock:
 
     def _scale(self, axis: Axis) -> float:
         """The spot; or where that is near zero in a wider range, the distance that the stock moves."""
-        moved = axis.chart.back(min(axis.centres[0] + axis.width, axis.high)) - self.market.spot
+        moved = axis.coordinate.back(min(axis.centres[0] + axis.width, axis.high)) - self.market.spot
         return float(max(abs(self.market.spot), 0 if self.dynamics.ends[0, 0] >= 0 else moved))
 
 

@@ -1,7 +1,13 @@
 """Compiled time steps on a grid of two axes, either of which may have a single node.
 
-A stencil has seven rows, each with an entry for every node in row-major order: the weights of the node below, the node
-itself and the node above along each axis, and the weight of the mixed difference.
+The generator is split as A = A0 + A1 + A2: the mixed derivative, and the parts along each axis. A step treats A0
+explicitly, and A1 and A2 implicitly in turn, so that only tridiagonal systems are solved. That is the modified
+Craig-Sneyd scheme; see in 't Hout and Mishra (2011).
+
+A stencil has an entry for every node, in row-major order. Its rows are the weights of the node below, the node itself
+and the node above along each axis, and the weight of the mixed difference. A padded grid has a row of zeros and one
+more zero at each end, so that every node has neighbours. Loops run over slices, or index with unsigned integers,
+because numba otherwise tests each index for being negative.
 """
 
 import numpy as np
@@ -12,6 +18,9 @@ from ...support.types import Array
 
 # Stable with any correlation from 1/3 on (in 't Hout and Mishra 2011). At 0.4 the stiffest modes also decay.
 _THETA = 0.4
+STENCIL_ROWS = 7
+_X_BELOW, _X_OWN, _X_ABOVE, _Y_BELOW, _Y_OWN, _Y_ABOVE, _MIXED = range(STENCIL_ROWS)
+_MU_X, _MU_Y, _A_XX, _A_XY, _A_YY = range(5)  # the rows of the coefficients
 
 
 @inline
@@ -37,8 +46,9 @@ def assemble(coefficients: Array, x: Array, y: Array, absorbs: NDArray[np.bool_]
     below, above = y[1:-1] - y[:-2], y[2:] - y[1:-1]
     for i in range(rows):
         part = slice(i * width, (i + 1) * width)
-        lower, upper, left, right = stencil[0][part], stencil[2][part], stencil[3][part], stencil[5][part]
-        drift, rate, link, mixed = coefficients[0, i], coefficients[2, i], coefficients[3, i], stencil[6][part]
+        lower, upper = stencil[_X_BELOW][part], stencil[_X_ABOVE][part]
+        left, right, mixed = stencil[_Y_BELOW][part], stencil[_Y_ABOVE][part], stencil[_MIXED][part]
+        drift, rate, link = coefficients[_MU_X, i], coefficients[_A_XX, i], coefficients[_A_XY, i]
         if 0 < i < rows - 1:
             down, up = x[i] - x[i - 1], x[i + 1] - x[i]
             for j in range(width):
@@ -50,7 +60,7 @@ def assemble(coefficients: Array, x: Array, y: Array, absorbs: NDArray[np.bool_]
                 lower[j] = _inward(-drift[j], rate[j], x[i] - x[i - 1], absorbs[0, 1]) if i > 0 else 0.0
                 upper[j] = _inward(drift[j], rate[j], x[1] - x[0], absorbs[0, 0]) if i < rows - 1 else 0.0
                 mixed[j] = 0.0
-        drift, rate = coefficients[1, i], coefficients[4, i]
+        drift, rate = coefficients[_MU_Y, i], coefficients[_A_YY, i]
         left[0] = right[-1] = 0.0
         if width > 1:
             right[0] = _inward(drift[0], rate[0], y[1] - y[0], absorbs[1, 0])
@@ -59,20 +69,21 @@ def assemble(coefficients: Array, x: Array, y: Array, absorbs: NDArray[np.bool_]
             for j in range(width - 2):
                 left[j], right[j] = _weights(drift[j], rate[j], below[j], above[j])
     for m in range(rows * width):
-        stencil[1, m], stencil[4, m] = -stencil[0, m] - stencil[2, m], -stencil[3, m] - stencil[5, m]
+        stencil[_X_OWN, m] = -stencil[_X_BELOW, m] - stencil[_X_ABOVE, m]
+        stencil[_Y_OWN, m] = -stencil[_Y_BELOW, m] - stencil[_Y_ABOVE, m]
 
 
 def transpose(stencil: Array, width: int) -> None:
     """Makes the forward equation's stencil of the backward one's. The weights that would leave the grid are zero."""
-    for row, shift in ((0, width), (3, 1)):
-        stencil[row], stencil[row + 2] = np.roll(stencil[row + 2], shift), np.roll(stencil[row], -shift)
+    for below, above, shift in ((_X_BELOW, _X_ABOVE, width), (_Y_BELOW, _Y_ABOVE, 1)):
+        stencil[below], stencil[above] = np.roll(stencil[above], shift), np.roll(stencil[below], -shift)
 
 
 @kernel
 def _factor(stencil: Array, width: int, size: float) -> Array:
     """The reciprocal pivots of 1 - size A, for the part A of each axis."""
     pivots = np.empty((2, stencil.shape[1]))
-    lower, middle, upper, first = stencil[0][width:], stencil[1], stencil[2], pivots[0]
+    lower, middle, upper, first = stencil[_X_BELOW][width:], stencil[_X_OWN], stencil[_X_ABOVE], pivots[0]
     for j in range(width):
         first[j] = 1 / (1 - size * middle[j])
     for start in range(0, len(lower), width):
@@ -80,7 +91,7 @@ def _factor(stencil: Array, width: int, size: float) -> Array:
         down, up = lower[start:], upper[start:]
         for j in range(width):
             now[j] = 1 / (1 - size * (own[j] + size * down[j] * up[j] * before[j]))
-    left, middle, right, second = stencil[3], stencil[4], stencil[5], pivots[1]
+    left, middle, right, second = stencil[_Y_BELOW], stencil[_Y_OWN], stencil[_Y_ABOVE], pivots[1]
     for start in range(0, len(left), 8 * width):  # several rows at a time hide the wait for each division
         rows = min(8, (len(left) - start) // width)
         for j in range(width):
@@ -98,14 +109,14 @@ def _solve_first(stencil: Array, pivots: Array, width: int, size: float, padded:
         now, before, weight, pivot = (
             padded[start + width + 1 :],
             padded[start + 1 :],
-            stencil[0][start:],
+            stencil[_X_BELOW][start:],
             pivots[0][start:],
         )
         for j in range(width):
             now[j] = (now[j] + size * weight[j] * before[j]) * pivot[j]
     for start in range(count - 2 * width, -1, -width):
         now, after = padded[start + width + 1 :], padded[start + 2 * width + 1 :]
-        weight, pivot = stencil[2][start:], pivots[0][start:]
+        weight, pivot = stencil[_X_ABOVE][start:], pivots[0][start:]
         for j in range(width):
             now[j] += size * weight[j] * pivot[j] * after[j]
 
@@ -113,8 +124,11 @@ def _solve_first(stencil: Array, pivots: Array, width: int, size: float, padded:
 @kernel
 def _solve_second(stencil: Array, pivots: Array, width: int, size: float, padded: Array) -> None:
     """Within four rows at a time, whose recurrences overlap in the processor. The last row may stand for several."""
-    now, left, right, pivot, last = padded[width + 1 :], stencil[3], stencil[5], pivots[1], stencil.shape[1] - width
-    for start in range(0, last + 1 if width > 1 else 0, 4 * width):
+    if width == 1:
+        return
+    now, last = padded[width + 1 :], stencil.shape[1] - width
+    left, right, pivot = stencil[_Y_BELOW], stencil[_Y_ABOVE], pivots[1]
+    for start in range(0, last + 1, 4 * width):
         second, third, fourth = min(start + width, last), min(start + 2 * width, last), min(start + 3 * width, last)
         a = b = c = d = 0.0
         for j in range(width):
@@ -132,9 +146,9 @@ def _solve_second(stencil: Array, pivots: Array, width: int, size: float, padded
 @kernel
 def _add(stencil: Array, width: int, padded: Array, straight: float, mixed: float, spare: Array, total: Array) -> None:
     """Adds multiples of the parts along the axes and of the mixed part. With `spare` room, of its transpose."""
-    lower, middle, upper, left, centre, right, link = (
-        stencil[0], stencil[1], stencil[2], stencil[3], stencil[4], stencil[5], stencil[6],
-    )  # fmt: skip
+    lower, middle, upper = stencil[_X_BELOW], stencil[_X_OWN], stencil[_X_ABOVE]
+    left, centre, right = stencil[_Y_BELOW], stencil[_Y_OWN], stencil[_Y_ABOVE]
+    link = stencil[_MIXED]
     own, down, up, back, on = (
         padded[width + 1 :],
         padded[1:],
@@ -142,9 +156,10 @@ def _add(stencil: Array, width: int, padded: Array, straight: float, mixed: floa
         padded[width:],
         padded[width + 2 :],
     )
-    for m in range(len(link) if straight != 0 else 0):
-        along = lower[m] * down[m] + upper[m] * up[m] + left[m] * back[m] + right[m] * on[m]
-        total[m] += straight * (along + (middle[m] + centre[m]) * own[m])
+    if straight != 0:
+        for m in range(len(link)):
+            along = lower[m] * down[m] + upper[m] * up[m] + left[m] * back[m] + right[m] * on[m]
+            total[m] += straight * (along + (middle[m] + centre[m]) * own[m])
     if width == 1 or len(link) == width:
         return
     if len(spare):
@@ -236,7 +251,7 @@ def exercise(values: Array, floor: Array, push: Array, stencil: Array, step: flo
     """
     rows, width = values.shape
     size = step if damped else step / 2
-    lower, upper = stencil[0].reshape(rows, width), stencil[2].reshape(rows, width)
+    lower, upper = stencil[_X_BELOW].reshape(rows, width), stencil[_X_ABOVE].reshape(rows, width)
     change, ratio, part = np.empty((rows, width)), np.zeros((rows + 2, width)), np.zeros((rows + 2, width))
     for way in (1, -1):
         behind, ahead = (lower, upper) if way > 0 else (upper, lower)

@@ -11,12 +11,12 @@ from ...numerics.richardson import UNEVEN
 from ...products.curve import OnSwapRate
 from ...products.variance import OnVariance, VarianceSwap
 from ...support.types import Array
-from ..grids.axes import Axis, Chart
+from ..grids.axes import Axis, Coordinate
 from ..grids.payoffs import positive_part, project
 from .dynamics import VARIANCE, Dynamics
 from .lattice import Derivative, Lattice
-from .pilot import EXTREME, TYPICAL, Survey, survey
 from .refine import Problem, expectation_of
+from .survey import EXTREME, TYPICAL, Survey, survey
 
 
 @attrs.frozen(eq=False)
@@ -27,7 +27,7 @@ class OnVarianceAxes:
     def curve(self, maturities: Array, integrated: bool) -> Problem:
         """G, or its integral, at all the maturities from one forward solve."""
         dates, places = np.unique(maturities, return_inverse=True)
-        pilot = survey(self.dynamics, horizon := max(float(dates[-1]), 1e-12))
+        surveyed = survey(self.dynamics, horizon := max(float(dates[-1]), 1e-12))
 
         def solve(lattice: Lattice) -> Array:
             masses, total, rows = lattice.probes(), np.zeros(1 + len(self.derivatives)), []
@@ -40,16 +40,22 @@ class OnVarianceAxes:
                 rows.append(total if variance is None else np.einsum("pij,ij->p", masses, variance))
             return np.array(rows)[places]
 
-        scale = self._level(pilot) * (maturities if integrated else 1.0)
+        scale = self._level(surveyed) * (maturities if integrated else 1.0)
         return Problem(
-            self.dynamics, pilot.axes, horizon, self.derivatives, solve, scale, 1e-6 if pilot.axes[1].is_fixed else 1e-5
+            self.dynamics,
+            surveyed.axes,
+            horizon,
+            self.derivatives,
+            solve,
+            scale,
+            1e-6 if surveyed.axes[1].is_fixed else 1e-5,
         )
 
     def on_swap_rate(self, contracts: Sequence[OnSwapRate], model: CompiledModel, spot: float) -> Problem:
         """Of one maturity and tenor. Without a closed curve, the swap's price is solved for first."""
         first, maturity, years = contracts[0], contracts[0].maturity, contracts[0].years
         closed = model.equations.curve_integral if model.has_curve else None
-        pilot = survey(self.dynamics, horizon := maturity + (years if closed is None else 0.0))
+        surveyed = survey(self.dynamics, horizon := maturity + (years if closed is None else 0.0))
 
         def paid(lattice: Lattice) -> Array:
             if closed is None:
@@ -69,9 +75,9 @@ class OnVarianceAxes:
                 payoffs.append(gap)
             return np.array(payoffs)
 
-        scale = first.points * self._level(pilot) ** first.power
+        scale = first.points * self._level(surveyed) ** first.power
         return Problem(
-            self.dynamics, pilot.axes, horizon, self.derivatives, expectation_of(paid, maturity), scale, payoffs=paid
+            self.dynamics, surveyed.axes, horizon, self.derivatives, expectation_of(paid, maturity), scale, payoffs=paid
         )
 
     def on_realized(self, contracts: Sequence[OnVariance]) -> Problem:
@@ -80,14 +86,14 @@ class OnVarianceAxes:
         The first axis is the accrued variance less its typical path, which leaves little to transport.
         """
         start, maturity, plain = contracts[0].start, contracts[0].maturity, self.dynamics
-        pilot = survey(plain, maturity)
-        rates = plain.coefficients(pilot.times[:, None], pilot.quantiles[0], 0.0)[VARIANCE]
-        counts = pilot.times >= min(start, pilot.times[-1])
+        surveyed = survey(plain, maturity)
+        rates = plain.coefficients(surveyed.times[:, None], surveyed.quantiles[0], 0.0)[VARIANCE]
+        counts = surveyed.times >= min(start, surveyed.times[-1])
         rates, years = rates[counts], maturity - start
         typical = rates[:, TYPICAL].mean(axis=1)
         spread = float(np.ptp(rates[:, TYPICAL], axis=1).mean()) / 2.56
         degree = min(4, counts.sum() - 1) if np.ptp(typical) > spread else 0
-        frame = np.polynomial.Legendre.fit(pilot.times[counts], typical, degree, domain=[start, maturity])
+        frame = np.polynomial.Legendre.fit(surveyed.times[counts], typical, degree, domain=[start, maturity])
 
         def coefficients(time: float, x: Array, y: Array) -> Array:
             own, found = plain.coefficients(time, y, 0.0), np.zeros((6, len(x), len(y)))
@@ -97,7 +103,7 @@ class OnVarianceAxes:
         width = years * max(spread / 2, 1e-4 * typical.mean(), 1e-12)
         gaps = years * (rates - typical[:, None])
         low, high = np.minimum(gaps.min(axis=1), 0).mean(), np.maximum(gaps[:, EXTREME].max(axis=1), 0).mean()
-        line = Chart(np.asarray, np.asarray, -np.inf, np.inf)
+        line = Coordinate(np.asarray, np.asarray, -np.inf, np.inf)
         accrued = Axis(line, low - 3 * width, high + 3 * width, (0.0, low / 2), width)
         absorbs = np.array([[False, False], plain.absorbs[0]])
         dynamics = Dynamics(
@@ -113,17 +119,17 @@ class OnVarianceAxes:
             return np.array([project(_levelling(c), totals, c.kinks()) for c in contracts])[:, :, None]
 
         scale = np.array(
-            [abs(c.notional) * max(self._level(pilot), (c.realized or 0) ** 2) ** c.power for c in contracts]
+            [abs(c.notional) * max(self._level(surveyed), (c.realized or 0) ** 2) ** c.power for c in contracts]
         )
         derivatives = [(1, order) for _, order in self.derivatives]
-        axes, solve = (accrued, pilot.axes[0]), expectation_of(paid, maturity)
+        axes, solve = (accrued, surveyed.axes[0]), expectation_of(paid, maturity)
         # No diffusion smooths a kink along the first axis, so the error falls unevenly.
         return Problem(dynamics, axes, maturity, derivatives, solve, scale, 1e-4, UNEVEN, payoffs=paid, offset=offset)
 
-    def _level(self, pilot: Survey) -> float:
+    def _level(self, surveyed: Survey) -> float:
         """A typical variance."""
-        x, y = (quantiles[:, TYPICAL] for quantiles in pilot.quantiles)
-        return max(float(np.mean(self.dynamics.coefficients(pilot.times[:, None], x, y)[VARIANCE])), 1e-12)
+        x, y = (quantiles[:, TYPICAL] for quantiles in surveyed.quantiles)
+        return max(float(np.mean(self.dynamics.coefficients(surveyed.times[:, None], x, y)[VARIANCE])), 1e-12)
 
 
 def is_plain_swap(product: object) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import NumericalError
 from ...models.swap_rate import CompiledSwapRateModel
 from ...support.types import Array
-from ..grids.axes import Axis, Chart, probe
+from ..grids.axes import Axis, Coordinate, probe
 
 _INTERVALS = 24  # on each axis, for each unit of refinement
 
@@ -25,9 +25,9 @@ def solve(
     gap, (_, (g_near, g_far), _) = far - near, model.coefficients(np.array([near, far]))
     spread = float(np.clip(abs(g_far - g_near) / gap * np.sqrt(near), 0.02, 1.0))
     reach, centre = 3 + 12 * spread, np.log(gap)
-    scaled = Chart(np.log1p, lambda u: near * np.expm1(u) / 20, 0.0, np.inf)
+    scaled = Coordinate(np.log1p, lambda u: near * np.expm1(u) / 20, 0.0, np.inf)
     y = Axis(scaled, 0.0, 3 + reach, (3.0,), 2.0).nodes(_INTERVALS * refinement)
-    d = Axis(Chart(np.log, np.exp, -np.inf, np.inf), centre - reach, centre + reach, (centre,), spread).nodes(
+    d = Axis(Coordinate(np.log, np.exp, -np.inf, np.inf), centre - reach, centre + reach, (centre,), spread).nodes(
         _INTERVALS * refinement
     )
     (drift, g, _), (later_drift, later_g, _) = (
