@@ -46,7 +46,7 @@ import numpy as np
 
 from volspec.runtime.protocol import require_protocol
 
-require_protocol({PROTOCOL})
+require_protocol(1)
 
 from volspec.runtime import vecmath as vm
 from volspec.runtime.arrays import exp_difference, on_arrays

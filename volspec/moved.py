@@ -11,7 +11,7 @@ from typing import Any
 
 _RUNTIME = {
     "arrays": "numerics.arrays",
-    "compiled": "models.compiled",
+    "compiled": "protocol_1",
     "curves": "market",
     "curves.variance": "market.variance",
     "flows": "numerics.flows",
@@ -23,7 +23,7 @@ _RUNTIME = {
     "samplers": "numerics.samplers",
     "special": "numerics.special",
     "swaprates": "models",
-    "swaprates.compiled": "models.swap_rate",
+    "swaprates.compiled": "protocol_1",
     "vecmath": "numerics.vecmath",
 }
 

@@ -1,68 +1,26 @@
-"""A generated model with its values: what engines work on."""
+"""A generated model in calendar time, with its values: what engines work on."""
 
 import functools
-import math
-from collections.abc import Iterable, Mapping
-from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError, NumericalError, unknown
-from ..numerics.conditions import Condition
+from ...errors import InputError, NumericalError
 from ..support.types import Array
-from .protocol import Equations, Guard
+from .base import Compiled
+from .capabilities import Curve, Unavailable
 
 
-def changed_values(
-    values: Mapping[str, float], changes: Mapping[Any, Any], constraints: Iterable[Condition]
-) -> dict[str, float]:
-    changed = dict(values)
-    for key, value in changes.items():
-        if (name := str(key)) not in changed:
-            raise InputError(unknown("name", name, changed))
-        if isinstance(value, str | bool) or not hasattr(value, "__float__") or not math.isfinite(value):
-            raise InputError(f"{name}: expected a finite number, not {value!r}")
-        changed[name] = float(value)
-    for constraint in constraints:
-        if not constraint.holds(changed):
-            shown = ", ".join(f"{name} = {changed[name]}" for name in constraint.names)
-            raise InputError(f"the spec requires {constraint.text}, but {shown}")
-    return changed
-
-
-@attrs.frozen(repr=False, eq=False, slots=False)
-class CompiledModel:
-    """The `model` of a generated module. It prices and fits without sympy."""
-
-    equations: Equations
-    _values: Mapping[str, float]
-    _rechecked: tuple[Guard, ...] | None = None  # the checker's verdicts at these very values
-
-    @property
-    def guards(self) -> tuple[Guard, ...]:
-        return self.equations.guards if self._rechecked is None else self._rechecked
-
-    @property
-    def name(self) -> str:
-        return self.equations.name
-
-    @property
-    def values(self) -> dict[str, float]:
-        """The parameters and today's states, by name."""
-        return dict(self._values)
-
-    def with_values(self, values: Mapping[Any, float] | None = None, /, **keywords: float) -> "CompiledModel":
-        """The same code with other values, which must meet the spec's ranges, `assume` and `domain`."""
-        changes = {**(values or {}), **keywords}
-        return CompiledModel(self.equations, changed_values(self._values, changes, self.equations.constraints))
+class CompiledModel(Compiled):
+    """A model with states and a curve. `runtime/pricer.py` completes it for users, with an engine's help."""
 
     @property
     def has_curve(self) -> bool:
         """Whether G is known in closed form at these values, as written or as derived."""
-        condition = self.equations.curve_condition
-        return self.equations.curve is not None and (condition is None or condition.holds(self._values))
+        curve = self.capability(Curve)
+        if isinstance(curve, Unavailable):
+            return False
+        return curve.condition is None or curve.condition.holds(self._values)
 
     def forward_variance(self, maturity: ArrayLike, spot: float = 1.0) -> Array:
         """Today's curve G: in closed form, or else by finite differences."""
@@ -75,42 +33,43 @@ class CompiledModel:
         variance: Array = self._today(years, spot, integrated=True) / years
         return variance
 
-    @property
-    def p(self) -> Array:
-        """The parameters, as generated functions take them."""
-        return np.array([self._values[name] for name in self.equations.parameters])
-
     @functools.cached_property
     def bounds(self) -> Array:
         """The ends of each state's range, and then of the stock's."""
-        return self.equations.bounds(np.zeros(len(self.equations.states) + self.equations.has_stock), self.p)
+        return self.equations.bounds(self.point(1.0), self.p)
 
     @property
     def floor(self) -> float:
         """The lower end of the stock's range."""
         return float(self.bounds[-1, 0])
 
+    def point(self, stock: float) -> list[float]:
+        """Today's states, and then `stock` if the model has one, whether or not that is in its range."""
+        states = [self._values[name] for name in self.equations.states]
+        return [*states, stock] if self.equations.has_stock else states
+
     def z(self, spot: float) -> list[float]:
         """Today's states and stock, as generated functions take them."""
-        z = [self._values[name] for name in self.equations.states] + [spot] * self.equations.has_stock
         if self.equations.has_stock:
             lower, upper = self.bounds[-1]
             if not lower < spot < upper:
                 raise InputError(f"the spot {spot:g} is not inside the stock's range, from {lower:g} to {upper:g}")
-        return z
+        return self.point(spot)
 
     def _today(self, maturity: ArrayLike, spot: float, integrated: bool) -> Array:
-        if not np.all(np.asarray(maturity, float) >= 0):
+        years = np.asarray(maturity, float)
+        if not np.all(years >= 0):
             raise InputError(f"maturity must not be negative, but is {maturity!r}")
-        function = self.equations.curve_integral if integrated else self.equations.curve
-        if function is None or not self.has_curve:
-            from ..engines.pde.engine import numerical_curve  # engines are built on this class
-
-            return numerical_curve(self, np.asarray(maturity, float), spot, integrated)
-        result = function(maturity, 0.0, self.z(spot), self.p)
+        if not self.has_curve:
+            return self._without_closed_curve(years, spot, integrated)
+        curve = self.require(Curve)
+        function = curve.integral if integrated else curve.value
+        result = function(years, 0.0, self.z(spot), self.p)
         if not np.all(np.isfinite(result)):
             raise NumericalError(f"the curve of {self.name} is not finite for these values and maturities")
         return result
 
-    def __repr__(self) -> str:
-        return f"<CompiledModel {self.name!r}: {', '.join(f'{k}={v:g}' for k, v in self._values.items())}>"
+    def _without_closed_curve(self, years: Array, spot: float, integrated: bool) -> Array:
+        from ..engines.pde.engine import numerical_curve  # PASSING
+
+        return numerical_curve(self, years, spot, integrated)

@@ -100,7 +100,7 @@ class Batch:
 
     @functools.cached_property
     def _bounds(self) -> Array:
-        if self.kernel.stock is None:
+        if not self.model.equations.has_stock:
             raise InputError(f"the payoff looks at the stock, and {self.model.name} has none")
         return np.asarray(self.model.bounds[-1])
 

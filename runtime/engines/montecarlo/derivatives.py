@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from ...market.market import Market
+from ...models.capabilities import Kernel, Kernels
 from ...models.compiled import CompiledModel
-from ...models.protocol import Kernel
 from ...support.types import Array
 from .batch import Batch
 from .job import Columns, Job
@@ -83,5 +83,6 @@ class Pathwise(Difference):
             start=lambda _z, _p: doubled(tangent.start),
         )
         model = self.simulation.model
-        equations = attrs.evolve(model.equations, kernels={self.simulation.scheme: kernel})
-        return self.simulation.of(CompiledModel(equations, model.values), self.simulation.market)
+        kernels = attrs.evolve(model.require(Kernels), by_scheme={self.simulation.scheme: kernel})
+        equations = model.equations.with_capability(Kernels, kernels)
+        return self.simulation.of(attrs.evolve(model, equations=equations, rechecked=None), self.simulation.market)

@@ -1,0 +1,243 @@
+"""What a generated model can do, a record for each thing that an engine may ask of it.
+
+An engine asks by the record's class: `model.lacks(Kernels)` says why it is not there, and
+`model.require(Kernels)` gives it. A new capability is a new class here, and a part of the generated module that
+fills it in. Pricers that were generated without it then lack it, and say so.
+
+Functions take `z`, the states and then the stock if there is one, and `p`, the parameters, both in the order of
+`Equations`. Times and the entries of `z` may be arrays of any shapes that broadcast. A function returns its results as
+the rows of one array, and a method beside it gives the rows their names. Gradients are in z and then p, along the axis
+before the broadcast ones.
+"""
+
+import enum
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import attrs
+
+from ..numerics.conditions import Condition
+from ..support.types import Array, Function
+
+
+@attrs.frozen
+class Unavailable:
+    """Stands in the place of a capability. `because` continues the sentence "In this model, ..."."""
+
+    because: str
+
+
+@attrs.frozen
+class Coefficients:
+    """The dynamics in Itô form: dz = drift dt + diffusion dW."""
+
+    drivers: tuple[str, ...]
+    drift: Function  # (t, z, p)
+    diffusion: Function  # (t, z, p), a row for each entry of z and a column for each driver
+    correlation: Function  # (t, z, p)
+    variance: Function  # (t, z, p) to the short variance
+    drift_gradient: Function
+    diffusion_gradient: Function
+
+
+@attrs.frozen
+class Curve:
+    """The forward variance G in closed form. Its functions take (x, t, z, p), where x is the time to maturity."""
+
+    value: Function
+    gradient: Function
+    integral: Function  # from 0 to x
+    integral_gradient: Function
+    needs_stock: bool
+    has_closed_integral: bool  # else the integral is by quadrature
+    condition: Condition | None = None  # a derived curve is the expectation where this holds
+
+
+class StockCoordinate(enum.StrEnum):
+    """How a kernel carries the stock."""
+
+    ABSENT = "absent"  # the model has none
+    PLAIN = "plain"  # the price itself
+    LOG = "log"  # the logarithm of its distance from the floor
+    CONDITIONAL = "conditional"  # that logarithm given the states' paths: the stock's own noise is left undrawn
+
+
+class Observed(NamedTuple):
+    """What a kernel's coordinates stand for. A total that the kernel does not carry is NaN."""
+
+    states: Array  # a row for each
+    stock: Array  # its coordinate
+    integrated_variance: Array
+    quadratic_variation: Array  # of the stock's coordinate
+    undrawn: Array  # the part of that variation whose noise the kernel has not drawn
+
+
+@attrs.frozen
+class Kernel:
+    """One way of simulating the model. A path is a few numbers in the kernel's own coordinates."""
+
+    advance: Callable[..., None]  # (paths, table, slots, recorded, noise)
+    coefficients: Function  # (start, end, z, p) to the columns of `table`, which has a row for each step
+    start: Function  # (z, p) to coordinates
+    finish: Function  # (coordinates, p) to the rows of `Observed`
+    streams: int  # of normals, for each step
+    stock: StockCoordinate
+    picks: Mapping[str, str]  # the scheme of each state
+    notes: tuple[str, ...] = ()
+
+    def observe(self, coordinates: Any, p: Array) -> Observed:
+        rows = self.finish(coordinates, p)
+        states = len(rows) - len(Observed._fields[1:])
+        return Observed(rows[:states], *rows[states:])
+
+
+@attrs.frozen
+class Kernels:
+    """The ways of simulating the model."""
+
+    by_scheme: Mapping[str, Kernel]
+    needs: Mapping[str, str]  # what the model lacks for each of the other schemes
+    skew: Function  # (t, z, p) to the slope of the log volatility of a kernel's stock coordinate, in that coordinate
+
+
+class KnownTransform:
+    """The joint transform of the log return and integrated variance, in one of the forms below."""
+
+
+@attrs.frozen
+class Riccati(KnownTransform):
+    """log E[exp(u X + s V)] = phi + psi.Y, for the log return X of S - floor and the integrated variance V.
+
+    With y = (psi, u, s, 1), the term (k, i, j) adds its coefficient times y_i y_j to the derivative in the time to
+    maturity of psi_k, or for k = len(Y) of phi.
+    """
+
+    coordinates: Function  # (t, z, p) to Y
+    coefficients: Function  # (t, z, p), one for each term
+    terms: tuple[tuple[int, int, int], ...]
+    is_stepwise: bool  # the coefficients are constant between breaks
+
+
+class ThreeHalves(NamedTuple):
+    """dv = (p v + q v**2) dt + eps v**(3/2) dW, where W has the correlation rho with the stock."""
+
+    v: Array
+    p: Array
+    q: Array
+    eps_squared: Array
+    rho_eps: Array
+
+
+@attrs.frozen
+class Kummer(KnownTransform):
+    """The variance of the log return is a 3/2 process."""
+
+    coefficients: Function  # (t, z, p) to the rows of `ThreeHalves`
+
+    def at(self, time: Any, z: Any, p: Array) -> ThreeHalves:
+        return ThreeHalves(*self.coefficients(time, z, p))
+
+
+class LocalShape(enum.StrEnum):
+    POWER = "power"  # of S - floor
+    QUADRATIC = "quadratic"
+
+
+class LocalTerms(NamedTuple):
+    rate: Array
+    constants: Array  # the power, or the polynomial's coefficients from the lowest
+
+
+@attrs.frozen
+class LocalVolatility:
+    """dS = sqrt(rate(t)) sigma(S) dB, for a sigma that has a formula."""
+
+    kind: LocalShape
+    coefficients: Function  # (t, z, p) to the rows of `LocalTerms`
+
+    def at(self, time: Any, z: Any, p: Array) -> LocalTerms:
+        rows = self.coefficients(time, z, p)
+        return LocalTerms(rate=rows[0], constants=rows[1:])
+
+
+class OperatorRow(enum.IntEnum):
+    """The rows of an operator's coefficients. They stay in one array, which the compiled sweeps of a grid read."""
+
+    DRIFT_X = 0
+    DRIFT_Y = 1
+    RATE_X = 2  # the variance of x in unit time
+    COVARIANCE = 3
+    RATE_Y = 4
+    VARIANCE = 5  # the short variance
+
+
+@attrs.frozen
+class Operator:
+    """The generator on up to two entries x and y of z. The stock, if it is one, is x."""
+
+    axes: tuple[int, ...]
+    coefficients: Function  # (t, z, p) to a row for each `OperatorRow`
+    is_stepwise: bool
+
+
+class StockOperator(Operator):
+    """On the variables that the stock depends on."""
+
+
+class VarianceOperator(Operator):
+    """On the variables that variance and its curve depend on."""
+
+
+@attrs.frozen
+class Grids:
+    """Products may be priced on grids.
+
+    It holds no code. The operators stay in a pricer that leaves out the PDE engine, since a curve with no closed form
+    and the error of a simulation need them too.
+    """
+
+
+class FactorJets(NamedTuple):
+    """Each but rho has a row for the value and for each of four derivatives in the state."""
+
+    drift: Array
+    noise: Array  # the state's variance rate
+    variance: Array  # V
+    rho: Array  # the state's correlation with the stock
+
+
+class ShapeJet(NamedTuple):
+    """phi**2 and its two derivatives in S."""
+
+    square: Array
+    slope: Array
+    curvature: Array
+
+
+@attrs.frozen
+class Separable:
+    """The stock's variance rate is phi(t, S)**2 V(t, state), with at most one state. Expansions need that."""
+
+    shape: Function  # (t, z, p) to the rows of `ShapeJet`
+    factor: Function  # (t, z, p) to the rows of `FactorJets`; that of rho is filled up with zeros
+    sabr: Function | None  # (t, z, p) to nu and rho, if sqrt(V) is a driftless log-normal process
+    state: int | None
+    is_time_changed: bool  # phi does not depend on time
+    is_stepwise: bool  # nor does the factor
+    is_square_root: bool
+
+    def shape_at(self, time: Any, z: Any, p: Array) -> ShapeJet:
+        return ShapeJet(*self.shape(time, z, p))
+
+    def factor_at(self, time: Any, z: Any, p: Array) -> FactorJets:
+        drift, noise, variance, (rho, *_) = self.factor(time, z, p)
+        return FactorJets(drift, noise, variance, rho)
+
+
+@attrs.frozen
+class SwapRate:
+    """dy = b(y) dt + g(y) dW, where time is realized variance. The maturity comes when y reaches zero. z is [y, S]."""
+
+    is_proxy: bool  # the swap rate is then the mean time to zero, and otherwise y itself
+    coefficients: Function  # (z, p) to b, g and the correlation with the stock
+    curve: Function | None  # (x, t, z, p) to today's forward variance, in calendar time
