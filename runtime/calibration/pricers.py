@@ -2,7 +2,6 @@
 
 import abc
 import contextlib
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -19,12 +18,10 @@ from ..engines.montecarlo.workers import available_threads, on_threads
 from ..engines.pde.engine import PDE
 from ..market.market import Market
 from ..models.compiled import CompiledModel
-from ..numerics.jit import kernel
-from ..numerics.vecmath import normal_cdf
+from ..numerics.black import black_vega, total_volatility
 from ..products.base import Product
 from ..products.curve import VixCall, VixFuture
 from ..products.european import Call, Put
-from ..products.implied import black_vega
 from ..products.variance import VarianceSwap
 from ..quotes.records import OptionQuotes
 from ..support.types import Array
@@ -32,6 +29,7 @@ from ..support.types import Array
 LEAST_VALUE = 1e-12  # of an option, for each unit of forward: below it a price with an absolute error has no digit
 _WING_VALUE = 1e-8  # below it the slope of such a price has too few
 _WING_ACCURACY, _LEAST_WING_VALUE = 1e-6, 1e-250  # of a price to relative accuracy
+_NEARLY_ONE = 1 - 1e-9  # the share of its upper bound at which a price still has a volatility
 
 
 @attrs.frozen(eq=False)
@@ -83,29 +81,11 @@ class Pricer(abc.ABC):
         return [np.asarray(result.value) for result in engine.price(model, products, market, lambda share: None)]
 
 
-def implied(moneyness: Array, maturities: Array, values: Array) -> Array:
+def implied(moneyness: Array, maturities: Array, values: Array, least: float = LEAST_VALUE) -> Array:
     """Black volatilities, also for time values that have strayed out of their bounds."""
-    return _implied(moneyness, maturities, values, LEAST_VALUE)
-
-
-@kernel
-def _implied(moneyness: Array, maturities: Array, values: Array, least: float) -> Array:
-    """The plain formula has digits enough for a fit, and is a hundred times as fast as `implied_volatility`."""
-    vols = np.empty_like(values)
-    for i in range(len(values)):
-        distance, bound = abs(math.log(moneyness[i])), min(moneyness[i], 1.0)
-        target = math.log(min(max(values[i], least) / bound, 1 - 1e-9))
-        total = max(2.5 * math.exp(target), distance / math.sqrt(4 - 2 * target))
-        for _ in range(100):
-            d = total / 2 - distance / total
-            price = normal_cdf(d) - math.exp(distance) * normal_cdf(d - total)
-            slope = total * math.exp(-d * d / 2) / math.sqrt(2 * math.pi) / price
-            step = min(max((target - math.log(price)) / slope, -1.0), 1.0) if price > 0 else 1.0
-            total *= math.exp(step)
-            if abs(step) < 1e-8:
-                break
-        vols[i] = total / math.sqrt(maturities[i]) if values[i] == values[i] else math.nan
-    return vols
+    most = _NEARLY_ONE * np.minimum(moneyness, 1.0)
+    within_bounds = np.minimum(np.maximum(values, least), most)
+    return np.asarray(total_volatility(moneyness, within_bounds) / np.sqrt(maturities))
 
 
 @attrs.define(eq=False)
@@ -143,9 +123,8 @@ class Smiles(Pricer):
         products = [kind(self.spot * moneyness[mask], years[mask]) for kind, mask in sides]
         for (_, mask), prices in zip(sides, self._values(model, products, final), strict=True):
             values[mask] = prices / self.spot
-        return _implied(
-            moneyness, years, values, _LEAST_WING_VALUE if isinstance(self.engine, Formula) else LEAST_VALUE
-        )
+        least = _LEAST_WING_VALUE if isinstance(self.engine, Formula) else LEAST_VALUE
+        return implied(moneyness, years, values, least)
 
 
 class _Priced(NamedTuple):
@@ -240,7 +219,7 @@ class SmilesWithWings(Smiles):
                 terms = strikes[own], years[own], np.zeros(own.sum())
                 values[own], errors[own] = options(transform, side, *terms, self._bulk.tolerance)
         has_digits = errors <= np.maximum(_WING_ACCURACY * values, _LEAST_WING_VALUE)
-        return _implied(moneyness, years, scale * values, _LEAST_WING_VALUE), has_digits
+        return implied(moneyness, years, scale * values, _LEAST_WING_VALUE), has_digits
 
 
 @attrs.define(eq=False)

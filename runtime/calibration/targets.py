@@ -11,11 +11,11 @@ from ..engines.fourier.engine import Fourier
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.pde.engine import PDE
 from ..models.compiled import CompiledModel
+from ..numerics.black import black_vega
 from ..pricing import choose_engine
 from ..products.base import Product
 from ..products.curve import VixFuture
 from ..products.european import Call
-from ..products.implied import black_vega
 from ..products.variance import VarianceSwap
 from ..quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from ..support.terms import checked

@@ -8,7 +8,7 @@ import numpy as np
 from ....errors import InputError
 from ...models.compiled import CompiledModel
 from ...models.protocol import Separable
-from ...numerics.black import normal
+from ...numerics.black import bachelier_time_value, black_time_value
 from ...support.types import Array
 from .clock import Clock
 
@@ -85,14 +85,11 @@ class Shape:
 
     def prices(self, strikes: Array, totals: Array, side: int) -> Array:
         """From total implied volatilities."""
-        gap = (self.coordinate(self.spot) - self.coordinate(strikes)) / totals
+        intrinsic = np.maximum(side * (self.spot - strikes), 0.0)
         if not np.isfinite(self.floor):
-            return np.asarray(totals * (side * gap * normal(side * gap) + np.exp(-(gap**2) / 2) / np.sqrt(2 * np.pi)))
-        parts = (
-            (self.spot - self.floor) * normal(side * (gap + totals / 2)),
-            (strikes - self.floor) * normal(side * (gap - totals / 2)),
-        )
-        return np.asarray(side * (parts[0] - parts[1]))
+            return np.asarray(intrinsic + bachelier_time_value(strikes - self.spot, totals))
+        forward = self.spot - self.floor
+        return np.asarray(intrinsic + forward * black_time_value((strikes - self.floor) / forward, totals))
 
 
 def local(shape: Shape, strikes: Array, time: Any) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...numerics.black import normal
+from ...numerics.black import bachelier_time_value, normal
 from ...support.types import Array
 
 _NEARLY_BLACK = 1e7  # the non-centrality beyond which the first correction to Black's formula is exact to 1e-13
@@ -85,8 +85,8 @@ def _chi_square_tail(x: Array, freedom: float, centre: Array, is_upper: Any) -> 
 
 def gaussian(spot: float, strike: Array, variance: Array, side: int) -> Claims:
     d = side * (spot - strike) / (spread := np.sqrt(variance))
-    density, tail = np.exp(-d * d / 2) / math.sqrt(2 * math.pi), normal(-abs(d))
-    option, digital = spread * (density - abs(d) * tail) + np.maximum(side * (spot - strike), 0), normal(d)
+    density, digital = np.exp(-d * d / 2) / math.sqrt(2 * math.pi), normal(d)
+    option = bachelier_time_value(strike - spot, spread) + np.maximum(side * (spot - strike), 0)
     rounding = _ROUNDING * np.maximum(abs(spot), abs(strike))  # of the strike
     option_error = _ACCURACY * spread * density + rounding * digital
     return Claims(option, option_error, digital, _ACCURACY * 10 * digital + rounding * density / spread)

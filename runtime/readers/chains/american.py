@@ -14,8 +14,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ...numerics.black import black, total_volatility
 from ...numerics.jit import kernel
-from ...products.implied import total_volatility
 from ...support.types import Array
 
 _STEPS = 100  # of the smaller tree
@@ -83,9 +83,7 @@ def _premiums(sides: Array, moneyness: Array, interest: Array, payout: Array, to
         for node in range(steps):
             log_forward = (2 * node - steps + 1) * move
             forwards[node] = math.exp(log_forward)
-            d = (log_forward - math.log(strike)) / move + move / 2
-            shares, cash = math.erfc(-side * d / math.sqrt(2)) / 2, math.erfc(-side * (d - move) / math.sqrt(2)) / 2
-            american[node] = european[node] = side * (forwards[node] * shares - strike * cash)
+            american[node] = european[node] = black(forwards[node], strike, math.log(strike) - log_forward, move, side)
         for width in range(steps, 0, -1):
             left = (steps - width + 1) / steps  # of the option's life
             shares, cash = side * math.exp(payout[i] * left), side * strike * math.exp(interest[i] * left)

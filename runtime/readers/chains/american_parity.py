@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ...products.implied import total_volatility
+from ...numerics.black import total_volatility
 from ...support.types import Array
 from . import parity
 from .american import Americans

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ....errors import InputError, VolspecWarning
-from ...products.implied import black_time_value
+from ...numerics.black import black_time_value
 from ...quotes.records import Book, OptionQuotes
 from ...support.types import Array
 from ..columns.layouts import Exercise

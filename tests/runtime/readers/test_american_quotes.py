@@ -7,7 +7,7 @@ import pytest
 import QuantLib as ql
 
 import volspec as vs
-from volspec.runtime.products.implied import black_time_value, total_volatility
+from volspec.runtime.numerics.black import black_time_value, total_volatility
 from volspec.runtime.readers.chains.american import Americans
 
 TODAY = ql.Date(15, 5, 2024)
