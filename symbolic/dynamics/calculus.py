@@ -1,7 +1,7 @@
 """Itô calculus for a system dZ = mu dt + sum_j sigma^j dW^j, with d<W^j, W^k> = rho_jk dt."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 import sympy as sp
@@ -9,7 +9,7 @@ import sympy as sp
 from ...errors import InputError
 from ..expressions.functions import diff
 from ..expressions.printer import text
-from ..expressions.symbols import dt, t
+from ..expressions.symbols import S, dt, t
 
 Loadings = tuple[sp.Expr, ...]
 _MOST_ROOTS = 2
@@ -67,7 +67,7 @@ def _roots_cancelled(rate: sp.Expr) -> sp.Expr:
 
 @attrs.frozen(slots=False)
 class Diffusion:
-    """A system in Itô form. Declared functions appear in it as `Jet`s."""
+    """Drifts and loadings in Itô form. Those of a model come from `Motion.coefficients`."""
 
     variables: tuple[sp.Symbol, ...]
     drivers: tuple[sp.Symbol, ...]
@@ -84,6 +84,22 @@ class Diffusion:
         """d<a, b>/dt."""
         return self.bracket(self.loadings[a], self.loadings[b])
 
+    def covariation(self, f: sp.Expr, g: sp.Expr) -> sp.Expr:
+        """d<f(Z), g(Z)>/dt."""
+        noise = self.noise(f)
+        return self.bracket(noise, noise if g == f else self.noise(g))
+
+    def terms(self, variables: Iterable[sp.Symbol]) -> list[sp.Expr]:
+        """The drift and the loadings of each of these variables."""
+        return [term for z in variables for term in (self.drift[z], *self.loadings[z])]
+
+    def is_noiseless(self, z: sp.Symbol) -> bool:
+        return all(sigma == 0 for sigma in self.loadings[z])
+
+    def with_stock_stopped(self) -> "Diffusion":
+        """The system once the stock is absorbed."""
+        return attrs.evolve(self, loadings={**self.loadings, S: (sp.S.Zero,) * len(self.drivers)})
+
     def generator(self, f: sp.Expr) -> sp.Expr:
         """mu.f_z + tr(a f_zz)/2."""
         terms = []
@@ -97,6 +113,8 @@ class Diffusion:
 
     def noise(self, f: sp.Expr) -> Loadings:
         """The loadings of f(Z)."""
+        if f in self.loadings:
+            return self.loadings[f]
         slopes = {z: diff(f, z) for z in self.variables}
         return tuple(sp.Add(*(slopes[z] * self.loadings[z][j] for z in slopes)) for j in range(len(self.drivers)))
 

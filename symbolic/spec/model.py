@@ -9,7 +9,10 @@ import sympy as sp
 
 from ...errors import InputError, unknown
 from ..algebra.series import limit
-from ..dynamics.calculus import Diffusion, split_differential
+from ..dynamics.calculus import Diffusion
+from ..dynamics.equations import ito_corrections, motion_of
+from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.motion import Motion
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import from_jets, inline_functions, to_jets
 from ..expressions.ranges import Declaration, Range
@@ -111,18 +114,19 @@ class Model:
     def short_variance(self) -> sp.Expr:
         """d<log S>/dt; without a stock, `variance` or else G(z; 0)."""
         if self.stock is not None:
-            return from_jets(sp.factor_terms(self.diffusion.covariance(S, S)) / S**2)
+            return from_jets(sp.factor_terms(self.motion.covariation(S, S)) / S**2)
         if self.variance is not None or self.curve is None:
             return self.variance
         return from_jets(limit(to_jets(self.curve), {x: sp.S.Zero}))
 
     def generator(self, f: Any) -> sp.Expr:
         """mu.f_z + tr(a f_zz)/2, over the states and the stock."""
-        return from_jets(self.diffusion.generator(self.read(f)))
+        return from_jets(self.motion.generator(self.read(f)))
 
     def ito(self, f: Any) -> sp.Expr:
         """The Itô differential of f(t, Z, S), linear in `dt` and the drivers."""
-        return from_jets(self.diffusion.differential(*self.diffusion.ito(self.read(f))))
+        system = self.motion.coefficients(DIFFUSIONS)
+        return from_jets(system.differential(*system.ito(self.read(f))))
 
     def to_ito(self) -> "Model":
         """The same model with the states' SDEs in Itô form."""
@@ -135,7 +139,7 @@ class Model:
     def _in_calculus(self, calculus: str) -> "Model":
         if calculus == self.calculus:
             return self
-        system = self.diffusion
+        system = self.motion.coefficients(DIFFUSIONS)
         correction = self.correction if calculus != "ito" else dict.fromkeys(self.states, 0)
         drift = {z: system.drift[z] - correction[z] for z in self.states}
         dynamics = {z: system.differential(drift[z], system.loadings[z]) for z in self.states}
@@ -144,12 +148,20 @@ class Model:
     # What follows serves the other modules. Declared functions appear in it as Jets.
 
     @property
+    def motion(self) -> Motion:
+        """How the states and the stock move."""
+        if "motion" not in self.shared:
+            equations = dict(self.dynamics) | ({} if self.stock is None else {S: self.stock})
+            self.shared["motion"] = motion_of(
+                equations, self.drivers, dict(self.correlations), self.stock_range, self.calculus == "stratonovich"
+            )
+        found: Motion = self.shared["motion"]
+        return found
+
+    @property
     def diffusion(self) -> Diffusion:
-        """The states, then the stock, as one Itô system."""
-        if "diffusion" not in self.shared:
-            self.shared["diffusion"] = self._diffusion()
-        system: Diffusion = self.shared["diffusion"]
-        return system
+        """The drifts and loadings of a model that is a diffusion. volspec's own code asks `motion`."""
+        return self.motion.coefficients(DIFFUSIONS)
 
     @property
     def expressions(self) -> list[sp.Expr]:
@@ -160,7 +172,7 @@ class Model:
     @property
     def correction(self) -> dict[sp.Symbol, sp.Expr]:
         """Each state's Itô drift less its Stratonovich drift."""
-        return self._correction(self.diffusion)
+        return ito_corrections(self.motion.coefficients(DIFFUSIONS), self.stock_range)
 
     @property
     def point(self) -> dict[sp.Symbol, sp.Rational]:
@@ -198,29 +210,3 @@ class Model:
 
     def _fields(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
-
-    def _diffusion(self) -> Diffusion:
-        equations = dict(self.dynamics) | ({} if self.stock is None else {S: self.stock})
-        parts = {z: split_differential(to_jets(sde), self.drivers) for z, sde in equations.items()}
-        count = len(self.drivers)
-
-        def entry(j: int, k: int) -> sp.Expr:
-            return to_jets(self.correlations.get((self.drivers[j], self.drivers[k]), sp.Integer(j == k)))
-
-        drift, loadings = ({z: part[i] for z, part in parts.items()} for i in (0, 1))
-        system = Diffusion(tuple(parts), self.drivers, drift, loadings, sp.ImmutableMatrix(count, count, entry))
-        if self.calculus == "ito":
-            return system
-        correction = self._correction(system)
-        return attrs.evolve(system, drift=drift | {z: drift[z] + correction[z] for z in self.states})
-
-    def _correction(self, system: Diffusion) -> dict[sp.Symbol, sp.Expr]:
-        """The part that comes from the stock's noise stops when the stock is absorbed."""
-        bounds, found = self.stock_range, {z: system.correction[z] for z in self.states}
-        if not bounds.closed_ends:
-            return found
-        stopped = attrs.evolve(system, loadings={**system.loadings, S: (sp.S.Zero,) * len(self.drivers)}).correction
-        for z in self.states:
-            if any(limit(found[z] - stopped[z], {S: at}) != 0 for at in bounds.closed_ends):
-                found[z] = sp.Piecewise((found[z], sp.And(*bounds.interior.relations(S))), (stopped[z], True))
-        return found

@@ -1,0 +1,49 @@
+"""From SDEs as they are written, in Itô's or Stratonovich's calculus, to a `Motion`."""
+
+from collections.abc import Mapping
+
+import attrs
+import sympy as sp
+
+from ..algebra.series import limit
+from ..expressions.functions import to_jets
+from ..expressions.ranges import Range
+from ..expressions.symbols import S
+from .calculus import Diffusion, split_differential
+from .kinds import DIFFUSIONS
+from .motion import Motion
+
+
+def motion_of(
+    equations: Mapping[sp.Symbol, sp.Expr],
+    drivers: tuple[sp.Symbol, ...],
+    correlations: Mapping[tuple[sp.Symbol, sp.Symbol], sp.Expr],
+    stock_range: Range,
+    is_stratonovich: bool,
+) -> Motion:
+    """`equations` are those of the states and then of the stock. This is where a process is given its kinds."""
+    drift, loadings = {}, {}
+    for z, sde in equations.items():
+        drift[z], loadings[z] = split_differential(to_jets(sde), drivers)
+    matrix = sp.eye(len(drivers))
+    for pair, value in correlations.items():
+        j, k = map(drivers.index, pair)
+        matrix[j, k] = matrix[k, j] = to_jets(value)
+    system = Diffusion(tuple(equations), drivers, drift, loadings, sp.ImmutableMatrix(matrix))
+    if is_stratonovich:
+        corrected = {z: drift[z] + correction for z, correction in ito_corrections(system, stock_range).items()}
+        system = attrs.evolve(system, drift=drift | corrected)
+    return Motion(DIFFUSIONS, system)
+
+
+def ito_corrections(system: Diffusion, stock_range: Range) -> dict[sp.Symbol, sp.Expr]:
+    """Each state's Itô drift less its Stratonovich drift. The part from the stock's noise ends when it is absorbed."""
+    found = {z: system.correction[z] for z in system.variables if z != S}
+    if not stock_range.closed_ends:
+        return found
+    stopped = system.with_stock_stopped().correction
+    is_moving = sp.And(*stock_range.interior.relations(S))
+    for z in found:
+        if any(limit(found[z] - stopped[z], {S: at}) != 0 for at in stock_range.closed_ends):
+            found[z] = sp.Piecewise((found[z], is_moving), (stopped[z], True))
+    return found

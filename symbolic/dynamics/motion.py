@@ -1,0 +1,72 @@
+"""The dynamics of a model as one object: its kinds, its generator and its covariation.
+
+Drifts and loadings are the whole story only of a diffusion, so there is one way to them: `Motion.coefficients`, whose
+caller names the kinds that it is sound for. The generator and the covariation go through that gate too. For a new kind
+they fail until they have its terms.
+"""
+
+import attrs
+import sympy as sp
+
+from ..expressions.functions import diff
+from ..expressions.symbols import t
+from .calculus import Diffusion
+from .kinds import DIFFUSIONS, KindError, Kinds
+
+
+@attrs.frozen
+class Motion:
+    """How the states and the stock move. Declared functions appear in it as `Jet`s."""
+
+    kinds: Kinds
+    _diffusion: Diffusion
+
+    @property
+    def variables(self) -> tuple[sp.Symbol, ...]:
+        """The states, then the stock."""
+        return self._diffusion.variables
+
+    @property
+    def correlation(self) -> sp.ImmutableMatrix:
+        """Of the Brownian drivers."""
+        return self._diffusion.correlation
+
+    def objection(self, sound_for: Kinds) -> str | None:
+        """Why code that is sound for these kinds must leave this process alone, if it must."""
+        others = sorted(kind.name for kind in self.kinds - sound_for)
+        if not others:
+            return None
+        return f"the model has {' and '.join(others)}, for which this method is not known to be sound"
+
+    def require(self, sound_for: Kinds) -> None:
+        if objection := self.objection(sound_for):
+            raise KindError(objection)
+
+    def coefficients(self, sound_for: Kinds) -> Diffusion:
+        """The drifts and loadings in Itô form, or a `KindError` if the process has a kind that is not named."""
+        self.require(sound_for)
+        return self._diffusion
+
+    def generator(self, f: sp.Expr) -> sp.Expr:
+        """The rate at which f(Z) is expected to change."""
+        return self.coefficients(DIFFUSIONS).generator(f)
+
+    def growth(self, f: sp.Expr) -> sp.Expr:
+        """The same for f(t, Z): its slope in time plus the generator."""
+        return diff(f, t) + self.generator(f)
+
+    def covariation(self, f: sp.Expr, g: sp.Expr) -> sp.Expr:
+        """d<f(Z), g(Z)>/dt."""
+        return self.coefficients(DIFFUSIONS).covariation(f, g)
+
+    def inputs(self, expr: sp.Basic) -> list[sp.Symbol]:
+        """The variables that `expr` depends on, directly or through their equations."""
+        found = {z for z in self.variables if expr.has(z)}
+        if found and self.objection(DIFFUSIONS):
+            return list(self.variables)  # the drifts and loadings do not show every link
+        while True:
+            equations = sp.Tuple(*self._diffusion.terms(found))
+            more = {z for z in self.variables if z not in found and equations.has(z)}
+            if not more:
+                return [z for z in self.variables if z in found]
+            found |= more
