@@ -75,6 +75,6 @@ def _on_later_rate(model: CompiledSwapRateModel, contract: OnSwapRate, refinemen
         gap = level - contract.strike ** (2 * contract.power)
         return positive_part(contract.side * gap, gaps) if contract.side else gap
 
-    ((value, *slopes),) = two_rates.solve(model, states[0], states[1], payoffs, refinement)
+    value, *slopes = np.ravel(two_rates.solve(model, states[0], states[1], payoffs, refinement))
     in_near, in_far = slopes * (up - down) / (2e-4 * rates)
     return np.array([value, 0.0, 0.0, in_far, in_near])

@@ -1,6 +1,11 @@
-"""The function g that an option surface implies. Carr and Sun, (35)."""
+"""The function g that an option surface implies. Carr and Sun, (35).
 
-from typing import Any
+Prices are homogeneous in the forward and the strike, so the pricing equation (12) can be written in the log strike k
+and the swap rate w, which the surface shows. At each point it is a quadratic, a g**2 + b g + c = 0. Here it is written
+in Black's total variance, whose ratio to w is smooth enough for splines.
+"""
+
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -9,6 +14,9 @@ from ....errors import InputError, NumericalError
 from ...market.market import Market
 from ...support.terms import checked
 from ...support.types import Array
+
+_OUTER = 2  # strikes on each side that only support the splines
+_ROUNDING = 1e-6  # of w: a root that is no more negative than this is zero
 
 
 @attrs.frozen(eq=False)
@@ -22,6 +30,28 @@ class SwapRateVolatility:
     w: Array
     g: Array
     by_strike: Array
+
+
+class _Quadratic(NamedTuple):
+    """a g**2 + b g + c, at each strike of one maturity."""
+
+    a: Array
+    b: Array
+    c: Array
+
+    def roots(self) -> Array:
+        """Two rows. NaN where they are not real."""
+        a, b, c = self
+        with np.errstate(all="ignore"):
+            root = np.sqrt(b * b - 4 * a * c)
+            return np.array([(-b + root) / (2 * a), (-b - root) / (2 * a)])
+
+    def least_squares(self, weights: Array) -> float:
+        """The best g that is not negative: zero, or a root of the cubic that is the slope of the sum of squares."""
+        a, b, c = self
+        cubic = [2 * a * a @ weights, 3 * a * b @ weights, (b * b + 2 * a * c) @ weights, b * c @ weights]
+        candidates = np.maximum([0.0, *np.roots(cubic).real], 0)
+        return float(min(candidates, key=lambda g: (a * g * g + b * g + c) ** 2 @ weights))
 
 
 def swap_rate_volatility(
@@ -53,32 +83,36 @@ def swap_rate_volatility(
     ]
     roots, best = [], []
     for row in range(1, len(maturities) - 1):
-        k = moneyness[row, 2:-2]
-        ratios = make_interp_spline(w, [[smile(k, n) for n in range(3)] for smile in smiles], k=5 if len(w) > 5 else 3)
-        ratio, slope, bend = (ratios(w[row], n) for n in range(3))
-        (total, in_k, in_kk), (in_w, in_kw, _) = w[row] * ratio, ratio + w[row] * slope
-        # Derivatives of Black's price in total variance and log strike, over its first in total variance.
-        twice, cross = k**2 / (2 * total**2) - 1 / (2 * total) - 1 / 8, 1 / 2 - k / total
-        a = (2 * slope[0] + w[row] * bend[0] + twice * in_w**2) / 2
-        b = rho * (in_w - in_kw - in_w * (cross + twice * in_k))
-        c = 1 + cross * in_k + (twice * in_k**2 + in_kk - in_k) / 2 - in_w
-        with np.errstate(all="ignore"):
-            pair = (-b + np.array([[1], [-1]]) * np.sqrt(b * b - 4 * a * c)) / (2 * a)
-        pair = np.where(pair > -1e-6 * w[row], np.maximum(pair, 0), np.nan)
+        k = moneyness[row, _OUTER:-_OUTER]
+        in_strike = [[smile(k, order) for order in range(3)] for smile in smiles]
+        ratios = make_interp_spline(w, in_strike, k=5 if len(w) > 5 else 3)
+        quadratic, total = _quadratic(ratios, k, w[row], rho)
+        pair = quadratic.roots()
+        pair = np.where(pair > -_ROUNDING * w[row], np.maximum(pair, 0), np.nan)
         if np.isnan(pair).all():
             raise NumericalError(
                 f"at the maturity {maturities[row]:g} the quadratic for g has no real root that is not negative, "
                 f"at any strike. The surface does not fit a swap-rate model with rho = {rho:g}; "
                 "try the other sign, or smoother quotes"
             )
-        weights = np.exp(-(k**2) / total)
-        turning = np.roots(
-            [2 * a * a @ weights, 3 * a * b @ weights, (b * b + 2 * a * c) @ weights, b * c @ weights]
-        ).real
-        best.append(g := min(np.maximum([0.0, *turning], 0), key=lambda g: (a * g * g + b * g + c) ** 2 @ weights))
-        roots.append(
-            np.pad(
-                np.where(np.isnan(pair[1]) | (abs(pair[0] - g) < abs(pair[1] - g)), *pair), 2, constant_values=np.nan
-            )
-        )
+        g = quadratic.least_squares(weights=np.exp(-(k**2) / total))  # as the square of vega falls off
+        first, second = pair
+        nearer = np.where(np.isnan(second) | (abs(first - g) < abs(second - g)), first, second)
+        best.append(g)
+        roots.append(np.pad(nearer, _OUTER, constant_values=np.nan))
     return SwapRateVolatility(maturities[1:-1], w[1:-1], np.array(best), np.array(roots))
+
+
+def _quadratic(ratios: Any, k: Array, w: float, rho: float) -> tuple[_Quadratic, Array]:
+    """And the total variance. `ratios` is a spline in w of the total variance over w, and of two derivatives in k."""
+    ratio, slope, bend = (ratios(w, order) for order in range(3))
+    total, in_k, in_kk = w * ratio
+    in_w, in_kw, _ = ratio + w * slope
+    in_ww, _, _ = 2 * slope + w * bend
+    # Second derivatives of Black's price, over its first in total variance: twice in that, and in that and k.
+    twice = k**2 / (2 * total**2) - 1 / (2 * total) - 1 / 8
+    cross = 1 / 2 - k / total
+    a = (in_ww + twice * in_w**2) / 2
+    b = rho * (in_w - in_kw - in_w * (cross + twice * in_k))
+    c = 1 + cross * in_k + (twice * in_k**2 + in_kk - in_k) / 2 - in_w
+    return _Quadratic(a, b, c), total
