@@ -2,28 +2,33 @@
 
 import sympy as sp
 
+from ...runtime.models.capabilities import Separable
 from ...symbolic.algebra.forms import factored
+from ...symbolic.dynamics.kinds import DIFFUSIONS
 from ...symbolic.expressions.functions import diff
 from ...symbolic.expressions.symbols import S, t
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.states import Chart, U, structure_of
 from ..writing.arrays import ArrayWriter
-from ..writing.tree import Group, Statement, call
+from ..writing.tree import call
+from .part import Part, missing
 
 
-def write_separable(model: Model, writer: ArrayWriter) -> tuple[list[Statement], str | Group]:
+def write_separable(model: Model, writer: ArrayWriter) -> Part:
     if model.stock is None:
-        return [], ascii("there is no stock")
-    structure, system = structure_of(model), model.diffusion
+        return missing("there is no stock", Separable)
+    structure, system = structure_of(model), model.motion.coefficients(DIFFUSIONS)
     states = [z for z in structure.inputs(S) if z != S]
     if len(states) > 1 or any(S in structure.inputs(z) for z in states):
-        return [], ascii("the stock's volatility has more than one factor, or one that depends on the stock")
+        return missing("the stock's volatility has more than one factor, or one that depends on the stock", Separable)
     whole = model.inline(system.covariance(S, S))
     rate, square = sp.factor_terms(whole).as_independent(S, as_Add=False)
     if states and square.has(*states):
         rate, square = factored(whole, structure.region).as_independent(S, as_Add=False)
     if states and square.has(*states):
-        return [], ascii("the stock's volatility is no product of a function of the stock and one of the factor")
+        return missing(
+            "the stock's volatility is no product of a function of the stock and one of the factor", Separable
+        )
     z = states[0] if states else sp.Dummy()
     drift, noise, link = (
         (model.inline(e) for e in (system.drift[z], system.covariance(z, z), system.covariance(z, S)))
@@ -49,20 +54,22 @@ def write_separable(model: Model, writer: ArrayWriter) -> tuple[list[Statement],
     is_linear = (
         all(structure.linear(expr, [Chart(z, z, U)]) is not None for expr in (drift, noise, rate)) if states else False
     )
-    facts = (
-        writer.variables.index(z) if states else None,
-        not square.has(t),
-        not sp.Tuple(drift, noise, rate).has(t),
-        is_linear,
+    record = call(
+        "Separable",
+        shape="local_shape",
+        factor="factor_jets",
+        sabr="sabr_constants" if sabr else "None",
+        state=ascii(writer.variables.index(z) if states else None),
+        is_time_changed=ascii(not square.has(t)),
+        is_stepwise=ascii(not sp.Tuple(drift, noise, rate).has(t)),
+        is_square_root=ascii(is_linear),
     )
-    return code, call(
-        "Separable", "local_shape", "factor_jets", "sabr_constants" if sabr else "None", *map(ascii, facts)
-    )
+    return Part(code, {Separable: record})
 
 
 def _sabr(model: Model, rate: sp.Expr) -> list[sp.Expr] | None:
     """If the root of `rate` is a driftless log-normal process: its volatility, and its correlation with the stock."""
-    structure, system = structure_of(model), model.diffusion
+    structure, system = structure_of(model), model.motion.coefficients(DIFFUSIONS)
     drift, noise = system.ito(rate)
     square = structure.free_of(system.bracket(noise, noise) / (4 * rate**2))
     if square is None or square == 0 or factored(drift / rate - square, structure.region) != 0:

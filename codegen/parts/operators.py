@@ -2,6 +2,8 @@
 
 import sympy as sp
 
+from ...runtime.models.capabilities import StockOperator, VarianceOperator
+from ...symbolic.dynamics.kinds import DIFFUSIONS
 from ...symbolic.expressions.functions import diff, to_jets
 from ...symbolic.expressions.symbols import S, t
 from ...symbolic.spec.model import Model
@@ -9,27 +11,31 @@ from ...symbolic.structure.states import structure_of
 from ..schemes.stock import has_variance
 from ..writing.arrays import ArrayWriter, each
 from ..writing.tree import Group, Statement, call
+from .part import Part, unavailable
+
+_KINDS = {"variance": VarianceOperator, "stock": StockOperator}
 
 
-def write_operators(model: Model, writer: ArrayWriter) -> tuple[list[Statement], Group]:
+def write_operators(model: Model, writer: ArrayWriter) -> Part:
     """The generator on the variables that the stock needs, and on those that variance and its curve need."""
-    structure, system = structure_of(model), model.diffusion
+    if objection := model.motion.objection(DIFFUSIONS):
+        return _unavailable(model, objection)
+    structure, system = structure_of(model), model.motion.coefficients(DIFFUSIONS)
     variance = to_jets(model.short_variance) if has_variance(model) else sp.S.Zero
     subjects = {"variance": sp.Tuple(variance, 0 if model.curve is None else model.curve)}
     code: list[Statement] = []
-    entries = []
+    records: dict[type, Group] = {StockOperator: unavailable("there is no stock")}
     for name, subject in (subjects | ({} if model.stock is None else {"stock": S})).items():
         axes = structure.inputs(subject)
         if len(axes) > 1:
             axes = structure.inputs(sp.Tuple(*axes, *(system.covariance(a, b) for a in axes for b in axes)))
         axes = sorted(axes, key=lambda z: (z != S, -len(structure.inputs(z))))
-        record: str | Group
         if len(axes) > 2:
-            record = ascii(
+            record = unavailable(
                 f"the {name} has {len(axes)} dimensions ({', '.join(map(str, axes))}), and a grid at most two"
             )
         elif sp.Tuple(*model.domain).has(*axes) if axes else False:
-            record = ascii("the states keep to a domain, and a grid is a rectangle")
+            record = unavailable("the states keep to a domain, and a grid is a rectangle")
         else:
             x, y = (*axes, None, None)[:2]
             rows = [sp.S.Zero if z is None else system.drift[z] for z in (x, y)]
@@ -41,15 +47,14 @@ def write_operators(model: Model, writer: ArrayWriter) -> tuple[list[Statement],
                 diff(model.inline(row), t) == 0 and not _switch_moves(model.inline(row), axes) for row in rows
             )
             places = tuple(map(writer.variables.index, axes))
-            record = call("Operator", ascii(places), f"{name}_operator", ascii(is_stepwise))
-        entries.append(f"{name!r}: {record}" if isinstance(record, str) else record.after(f"{name!r}: "))
-    return code, Group("{", entries, "}")
-
-
-def late_operators(model: Model) -> tuple[list[Statement], Group]:
-    """What stands for the operators if there was no time to write them."""
-    names = ["variance"] if model.stock is None else ["variance", "stock"]
-    return [], Group("{", [f"{name!r}: 'its operator was not written in time'" for name in names], "}")
+            record = call(
+                _KINDS[name].__name__,
+                axes=ascii(places),
+                coefficients=f"{name}_operator",
+                is_stepwise=ascii(is_stepwise),
+            )
+        records[_KINDS[name]] = record
+    return Part(code, records)
 
 
 def _switch_moves(expr: sp.Expr, axes: list[sp.Symbol]) -> bool:

@@ -16,6 +16,7 @@ from ..algebra.identities import solve_linear
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.regularity import unmet_needs
 from ..behaviour.space import End
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import Jet, from_jets, to_jets
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
@@ -104,7 +105,7 @@ def on_another_clock(
 
 
 def _rates(model: Model) -> list[sp.Expr]:
-    system = model.diffusion
+    system = model.motion.coefficients(DIFFUSIONS)
     found = (c for z in model.ranges for c in (system.drift[z], *(sigma**2 for sigma in system.loadings[z])))
     return [c for c in found if c.has(t)]
 
@@ -134,7 +135,7 @@ def _clocks(model: Model) -> Iterator[Clock]:
 
 
 def _retimed(model: Model, clock: Clock) -> Model:
-    system = model.diffusion
+    system = model.motion.coefficients(DIFFUSIONS)
 
     def sde(z: sp.Symbol) -> sp.Expr:
         loadings = tuple(clock.read(sigma, sp.S.Half) for sigma in system.loadings[z])

@@ -17,6 +17,7 @@ from ..algebra.region import Region, defined
 from ..algebra.series import limit
 from ..behaviour.regularity import unmet_needs
 from ..dynamics.calculus import Diffusion
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import diff, to_piecewise
 from ..expressions.printer import text
 from ..expressions.symbols import S
@@ -39,7 +40,7 @@ def require_solution(case: Case, model: Model, faces: list[sp.Expr]) -> None:
 
 def _phases(case: Case, model: Model) -> Iterator[tuple[Case, Diffusion]]:
     """Before the stock is absorbed, and after. Solutions of the two are joined at that moment."""
-    system, bounds = model.diffusion, model.stock_range
+    system, bounds = model.motion.coefficients(DIFFUSIONS), model.stock_range
     yield (case.given(*bounds.interior.relations(S)) if bounds.closed_ends else case), system
     for at in bounds.closed_ends:
         stopped = attrs.evolve(
@@ -55,7 +56,7 @@ def _phases(case: Case, model: Model) -> Iterator[tuple[Case, Diffusion]]:
 def _require_crossed(case: Case, system: Diffusion, faces: list[sp.Expr]) -> Iterator[sp.Expr]:
     """The edges at which a coefficient jumps."""
     variables = list(system.variables)
-    coefficients = [c for z in variables for c in (system.drift[z], *system.loadings[z])]
+    coefficients = system.terms(variables)
     for coefficient in dict.fromkeys((*coefficients, *system.correlation)) if variables else ():
         switches = [node for node in coefficient.atoms(sp.Piecewise, sp.sign) if node.has(*variables)]
         for edge in dict.fromkeys(edge for node in sp.ordered(switches) for edge in edges(node)):
@@ -84,12 +85,13 @@ def require_no_way_out(case: Case, model: Model, h: sp.Expr, is_pushed_in: bool)
     dv = -sqrt(|v|) dt and dv = |v|**(1/4) dW both have solutions that pass through zero. There is none if beyond the
     face the drift and the variance rate of h are Lipschitz (Yamada and Watanabe), or the equations have no meaning.
     """
-    drift, noise = model.diffusion.ito(h)
-    parts = [model.diffusion.bracket(noise, noise)] if is_pushed_in else [model.diffusion.bracket(noise, noise), drift]
+    system = model.motion.coefficients(DIFFUSIONS)
+    drift, rate = system.local_law(h)
+    parts = [rate] if is_pushed_in else [rate, drift]
     normals = [z for z in model.ranges if h.has(z)]
     whole = region_of(model)
     outside = Region(tuple(fact for fact in whole.facts if not fact.has(*normals)), whole.functions).given(h < 0)
-    written = [c for z in normals for c in (model.diffusion.drift[z], *model.diffusion.loadings[z])]
+    written = system.terms(normals)
     beyond = attrs.evolve(case, base=outside)
     for part in parts:
         for facts, piece in closed_pieces(part, outside):

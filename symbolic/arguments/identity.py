@@ -155,7 +155,7 @@ def _readable(residual: sp.Expr, region: Region) -> sp.Expr:
 
 def _condition(model: Model, residual: sp.Expr, region: Region, values: Point | None = None) -> sp.Basic | None:
     """Equations among the parameters under which the residual vanishes; with `values`, ones that hold there."""
-    moving = [*model.diffusion.variables, t, x, *residual.atoms(Jet)]
+    moving = [*model.motion.variables, t, x, *residual.atoms(Jet)]
     clauses = []
     for coefficient in collect(residual, moving, region).values():
         factors = (f.base if f.is_Pow else f for f in sp.Mul.make_args(sp.numer(factored(coefficient, region))))

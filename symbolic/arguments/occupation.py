@@ -16,6 +16,7 @@ from ..algebra.forms import factored
 from ..algebra.identities import closed_pieces
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..dynamics.calculus import Diffusion
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import diff
 from ..expressions.symbols import S, t, x
 from ..proving.cases import Case
@@ -24,12 +25,12 @@ from ..spec.model import Model
 
 def spends_no_time(case: Case, model: Model, where: sp.Basic) -> bool:
     """True only if the times at which `where` holds have measure zero, for any solution and almost any maturity."""
-    rest = case
+    system, rest = model.motion.coefficients(DIFFUSIONS), case
     for h in _surfaces(case.given(where), model, where):
         on_surface = rest.given(where, sp.Eq(h, 0))
         is_stopped = h.has(S) and not all(on_surface.holds(sp.Ne(S, at)) for at in model.stock_range.closed_ends)
         is_one_maturity = h.has(x) and on_surface.holds(sp.Ne(diff(h, x), 0))
-        if is_one_maturity or (not is_stopped and is_crossed(case, on_surface, model.diffusion, h)):
+        if is_one_maturity or (not is_stopped and is_crossed(case, on_surface, system, h)):
             rest = rest.given(sp.Ne(h, 0))
             if rest.region.implies(~where):
                 return True
@@ -45,8 +46,7 @@ def is_crossed(case: Case, on_surface: Case, system: Diffusion, h: sp.Expr) -> b
 
     if next(unmet_needs(on_surface, [h], derivatives=2), None) is not None:
         return False
-    drift, noise = system.ito(h)
-    rate = system.bracket(noise, noise)
+    drift, rate = system.local_law(h)
     if rate != 0 and touching(rate, lambda piece: piece > 0):
         return True
     for facts, piece in closed_pieces(rate, case.region):

@@ -68,7 +68,7 @@ class Cascade:
         is_ready = set(space.open_ends(space.inputs([z]) - {z})) <= self.avoided
         if end.is_infinite and space.in_domain([z]) and case.region.implies(end.side * z <= 10**9):
             return "the domain is bounded"
-        if end.is_infinite and space.system.drift[z] == 0:
+        if end.is_infinite and space.drifts[z] == 0:
             if not (space.ranges[z].lower if end.side > 0 else space.ranges[z].upper).is_infinite:
                 return "a local martingale that is bounded on one side converges"
             if is_ready:
@@ -96,7 +96,7 @@ class Cascade:
         for case, point in itertools.chain([(inside, {})], self._neighbourhoods(inside, others)):
             try:
                 boundary, limit = Boundary(case, self.space, end), Asymptotics(case)
-                pace = [c for z in others for c in (self.space.system.drift[z], self.space.rates[z])]
+                pace = [c for z in others for c in (self.space.drifts[z], self.space.rates[z])]
                 still = Growth(case, self.space, {}, [e for e in self.space.open_ends() if e != end])
                 if boundary.is_reached() and all(
                     still.is_within(c, 0) or all(limit.compare(s) <= 0 for s in limit.bounds(end.near(c))) for c in pace
@@ -130,6 +130,6 @@ class Cascade:
 def _is_stochastic_exponential(space: Space, end: End) -> bool:
     """Whether the distance from a finite end has no drift, and a relative volatility that does not depend on it."""
     z = end.variable
-    if end.is_infinite or space.system.drift[z] != 0 or space.in_domain([z]):
+    if end.is_infinite or space.drifts[z] != 0 or space.in_domain([z]):
         return False
     return not any((sigma / (z - end.at)).has(z) for sigma in space.system.loadings[z])

@@ -8,8 +8,8 @@ section 5.5). Where other variables enter, signs are taken uniformly in them, an
 import functools
 
 import attrs
-import sympy as sp
 
+from ..dynamics.calculus import LocalLaw
 from ..expressions.functions import diff
 from ..expressions.printer import text
 from ..proving.cases import Case, UndecidedError
@@ -28,17 +28,17 @@ class Boundary:
         return Asymptotics(self.case)
 
     @functools.cached_property
-    def _motion(self) -> tuple[sp.Expr, sp.Expr]:
-        drift, rate = self.space.motion(self.end)
-        return self.end.near(drift), self.end.near(rate)
+    def _law(self) -> LocalLaw:
+        drift, rate = self.space.local_law(self.end)
+        return LocalLaw(self.end.near(drift), self.end.near(rate))
 
     @functools.cached_property
     def excess(self) -> Term | None:
-        return self._limit.leading(2 * self._motion[0] * w - self._motion[1])
+        return self._limit.leading(2 * self._law.drift * w - self._law.rate)
 
     @functools.cached_property
     def rate(self) -> Term | None:
-        return self._limit.leading(self._motion[1])
+        return self._limit.leading(self._law.rate)
 
     def is_reached(self) -> bool:
         """In finite time, with positive probability."""
@@ -62,7 +62,7 @@ class Boundary:
 
     def has_finite_speed(self) -> bool:
         """Whether the speed density, whose logarithmic derivative is (2 b - a')/a, is integrable at the end."""
-        drift, rate = self._motion
+        drift, rate = self._law
         term = self._limit.leading(2 * drift * w - diff(rate, w) * w + rate)
         if self.rate is None or term is None or term.sign > 0 or self._is_negligible(term):
             return False
@@ -78,7 +78,7 @@ class Boundary:
     def against_scale_function(self, scale: Scale) -> int:
         """1, 0 or -1 as a growing function of w is infinitely larger than the scale function, like it, or smaller."""
         h = function(scale)
-        drift, rate = self._motion
+        drift, rate = self._law
         pull = self._limit.leading(drift + rate * diff(diff(h, w), w) / diff(h, w) / 2)
         if self.rate is None:
             raise UndecidedError(f"{self.end.variable} has no noise near {self.end}")

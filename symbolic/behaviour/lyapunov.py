@@ -61,7 +61,7 @@ def _peeled(own: sp.Expr, rest: sp.Expr, z: sp.Symbol, case: Case) -> tuple[sp.E
 
 
 def _grows_linearly(growth: Growth, end: End, noise: int = 2) -> bool:
-    drift, rate = growth.space.motion(end, function(growth.gauges[end]))
+    drift, rate = growth.space.local_law(end, function(growth.gauges[end]))
     return growth.near(end).is_within(rate, noise) and _outward_is_within(growth.near(end), end, drift)
 
 
@@ -92,7 +92,7 @@ def growth_of(case: Case, expr: sp.Expr, end: End) -> Scale | None:
 
 def avoids_alone(case: Case, space: Space, end: End, avoided: Collection[End]) -> bool:
     """Khasminskii's test with V = log(w), whose drift is at most C V away from the `avoided` ends."""
-    drift, rate = space.motion(end, function(LOG))
+    drift, rate = space.local_law(end, function(LOG))
     quiet = Growth(case, space, {}, {*avoided, *space.open_ends([end.variable])})
     return quiet.is_within(rate, 0) and _outward_is_within(
         Growth(case, space, {end: LOG}, avoided).near(end), end, drift

@@ -41,7 +41,7 @@ def _is_small(case: Case, space: Space, end: End, scale: Scale) -> bool:
 
 
 def _is_homogeneous(space: Space, end: End) -> bool:
-    return not sp.Tuple(*space.motion(end)).has(t)
+    return not sp.Tuple(*space.local_law(end)).has(t)
 
 
 def find_leak(case: Case, space: Space, f: sp.Expr) -> Boundary | None:

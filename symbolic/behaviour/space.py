@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping
 import attrs
 import sympy as sp
 
-from ..dynamics.calculus import Diffusion
+from ..dynamics.calculus import Diffusion, LocalLaw
+from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.motion import Motion
 from ..expressions.functions import diff, to_piecewise
 from ..expressions.printer import text
 from ..expressions.ranges import Range
@@ -56,15 +58,24 @@ class Space:
     ranges: Mapping[sp.Symbol, Range]
     domain: tuple[sp.Basic, ...] = ()
 
+    @classmethod
+    def of(cls, motion: Motion, ranges: Mapping[sp.Symbol, Range], domain: tuple[sp.Basic, ...]) -> "Space":
+        """Every test in this folder is a theorem about diffusions, and gets its coefficients here."""
+        return cls(motion.coefficients(DIFFUSIONS), ranges, domain)
+
     def open_ends(self, variables: Iterable[sp.Symbol] | None = None) -> list[End]:
         chosen = self.ranges if variables is None else set(variables)
         return [end for z, bounds in self.ranges.items() if z in chosen for end in ends_of(z, bounds, False)]
 
-    def motion(self, end: End, gauge: sp.Expr = w) -> tuple[sp.Expr, sp.Expr]:
-        """The drift and the variance rate of `gauge`, a function of w, written in the variables."""
-        z, f = end.variable, gauge.xreplace({w: end.distance})
-        slope, rate = diff(f, z), self.rates[z]
-        return slope * self.system.drift[z] + diff(slope, z) * rate / 2, slope**2 * rate
+    def local_law(self, end: End, f: sp.Expr = w) -> LocalLaw:
+        """The drift and the variance rate of f, a function of w, written in the variables."""
+        z = end.variable
+        slope = diff(f.xreplace({w: end.distance}), z)
+        return LocalLaw(slope * self.drifts[z] + diff(slope, z) * self.rates[z] / 2, slope**2 * self.rates[z])
+
+    @property
+    def drifts(self) -> Mapping[sp.Symbol, sp.Expr]:
+        return self.system.drift
 
     @functools.cached_property
     def rates(self) -> dict[sp.Symbol, sp.Expr]:
@@ -85,4 +96,4 @@ class Space:
         return bool(sp.Tuple(*self.domain).has(*variables))
 
     def _coefficients(self, z: sp.Symbol) -> sp.Tuple:
-        return sp.Tuple(self.system.drift[z], self.rates[z])
+        return sp.Tuple(self.drifts[z], self.rates[z])

@@ -8,29 +8,25 @@ import sympy as sp
 from ..algebra.forms import factored, tidy
 from ..arguments.argument import decide, fails, find_witness, holds
 from ..arguments.coefficients import undefined, where_defined
-from ..arguments.inquiry import Inquiry
+from ..arguments.inquiry import Check, Inquiry, Reads
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.printer import text
 from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult
 from ..spec.model import Model
 from ..spec.regions import region_of
 
-CLAIM = "the correlation matrix is positive semi-definite"
 _MOST_FOR_MINORS = 6
 
 Matrix = dict[tuple[int, int], sp.Expr]
 
 
-def applies(model: Model) -> bool:
-    return True
-
-
-def run(model: Model, inquiry: Inquiry) -> CheckResult:
+def _run(model: Model, inquiry: Inquiry) -> CheckResult:
     return decide(model, _argue) if model.correlations else holds("The drivers are independent.")
 
 
 def _argue(case: Case, model: Model) -> CheckResult:
-    matrix = model.diffusion.correlation
+    matrix = model.motion.correlation
     if inside := where_defined(case, model, list(matrix)):
         case = inside
     elif broken := undefined(case, model, list(matrix), region_of(model)):
@@ -79,3 +75,14 @@ def _unproved_minors(
                 yield [*done, *chosen], product * minor
             elif size == 1:
                 case.note(f"The pivot of {model.drivers[chosen[0]].motion}, {text(tidy(minor))}, is not negative.")
+
+
+CHECK = Check(
+    name="correlation",
+    claim="the correlation matrix is positive semi-definite",
+    sound_for=DIFFUSIONS,
+    reads=Reads.CORRELATIONS,
+    is_about_paths=False,
+    applies=lambda model: True,
+    run=_run,
+)

@@ -7,10 +7,10 @@ from ..algebra.forms import factored
 from ..algebra.identities import vanishes
 from ..algebra.series import limit
 from ..arguments.argument import decide, granted, holds
-from ..arguments.footing import footing
-from ..arguments.inquiry import Inquiry
+from ..arguments.inquiry import Check, Inquiry, Reads
 from ..behaviour.martingales import why_true
 from ..behaviour.regularity import is_locally_bounded
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import diff, kummer_damping, to_jets
 from ..expressions.symbols import t, x
 from ..proving.cases import Case, UndecidedError
@@ -18,25 +18,21 @@ from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from ..structure.expectations import known_means
 from ..structure.states import structure_of
+from . import hjm
+from .confinement import confined
 from .local_martingale import decide_function
 
-CLAIM = "G(Z_t; T - t) is a true martingale"
 
-
-def applies(model: Model) -> bool:
-    return model.curve is not None
-
-
-def run(model: Model, inquiry: Inquiry) -> CheckResult:
-    if (local := inquiry.result("hjm", model)).verdict == Verdict.REFUTED:
+def _run(model: Model, inquiry: Inquiry) -> CheckResult:
+    if (local := inquiry.result(hjm.CHECK, model)).verdict == Verdict.REFUTED:
         reason = "It has a drift (see hjm), so it is not even a local martingale."
         return attrs.evolve(local, reason=reason, steps=(), condition=None, residual=None, repair=None)
     return decide(model, lambda case, version: _argue(case, version, inquiry))
 
 
 def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
-    case, model, space = footing(case, model, inquiry)
-    if not granted(case, model, inquiry.result("hjm", model)):
+    case, model, space = confined(case, model, inquiry)
+    if not granted(case, model, inquiry.result(hjm.CHECK, model)):
         raise UndecidedError("it was not shown to be a local martingale")
     curve = _without_date_pole(case, to_jets(model.curve))
     case.note("By hjm it is a local martingale.")
@@ -57,3 +53,14 @@ def _without_date_pole(case: Case, curve: sp.Expr) -> sp.Expr:
 
     factors = sp.Mul.make_args(curve)
     return sp.Mul(*(f for f in factors if is_locally_bounded(case.unsplit(), f) or not is_constant(f)))
+
+
+CHECK = Check(
+    name="curve_martingale",
+    claim="G(Z_t; T - t) is a true martingale",
+    sound_for=DIFFUSIONS,
+    reads=Reads.CURVE,
+    is_about_paths=True,
+    applies=lambda model: model.curve is not None,
+    run=_run,
+)

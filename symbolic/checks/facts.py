@@ -13,6 +13,7 @@ from ..behaviour.feller import Boundary
 from ..behaviour.space import End, Space, ends_of
 from ..budget import deadline
 from ..dynamics.calculus import may_jump
+from ..dynamics.kinds import DIFFUSIONS, KindError
 from ..dynamics.measures import relative_loadings
 from ..expressions.functions import diff, from_jets, to_jets
 from ..expressions.intervals import Evaluator
@@ -43,13 +44,13 @@ def facts(model: Model) -> dict[str, Fact]:
     for source in (_stratonovich, _factors, _moment_explosion, _invertibility):
         try:
             deadline.attempt(_SECONDS * (1 + len(model.states) / 4), functools.partial(gather, source), None)
-        except (InputError, UndecidedError):
+        except (InputError, KindError, UndecidedError):
             continue
     return found
 
 
 def _stratonovich(model: Model) -> Iterator[tuple[str, Fact]]:
-    system, region = model.diffusion, region_of(model)
+    system, region = model.motion.coefficients(DIFFUSIONS), region_of(model)
     for z in model.states:
         if (correction := model.correction[z]) != 0 and not may_jump(system.loadings[z], system.variables):
             drift = from_jets(system.drift[z] - tidy(correction, region))
@@ -58,7 +59,8 @@ def _stratonovich(model: Model) -> Iterator[tuple[str, Fact]]:
 
 def _invertibility(model: Model) -> Iterator[tuple[str, Fact]]:
     """Buehler (2006b), Definition 4.17. Functions of x with a Wronskian that is not zero are independent."""
-    states = [z for z in model.states if any(model.diffusion.loadings[z])]
+    system = model.motion.coefficients(DIFFUSIONS)
+    states = [z for z in model.states if not system.is_noiseless(z)]
     if model.curve is None or not 0 < len(states) <= 4:
         return
     slopes, region = [diff(to_jets(model.curve), z) for z in states], region_of(model)
@@ -86,9 +88,9 @@ def _factors(model: Model) -> Iterator[tuple[str, Fact]]:
     """Of each variable that is a one-dimensional diffusion by itself."""
     model = with_domain_folded(model)
     numeric = with_numbers(model)
-    space = Space(numeric.diffusion, numeric.ranges, numeric.domain)
+    space = Space.of(numeric.motion, numeric.ranges, numeric.domain)
     for z, bounds in numeric.ranges.items():
-        if not space.is_alone(z) or space.in_domain([z]) or sp.Tuple(space.system.drift[z], space.rates[z]).has(t):
+        if not space.is_alone(z) or space.in_domain([z]) or sp.Tuple(space.drifts[z], space.rates[z]).has(t):
             continue
         case = case_of(numeric).given(*bounds.interior.relations(z))
         try:
@@ -107,14 +109,14 @@ def _factors(model: Model) -> Iterator[tuple[str, Fact]]:
 
 
 def _pushes(case: Case, space: Space, end: End) -> bool:
-    drift = space.system.drift[end.variable].xreplace({end.variable: end.at})
+    drift = space.drifts[end.variable].xreplace({end.variable: end.at})
     return not end.is_infinite and not drift.has(sp.nan, sp.zoo) and case.holds(end.side * drift < 0)
 
 
 def _stationary_law(model: Model, z: sp.Symbol) -> Fact:
     """The speed measure, exp(integral of 2 b/a)/a (Andersen and Piterbarg, Propositions 8.3.4 and 8.A.3)."""
     region, bounds = region_of(model, interior=True), model.ranges[z]
-    drift, rate = model.inline(model.diffusion.drift[z]), model.inline(model.diffusion.covariance(z, z))
+    drift, rate = map(model.inline, model.motion.coefficients(DIFFUSIONS).local_law(z))
     slope = (2 * drift - diff(rate, z)) / rate  # of the log density
     above, below = z - bounds.lower, bounds.upper - z
 
@@ -161,7 +163,7 @@ def _moment_explosion(model: Model) -> Iterator[tuple[str, Fact]]:
     numeric, bounds = with_numbers(model), model.stock_range
     if model.stock is None or bounds.lower.is_infinite or not bounds.upper.is_infinite:
         return
-    system, region = numeric.diffusion, region_of(numeric, interior=True)
+    system, region = numeric.motion.coefficients(DIFFUSIONS), region_of(numeric, interior=True)
     stock = relative_loadings(system, numeric.stock_range.lower, region)
     variance = to_jets(system.bracket(stock, stock))
     if len(states := [z for z in system.variables if variance.has(z)]) != 1 or variance.has(S, t):

@@ -9,11 +9,12 @@ from ..algebra.matching import coefficients_in_x, solve_linear_system
 from ..algebra.region import Region, defined
 from ..algebra.series import limit
 from ..arguments.identity import at_values, decide_zero, meaningless, these_values, whole_case
-from ..arguments.inquiry import Inquiry
+from ..arguments.inquiry import Check, Inquiry, Reads
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.space import End
 from ..budget import deadline
 from ..dynamics.calculus import split_differential
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.building import substituted
 from ..expressions.functions import Jet, diff, to_jets, to_piecewise
 from ..expressions.printer import text
@@ -23,20 +24,14 @@ from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from ..spec.regions import region_of
 
-CLAIM = "G_x = G_t + mu.G_z + tr(a G_zz)/2"
-
-
-def applies(model: Model) -> bool:
-    return model.curve is not None
-
 
 def residual(model: Model) -> sp.Expr:
     """The drift of the forward variance of a fixed date."""
     curve = to_jets(model.curve)
-    return model.diffusion.ito(curve)[0] - diff(curve, x)
+    return model.motion.growth(curve) - diff(curve, x)
 
 
-def run(model: Model, inquiry: Inquiry) -> CheckResult:
+def _run(model: Model, inquiry: Inquiry) -> CheckResult:
     if empty := meaningless(model, [model.curve, *model.dynamics.values()]):
         return empty
     live = sp.And(*model.stock_range.interior.relations(S)) if model.stock_range.closed_ends else sp.true
@@ -47,9 +42,9 @@ def run(model: Model, inquiry: Inquiry) -> CheckResult:
         )
     if result.verdict == Verdict.UNKNOWN:
         return result
-    system, written = model.diffusion, to_jets(model.curve)
+    written = to_jets(model.curve)
     steps = [
-        f"By Itô's formula {z} adds {text(slope)} times its drift, {text(system.drift[z])}."
+        f"By Itô's formula {z} adds {text(slope)} times its drift, {text(model.motion.generator(z))}."
         for z in model.states
         if (slope := diff(written, z)) != 0
     ]
@@ -71,11 +66,10 @@ def run(model: Model, inquiry: Inquiry) -> CheckResult:
 
 def _absorbed(model: Model, curve: sp.Expr) -> list[CheckResult]:
     """At a closed end of its range the stock has no noise."""
-    system = model.diffusion
     if not model.stock_range.closed_ends or not (curve.has(S) or residual(model).has(S)):
         return []
-    stopped = attrs.evolve(system, loadings={**system.loadings, S: (sp.S.Zero,) * len(model.drivers)})
-    drift = stopped.ito(curve)[0] - diff(curve, x)
+    stopped = model.motion.coefficients(DIFFUSIONS).with_stock_stopped()
+    drift = diff(curve, t) + stopped.generator(curve) - diff(curve, x)
     return [
         decide_zero(model, limit(drift, {S: at}), f"The drift of G at S = {text(at)}")
         for at in model.stock_range.closed_ends
@@ -100,14 +94,14 @@ def _repair(model: Model) -> str | None:
     found = unchanged | {change: value.xreplace(unchanged) for change, value in solution.values.items()}
     if solution.obstacles or sp.Tuple(*found.values()).has(x) or not vanishes(mended.xreplace(found), region):
         return None
-    written = {z: split_differential(to_jets(model.dynamics[z]), model.drivers)[0] for z in changes}
+    written = {z: split_differential(to_jets(model.dynamics[z]), model.drivers).drift for z in changes}
     drifts = {z: tidy(written[z] + found[change], region) for z, change in changes.items() if found[change] != 0}
     return "give " + " and ".join(f"{z} the drift {text(drift)}" for z, drift in drifts.items())
 
 
 def _smooth_in_states(model: Model, curve: sp.Expr, region: Region) -> CheckResult:
     """A kink or pole within reach of the states adds local time, which the equation does not see."""
-    variables = model.diffusion.variables
+    variables = model.motion.variables
     needs = [need for need in defined([curve], derivatives=2) if need.has(*variables)]
     for edge in edges(curve):
         if edge.has(*variables) and not any(
@@ -173,7 +167,7 @@ def _jumps(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:
     """G may jump at a calendar date t + x, as over a holiday, but not as time passes with that date fixed."""
     results = []
     for edge in edges(curve):
-        if edge.has(*model.diffusion.variables) or vanishes(diff(edge, t) - diff(edge, x), region):
+        if edge.has(*model.motion.variables) or vanishes(diff(edge, t) - diff(edge, x), region):
             continue
         crossing = solve_linear(edge, region, [t, x])
         if not crossing or not region.implies(sp.Ne(diff(edge, t) - diff(edge, x), 0)):
@@ -186,3 +180,14 @@ def _jumps(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:
                 jump = limit(just_beyond(curve, {t: pace, x: -pace}), crossing) - limit(curve, crossing)
                 results.append(decide_zero(model, jump, f"The jump of G at {clock} = {text(moment)}", moment >= 0))
     return results
+
+
+CHECK = Check(
+    name="hjm",
+    claim="G_x = G_t + mu.G_z + tr(a G_zz)/2",
+    sound_for=DIFFUSIONS,
+    reads=Reads.CURVE,
+    is_about_paths=False,
+    applies=lambda model: model.curve is not None,
+    run=_run,
+)

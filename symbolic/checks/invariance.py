@@ -16,11 +16,13 @@ from ..algebra.series import limit
 from ..arguments.argument import case_of, decide, fails, find_witness, holds
 from ..arguments.coefficients import coefficients, undefined, working_space
 from ..arguments.existence import require_no_way_out, require_solution
-from ..arguments.inquiry import Inquiry
+from ..arguments.inquiry import Check, Inquiry, Reads
 from ..behaviour.asymptotics import Term, function
 from ..behaviour.exits import Cascade, Exit
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..behaviour.space import End, Space, ends_of
+from ..dynamics.calculus import LocalLaw
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.building import substituted
 from ..expressions.functions import diff, to_jets
 from ..expressions.intervals import Evaluator
@@ -31,16 +33,11 @@ from ..proving.verdicts import CheckResult, Verdict, Witness
 from ..spec.model import Model
 from ..spec.regions import region_of
 from ..spec.specialise import with_closed_ranges
-
-CLAIM = "the states stay in their ranges and domain"
-
-
-def applies(model: Model) -> bool:
-    return bool(model.ranges)
+from . import correlation
 
 
-def run(model: Model, inquiry: Inquiry) -> CheckResult:
-    drivers = inquiry.result("correlation", model)
+def _run(model: Model, inquiry: Inquiry) -> CheckResult:
+    drivers = inquiry.result(correlation.CHECK, model)
     if drivers.verdict == Verdict.REFUTED:
         return CheckResult(
             Verdict.UNKNOWN, "There is no process to speak of: the drivers do not exist (see correlation)."
@@ -79,11 +76,12 @@ def _argue(case: Case, model: Model) -> CheckResult:
         end = found.boundary.end
         if end not in ends_of(end.variable, model.ranges[end.variable], closed=False):
             raise UndecidedError(f"{end} is reached, and a coefficient is singular there")
-        what = "The state explodes to" if end.is_infinite else "The range leaves out"
-        reason = f"{what} {end}, which is reached by Feller's test: {found.boundary}."
-        return fails(
-            reason + " To allow that, close the range there." * (not end.is_infinite), exit_witness(model, found)
-        )
+        reached = f"{end}, which is reached by Feller's test: {found.boundary}."
+        if end.is_infinite:
+            reason = f"The state explodes to {reached}"
+        else:
+            reason = f"The range leaves out {reached} To allow that, close the range there."
+        return fails(reason, exit_witness(model, found))
     parts = ["A solution exists, and every solution stays."]
     if faces:
         parts.append("On closed faces the noise vanishes and the drift points inward.")
@@ -151,9 +149,9 @@ def _constraint(case: Case, relation: sp.Basic) -> tuple[sp.Expr, str]:
     return h, relation.rel_op.replace("<", ">")
 
 
-def _motion(model: Model, h: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    drift, noise = model.diffusion.ito(h)
-    return drift, model.diffusion.bracket(noise, noise)
+def _local_law(model: Model, h: sp.Expr) -> LocalLaw:
+    """What happens at a face decides only if no path can leap over it."""
+    return model.motion.coefficients(DIFFUSIONS).local_law(h)
 
 
 def _closed_face(
@@ -163,7 +161,7 @@ def _closed_face(
     if case.region.implies(~face):
         return None
     on_face, region = case.given(face), region_of(model).given(face)
-    drift, rate = (limit(part, solved) for part in _motion(model, h))
+    drift, rate = (limit(part, solved) for part in _local_law(model, h))
     if sp.nan in (drift, rate):
         raise UndecidedError(f"the coefficients have no value at {name}")
     if not (vanishes(rate, on_face.region, model.ranges) or on_face.holds(sp.Eq(rate, 0))):
@@ -186,7 +184,7 @@ def _closed_face(
 
 def _margin(case: Case, model: Model, h: sp.Expr) -> sp.Expr | None:
     """h times the drift of log(h), if the variance rate of h is locally bounded by a multiple of h."""
-    drift, rate = _motion(model, h)
+    drift, rate = _local_law(model, h)
     ratio = factored(rate / h, case.region)
     return factored(drift - ratio / 2, case.region) if is_locally_bounded(case, ratio) else None
 
@@ -218,7 +216,7 @@ def _open_face(case: Case, model: Model, h: sp.Expr) -> CheckResult | None:
     if (margin := _margin(case, model, h)) is not None:
         witness = find_witness(case, model, region, f"{text(h)} times the drift of its logarithm", margin, [-1])
     else:
-        witness = find_witness(case, model, region, f"the variance rate of {text(h)}", _motion(model, h)[1], [1])
+        witness = find_witness(case, model, region, f"the variance rate of {text(h)}", _local_law(model, h).rate, [1])
     if witness is None:
         raise UndecidedError(f"no test shows whether {text(h)} = 0 is reached")
     return fails(f"The domain leaves out {text(h)} = 0, which is reached from states near the witness.", witness)
@@ -242,3 +240,14 @@ def _require_regular_faces(case: Case, space: Space, faces: list[sp.Expr]) -> No
     region: Region = case.region.given(*active, *balance)
     if not region.implies(sp.And(*(sp.Eq(weight, 0) for weight in weights))):
         raise UndecidedError("the boundary of the domain may have a cusp or a corner that the criterion does not cover")
+
+
+CHECK = Check(
+    name="invariance",
+    claim="the states stay in their ranges and domain",
+    sound_for=DIFFUSIONS,
+    reads=Reads.DYNAMICS,
+    is_about_paths=True,
+    applies=lambda model: bool(model.ranges),
+    run=_run,
+)

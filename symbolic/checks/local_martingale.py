@@ -96,7 +96,7 @@ def _line(case: Case, space: Space, f: sp.Expr) -> tuple[sp.Symbol, sp.Expr, sp.
 
 def _only_variable(case: Case, space: Space, f: sp.Expr) -> sp.Symbol | None:
     """z, if it has no drift and f = a z + b with a and b fixed by the date t + x. Then they are martingales alike."""
-    if (line := _line(case, space, f)) is None or space.system.drift[line[0]] != 0:
+    if (line := _line(case, space, f)) is None or space.drifts[line[0]] != 0:
         return None
     return line[0] if all(vanishes(diff(c, t) - diff(c, x), case.region) for c in line[1:]) else None
 
@@ -126,7 +126,7 @@ def _local_martingales(case: Case, space: Space, f: sp.Expr) -> list[sp.Expr]:
             variables
             and is_smooth
             and not may_stop
-            and vanishes(space.system.ito(part)[0] - diff(part, x), case.region)
+            and vanishes(space.system.ito(part).drift - diff(part, x), case.region)
         ):
             parts.append(part)
         else:

@@ -5,22 +5,18 @@ import sympy as sp
 from ..algebra.series import limit
 from ..arguments.argument import decide, fails, find_witness, granted, holds
 from ..arguments.coefficients import undefined, where_defined
-from ..arguments.inquiry import Inquiry
+from ..arguments.inquiry import Check, Inquiry, Reads
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import to_jets
 from ..expressions.symbols import x
 from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult
 from ..spec.model import Model
 from ..spec.regions import region_of
-
-CLAIM = "G >= 0"
-
-
-def applies(model: Model) -> bool:
-    return model.curve is not None or model.variance is not None
+from . import curve_martingale, invariance
 
 
-def run(model: Model, inquiry: Inquiry) -> CheckResult:
+def _run(model: Model, inquiry: Inquiry) -> CheckResult:
     return decide(model, lambda case, version: _argue(case, version, inquiry))
 
 
@@ -41,8 +37,8 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
         return directly
     for sure in (case.unsplit(), case):
         if model.curve is not None and short is not sp.nan and sure.holds(short >= 0):
-            is_expectation = granted(sure, model, inquiry.result("curve_martingale", model))
-            if is_expectation and granted(sure, model, inquiry.result("invariance", model)):
+            is_expectation = granted(sure, model, inquiry.result(curve_martingale.CHECK, model))
+            if is_expectation and granted(sure, model, inquiry.result(invariance.CHECK, model)):
                 case.note("G(z; 0) >= 0 throughout; the states stay in their ranges; the curve is a true martingale.")
                 return holds("G(z; x) is the expectation of G(Z_x; 0), which is not negative.")
         if sure.holds(curve >= 0):
@@ -57,3 +53,14 @@ def _negative(case: Case, model: Model, name: str, curve: sp.Expr, short: sp.Exp
         if witness := find_witness(case, model, region_of(model), quantity, expr, [-1]):
             return fails("A variance can be negative.", witness)
     return None
+
+
+CHECK = Check(
+    name="nonnegative",
+    claim="G >= 0",
+    sound_for=DIFFUSIONS,
+    reads=Reads.CURVE,
+    is_about_paths=False,
+    applies=lambda model: model.curve is not None or model.variance is not None,
+    run=_run,
+)

@@ -87,7 +87,7 @@ class Numeraire:
         system = tilted(self.space.system, self.relative, case.region)
         mark = len(case.branch.steps)
         for z in self.model.states:
-            if (extra := system.drift[z] - self.space.system.drift[z]) != 0:
+            if (extra := system.drift[z] - self.space.drifts[z]) != 0:
                 case.note(f"Under {self.name} the drift of {z} gains {text(extra)}.")
         tests = cascade(case, self.model, attrs.evolve(self.space, system=system))
         if self.floor is not None:
@@ -125,7 +125,7 @@ class Numeraire:
         relative = tuple(at_values(model, sigma) for sigma in self.relative)
         if sp.nan in relative:
             return None
-        factors = gaussian_factors(case, Space(numeric.diffusion, ranges, numeric.domain), relative)
+        factors = gaussian_factors(case, Space.of(numeric.motion, ranges, numeric.domain), relative)
         if factors is None or (found := find_runaway(factors)) is None:
             return None
         value = Evaluator({t: found.start}).approximate(model.inline(found.drift.coefficient))
@@ -148,7 +148,7 @@ def noise_of(floor: End, case: Case, model: Model, space: Space) -> Numeraire | 
     stays in its range, and y(t) = P(t) (y(0) E(t) + integral of a(s)/P(s) E(t)/E(s) ds), with P = exp(integral of b).
     So the mean of y solves the equation without noise if E is a martingale, and falls short of that if it is not.
     """
-    z, drift = floor.variable, space.system.drift[floor.variable]
+    z, drift = floor.variable, space.drifts[floor.variable]
     relative = distance_from(floor, case, model, space, "").relative
     inputs, speed = space.inputs(sp.Tuple(*relative, *space.system.correlation).free_symbols), diff(drift, z)
     if z in inputs or space.in_domain([z]) or (S in inputs and space.ranges[S].closed_ends):

@@ -4,14 +4,13 @@ import sympy as sp
 
 from ..algebra.series import limit
 from ..arguments.identity import decide_zero, meaningless
-from ..arguments.inquiry import Inquiry
+from ..arguments.inquiry import Check, Inquiry, Reads
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import to_jets
 from ..expressions.printer import text
 from ..expressions.symbols import S, x
 from ..proving.verdicts import CheckResult
 from ..spec.model import Model
-
-CLAIM = "G(z; 0) = d<log S>/dt"
 
 
 def _versions(model: Model) -> dict[str, sp.Expr]:
@@ -24,11 +23,7 @@ def _versions(model: Model) -> dict[str, sp.Expr]:
     return {name: to_jets(version) for name, version in found.items() if version is not None}
 
 
-def applies(model: Model) -> bool:
-    return sum(part is not None for part in (model.curve, model.variance, model.stock)) > 1
-
-
-def run(model: Model, inquiry: Inquiry) -> CheckResult:
+def _run(model: Model, inquiry: Inquiry) -> CheckResult:
     *others, (name, reference) = _versions(model).items()
     if empty := meaningless(model, [part for part in (model.stock, model.curve, model.variance) if part is not None]):
         return empty
@@ -39,3 +34,14 @@ def run(model: Model, inquiry: Inquiry) -> CheckResult:
             decide_zero(model, version, f"{other} once S has stopped at {text(at)}") for other, version in stopped
         ]
     return CheckResult.all_of(results)
+
+
+CHECK = Check(
+    name="short_variance",
+    claim="G(z; 0) = d<log S>/dt",
+    sound_for=DIFFUSIONS,
+    reads=Reads.CURVE,
+    is_about_paths=False,
+    applies=lambda model: sum(part is not None for part in (model.curve, model.variance, model.stock)) > 1,
+    run=_run,
+)

@@ -3,6 +3,7 @@
 from ...errors import DerivationError
 from ..budget import deadline
 from ..checks import check
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import from_jets, to_jets
 from ..expressions.symbols import S
 from ..proving.verdicts import CheckResult, Verdict
@@ -41,6 +42,7 @@ def seems_closed(model: Model) -> bool:
 
 
 def _solved(model: Model) -> Model:
+    model.motion.require(DIFFUSIONS)
     try:
         return _with_solution(model)
     except DerivationError:

@@ -16,6 +16,7 @@ from ..algebra.forms import factored, is_zero, relation, tidy
 from ..algebra.identities import edges
 from ..algebra.matching import Solution, coefficients_in_x, require_independent, solve_linear_system
 from ..algebra.region import Region
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import diff, from_jets, to_jets
 from ..expressions.printer import text
 from ..expressions.symbols import Driver, dt, t, x
@@ -89,6 +90,7 @@ class Dynamics:
 
 
 def dynamics_of(model: Model, moving: Sequence[str] | None) -> Dynamics:
+    model.motion.require(DIFFUSIONS)
     family = as_family(model, moving)
     curve, z, region = to_jets(family.curve), list(family.states), region_of(family, interior=True)
     if edges(curve):

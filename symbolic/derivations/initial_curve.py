@@ -10,6 +10,7 @@ from ..algebra.identities import edges, just_beyond, solve_linear, vanishes
 from ..algebra.series import limit
 from ..arguments.argument import case_of, find_witness
 from ..arguments.identity import at_values
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import diff, from_jets, to_jets, to_piecewise
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
@@ -43,6 +44,7 @@ def _refuse_negative(model: Model, expr: sp.Expr, quantity: str, advice: str = "
 
 def by_scaling(model: Model, source: Any) -> Model:
     """Buehler (2006a), Proposition 2.5: variance is multiplied by the ratio of the given curve to the model's own."""
+    model.motion.require(DIFFUSIONS)
     target = _target(model, source)
     model = model if model.curve is not None else with_curve(model)
     if S in structure_of(model).inputs(sp.Tuple(to_jets(model.curve), to_jets(model.short_variance))):
@@ -56,13 +58,15 @@ def by_scaling(model: Model, source: Any) -> Model:
         sp.Piecewise((target / own, target > 0), (0, True)) if edges(own) or own.xreplace({t: 0}) == 0 else target / own
     )
     scale = sp.Function(unused_name("scale", model))
-    system = model.diffusion
+    stock = None
+    if model.stock is not None:
+        system = model.motion.coefficients(DIFFUSIONS)
+        scaled = tuple(sp.sqrt(scale(t)) * sigma for sigma in system.loadings[S])
+        stock = from_jets(system.differential(sp.S.Zero, scaled))
     return model.replace(
         name=f"{model.name}_fitted",
         functions={**model.functions, scale: nonnegative(ratio)},
-        stock=None
-        if model.stock is None
-        else from_jets(system.differential(sp.S.Zero, tuple(sp.sqrt(scale(t)) * s for s in system.loadings[S]))),
+        stock=stock,
         curve=scale(t + x) * model.curve,
         variance=None if model.variance is None else scale(t) * model.variance,
     )
@@ -73,6 +77,7 @@ def by_level(model: Model, source: Any) -> Model:
 
     Other factors stay. What they add to that level is their departure from the mean that they have today.
     """
+    model.motion.require(DIFFUSIONS)
     target, model = _target(model, source), model.to_ito()
     variance = tidy(to_jets(model.short_variance), structure_of(model).region)
     speeds = {v: speed for v in model.states if (speed := _speed(model, variance, v)) is not None}
@@ -93,7 +98,7 @@ def by_level(model: Model, source: Any) -> Model:
 
 def _speed(model: Model, variance: sp.Expr, v: sp.Symbol) -> sp.Expr | None:
     """At which v reverts, if it is a term of the variance, and neither the other terms nor its level depend on it."""
-    structure, drift = structure_of(model), model.diffusion.drift[v]
+    structure, drift = structure_of(model), model.motion.generator(v)
     if diff(variance, v) != 1 or edges(variance) or any(edge.has(v) for edge in edges(drift)):
         return None
     speed = structure.free_of(-diff(drift, v), [t, *model.ranges])
@@ -116,7 +121,7 @@ def _refuse_jumps(model: Model, target: sp.Expr) -> None:
 def _with_level(model: Model, target: sp.Expr, variance: sp.Expr, v: sp.Symbol, speed: sp.Expr) -> Model:
     if not region_of(model).implies(speed > 0):
         model = model.replace(assume=[*model.assume, from_jets(speed) > 0])
-    system, region, without_v = model.diffusion, structure_of(model).region, {v: sp.S.Zero}
+    system, region, without_v = model.motion.coefficients(DIFFUSIONS), structure_of(model).region, {v: sp.S.Zero}
     old_level, rest = factored(system.drift[v].xreplace(without_v) / speed, region), variance - v
     others = old_level + rest + system.generator(rest) / speed  # the level of the whole variance
     if structure_of(model).inputs(others):

@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from ...errors import InputError, unknown
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.frozen import name_of
 from ..expressions.symbols import decimal, t
 from ..spec.model import Model
@@ -15,6 +16,7 @@ from .family import unused_name
 
 
 def with_pieces(model: Model, changes: Mapping[Any, Any]) -> Model:
+    model.motion.require(DIFFUSIONS)
     for key, times in changes.items():
         if (name := name_of(key)) not in model.parameters:
             raise InputError(unknown("parameter", name, map(str, model.parameters)))

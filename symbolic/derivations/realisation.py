@@ -13,6 +13,7 @@ from ..algebra.integration import integral
 from ..algebra.matching import coefficients_in_x, require_independent, solve_linear_system
 from ..algebra.region import Region
 from ..checks import check
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.frozen import name_of
 from ..expressions.functions import Jet, diff, from_jets, to_jets
 from ..expressions.printer import text
@@ -58,6 +59,7 @@ class Realisation:
 def realisation_of(
     model: Model, volatilities: Sequence[Any], moving: Sequence[str] | None, of_logarithm: bool
 ) -> Realisation:
+    model.motion.require(DIFFUSIONS)
     family = as_family(model, moving)
     curve, region = to_jets(family.curve), region_of(family, interior=True)
     fields = [_Field.read(source, family, index, of_logarithm) for index, source in enumerate(volatilities, 1)]
@@ -74,7 +76,7 @@ def realisation_of(
             return Realisation(None, field=f"b{index}", direction=from_jets(tidy(value, region)))
         dynamics = {z: sde + from_jets(components[z]) * differential for z, sde in dynamics.items()}
     stratonovich = family.replace(drivers=drivers, dynamics=dynamics, calculus="stratonovich")
-    system = stratonovich.diffusion
+    system = stratonovich.motion.coefficients(DIFFUSIONS)
     ito = {z: from_jets(system.differential(tidy(system.drift[z], region), system.loadings[z])) for z in dynamics}
     factors = stratonovich.replace(dynamics=ito, calculus="ito")
     return Realisation(factors, from_jets(tidy(drift, region)), check(factors, "invariance")["invariance"])

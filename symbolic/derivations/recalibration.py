@@ -7,6 +7,7 @@ import attrs
 import sympy as sp
 
 from ...errors import DerivationError
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.printer import text
 from ..spec.model import Model
 from .curve import with_curve
@@ -44,6 +45,7 @@ class Recalibration:
 
 def recalibration_of(model: Model) -> Recalibration:
     """A refitted parameter is a state of the model that the desk really runs, so the curve must allow it to move."""
+    model.motion.require(DIFFUSIONS)
     constant: dict[sp.Expr, str] = {}
     noiseless: dict[sp.Expr, str] = {}
 

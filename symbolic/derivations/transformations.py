@@ -11,6 +11,7 @@ from ..algebra.region import Region, defined
 from ..arguments.argument import case_of
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.space import End
+from ..dynamics.kinds import DIFFUSIONS
 from ..dynamics.measures import share_system
 from ..expressions.frozen import name_of
 from ..expressions.functions import as_real, diff, from_jets, to_jets
@@ -26,10 +27,11 @@ from ..spec.scope import located
 
 def under_share_measure(model: Model) -> Model:
     """With the stock as numeraire its reciprocal is driftless, and takes the name S. The curve is left out."""
+    original = model.motion.coefficients(DIFFUSIONS)
     if model.stock is None or model.stock_range != POSITIVE:
         raise DerivationError("the share measure needs a stock with the range (0, oo)")
     region = region_of(model, interior=True)
-    system = share_system(model.diffusion, sp.S.Zero, region)
+    system = share_system(original, sp.S.Zero, region)
 
     def flipped(expr: sp.Expr) -> sp.Expr:
         return from_jets(tidy(expr.xreplace({S: 1 / S}), region) if expr.has(S) else expr)
@@ -52,6 +54,7 @@ def under_share_measure(model: Model) -> Model:
 
 def in_coordinates(model: Model, definitions: Mapping[Any, Any]) -> Model:
     """New states, defined in the old ones, by Itô's formula. They replace the states that occur in them."""
+    system = model.motion.coefficients(DIFFUSIONS)
     new = {}
     for key, source in definitions.items():
         with located(name_of(key)):
@@ -83,8 +86,8 @@ def in_coordinates(model: Model, definitions: Mapping[Any, Any]) -> Model:
         return from_jets(changed.xreplace({dummy: name for name, dummy in stand_ins.items()}))
 
     def sde(f: sp.Expr) -> sp.Expr:
-        drift, noise = model.diffusion.ito(f)
-        return model.diffusion.differential(moved(drift), tuple(map(moved, noise)))
+        drift, noise = system.ito(f)
+        return system.differential(moved(drift), tuple(map(moved, noise)))
 
     today = Evaluator(model.point | {t: sp.S.Zero})
     kept = {z: state for z, state in model.states.items() if z not in old}

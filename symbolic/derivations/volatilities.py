@@ -13,6 +13,7 @@ from ...errors import DerivationError, InputError
 from ..algebra.forms import is_zero, tidy
 from ..algebra.integration import integral
 from ..arguments.argument import case_of, find_witness
+from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import diff, from_jets, kummer_damping, to_jets
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
@@ -52,8 +53,9 @@ def log_curve_drift(log_curve: sp.Expr, variance_rate: sp.Expr) -> sp.Expr:
 
 
 def curve_volatility_of(model: Model) -> CurveVolatility:
+    model.motion.require(DIFFUSIONS)
     model = model if model.curve is not None else with_curve(model)
-    curve, system, region = to_jets(model.curve), model.diffusion, region_of(model, interior=True)
+    curve, system, region = to_jets(model.curve), model.motion.coefficients(DIFFUSIONS), region_of(model, interior=True)
     noise = system.noise(curve)
     beta = {driver.motion: tidy(b, region) for driver, b in zip(model.drivers, noise, strict=True) if b != 0}
 
@@ -125,9 +127,10 @@ class SwapRateVolatility:
 
 def swap_rate_volatility_of(model: Model) -> SwapRateVolatility:
     """Carr and Sun, Theorems 2 and 4."""
+    system = model.motion.coefficients(DIFFUSIONS)
     structure, variance, y = structure_of(model), to_jets(model.short_variance), SwapRateVolatility.y
-    inputs, system = structure.inputs(variance), model.diffusion
-    if all(sigma == 0 for z in inputs for sigma in system.loadings[z]):
+    inputs = structure.inputs(variance)
+    if all(system.is_noiseless(z) for z in inputs):
         return SwapRateVolatility(True, "the variance is deterministic", sp.S.One, sp.S.Zero)
     if process := structure.three_halves(variance):
         a, eps = 1 - 2 * process.q / process.rate, tidy(sp.sqrt(process.rate), structure.region)
@@ -139,8 +142,8 @@ def swap_rate_volatility_of(model: Model) -> SwapRateVolatility:
             f"the variance is a 3/2 process with p = {text(process.p)}, q = {text(process.q)} and eps = {text(eps)}"
         )
         return SwapRateVolatility(True, reason, slope, eps * y * slope, (constants[0], constants[1]))
-    drift, noise = system.ito(variance)
-    rate, case = system.bracket(noise, noise), case_of(model)
+    drift, rate = system.local_law(variance)
+    case = case_of(model)
     if len(inputs) == 1:  # Theorem 2: only a 3/2 process will do, so these must be constant
         z = inputs[0]
         constants = (rate / variance**3, diff(drift / variance, z) / diff(variance, z))
@@ -152,7 +155,7 @@ def swap_rate_volatility_of(model: Model) -> SwapRateVolatility:
         reason = "the variance is a one-dimensional diffusion, but no 3/2 process (Carr and Sun, Theorem 2)"
     else:  # g**2 is a function of w only if their gradients are parallel
         w = integral(to_jets((model if model.curve is not None else with_curve(model)).curve), x, structure.region)
-        ratio = system.bracket(system.noise(w), system.noise(w)) / variance
+        ratio = system.covariation(w, w) / variance
         tests = [
             (
                 f"the Jacobian of w and g**2 in {z} and time",

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import attrs
 import sympy as sp
@@ -12,10 +13,24 @@ from ..expressions.printer import text
 from ..expressions.symbols import S, dt, t
 
 Loadings = tuple[sp.Expr, ...]
-_MOST_ROOTS = 2
+_MOST_ROOTS = 2  # with more, cancelling them costs more than it saves
 
 
-def split_differential(sde: sp.Expr, drivers: Sequence[sp.Symbol]) -> tuple[sp.Expr, Loadings]:
+class Differential(NamedTuple):
+    """drift dt + the sum of loadings_j dW^j."""
+
+    drift: sp.Expr
+    loadings: Loadings
+
+
+class LocalLaw(NamedTuple):
+    """The mean and the variance of a small change, per unit of time."""
+
+    drift: sp.Expr
+    rate: sp.Expr
+
+
+def split_differential(sde: sp.Expr, drivers: Sequence[sp.Symbol]) -> Differential:
     """The coefficients of `dt` and of each driver."""
     differentials = (dt, *drivers)
     present = sde.free_symbols
@@ -27,11 +42,12 @@ def split_differential(sde: sp.Expr, drivers: Sequence[sp.Symbol]) -> tuple[sp.E
     rest = sde.xreplace(dict.fromkeys(differentials, sp.S.Zero))
     if rest != 0:
         raise InputError(f"the term {text(rest)} has neither dt nor a driver; the SDE must be linear in them")
-    return coefficients[0], tuple(coefficients[1:])
+    drift, *loadings = coefficients
+    return Differential(drift, tuple(loadings))
 
 
 def may_jump(loadings: Loadings, variables: Sequence[sp.Symbol]) -> bool:
-    """If so, the Itô correction would hold a local time."""
+    """Whether a loading may be discontinuous in a variable. If so, the Itô correction would hold a local time."""
     signs = sp.Tuple(*loadings).atoms(sp.sign)
     return any(switch.has(*variables) for switch in signs | sp.Tuple(*loadings).atoms(sp.Rel))
 
@@ -118,9 +134,14 @@ class Diffusion:
         slopes = {z: diff(f, z) for z in self.variables}
         return tuple(sp.Add(*(slopes[z] * self.loadings[z][j] for z in slopes)) for j in range(len(self.drivers)))
 
-    def ito(self, f: sp.Expr) -> tuple[sp.Expr, Loadings]:
+    def ito(self, f: sp.Expr) -> Differential:
         """The drift and loadings of f(t, Z), by Itô's formula."""
-        return diff(f, t) + self.generator(f), self.noise(f)
+        return Differential(diff(f, t) + self.generator(f), self.noise(f))
+
+    def local_law(self, f: sp.Expr) -> LocalLaw:
+        """The drift and the variance rate of f(t, Z)."""
+        drift, noise = self.ito(f)
+        return LocalLaw(drift, self.bracket(noise, noise))
 
     @functools.cached_property
     def correction(self) -> dict[sp.Symbol, sp.Expr]:

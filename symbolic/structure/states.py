@@ -10,6 +10,8 @@ from ..algebra.forms import factored, is_zero, tidy
 from ..algebra.region import Region
 from ..budget.memory import recall
 from ..dynamics.calculus import Diffusion, Loadings
+from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.motion import Motion
 from ..expressions.functions import Jet, diff
 from ..expressions.intervals import Evaluator
 from ..expressions.ranges import Range
@@ -51,11 +53,21 @@ class ThreeHalves:
 
 @attrs.frozen(slots=False)
 class Structure:
-    system: Diffusion
+    """What is found in one model. In a process that is no diffusion, nothing is."""
+
+    motion: Motion
     ranges: dict[sp.Symbol, Range]
     region: Region  # the interior
     start: dict[sp.Symbol, sp.Expr] = attrs.Factory(dict)  # admissible values, to look for a point near
     _known: dict[str, Any] = attrs.field(factory=dict, init=False, eq=False, repr=False)
+
+    @property
+    def system(self) -> Diffusion:
+        return self.motion.coefficients(DIFFUSIONS)
+
+    @property
+    def _is_diffusion(self) -> bool:
+        return self.motion.objection(DIFFUSIONS) is None
 
     @property
     def states(self) -> list[sp.Symbol]:
@@ -109,18 +121,12 @@ class Structure:
 
     def inputs(self, expr: sp.Basic) -> list[sp.Symbol]:
         """The variables that `expr` depends on, directly or through their equations."""
-        found = {z for z in self.ranges if expr.has(z)}
-        while (
-            more := {
-                y for y in self.ranges for z in found if sp.Tuple(self.system.drift[z], *self.system.loadings[z]).has(y)
-            }
-            - found
-        ):
-            found |= more
-        return [z for z in self.ranges if z in found]
+        return self.motion.inputs(expr)
 
     @property
     def has_linear_drift(self) -> bool:
+        if not self._is_diffusion:
+            return False
         plain = [Chart(z, z, U) for z in self.states]
         drifts = (self.system.drift[z] for z in self.states)
         return recall(self._known, "linear", lambda: all(self.linear(drift, plain) is not None for drift in drifts))
@@ -128,11 +134,11 @@ class Structure:
     @property
     def gaussian(self) -> dict[sp.Symbol, Chart]:
         """The variables that are jointly Gaussian, as they are or in logarithms."""
-        return recall(self._known, "gaussian", self._gaussian)
+        return recall(self._known, "gaussian", self._gaussian) if self._is_diffusion else {}
 
     @property
     def square_roots(self) -> dict[sp.Symbol, SquareRoot]:
-        return recall(self._known, "square roots", self._square_roots)
+        return recall(self._known, "square roots", self._square_roots) if self._is_diffusion else {}
 
     def _gaussian(self) -> dict[sp.Symbol, Chart]:
         charts = {z: chart for z in self.ranges if (chart := self._flat_chart(z))}
@@ -147,11 +153,13 @@ class Structure:
 
     def three_halves(self, variance: sp.Expr) -> ThreeHalves | None:
         """If `variance`, a positive function of one variable and time, is a 3/2 process."""
+        if not self._is_diffusion:
+            return None
         variables = [z for z in self.ranges if variance.has(z)]
         if len(variables) != 1 or _has_kink(variance, self.ranges) or not self.region.implies(variance > 0):
             return None
-        drift, noise = self.system.ito(variance)
-        rate = self.free_of(self.system.bracket(noise, noise) / variance**3)
+        drift, variance_rate = self.system.local_law(variance)
+        rate = self.free_of(variance_rate / variance**3)
         if rate is None or rate == 0 or not (line := self.linear(drift / variance, [Chart(variables[0], variance, U)])):
             return None
         p, (q,) = line
@@ -204,22 +212,26 @@ class Structure:
         return SquareRoot(chart, tidy(level, self.region), slope, loadings, tidy(rate, self.region))
 
     def describe(self) -> list[str]:
-        def kind(z: sp.Symbol) -> str | None:
-            if not any(self.system.loadings[z]):
-                return "deterministic" if self.inputs(z) == [z] or z in self.gaussian else None
-            if z in self.gaussian:
-                return "Gaussian" if self.gaussian[z].forward == z else "log-normal"
-            if z in self.square_roots:
-                return "3/2" if self.square_roots[z].chart.forward == 1 / z else "square-root"
-            return None
+        """What was found, in words."""
+        if not self._is_diffusion:
+            return []
+        words = [f"{word} {z}" for z in self.ranges if (word := self._word_for(z))]
+        if self.states and self.has_linear_drift:
+            words.append("linear drift")
+        if S in self.ranges and S not in self.gaussian:
+            variance = self.system.covariance(S, S) / S**2
+            if self.free_of(variance, [S]) is None:
+                words.append("local volatility")
+        return words
 
-        words = [f"{word} {z}" for z in self.ranges if (word := kind(z))]
-        local = (
-            S in self.ranges
-            and S not in self.gaussian
-            and self.free_of(self.system.covariance(S, S) / S**2, [S]) is None
-        )
-        return words + ["linear drift"] * bool(self.states and self.has_linear_drift) + ["local volatility"] * local
+    def _word_for(self, z: sp.Symbol) -> str | None:
+        if self.system.is_noiseless(z):
+            return "deterministic" if self.inputs(z) == [z] or z in self.gaussian else None
+        if z in self.gaussian:
+            return "Gaussian" if self.gaussian[z].forward == z else "log-normal"
+        if z in self.square_roots:
+            return "3/2" if self.square_roots[z].chart.forward == 1 / z else "square-root"
+        return None
 
 
 def _has_kink(expr: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
@@ -229,8 +241,6 @@ def _has_kink(expr: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
 
 def structure_of(model: Model) -> Structure:
     if "structure" not in model.shared:
-        model.shared["structure"] = Structure(
-            model.diffusion, model.ranges, region_of(model, interior=True), model.point
-        )
+        model.shared["structure"] = Structure(model.motion, model.ranges, region_of(model, interior=True), model.point)
     found: Structure = model.shared["structure"]
     return found

@@ -6,6 +6,7 @@ import sympy as sp
 from ...errors import DerivationError
 from ..algebra.forms import collect, factored, tidy
 from ..dynamics.calculus import Loadings
+from ..dynamics.kinds import DIFFUSIONS
 from ..dynamics.measures import relative_loadings
 from ..expressions.functions import diff, to_jets
 from ..expressions.printer import text
@@ -46,20 +47,19 @@ class LocalVolatility:
 
 def transform_of(model: Model) -> Affine | ThreeHalvesStock:
     """Raises DerivationError with the term that stands in the way."""
+    system = model.motion.coefficients(DIFFUSIONS)
     structure, bounds = structure_of(model), model.stock_range
     stock: Loadings = (sp.S.Zero,) * len(model.drivers)
     if model.stock is not None:
         if bounds.lower.is_infinite or not bounds.upper.is_infinite:
             raise DerivationError(f"the stock's range {text(bounds)} is not that of an exponential")
-        stock = relative_loadings(model.diffusion, bounds.lower, structure.region)
-    spread = tidy(model.diffusion.bracket(stock, stock), structure.region)
+        stock = relative_loadings(system, bounds.lower, structure.region)
+    spread = tidy(system.bracket(stock, stock), structure.region)
     variance = to_jets(model.short_variance) if model.stock is None else spread
-    if S in structure.inputs(sp.Tuple(variance, *model.diffusion.correlation)):
+    if S in structure.inputs(sp.Tuple(variance, *system.correlation)):
         raise DerivationError(f"the variance of the log stock, {text(variance)}, depends on the stock")
     if process := structure.three_halves(variance):
-        link = structure.free_of(
-            model.diffusion.bracket(model.diffusion.noise(variance), stock) / variance**2, [t, *model.ranges]
-        )
+        link = structure.free_of(system.bracket(system.noise(variance), stock) / variance**2, [t, *model.ranges])
         if link is not None:
             return ThreeHalvesStock(variance, process, link)
     return _affine(model, stock, spread, variance)
@@ -67,7 +67,7 @@ def transform_of(model: Model) -> Affine | ThreeHalvesStock:
 
 def _affine(model: Model, stock: Loadings, spread: sp.Expr, variance: sp.Expr) -> Affine:
     """The coordinates are whatever functions of the states the coefficients call for, if that ever ends."""
-    structure, system = structure_of(model), model.diffusion
+    structure, system = structure_of(model), model.motion.coefficients(DIFFUSIONS)
     coordinates: list[sp.Expr] = []
     lines: dict[tuple[object, object], dict[sp.Expr, sp.Expr]] = {}
     surplus: list[tuple[bool, str]] = []
@@ -124,8 +124,12 @@ def _collect_by_period(expr: sp.Expr, structure: Structure) -> dict[sp.Expr, sp.
 
 
 def local_volatility_of(model: Model) -> LocalVolatility | None:
+    if model.stock is None or model.motion.objection(DIFFUSIONS):
+        return None
+    system = model.motion.coefficients(DIFFUSIONS)
     structure, bounds = structure_of(model), model.stock_range
-    if model.stock is None or structure.inputs(rate := model.diffusion.covariance(S, S)) not in ([], [S]) or rate == 0:
+    rate = system.covariance(S, S)
+    if rate == 0 or structure.inputs(rate) not in ([], [S]):
         return None
     if any(switch.has(S) for switch in rate.atoms(sp.Rel, sp.sign)):
         return None
@@ -133,7 +137,7 @@ def local_volatility_of(model: Model) -> LocalVolatility | None:
         power = structure.free_of(diff(rate, S) / rate * (S - bounds.lower) / 2, [S, t])
         if power is not None and (size := structure.free_of(rate / (S - bounds.lower) ** (2 * power))) is not None:
             return LocalVolatility("power", (power,), size)
-    sigma = next(sigma for sigma in model.diffusion.loadings[S] if sigma != 0)
+    sigma = next(sigma for sigma in system.loadings[S] if sigma != 0)
     shape = factored(sigma, structure.region).as_independent(S, as_Add=False)[1]
     shape = shape if shape.has(S) else sp.S.One
     if (

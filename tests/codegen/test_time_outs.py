@@ -45,7 +45,7 @@ def misprinted():
 def test_a_check_that_ran_out_of_time_is_run_again(cache, never_ends, monkeypatch):
     model = misprinted()
     with monkeypatch.context() as slow:
-        slow.setattr(checks.hjm, "run", never_ends)
+        slow.setattr(checks.hjm, "decide_zero", never_ends)
         with pytest.warns(vs.VolspecWarning) as caught:
             vs.price(model, SWAP)
     assert any("hjm check is unknown" in str(warning.message) for warning in caught)
@@ -58,7 +58,7 @@ def test_a_check_that_ran_out_of_time_is_run_again(cache, never_ends, monkeypatc
 
 
 def test_a_check_that_always_runs_out_warns_at_each_price_but_is_not_run_for_each(never_ends, monkeypatch):
-    monkeypatch.setattr(checks.stock_martingale, "run", never_ends)
+    monkeypatch.setattr(checks.stock_martingale, "decide", never_ends)
     model = vs.load("heston").replace(name="slow")
     for kappa in (1.5, 1.5, 1.6, 1.7, 1.8, 1.9):
         with pytest.warns(vs.VolspecWarning, match="stock_martingale check is unknown"):
@@ -99,7 +99,7 @@ def test_advice_that_came_too_late_is_said_to_be_missing_and_not_stored(never_en
 
 
 def test_the_command_line_says_what_it_is_doing_on_standard_error(never_ends, monkeypatch, capsys):
-    monkeypatch.setattr(checks.hjm, "run", never_ends)
+    monkeypatch.setattr(checks.hjm, "decide_zero", never_ends)
     with pytest.raises(SystemExit):
         main(["check", "heston", "--only", "hjm", "--json"])
     printed = capsys.readouterr()
