@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError
+from ..runtime import pricer
+from ..runtime.models.capabilities import Kernel
 from ..runtime.models.compiled import CompiledModel
 from ..runtime.models.guards import is_settled
 from ..runtime.models.loader import load_equations
-from ..runtime.models.protocol import Guard, Kernel
+from ..runtime.models.protocol import Guard, Standing
 from ..runtime.models.swap_rate import CompiledSwapRateModel
 from ..runtime.support import storage
 from ..symbolic.budget import deadline
@@ -31,7 +33,7 @@ def stored(kind: str, key: str, work: Callable[[], str]) -> str:
     return text
 
 
-def compile_model(model: Model | SwapRateModel) -> CompiledModel | CompiledSwapRateModel:
+def compile_model(model: Model | SwapRateModel) -> pricer.CompiledModel | CompiledSwapRateModel:
     def generate() -> str:
         from .module import generate_equations
 
@@ -41,7 +43,7 @@ def compile_model(model: Model | SwapRateModel) -> CompiledModel | CompiledSwapR
         source = stored("module", to_toml(model, with_values=False), generate)
         return load_equations(source + _fitted_curves(model if isinstance(model, Model) else model.process))
 
-    kind = CompiledModel if isinstance(model, Model) else CompiledSwapRateModel
+    kind = pricer.CompiledModel if isinstance(model, Model) else CompiledSwapRateModel
     return kind(recall(model.shared, "equations", load), model.values)
 
 
@@ -79,7 +81,7 @@ def _check_again(model: Model, names: tuple[str, ...]) -> list[Guard]:
     from .parts.conditions import verdicts
 
     late = [name for name in names if is_lent(model.shared, f"time-out of {name}")]
-    guards = [Guard(name, "unknown", _LATE, model.values) for name in late]
+    guards = [Guard(name, Standing.UNKNOWN, _LATE, model.values) for name in late]
     start, cuts = deadline.clock(), deadline.cuts()
     results = verdicts(_to_check(model), set(names) - set(late)) if len(late) < len(names) else []
     for result in results:

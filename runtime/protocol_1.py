@@ -9,10 +9,10 @@ from typing import Any
 
 from .models import capabilities, protocol, swap_rate
 from .models.capabilities import Kummer, Operator, Riccati, Separable, StockCoordinate, Unavailable
-from .models.compiled import CompiledModel
 from .models.protocol import Guard, require_protocol
 from .numerics.conditions import Condition
 from .numerics.random import BLOCK
+from .pricer import CompiledModel
 from .support.types import Function
 
 __all__ = [

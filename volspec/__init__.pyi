@@ -63,7 +63,7 @@ from .runtime.market.instruments import (
 from .runtime.market.market import Market as Market
 from .runtime.market.risk import BucketRisk as BucketRisk, bucket_risk as bucket_risk, jacobian_hedge as jacobian_hedge
 from .runtime.market.variance import VarianceCurve as VarianceCurve
-from .runtime.models.compiled import CompiledModel as CompiledModel
+from .runtime.pricer import CompiledModel as CompiledModel
 from .runtime.products.barriers import (
     DownAndInCall as DownAndInCall,
     DownAndInPut as DownAndInPut,
@@ -74,7 +74,8 @@ from .runtime.products.barriers import (
     UpAndOutCall as UpAndOutCall,
     UpAndOutPut as UpAndOutPut,
 )
-from .runtime.products.base import Paths as Paths
+from .runtime.products.base import Product as Product
+from .runtime.products.claims import Claim as Claim
 from .runtime.products.cliquets import (
     Cliquet as Cliquet,
     MultiplicativeCliquet as MultiplicativeCliquet,
@@ -104,6 +105,8 @@ from .runtime.products.european import (
     Put as Put,
 )
 from .runtime.products.implied import implied_volatility as implied_volatility
+from .runtime.products.paths import Paths as Paths
+from .runtime.products.underlying import Underlying as Underlying
 from .runtime.products.variance import (
     CorridorSwap as CorridorSwap,
     EntropySwap as EntropySwap,

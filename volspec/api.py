@@ -81,11 +81,15 @@ def assert_consistent(model: Spec, *, for_all_values: bool = False, time_limit: 
         raise AssertionError("\n".join([f"{model.name} was not shown to be consistent", *failures]))
 
 
-def generate(model: Spec) -> str:
-    """The text of a Python module whose `model` can be priced and fitted without sympy."""
-    from .codegen import module
+def generate(model: Spec, *, engines: str | Engine | Iterable[str | Engine | type[Engine]] | None = None) -> str:
+    """The text of a Python module whose `model` can be priced and fitted without sympy.
 
-    return module.generate(_spec(model))
+    With `engines`, such as ["fourier", "pde"], the code for the others is left out, and they object.
+    """
+    from .codegen import module
+    from .codegen.engines import wanted
+
+    return module.generate(_spec(model), wanted(engines))
 
 
 @overload

@@ -20,7 +20,7 @@ def write_fitted_curves(model: Model) -> str:
         entries.append(
             call("VarianceCurve", **{key: ascii(value) for key, value in curve.to_dict().items()}).after(f"{name!a}: ")
         )
-    imports = "from volspec.runtime.curves.variance import VarianceCurve"
+    imports = "from volspec.runtime.generated import VarianceCurve"
     return render(["", imports, "", Group("fitted = {", entries, "}")]) if entries else ""
 
 

@@ -6,6 +6,7 @@ kernel holds a block of paths in one flat array, and its innermost loop runs ove
 
 import sympy as sp
 
+from ...runtime.models.capabilities import StockCoordinate
 from ...runtime.numerics.random import BLOCK
 from ...symbolic.expressions.symbols import S
 from ..schemes.stock import SPREAD, UNDRAWN, VARIANCE, Stock
@@ -96,9 +97,12 @@ def write_kernel(
         *writer.function(f"{name}_finish", "The states and the totals.", [], observed, inputs=held),
         *_advance(name, doc, step, loops, carried, columns, writer),
     ]
-    facts = {"streams": len(step.normals), "stock": stock.form, "picks": picks, "notes": tuple(step.notes)}
+    facts = {"streams": len(step.normals), "picks": picks, "notes": tuple(step.notes)}
     functions = (name, *(f"{name}_{part}" for part in ("coefficients", "start", "finish")))
-    return statements, call("Kernel", *functions, **{key: ascii(value) for key, value in facts.items()})
+    coordinate = f"StockCoordinate.{StockCoordinate(stock.form or 'absent').name}"
+    return statements, call(
+        "Kernel", *functions, stock=coordinate, **{key: ascii(value) for key, value in facts.items()}
+    )
 
 
 def _needed(assignments: Assignments, results: list[sp.Expr]) -> Assignments:

@@ -3,48 +3,58 @@
 import sympy as sp
 
 from ...errors import DerivationError
+from ...runtime.models.capabilities import KnownTransform, LocalShape, LocalVolatility
 from ...symbolic.budget import deadline
 from ...symbolic.expressions.functions import diff
 from ...symbolic.expressions.symbols import t
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.transforms import Affine, ThreeHalvesStock, local_volatility_of, transform_of
 from ..writing.arrays import ArrayWriter, each
-from ..writing.tree import Group, Statement, call
+from ..writing.tree import Statement, call
 from .conditions import TIME_LIMIT
+from .part import Part, missing
 
 
-def write_transforms(model: Model, writer: ArrayWriter) -> tuple[list[Statement], dict[str, str | Group]]:
-    """Functions, and the fields of `Equations` that refer to them."""
-    code: list[Statement] = []
-
-    def function(name: str, doc: str, entries: object) -> str:
-        code.extend(writer.function(name, doc, [t], each(writer.numeric, entries)))
-        return name
-
-    fields: dict[str, str | Group] = {}
+def write_transform(model: Model, writer: ArrayWriter) -> Part:
     try:
         found = deadline.within(TIME_LIMIT, lambda: transform_of(model))
     except (DerivationError, deadline.OutOfTimeError) as error:
-        fields["transform"] = ascii(str(error) or "no affine structure was found in time")
-    else:
-        if isinstance(found, Affine):
-            coefficients = list(found.terms.values())
-            fields["transform"] = call(
-                "Riccati",
-                function("affine_coordinates", "Y, in which the log transform is linear.", list(found.coordinates)),
-                function("riccati_coefficients", "Of the terms of the Riccati equations.", coefficients),
-                ascii(tuple(found.terms)),
-                ascii(all(diff(model.inline(c), t) == 0 for c in coefficients)),
-            )
-        elif isinstance(found, ThreeHalvesStock):
-            process = found.process
-            entries = [found.variance, process.p, process.q, process.rate, found.link]
-            fields["transform"] = call("Kummer", function("three_halves", "v, p, q, eps**2 and rho*eps.", entries))
-    if local := deadline.attempt(TIME_LIMIT, lambda: local_volatility_of(model), None):
-        entries = [local.rate, *map(sp.S, local.constants)]
-        fields["local_volatility"] = call(
-            "LocalVolatility",
-            ascii(local.kind),
-            function("local_volatility", "The rate of the clock, and the shape.", entries),
-        )
-    return code, fields
+        return missing(str(error) or "no affine structure was found in time", KnownTransform)
+    return _riccati(model, found, writer) if isinstance(found, Affine) else _kummer(found, writer)
+
+
+def _riccati(model: Model, found: Affine, writer: ArrayWriter) -> Part:
+    coefficients = list(found.terms.values())
+    code = [
+        *_function(writer, "affine_coordinates", "Y, in which the log transform is linear.", list(found.coordinates)),
+        *_function(writer, "riccati_coefficients", "Of the terms of the Riccati equations.", coefficients),
+    ]
+    record = call(
+        "Riccati",
+        "affine_coordinates",
+        "riccati_coefficients",
+        terms=ascii(tuple(found.terms)),
+        is_stepwise=ascii(all(diff(model.inline(c), t) == 0 for c in coefficients)),
+    )
+    return Part(code, {KnownTransform: record})
+
+
+def _kummer(found: ThreeHalvesStock, writer: ArrayWriter) -> Part:
+    process = found.process
+    entries = [found.variance, process.p, process.q, process.rate, found.link]
+    code = _function(writer, "three_halves", "v, p, q, eps**2 and rho*eps.", entries)
+    return Part(code, {KnownTransform: call("Kummer", "three_halves")})
+
+
+def write_local_volatility(model: Model, writer: ArrayWriter) -> Part:
+    local = deadline.attempt(TIME_LIMIT, lambda: local_volatility_of(model), None)
+    if local is None:
+        return missing("the volatility is no power or quadratic of the stock", LocalVolatility)
+    entries = [local.rate, *map(sp.S, local.constants)]
+    code = _function(writer, "local_volatility", "The rate of the clock, and the shape.", entries)
+    record = call("LocalVolatility", f"LocalShape.{LocalShape(local.kind).name}", "local_volatility")
+    return Part(code, {LocalVolatility: record})
+
+
+def _function(writer: ArrayWriter, name: str, doc: str, entries: list[sp.Expr]) -> list[Statement]:
+    return writer.function(name, doc, [t], each(writer.numeric, entries))

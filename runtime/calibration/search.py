@@ -37,7 +37,7 @@ class Search:
         """With the quick pricers; and on from there with the careful ones, if the solution needs them."""
         quick = attrs.evolve(self, targets=[attrs.evolve(t, pricer=t.pricer.quick) for t in self.targets])
         stage = quick._run(model, free, starts, rough)
-        found = CompiledModel(model.equations, stage.values)
+        found = model.at(stage.values)
         if rough or is_interrupted([stage]) or not any(target.pricer.needs_care(found) for target in self.targets):
             return stage
         try:
@@ -55,7 +55,7 @@ class Search:
 
         @functools.lru_cache(maxsize=1)
         def priced(point: tuple[float, ...]) -> tuple[CompiledModel, list[Array]]:
-            trial = CompiledModel(model.equations, space.named(np.array(point)))
+            trial = model.at(space.named(np.array(point)))
             return trial, [target.pricer.vols(trial) for target in self.targets]
 
         def residuals(point: Array) -> Any:
@@ -69,7 +69,7 @@ class Search:
             for target, own in zip(self.targets, vols, strict=True):
                 steps = space.steps(point, 1e-7 if target.pricer.is_smooth else 3e-3).tolist()
                 nudges = [
-                    Nudge(n, h, CompiledModel(model.equations, trial.values | {n: trial.values[n] + h}))
+                    Nudge(n, h, model.at(trial.values | {n: trial.values[n] + h}))
                     for n, h in zip(free, steps, strict=True)
                 ]
                 rows.append(target.pricer.slopes(trial, own, nudges))

@@ -70,6 +70,4 @@ class CompiledModel(Compiled):
         return result
 
     def _without_closed_curve(self, years: Array, spot: float, integrated: bool) -> Array:
-        from ..engines.pde.engine import numerical_curve  # PASSING
-
-        return numerical_curve(self, years, spot, integrated)
+        raise InputError(f"the curve of {self.name} has no closed form")

@@ -105,6 +105,10 @@ def check(
 def generate(
     spec: Spec,
     target: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Else it is printed.")] = None,
+    engines: Annotated[
+        list[str] | None,
+        typer.Option("--engine", metavar="NAME", help="Write the code for this engine, and not for all. Repeatable."),
+    ] = None,
     settings: Settings = None,
     as_json: Json = False,
 ) -> None:
@@ -113,7 +117,7 @@ def generate(
 
     model = options.load(spec, settings)
     with output.progress("generating"):
-        source = api.generate(model)
+        source = api.generate(model, engines=engines or None)
     if target is not None:
         write_text(target, source)
     if as_json:

@@ -1,0 +1,75 @@
+"""All that a generated pricer imports from volspec.
+
+Users keep their pricers, so every name here stays for ever, with the arguments that generated code passes to it.
+Where each is defined may change. Add a name only when generated code needs it.
+"""
+
+from .market.variance import VarianceCurve
+from .models.capabilities import (
+    Coefficients,
+    Curve,
+    Grids,
+    Kernel,
+    Kernels,
+    KnownTransform,
+    Kummer,
+    LocalShape,
+    LocalVolatility,
+    Riccati,
+    Separable,
+    StockCoordinate,
+    StockOperator,
+    SwapRate,
+    Unavailable,
+    VarianceOperator,
+)
+from .models.protocol import Equations, Guard, require_protocol
+from .models.swap_rate import CompiledSwapRateModel
+from .numerics import vecmath as vm
+from .numerics.arrays import exp_difference, on_arrays
+from .numerics.conditions import Condition
+from .numerics.flows import flow, flow_covariance
+from .numerics.jit import kernel
+from .numerics.quadrature import integrate
+from .numerics.random import BLOCK, draw
+from .numerics.samplers import chi_square
+from .numerics.special import erf, kummer_damping
+from .pricer import CompiledModel
+
+__all__ = [
+    "BLOCK",
+    "Coefficients",
+    "CompiledModel",
+    "CompiledSwapRateModel",
+    "Condition",
+    "Curve",
+    "Equations",
+    "Grids",
+    "Guard",
+    "Kernel",
+    "Kernels",
+    "KnownTransform",
+    "Kummer",
+    "LocalShape",
+    "LocalVolatility",
+    "Riccati",
+    "Separable",
+    "StockCoordinate",
+    "StockOperator",
+    "SwapRate",
+    "Unavailable",
+    "VarianceCurve",
+    "VarianceOperator",
+    "chi_square",
+    "draw",
+    "erf",
+    "exp_difference",
+    "flow",
+    "flow_covariance",
+    "integrate",
+    "kernel",
+    "kummer_damping",
+    "on_arrays",
+    "require_protocol",
+    "vm",
+]
