@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..symbolic.spec.model import Model
-    from ..symbolic.spec.swaprates import SwapRateModel
+    from ..symbolic.spec.model import Spec
 
 
 def modules() -> dict[str, str]:
@@ -24,6 +23,6 @@ def names() -> list[str]:
     return sorted(modules())
 
 
-def load(name: str) -> "Model | SwapRateModel":
-    model: Model | SwapRateModel = importlib.import_module(modules()[name]).model
+def load(name: str) -> "Spec":
+    model: Spec = importlib.import_module(modules()[name]).model
     return model

@@ -131,7 +131,7 @@ def fit(
 def with_curve(model: Any, curve: VarianceCurve, spot: float = 1.0) -> Any:
     """The model with the curve as its `xi`, and the states at which that is today's curve."""
     model = model.with_values(xi=curve)
-    if not hasattr(model, "states"):
+    if not model.states:
         return model
     compiled, exact = vetted(model, check=False), SwapQuotes(curve.maturities, curve.vols)
     target = target_of(compiled, exact, spot, None, None, EVERYTHING, EVERYTHING)

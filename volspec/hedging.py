@@ -113,7 +113,7 @@ def bucket_vega(
     if "xi" not in (fitted := getattr(getattr(model, "process", model), "fitted_curves", {})):
         raise InputError("bucketed vega needs a model whose xi is a fitted curve; see variance_curve")
     curve = VarianceCurve(**fitted["xi"].to_dict())
-    if hasattr(model, "states"):
+    if model.process is model:
         compiled = vetted(model, check)
         engine = engine or most_exact(compiled, expect("product", product, Product))
     if isinstance(engine, MonteCarlo):

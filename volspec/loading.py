@@ -6,15 +6,14 @@ from pathlib import Path
 from . import specs
 from .errors import InputError, VolspecError, unknown
 from .runtime.support.textfiles import read_text
-from .symbolic.spec.model import Model
+from .symbolic.spec.model import Spec
 from .symbolic.spec.reading import located
 from .symbolic.spec.specfile import from_toml
-from .symbolic.spec.swaprates import SwapRateModel
 
 MOST_BYTES = 2_000_000
 
 
-def load_model(source: str) -> Model | SwapRateModel:
+def load_model(source: str) -> Spec:
     if source in specs.names():
         return specs.load(source)
     path = Path(source)
@@ -32,7 +31,7 @@ def _is_file(path: Path) -> bool:
         return False
 
 
-def _run(path: Path, text: str) -> Model | SwapRateModel:
+def _run(path: Path, text: str) -> Spec:
     """A Python spec is a program, and is run as one."""
     namespace: dict[str, object] = {"__name__": "__volspec_spec__", "__file__": str(path)}
     try:
@@ -41,7 +40,7 @@ def _run(path: Path, text: str) -> Model | SwapRateModel:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         cause = str(error) if isinstance(error, VolspecError) else f"{type(error).__name__}: {error}"
         raise InputError(f"line {lines[-1]}: {cause}" if lines else cause) from error
-    models = {name: value for name, value in namespace.items() if isinstance(value, Model | SwapRateModel)}
+    models = {name: value for name, value in namespace.items() if isinstance(value, Spec)}
     if "model" in models or len(models) == 1:
         return models.get("model") or models.popitem()[1]
     raise InputError(f"it defines {len(models)} Models; define one, or call the one that is meant `model`")

@@ -33,7 +33,7 @@ def _require_usable(model: Model, name: str, curve: VarianceCurve) -> None:
     calls = [c for part in parts if part is not None for c in to_jets(part).atoms(Jet) if c.function == name]
     if any(c.argument.has(*model.ranges) or c.order > 1 for c in calls):
         raise InputError("a fitted curve may be used only at times, with at most one derivative")
-    if model.fitted_curves[name].jumps and any(c.order for c in calls):
+    if not model.fitted_curves[name].axes[0].is_smooth and any(c.order for c in calls):
         raise InputError(
             "the model needs the curve's slope, so the curve must be smooth: not flat, and without holidays"
         )

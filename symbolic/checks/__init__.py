@@ -9,8 +9,7 @@ from ...errors import InputError, unknown
 from ..arguments.inquiry import Check, Inquiry
 from ..budget import deadline
 from ..proving.verdicts import CheckResult, Report, Verdict
-from ..spec.model import Model
-from ..spec.swaprates import SwapRateModel
+from ..spec.model import Model, Spec
 from . import correlation, curve_martingale, hjm, invariance, nonnegative, short_variance, stock_martingale
 from .facts import facts
 
@@ -27,9 +26,7 @@ CHECKS = {declared.name: declared for declared in _IN_REPORT_ORDER}
 TIME_LIMIT = 30.0
 
 
-def check(
-    model: Model | SwapRateModel, only: str | Iterable[str] | None = None, time_limit: float = TIME_LIMIT
-) -> Report:
+def check(spec: Spec, only: str | Iterable[str] | None = None, time_limit: float = TIME_LIMIT) -> Report:
     """Run every check that applies, or those named. One that takes over `time_limit` seconds of CPU is unknown."""
     if isinstance(only, str):
         only = [only]
@@ -39,8 +36,9 @@ def check(
             raise InputError(unknown("check", name, CHECKS))
     if not 0 < time_limit < math.inf:
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
-    if isinstance(model, SwapRateModel):  # it has no curve and no volatility
-        return check(model.process, {"correlation"}.intersection(names), time_limit)
+    if spec.checks is not None:
+        return check(spec.process, spec.checks.intersection(names), time_limit)
+    model = spec.process
     chosen = [declared for name, declared in CHECKS.items() if name in names and declared.applies(model)]
     # Each has its own time, and `nonnegative` builds on the others, so it goes last.
     in_turn = sorted(chosen, key=lambda declared: declared is nonnegative.CHECK)

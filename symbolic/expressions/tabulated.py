@@ -1,12 +1,47 @@
-"""A fitted curve as the value of a declared function."""
+"""Tables of numbers as the values of declared functions.
 
+Algebra never looks inside a table: to it, this is any function within the declared range. A spec file holds the
+table's fields, and generated code hands the same fields to a class of the runtime, which interpolates. All that lies
+between knows a table by its axes alone. A further kind, such as L(t, S) on a grid, is a subclass with an axis for each
+argument, listed in `_KINDS` here and in `codegen/parts/fitted.py`.
+"""
+
+import abc
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 
 from ...errors import InputError, unknown
+
+
+class Axis(NamedTuple):
+    """What a table allows in one of its arguments."""
+
+    knots: list[float]  # where it may not be smooth
+    is_time: bool  # if so, no state may be given for the argument
+    is_smooth: bool  # if so, it has one derivative
+
+
+@attrs.frozen
+class Tabulated(abc.ABC):
+    """A function given by numbers. Its fields are lists, and are the keys of its entry in a spec file."""
+
+    noun: ClassVar[str]  # for messages
+
+    @property
+    @abc.abstractmethod
+    def axes(self) -> tuple[Axis, ...]:
+        """One for each argument."""
+
+    @property
+    def knots(self) -> list[float]:
+        """Of every axis in turn. Generated code depends on these, and on no other number of the table."""
+        return [knot for axis in self.axes for knot in axis.knots]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in attrs.asdict(self).items() if value}
 
 
 def _numbers(value: Any) -> Any:
@@ -20,45 +55,45 @@ def _numbers(value: Any) -> Any:
 
 
 @attrs.frozen
-class Tabulated:
-    """The fields of a `VarianceCurve`. Algebra does not look inside: to it this is any function within the range."""
+class SwapCurve(Tabulated):
+    """Forward variance through the volatilities of variance swaps: the fields of a `VarianceCurve`."""
+
+    noun = "a fitted curve"
 
     maturities: tuple[float, ...] = attrs.field(converter=_numbers)
     vols: tuple[float, ...] = attrs.field(converter=_numbers)
     tensions: tuple[float, ...] = attrs.field(default=(), converter=_numbers)
     holidays: tuple[tuple[float, float], ...] = attrs.field(default=(), converter=_numbers)
 
-    @classmethod
-    def read(cls, value: Any) -> "Tabulated | None":
-        """None if the value is no curve."""
-        fields = value.to_dict() if hasattr(value, "swap_volatility") or isinstance(value, cls) else value
-        if not isinstance(fields, Mapping):
-            return None
-        for key in fields.keys() - attrs.fields_dict(cls).keys():
-            raise InputError(unknown("key", key, attrs.fields_dict(cls)))
-        if not all(
-            isinstance(part, list | tuple) for part in (fields.get("maturities"), fields.get("vols"), *fields.values())
-        ):
-            raise InputError("a fitted curve needs the lists maturities and vols")
-        curve = cls(**fields)
-        are_pairs = all(isinstance(span, tuple) and len(span) == 2 for span in curve.holidays)
-        if not are_pairs or not all(isinstance(entry, float) for entry in (*curve.knots, *curve.vols, *curve.tensions)):
+    def __attrs_post_init__(self) -> None:
+        are_pairs = all(isinstance(span, tuple) and len(span) == 2 for span in self.holidays)
+        if not are_pairs or not all(isinstance(entry, float) for entry in (*self.knots, *self.vols, *self.tensions)):
             raise InputError("the maturities, vols and tensions of a fitted curve are numbers, and its holidays pairs")
-        if not curve.vols or len(curve.vols) != len(curve.maturities):
+        if not self.vols or len(self.vols) != len(self.maturities):
             raise InputError("a fitted curve needs one vol for each maturity, and at least one")
-        return curve
-
-    @property
-    def knots(self) -> list[float]:
-        """Where it may not be smooth."""
-        return [*self.maturities, *(end for span in self.holidays for end in span)]
-
-    @property
-    def jumps(self) -> bool:
-        return bool(self.holidays or not self.tensions)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in attrs.asdict(self).items() if value}
 
     def __str__(self) -> str:
         return f"a curve through {len(self.maturities)} swaps"
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        knots = [*self.maturities, *(end for span in self.holidays for end in span)]
+        return (Axis(knots, is_time=True, is_smooth=bool(self.tensions) and not self.holidays),)
+
+
+_KINDS: tuple[type[Tabulated], ...] = (SwapCurve,)
+
+
+def read_table(value: Any) -> Tabulated | None:
+    """From a spec file's entry, or from an object whose `to_dict` gives one. None if the value is no table."""
+    fields = value.to_dict() if hasattr(value, "to_dict") else value
+    if not isinstance(fields, Mapping):
+        return None
+    kind = max(_KINDS, key=lambda kind: len(fields.keys() & attrs.fields_dict(kind).keys()))
+    known = attrs.fields_dict(kind)
+    if strangers := fields.keys() - known.keys():
+        raise InputError(unknown("key", min(map(str, strangers)), known))
+    required = [name for name, field in known.items() if field.default is attrs.NOTHING]
+    if not all(isinstance(fields.get(name), list | tuple) for name in (*required, *fields)):
+        raise InputError(f"{kind.noun} needs the lists {' and '.join(required)}")
+    return kind(**fields)

@@ -1,5 +1,6 @@
 """Reads the arguments of `Model` into its fields. Errors name the key as a spec file spells it."""
 
+import enum
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,11 +14,18 @@ from ..expressions.printer import text
 from ..expressions.ranges import POSITIVE, Declaration
 from ..expressions.sizes import Gauge
 from ..expressions.symbols import RESERVED, Driver, S, dt, identifier, t, x
-from ..expressions.tabulated import Tabulated
+from ..expressions.tabulated import read_table
 from .reading import bounded, located
 from .scope import Scope, number
 
 MAX_NAMES = 500
+
+
+class Calculus(enum.StrEnum):
+    """How the states' SDEs are read. Each equals its text."""
+
+    ITO = "ito"
+    STRATONOVICH = "stratonovich"
 
 
 def read_fields(given: dict[str, Any]) -> dict[str, Any]:
@@ -25,26 +33,20 @@ def read_fields(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _fields(given: dict[str, Any]) -> dict[str, Any]:
-    for key in ("name", "description"):
-        if not isinstance(given[key], str):
-            raise InputError(f"{key}: expected text, not {given[key]!r}")
-    for key in ("parameters", "states", "dynamics", "functions", "correlations"):
-        given[key] = {} if given[key] is None else given[key]
-        if not isinstance(given[key], Mapping):
-            raise InputError(f"{key}: expected a table of names, not {given[key]!r}")
-    if given["calculus"] not in ("ito", "stratonovich"):
-        raise InputError("calculus: " + unknown("calculus", str(given["calculus"]), ("ito", "stratonovich")))
-    equations = {f"states.{name_of(key)}.sde": sde for key, sde in given["dynamics"].items()}
-    for key, sde in (equations | {"stock.sde": given["stock"]}).items():
-        if isinstance(sde, sp.Basic):  # before it is searched for drivers
-            with located(key):
-                Gauge().measure(sde)
+    _require_shapes(given)
+    calculus = _calculus(given["calculus"])
     with located("drivers"):
         drivers = _drivers(given)
     scope = _scope(given, drivers)
-    parameters, states = ([sp.Symbol(name_of(key)) for key in given[table]] for table in ("parameters", "states"))
-    coefficients = [*parameters, *states, t, *([] if given["stock"] is None else [S])]
-    fields: dict[str, Any] = {key: given[key] for key in ("name", "description", "calculus")} | {
+    parameters = [sp.Symbol(name_of(key)) for key in given["parameters"]]
+    states = [sp.Symbol(name_of(key)) for key in given["states"]]
+    coefficients = [*parameters, *states, t]  # what a coefficient may depend on
+    if given["stock"] is not None:
+        coefficients.append(S)
+    fields: dict[str, Any] = {
+        "name": given["name"],
+        "description": given["description"],
+        "calculus": calculus,
         "drivers": drivers,
         "dynamics": _dynamics(given["dynamics"], states, scope, coefficients, drivers),
         "correlations": _correlations(given["correlations"], scope, coefficients, drivers),
@@ -57,15 +59,45 @@ def _fields(given: dict[str, Any]) -> dict[str, Any]:
     for key, allowed in (("assume", parameters), ("domain", [*parameters, *states, t])):
         with located(key):
             fields[key] = scope.relations(given[key], allowed)
-    for state, sde in fields["dynamics"].items() if given["calculus"] == "stratonovich" else ():
-        if may_jump(split_differential(to_jets(sde), drivers)[1], [*states, S]):
+    if calculus == Calculus.STRATONOVICH:
+        _require_continuous_loadings(fields["dynamics"], drivers)
+    if all(fields[key] is None for key in ("stock", "curve", "variance")):
+        raise InputError("the model has no variance: give a stock, a curve or a variance")
+    return fields
+
+
+def _require_shapes(given: dict[str, Any]) -> None:
+    """Text is text, tables are tables, and no SDE is too large to search for drivers. A missing table becomes empty."""
+    for key in ("name", "description"):
+        if not isinstance(given[key], str):
+            raise InputError(f"{key}: expected text, not {given[key]!r}")
+    for key in ("parameters", "states", "dynamics", "functions", "correlations"):
+        if given[key] is None:
+            given[key] = {}
+        if not isinstance(given[key], Mapping):
+            raise InputError(f"{key}: expected a table of names, not {given[key]!r}")
+    equations = {f"states.{name_of(key)}.sde": sde for key, sde in given["dynamics"].items()}
+    for key, sde in (equations | {"stock.sde": given["stock"]}).items():
+        if isinstance(sde, sp.Basic):
+            with located(key):
+                Gauge().measure(sde)
+
+
+def _calculus(given: Any) -> Calculus:
+    known = [str(calculus) for calculus in Calculus]
+    if given not in known:
+        raise InputError("calculus: " + unknown("calculus", str(given), known))
+    return Calculus(given)
+
+
+def _require_continuous_loadings(dynamics: Table[sp.Expr], drivers: tuple[Driver, ...]) -> None:
+    for state, sde in dynamics.items():
+        _, loadings = split_differential(to_jets(sde), drivers)
+        if may_jump(loadings, [*dynamics, S]):
             raise InputError(
                 f"states.{state}.sde: a loading that may jump in a state has no Stratonovich form; "
                 "write a continuous one with Min, Max and Abs"
             )
-    if all(fields[key] is None for key in ("stock", "curve", "variance")):
-        raise InputError("the model has no variance: give a stock, a curve or a variance")
-    return fields
 
 
 def _drivers(given: dict[str, Any]) -> tuple[Driver, ...]:
@@ -103,7 +135,7 @@ def _declarations(table: str, given: Mapping[Any, Any], scope: Scope, parameters
         entry = entry if isinstance(entry, Declaration) else Declaration(entry)
         with located(f"{table}.{name}.value"):
             if is_function := table == "functions":
-                value = Tabulated.read(entry.value) or scope.expression(entry.value, [*parameters, t], False)
+                value = read_table(entry.value) or scope.expression(entry.value, [*parameters, t], with_functions=False)
             else:
                 value = number(entry.value)
         with located(f"{table}.{name}.range"):
@@ -151,7 +183,8 @@ def _stock(
         return {"stock": None, "stock_range": POSITIVE}
     with located("stock.sde"):
         sde = _sde(given["stock"], scope, coefficients, drivers)
-        if (drift := split_differential(to_jets(sde), drivers)[0]) != 0:
+        drift, _ = split_differential(to_jets(sde), drivers)
+        if drift != 0:
             raise InputError(f"S must be driftless, but has the drift {text(drift)}; rates belong to the Market")
     with located("stock.range"):
         bounds = POSITIVE if given["stock_range"] is None else scope.range(given["stock_range"], parameters)
@@ -164,8 +197,7 @@ def _correlations(
     motions = {driver.motion: driver for driver in drivers}
     entries: dict[tuple[Driver, ...], sp.Expr] = {}
     for key, source in given.items():
-        parts = key.split(",") if isinstance(key, str) else key if isinstance(key, tuple) else [key]
-        names = [part.strip() if isinstance(part, str) else name_of(part).removeprefix("d") for part in parts]
+        names = _motions_in(key)
         with located(f'correlations."{",".join(names)}"'):
             if len(names) != 2 or names[0] == names[1]:
                 raise InputError('the key must name two different drivers, as in "W,B"')
@@ -177,3 +209,11 @@ def _correlations(
                 raise InputError("this pair is given twice")
             entries[pair] = scope.expression(source, coefficients)
     return Table(entries.items())
+
+
+def _motions_in(key: Any) -> list[str]:
+    """W and B, from "W,B" or from (dW, dB)."""
+    if isinstance(key, str):
+        key = tuple(key.split(","))
+    parts = key if isinstance(key, tuple) else [key]
+    return [part.strip() if isinstance(part, str) else name_of(part).removeprefix("d") for part in parts]

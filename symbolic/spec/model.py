@@ -1,52 +1,112 @@
-"""The declaration of a volatility model."""
+"""The declaration of a volatility model, and what every kind of declaration has in common."""
 
+import abc
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import attrs
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ...errors import InputError, unknown
 from ..algebra.series import limit
-from ..dynamics.calculus import Diffusion
+from ..dynamics.calculus import Diffusion, split_differential
 from ..dynamics.equations import ito_corrections, motion_of
 from ..dynamics.kinds import DIFFUSIONS
 from ..dynamics.motion import Motion
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import from_jets, inline_functions, to_jets
-from ..expressions.ranges import Declaration, Range
-from ..expressions.symbols import RESERVED, Driver, S, decimal, x
+from ..expressions.latex import Latex, aligned
+from ..expressions.ranges import POSITIVE, Declaration, Range
+from ..expressions.symbols import RESERVED, Driver, S, decimal, dt, x
 from ..expressions.tabulated import Tabulated
-from .admissible import require_admissible
-from .declarations import read_fields
+from ..expressions.typesetting import Equation, Typesetter
+from .admissible import Today
+from .declarations import Calculus, read_fields
 from .reading import bounded, located
 from .scope import Scope, number
 
 
 @attrs.frozen(init=False, slots=False, repr=False)
-class Model:
+class Spec(abc.ABC):
+    """A declared model of any kind: a `Model` or a `SwapRateModel`. Immutable.
+
+    This is all that loading, saving, showing and checking know of one.
+    """
+
+    name: str
+    description: str
+    parameters: Table[Declaration]
+    states: Table[Declaration]  # those that have a value today
+    functions: Table[Declaration]
+    assume: tuple[sp.Basic, ...]
+    domain: tuple[sp.Basic, ...]
+
+    checks: ClassVar[frozenset[str] | None] = None  # the only checks that mean something for this kind, if not all
+    curve_argument: ClassVar[str | None] = None  # the function that is today's curve by definition, if one is
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:g}" for name, value in self.values.items())
+        return f"<{type(self).__name__} {self.name!r}: {values}>"
+
+    def _repr_latex_(self) -> str:
+        return f"$${aligned(self.typeset(Latex()))}$$"
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters and today's states, by name."""
+        return {symbol.name: entry.value for symbol, entry in (*self.parameters.items(), *self.states.items())}
+
+    @property
+    def function_names(self) -> list[str]:
+        """The functions to which `with_values` can give a value."""
+        return [name_of(function) for function in self.functions]
+
+    @property
+    def fitted_curves(self) -> dict[str, Tabulated]:
+        """The functions whose values are tables."""
+        return {name_of(f): entry.value for f, entry in self.functions.items() if isinstance(entry.value, Tabulated)}
+
+    @property
+    @abc.abstractmethod
+    def process(self) -> "Model":
+        """The SDEs that are checked, and from which code is generated."""
+
+    @property
+    @abc.abstractmethod
+    def shared(self) -> dict[str, Any]:
+        """Results that do not depend on values, shared with the models that `with_values` makes."""
+
+    @abc.abstractmethod
+    def with_values(self, values: Mapping[Any, Any] | None = None, /, **keywords: Any) -> Self:
+        """The same equations with other values."""
+
+    @abc.abstractmethod
+    def typeset(self, setter: Typesetter) -> list[Equation]:
+        """The equations, for a reader."""
+
+    @abc.abstractmethod
+    def file_entries(self) -> dict[str, Any]:
+        """The keys and tables of its spec file after the name, with expressions and ranges not yet printed."""
+
+
+@attrs.frozen(init=False, slots=False, repr=False)
+class Model(Spec):
     """States with their SDEs, a driftless stock, and a forward variance curve G(z; x). Immutable.
 
     Expressions are sympy or text. Symbols are matched by name, and floats are read as the decimals that were typed.
     The arguments mirror the keys of a spec file, except that the states' SDEs are gathered in `dynamics`.
     """
 
-    name: str
-    description: str
     drivers: tuple[Driver, ...]
-    parameters: Table[Declaration]
-    states: Table[Declaration]
-    functions: Table[Declaration]
     dynamics: Table[sp.Expr]
     stock: sp.Expr | None
     stock_range: Range
     correlations: Table[sp.Expr]
     curve: sp.Expr | None
     variance: sp.Expr | None
-    calculus: str
-    assume: tuple[sp.Basic, ...]
-    domain: tuple[sp.Basic, ...]
+    calculus: Calculus
 
     def __init__(
         self,
@@ -69,23 +129,10 @@ class Model:
     ) -> None:
         arguments = locals()
         vars(self).update(read_fields({field.name: arguments[field.name] for field in attrs.fields(Model)}))
-        bounded(lambda: require_admissible(self))
-
-    def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {', '.join(f'{name}={value:g}' for name, value in self.values.items())}>"
-
-    def _repr_latex_(self) -> str:
-        from .latex import aligned
-
-        return f"$${aligned(self)}$$"
+        bounded(self._require_admissible)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(Model, **self._fields()), ()
-
-    @property
-    def values(self) -> dict[str, float]:
-        """The parameters and today's states, by name."""
-        return {symbol.name: entry.value for symbol, entry in (*self.parameters.items(), *self.states.items())}
 
     def with_values(self, values: Mapping[Any, Any] | None = None, /, **keywords: Any) -> "Model":
         """The same equations with other values. A function's value is an expression in `t`, or a `VarianceCurve`."""
@@ -103,7 +150,7 @@ class Model:
             return self.replace(**tables)
         twin = object.__new__(Model)
         vars(twin).update(self._fields(), shared=self.shared, **{k: Table(v.items()) for k, v in tables.items()})
-        require_admissible(twin)
+        twin._require_admissible()
         return twin
 
     def replace(self, **changes: Any) -> "Model":
@@ -130,17 +177,17 @@ class Model:
 
     def to_ito(self) -> "Model":
         """The same model with the states' SDEs in Itô form."""
-        return self._in_calculus("ito")
+        return self._in_calculus(Calculus.ITO)
 
     def to_stratonovich(self) -> "Model":
         """The same model with the states' SDEs in Stratonovich form. The stock's stays Itô."""
-        return self._in_calculus("stratonovich")
+        return self._in_calculus(Calculus.STRATONOVICH)
 
-    def _in_calculus(self, calculus: str) -> "Model":
+    def _in_calculus(self, calculus: Calculus) -> "Model":
         if calculus == self.calculus:
             return self
         system = self.motion.coefficients(DIFFUSIONS)
-        correction = self.correction if calculus != "ito" else dict.fromkeys(self.states, 0)
+        correction = self.correction if calculus == Calculus.STRATONOVICH else dict.fromkeys(self.states, 0)
         drift = {z: system.drift[z] - correction[z] for z in self.states}
         dynamics = {z: system.differential(drift[z], system.loadings[z]) for z in self.states}
         return self.replace(calculus=calculus, dynamics=dynamics)
@@ -153,7 +200,11 @@ class Model:
         if "motion" not in self.shared:
             equations = dict(self.dynamics) | ({} if self.stock is None else {S: self.stock})
             self.shared["motion"] = motion_of(
-                equations, self.drivers, dict(self.correlations), self.stock_range, self.calculus == "stratonovich"
+                equations,
+                self.drivers,
+                dict(self.correlations),
+                self.stock_range,
+                self.calculus == Calculus.STRATONOVICH,
             )
         found: Motion = self.shared["motion"]
         return found
@@ -192,7 +243,7 @@ class Model:
     def read(self, source: Any) -> sp.Expr:
         """An expression in the model's names, from text or sympy."""
         names = RESERVED | {symbol.name: symbol for symbol in (*self.parameters, *self.states)}
-        return to_jets(Scope(names, [name_of(f) for f in self.functions]).expression(source, names.values()))
+        return to_jets(Scope(names, self.function_names).expression(source, names.values()))
 
     def inline(self, expr: sp.Basic) -> sp.Basic:
         """`expr` with each declared function replaced by its value, unless that is a fitted curve."""
@@ -200,13 +251,62 @@ class Model:
         return inline_functions(to_jets(expr), values)
 
     @property
-    def fitted_curves(self) -> dict[str, Tabulated]:
-        return {name_of(f): entry.value for f, entry in self.functions.items() if isinstance(entry.value, Tabulated)}
+    def process(self) -> "Model":
+        return self
 
     @functools.cached_property
     def shared(self) -> dict[str, Any]:
-        """Results that do not depend on values, shared with the models that `with_values` makes."""
         return {}
+
+    def typeset(self, setter: Typesetter) -> list[Equation]:
+        is_stratonovich = self.calculus == Calculus.STRATONOVICH
+        found = [setter.sde(z, self._terms(sde), is_stratonovich) for z, sde in self.dynamics.items()]
+        if self.stock is not None:
+            found.append(setter.sde(S, self._terms(self.stock)))
+        found += [setter.correlation(first, second, value) for (first, second), value in self.correlations.items()]
+        if self.variance is not None:
+            found.append(Equation(setter.variance, setter.formula(self.variance)))
+        if self.curve is not None:
+            found.append(Equation(setter.curve, setter.formula(self.curve)))
+        return found
+
+    def file_entries(self) -> dict[str, Any]:
+        def table(declared: Table[Declaration]) -> dict[str, dict[str, Any]]:
+            return {name_of(key): {"value": entry.value, "range": entry.range} for key, entry in declared.items()}
+
+        return {
+            "drivers": [driver.motion for driver in self.drivers],
+            "calculus": None if self.calculus == Calculus.ITO else self.calculus,
+            "curve": self.curve,
+            "variance": self.variance,
+            "assume": self.assume or None,
+            "domain": self.domain or None,
+            "parameters": table(self.parameters),
+            "functions": table(self.functions),
+            "states": {name: entry | {"sde": self.dynamics[name]} for name, entry in table(self.states).items()},
+            "stock": {"sde": self.stock, "range": None if self.stock_range == POSITIVE else self.stock_range},
+            "correlations": {f"{a.motion},{b.motion}": value for (a, b), value in self.correlations.items()},
+        }
+
+    def _terms(self, sde: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+        drift, loadings = split_differential(to_jets(sde), self.drivers)
+        return {dt: drift} | dict(zip(self.drivers, loadings, strict=True))
+
+    def _require_admissible(self) -> None:
+        today = Today(self.point)
+        today.require_in_ranges("parameters", self.parameters)
+        today.require_in_ranges("states", self.states)
+        today.require_room_for_the_stock(self.stock_range)
+        today.require_true("assume", self.assume)
+        today.require_true("domain", self.domain)
+        for name in self.function_names:
+            if name not in self.fitted_curves and self._is_of_time(name):
+                today.require_in_range_later(name, self.functions[name])
+
+    def _is_of_time(self, function: str) -> bool:
+        """Whether the function never gets a state for its argument."""
+        calls = (call for part in self.expressions for call in part.atoms(AppliedUndef))
+        return not any(call.func.__name__ == function and call.has(*self.ranges) for call in calls)
 
     def _fields(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)

@@ -6,12 +6,13 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import sympy as sp
+
 from ...errors import InputError, unknown
-from ..expressions.frozen import name_of
 from ..expressions.printer import text
-from ..expressions.ranges import POSITIVE, REAL, Declaration
+from ..expressions.ranges import REAL, Declaration, Range
 from ..expressions.tabulated import Tabulated
-from .model import Model
+from .model import Model, Spec
 from .reading import bounded
 from .swaprates import SwapRateModel
 
@@ -21,6 +22,7 @@ MAX_KEY_PARTS = 16  # tomllib's work grows with the square of their number; a sp
 _PLAIN = ("name", "description", "drivers", "calculus", "curve", "variance", "assume", "domain")
 _TABLES = ("parameters", "functions", "states", "stock", "correlations", "swap_rate")
 _OF_SWAP_RATES = ("format", "name", "description", "assume", "parameters", "swap_rate")
+# The four kinds of TOML string, and a comment. They are blanked before the two searches below.
 _TEXT_OR_COMMENT = re.compile(
     r'"""(?:\\.|[^"\\]|"(?!""))*+"{0,5}|"(?:\\.|[^"\\\n])*+"?|' r"'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
     re.DOTALL,
@@ -29,7 +31,7 @@ _LONG_KEY = re.compile(rf"(?:\.[^.,=\n]*+){{{MAX_KEY_PARTS}}}")
 _LONG_NUMBER = re.compile(r"\b(?:0[xob]|[0-9])[0-9a-fA-F_]{1000}")
 
 
-def from_toml(source: str, default_name: str = "model") -> Model | SwapRateModel:
+def from_toml(source: str, default_name: str = "model") -> Spec:
     """The model that the text of a spec file declares."""
     return bounded(lambda: _model(_parsed(source), default_name))
 
@@ -53,7 +55,7 @@ def _start_of_line(source: str, number: int) -> str:
     return repr(source.split("\n")[number - 1][:40])
 
 
-def _model(document: dict[str, Any], default_name: str) -> Model | SwapRateModel:
+def _model(document: dict[str, Any], default_name: str) -> Spec:
     version = document.get("format", 1)
     if type(version) is not int or version < 1:
         raise InputError(f"format: expected a whole number from 1, not {version!r}")
@@ -72,7 +74,8 @@ def _model(document: dict[str, Any], default_name: str) -> Model | SwapRateModel
     }
     given: dict[str, Any] = {"name": default_name} | {key: document[key] for key in _PLAIN if key in document}
     if "swap_rate" in document:
-        for key in document.keys() - _OF_SWAP_RATES:
+        if strangers := document.keys() - _OF_SWAP_RATES:
+            key = min(strangers)
             raise InputError(f"{key}: a spec with [swap_rate] leaves volatility unspecified, and has no {key}")
         _require_keys(document["swap_rate"], "swap_rate", ("g", "rho", "drift", "xi"), required=("g", "rho"))
         return SwapRateModel(**given, parameters=declared["parameters"], **document["swap_rate"])
@@ -108,60 +111,36 @@ def _require_keys(table: Mapping[str, Any], place: str, known: Sequence[str], re
             raise InputError(f"{place}: the key {key!r} is missing")
 
 
-def to_toml(model: Model | SwapRateModel, with_values: bool = True) -> str:
+def to_toml(model: Spec, with_values: bool = True) -> str:
     """The text of a spec file. Without values it identifies the equations and ranges, and is no spec."""
-    head = {"format": FORMAT, "name": model.name, "description": model.description or None}
-    if isinstance(model, Model):
-        return _document(*_parts(model, head, with_values))
-    whole, tables = _parts(model.process, head, with_values)
-    entries = {"g": model.g, "rho": model.rho, "drift": model.drift if model.is_proxy else None}
-    swap_rate = {key: None if value is None else text(value) for key, value in entries.items()}
-    swap_rate["xi"] = tables["functions"].get("xi", {}).get("value")
-    return _document(head | {"assume": whole["assume"]}, {"parameters": tables["parameters"], "swap_rate": swap_rate})
-
-
-def _parts(
-    model: Model, names: dict[str, Any], with_values: bool
-) -> tuple[dict[str, Any], Mapping[str, Mapping[str, Any]]]:
-    head = names | {
-        "drivers": [driver.motion for driver in model.drivers],
-        "calculus": None if model.calculus == "ito" else model.calculus,
-        "curve": None if model.curve is None else text(model.curve),
-        "variance": None if model.variance is None else text(model.variance),
-        "assume": [text(relation) for relation in model.assume] or None,
-        "domain": [text(relation) for relation in model.domain] or None,
-    }
-
-    def entry(declared: Declaration, **more: str) -> dict[str, Any]:
-        value = declared.value
-        if isinstance(value, Tabulated):
-            value = value.to_dict() if with_values else value.knots
-        else:
-            value = (with_values and value) if isinstance(value, float) else text(value)
-        return {"value": value, "range": text(declared.range), **more}
-
-    stock = {} if model.stock is None else {"sde": text(model.stock)}
-    tables: dict[str, Mapping[str, Any]] = {
-        "parameters": {key.name: entry(declared) for key, declared in model.parameters.items()},
-        "functions": {name_of(key): entry(declared) for key, declared in model.functions.items()},
-        "states": {z.name: entry(declared, sde=text(model.dynamics[z])) for z, declared in model.states.items()},
-        "stock": stock | ({} if model.stock_range == POSITIVE else {"range": text(model.stock_range)}),
-        "correlations": {f"{a.motion},{b.motion}": text(value) for (a, b), value in model.correlations.items()},
-    }
-    return head, tables
-
-
-def _document(head: Mapping[str, Any], tables: Mapping[str, Mapping[str, Any]]) -> str:
-    sections = [_pairs(head), *([f"[{name}]", *_pairs(table)] for name, table in tables.items() if table)]
+    entries = {"format": FORMAT, "name": model.name, "description": model.description or None} | model.file_entries()
+    document = _printed(entries, with_values)
+    sections = [_pairs({key: value for key, value in document.items() if key not in _TABLES})]
+    sections += [[f"[{key}]", *_pairs(table)] for key, table in document.items() if key in _TABLES and table]
     return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
 
 
+def _printed(entry: Any, with_values: bool) -> Any:
+    """In the types that TOML has, without the keys that are None."""
+    if isinstance(entry, dict):
+        return {key: _printed(value, with_values) for key, value in entry.items() if value is not None}
+    if isinstance(entry, list | tuple):
+        return [_printed(item, with_values) for item in entry]
+    if isinstance(entry, sp.Basic | Range):
+        return text(entry)
+    if isinstance(entry, Tabulated):
+        return entry.to_dict() if with_values else entry.knots
+    if isinstance(entry, float) and not with_values:
+        return False
+    return entry
+
+
 def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _literal(key)} = {_literal(value)}"
-        for key, value in table.items()
-        if value is not None
-    ]
+    return [f"{_key(key)} = {_literal(value)}" for key, value in table.items()]
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_]+", key) else _literal(key)
 
 
 def _literal(value: Any) -> str:

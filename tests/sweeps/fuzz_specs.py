@@ -19,7 +19,6 @@ import sympy as sp
 
 import volspec as vs
 from volspec.symbolic.expressions.functions import Jet, to_jets
-from volspec.symbolic.spec.latex import aligned
 
 VALUES = {"a": "1.37", "b": "-0.61", "v": "0.043", "t": "0.83"}
 NUMBERS = ["0", "1", "2", "3", "7", "0.5", ".25", "2.", "0.04", "1e-3", "2.5E+1", "0.24", "0.987654321987", "12"]
@@ -232,7 +231,7 @@ def load(read):
         model = read()
     except vs.InputError as error:
         return None, "refused at the time limit" if "too intricate" in str(error) else "refused"
-    aligned(model)
+    model._repr_latex_()
     saved = vs.to_toml(model)
     assert vs.from_toml(saved) == model, f"it loads back as another model:\n{saved}"
     return model, "loaded"

@@ -19,7 +19,7 @@ def load(spec: str, settings: list[str] | None) -> Any:
     model = api.load(spec)
     try:
         values = {
-            name: _function(value) if name in getattr(model, "functions", ["xi"]) else number(name, value)
+            name: _function(value) if name in model.function_names else number(name, value)
             for name, value in pairs(settings)
         }
         return model.with_values(values) if values else model

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..symbolic.expressions.printer import text
-from ..symbolic.expressions.symbols import dt
-from ..symbolic.expressions.tabulated import Tabulated
-from ..symbolic.spec.swaprates import SwapRateModel
+from ..symbolic.expressions.typesetting import Typesetter
 from .output import say, styled, table
 
 if TYPE_CHECKING:
@@ -21,53 +19,25 @@ if TYPE_CHECKING:
     from ..runtime.hedging.swaps import Hedge
     from ..runtime.products.base import Product
     from ..symbolic.proving.verdicts import Report
-    from ..symbolic.spec.model import Model
+    from ..symbolic.spec.model import Spec
 
 _COLOURS = {"proved": "green", "conditional": "cyan", "unknown": "yellow", "refuted": "bold red"}
 
 
-def _formula(expr: Any) -> str:
-    return str(expr) if isinstance(expr, Tabulated) else text(expr).replace("**", "^")
-
-
-def _sde(sde: Any, model: Model, circle: bool = False) -> str:
-    """The drift first, and each differential after its coefficient."""
-    from ..symbolic.dynamics.calculus import split_differential
-    from ..symbolic.expressions.functions import to_jets
-
-    drift, loadings = split_differential(to_jets(sde), model.drivers)
-    terms = []
-    for coefficient, differential in zip((drift, *loadings), (dt, *model.drivers), strict=True):
-        if coefficient != 0:
-            shown = f"({_formula(coefficient)})" if coefficient.is_Add else _formula(coefficient)
-            terms.append(f"{'' if shown == '1' else shown + ' '}{'o ' * (circle and differential != dt)}{differential}")
-    return " + ".join(terms).replace(" + -", " - ") or "0"
-
-
-def show_model(model: Model | SwapRateModel) -> None:
+def show_model(model: Spec) -> None:
+    setter, process = Typesetter(), model.process
     say(styled(model.name, "bold"), *filter(None, [model.description]), "")
-    if isinstance(model, SwapRateModel):
-        sde = f"({_formula(model.drift)}) v dt + ({_formula(model.g)}) sqrt(v) dW"
-        lines = [(f"d{model.state}", sde), ("dS", "S sqrt(v) dB"), ("corr(dW, dB)", _formula(model.rho))]
-        lines += [] if model.xi is None else [("xi(t)", _formula(model.xi))]
-        say(table(None, ([left, "=", right] for left, right in lines), right=[0]), "")
-        values = ([key, f"{entry.value:.10g}", text(entry.range)] for key, entry in model.parameters.items())
-        return say(table(["name", "value", "range"], values, right=[1]))
-    circle = model.calculus == "stratonovich"
-    equations = [(f"d{z}", _sde(sde, model, circle)) for z, sde in model.dynamics.items()]
-    equations += [] if model.stock is None else [("dS", _sde(model.stock, model))]
-    equations += [(f"corr({a}, {b})", _formula(value)) for (a, b), value in model.correlations.items()]
-    equations += [(k, _formula(v)) for k, v in (("variance", model.variance), ("G(x)", model.curve)) if v is not None]
-    say(table(None, ([left, "=", right] for left, right in equations), right=[0]), "")
-    kinds = {"parameter": model.parameters, "state": model.states}
-    rows = [
-        [key, kind, f"{e.value:.10g}", text(e.range)] for kind, entries in kinds.items() for key, e in entries.items()
-    ]
-    rows += [[f"{key}(t)", "function", _formula(e.value), text(e.range)] for key, e in model.functions.items()]
-    rows += [] if model.stock is None else [["S", "stock", "spot", text(model.stock_range)]]
+    say(table(None, ([left, "=", right] for left, right in model.typeset(setter)), right=[0]), "")
+    rows = []
+    for kind, entries in (("parameter", model.parameters), ("state", model.states)):
+        rows += [[key, kind, f"{entry.value:.10g}", text(entry.range)] for key, entry in entries.items()]
+    for key, entry in model.functions.items():
+        rows.append([f"{key}(t)", "function", setter.formula(entry.value), text(entry.range)])
+    if process.stock is not None:
+        rows.append(["S", "stock", "spot", text(process.stock_range)])
     say(table(["name", "kind", "value", "range"], rows, right=[2]))
     for key, relations in (("assume", model.assume), ("domain", model.domain)):
-        say(*(f" {key}: {_formula(relation)}" for relation in relations))
+        say(*(f" {key}: {setter.formula(relation)}" for relation in relations))
 
 
 def show_report(report: Report, title: str, explain: bool = False) -> None:

@@ -14,7 +14,7 @@ import volspec as vs
 
 from ..errors import InputError, VolspecError, VolspecWarning
 from ..runtime.support.display import matplotlib
-from ..symbolic.spec import latex
+from ..symbolic.expressions import latex
 from .figures import Subject, figures
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -53,22 +53,17 @@ def _badge(verdict: str) -> str:
 
 def _equations(model: Any) -> Iterator[str]:
     yield '<h2>Equations</h2><div class="scrolls"><table class="equations">'
-    for left, right in latex.equations(model):
+    for left, right in model.typeset(latex.Latex()):
         yield f"<tr><td>{_math(left)}</td><td>{_math('= ' + right)}</td></tr>"
     yield "</table></div>"
 
 
 def _values(model: Any, fit: Any) -> Iterator[str]:
-    inner = getattr(model, "process", model)
     yield "<h2>Values</h2>"
     if fit is not None:
         yield f"<p>Fitted to {len(fit.vols)} quotes, with a root mean square error of {fit.rmse:.3%} in volatility.</p>"
     yield '<div class="scrolls"><table class="values"><tr><th>name</th><th>value</th><th>range</th><th></th></tr>'
-    kinds = {
-        "parameter": inner.parameters,
-        "state": inner.states if inner is model else {},
-        "function": inner.functions,
-    }
+    kinds = {"parameter": model.parameters, "state": model.states, "function": model.functions}
     for kind, entries in kinds.items():
         for key, entry in entries.items():
             value = _math(latex.formula(entry.value)) if kind == "function" else f"{entry.value:.5g}"
@@ -78,7 +73,7 @@ def _values(model: Any, fit: Any) -> Iterator[str]:
             cells = _math(latex.name(key.name)), value, _math(latex.formula(entry.range)), f"<small>{kind}</small>"
             yield "<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>"
     yield "</table></div>"
-    for relation in (*inner.assume, *inner.domain):
+    for relation in (*model.assume, *model.domain):
         yield f'<p class="scrolls">Assumed: {_math(latex.formula(relation))}</p>'
 
 

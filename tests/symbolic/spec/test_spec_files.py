@@ -10,7 +10,6 @@ from hypothesis import given, settings, strategies as st
 
 import volspec as vs
 from volspec.symbolic.spec import reading
-from volspec.symbolic.spec.latex import aligned
 
 EVERY_KEY = """
 format = 1
@@ -207,7 +206,7 @@ def test_large_specs_load_print_and_save(text, expected):
     subject = vs.from_toml(spec(variance=text, drift=text))
     assert float(subject.variance.xreplace(subject.point)) == pytest.approx(expected, rel=1e-12)
     assert vs.from_toml(vs.to_toml(subject)) == subject == pickle.loads(pickle.dumps(subject))
-    assert r"\zeta" in aligned(subject)
+    assert r"\zeta" in subject._repr_latex_()
 
 
 def test_absurd_sympy_is_refused_by_size():

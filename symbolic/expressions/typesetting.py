@@ -1,0 +1,49 @@
+"""Equations for people to read. A model lists its equations once, and a `Typesetter` spells them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from .printer import text
+from .symbols import Driver, dt
+from .tabulated import Tabulated
+
+
+class Equation(NamedTuple):
+    left: str
+    right: str
+
+
+class Typesetter:
+    """Spells equations as plain text. `latex.Latex` overrides the spelling."""
+
+    variance = "variance"
+    curve = "G(x)"
+    times = " "  # between a coefficient and its differential
+    circle = " o "  # the same in a Stratonovich integral
+
+    def formula(self, expr: Any) -> str:
+        return str(expr) if isinstance(expr, Tabulated) else text(expr).replace("**", "^")
+
+    def factor(self, expr: sp.Expr) -> str:
+        """In brackets, if it is a sum."""
+        return f"({self.formula(expr)})" if expr.is_Add else self.formula(expr)
+
+    def differential(self, variable: sp.Symbol) -> str:
+        return f"d{variable}"
+
+    def correlation(self, first: Driver, second: Driver, value: sp.Expr) -> Equation:
+        return Equation(f"corr({first}, {second})", self.formula(value))
+
+    def sde(self, variable: sp.Symbol, terms: Mapping[sp.Symbol, sp.Expr], is_stratonovich: bool = False) -> Equation:
+        """`terms` has the coefficient of each differential."""
+        shown = []
+        for differential, coefficient in terms.items():
+            if coefficient == 1:
+                shown.append(self.formula(differential))
+            elif coefficient != 0:
+                joint = self.circle if is_stratonovich and differential != dt else self.times
+                shown.append(self.factor(coefficient) + joint + self.formula(differential))
+        total = " + ".join(shown).replace(" + -", " - ")
+        return Equation(self.differential(variable), total or "0")
