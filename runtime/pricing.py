@@ -15,6 +15,7 @@ from .engines.fourier.engine import Fourier
 from .engines.montecarlo.engine import MonteCarlo
 from .engines.pde.engine import PDE
 from .market.market import Market
+from .models.capabilities import Coefficients
 from .models.compiled import CompiledModel
 from .products.base import Product
 from .products.variance import VarianceSwap
@@ -52,7 +53,7 @@ class AtExpiry(Engine):
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
     ) -> list[Result]:
         def short_variance(spot: float) -> float:
-            return float(model.equations.variance(0.0, model.z(spot), model.p))
+            return float(model.require(Coefficients).variance(0.0, model.z(spot), model.p))
 
         @functools.cache
         def swap_variance(spot: float, years: float) -> tuple[float, float]:

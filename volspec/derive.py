@@ -134,6 +134,7 @@ def averaged(model: Model, maturity: float, spot: float = 1.0) -> Model:
     from .runtime.engines.expansions.averaging import average
     from .runtime.engines.expansions.clock import Clock
     from .runtime.engines.expansions.smiles import Shape
+    from .runtime.models.capabilities import Separable, Unavailable
     from .runtime.support.terms import checked
 
     compiled, maturity, spot = (
@@ -141,8 +142,8 @@ def averaged(model: Model, maturity: float, spot: float = 1.0) -> Model:
         checked(maturity, "maturity", "positive", True),
         checked(spot, "spot", "finite", True),
     )
-    if isinstance(record := compiled.equations.separable, str):
-        raise DerivationError(f"the averaged model was not derived: {record}")
+    if isinstance(record := compiled.capability(Separable), Unavailable):
+        raise DerivationError(f"the averaged model was not derived: {record.because}")
     clock = Clock.of(compiled, record, spot, maturity)
     found = average(clock, Shape.of(compiled, record, spot, clock), maturity)
     return constant_model(f"{model.name}_averaged", spot, *attrs.astuple(found))

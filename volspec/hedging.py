@@ -18,8 +18,8 @@ from .runtime.hedging import backtest as backtests, greeks as sensitivities, par
 from .runtime.market.market import Market
 from .runtime.market.risk import BucketRisk, bucket_risk
 from .runtime.market.variance import VarianceCurve
+from .runtime.models.capabilities import Kernel
 from .runtime.models.compiled import CompiledModel
-from .runtime.models.protocol import Kernel
 from .runtime.numerics.leastsquares import Space
 from .runtime.pricing import most_exact
 from .runtime.products.base import Product

@@ -17,6 +17,7 @@ from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.montecarlo.workers import available_threads, on_threads
 from ..engines.pde.engine import PDE
 from ..market.market import Market
+from ..models.capabilities import Curve
 from ..models.compiled import CompiledModel
 from ..numerics.black import black_vega, total_volatility
 from ..products.base import Product
@@ -94,19 +95,20 @@ class Swaps(Pricer):
 
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         """Signed, so that a start with a negative variance still has a slope to follow."""
-        integral = model.equations.curve_integral
-        if self.is_smooth and model.has_curve and integral is not None:
-            variance = integral(self.maturities, 0.0, model.z(self.spot), model.p) / self.maturities
+        if self.is_smooth and model.has_curve:
+            variance = (
+                model.require(Curve).integral(self.maturities, 0.0, model.z(self.spot), model.p) / self.maturities
+            )
         else:
             (variance,) = self._values(model, [VarianceSwap(self.maturities)], final)
         return np.asarray(np.sign(variance) * np.sqrt(abs(variance)))
 
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
         equations = model.equations
-        if not (self.is_smooth and model.has_curve) or equations.curve_integral_gradient is None:
+        if not (self.is_smooth and model.has_curve):
             return super().slopes(model, vols, nudges)
         names = [*equations.states, *["S"] * equations.has_stock, *equations.parameters]
-        gradient = equations.curve_integral_gradient(self.maturities, 0.0, model.z(self.spot), model.p)
+        gradient = model.require(Curve).integral_gradient(self.maturities, 0.0, model.z(self.spot), model.p)
         return np.asarray(gradient[[names.index(nudge.name) for nudge in nudges]] / (2 * self.maturities * abs(vols)))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..engines.montecarlo.engine import MonteCarlo
+from ..models.capabilities import Coefficients, Curve
 from ..models.compiled import CompiledModel
 from ..numerics.leastsquares import Problem, Solution, Space, Stop
 from ..support.types import Array
@@ -92,7 +93,9 @@ class Search:
             0.0 if is_smooth else 0.015,
             _RESOLUTION[is_smooth],
         )
-        usual = _CURVE_STARTS[model.equations.has_closed_integral] if is_cheap and not self.penalties else 1
+        curve = model.capability(Curve)
+        has_closed_integral = isinstance(curve, Curve) and curve.has_closed_integral
+        usual = _CURVE_STARTS[has_closed_integral] if is_cheap and not self.penalties else 1
         may_rescue = is_smooth and not (starts or rough or self.penalties)
         return Stage(space, problem.solve(starts or usual, _RESCUES if may_rescue else 0))
 
@@ -188,7 +191,9 @@ def is_interrupted(stages: Sequence[Stage]) -> bool:
 def space_of(model: CompiledModel, free: Sequence[str]) -> Space:
     """The constraints are the spec's, and the conditions under which its checks pass."""
     equations = model.equations
-    conditions = [guard.condition for guard in equations.guards] + [equations.curve_condition] * model.has_curve
+    conditions = [guard.condition for guard in equations.guards]
+    if model.has_curve:
+        conditions.append(model.require(Curve).condition)
     constraints = [c for c in (*equations.constraints, *conditions) if c is not None and set(c.names) & set(free)]
     return Space(model.values, free, equations.limits, constraints)
 
@@ -207,13 +212,10 @@ def movable(model: CompiledModel, targets: Sequence[Target], fixed: Collection[s
 
 
 def _moves_correlation(model: CompiledModel, name: str) -> bool:
-    equations, z = (
-        model.equations,
-        [model.values[state] for state in model.equations.states] + [1.0] * model.equations.has_stock,
-    )
+    equations, z, correlation = model.equations, model.point(1.0), model.require(Coefficients).correlation
     moved = model.p + 1e-6 * (np.array(equations.parameters) == name) if equations.parameters else model.p
     times = np.linspace(0, 10, 201)
-    return not np.array_equal(equations.correlation(times, z, model.p), equations.correlation(times, z, moved))
+    return not np.array_equal(correlation(times, z, model.p), correlation(times, z, moved))
 
 
 def _with_half_the_paths(target: Target) -> Target:

@@ -10,6 +10,7 @@ from ..engines.base import Engine
 from ..engines.fourier.engine import Fourier
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.pde.engine import PDE
+from ..models.capabilities import Kernels, Operator, StockCoordinate
 from ..models.compiled import CompiledModel
 from ..numerics.black import black_vega
 from ..pricing import choose_engine
@@ -129,20 +130,22 @@ def _engine(model: CompiledModel, product: Product, engine: Engine | None) -> En
     if isinstance(chosen, MonteCarlo) and isinstance(engine, MonteCarlo):
         return engine
     if isinstance(chosen, PDE) and MonteCarlo().objection(model, product) is None:
-        operator = model.equations.operators["stock" if product.needs_stock else "variance"]
-        is_quick = (
-            model.equations.kernels["auto"].stock == "conditional" if product.needs_stock else product.needs_curve
-        )
-        if is_quick and len(getattr(operator, "axes", ())) > 1:
+        operator = model.operator(of_stock=product.needs_stock)
+        is_quick = _is_conditional(model, "auto") if product.needs_stock else product.needs_curve
+        if is_quick and isinstance(operator, Operator) and len(operator.axes) > 1:
             return MonteCarlo()
     return chosen
+
+
+def _is_conditional(model: CompiledModel, scheme: str) -> bool:
+    return model.require(Kernels).by_scheme[scheme].stock is StockCoordinate.CONDITIONAL
 
 
 def _smiles(model: CompiledModel, spot: float, engine: Engine | None, quotes: OptionQuotes) -> Pricer:
     chosen = _engine(model, Call(spot, 1.0), engine)
     if isinstance(chosen, Fourier):
         return SmilesWithWings(chosen, spot, quotes)
-    is_conditional = isinstance(chosen, MonteCarlo) and model.equations.kernels[chosen.scheme].stock == "conditional"
+    is_conditional = isinstance(chosen, MonteCarlo) and _is_conditional(model, chosen.scheme)
     return (SimulatedSmiles if is_conditional else Smiles)(chosen, spot, quotes)
 
 

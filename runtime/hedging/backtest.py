@@ -14,6 +14,7 @@ from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.pde.engine import PDE
 from ..engines.pde.surfaces import Surfaces
 from ..market.market import Market
+from ..models.capabilities import Coefficients, Curve
 from ..models.compiled import CompiledModel
 from ..pricing import choose_engine
 from ..products.base import Product
@@ -148,21 +149,24 @@ def _starting_states(model: CompiledModel, spot: float, dates: Array, paths: int
     from scipy.integrate import solve_ivp
 
     path = solve_ivp(
-        lambda t, z: model.equations.drift(t, z, model.p), dates[[0, -1]], model.z(spot), "LSODA", dates, rtol=1e-7
+        lambda t, z: model.require(Coefficients).drift(t, z, model.p),
+        dates[[0, -1]],
+        model.z(spot),
+        "LSODA",
+        dates,
+        rtol=1e-7,
     )
     return np.broadcast_to(path.y[:, :, None], (*path.y.shape, paths))
 
 
 def _gradient(model: CompiledModel, time: float, swaps: Array, z: Sequence[Array]) -> Array:
-    assert model.equations.curve_integral_gradient is not None
-    return model.equations.curve_integral_gradient((swaps - time)[:, None], time, z, model.p)
+    return model.require(Curve).integral_gradient((swaps - time)[:, None], time, z, model.p)
 
 
 def _invert(model: CompiledModel, time: float, swaps: Array, prices: Array, z: list[Array], rows: list[int]) -> None:
     """Moves the states until the model has these swap prices, as far as their ranges allow."""
-    assert model.equations.curve_integral is not None
     for _ in range(30):
-        gaps = prices - model.equations.curve_integral((swaps - time)[:, None], time, z, model.p)
+        gaps = prices - model.require(Curve).integral((swaps - time)[:, None], time, z, model.p)
         steps = np.einsum("psk,kp->sp", np.linalg.pinv(_gradient(model, time, swaps, z)[rows].transpose(2, 1, 0)), gaps)
         before = np.array([z[row] for row in rows])
         for row, step in zip(rows, np.clip(steps, -1 - abs(before), 1 + abs(before)), strict=True):

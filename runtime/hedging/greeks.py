@@ -11,6 +11,7 @@ from ..engines import expiry
 from ..engines.base import Engine, Greeks, Result
 from ..engines.montecarlo.engine import MonteCarlo
 from ..market.market import Market
+from ..models.capabilities import Coefficients, Unavailable, VarianceOperator
 from ..models.compiled import CompiledModel
 from ..numerics.leastsquares import Space
 from ..pricing import AtExpiry, choose_engine
@@ -123,11 +124,10 @@ def _with(result: Result, in_spot: Array, slopes: Mapping[str, Array], details: 
 
 
 def _sees_spot(model: CompiledModel, product: Product) -> bool:
-    equations = model.equations
-    stock = len(equations.states)
-    return equations.has_stock and (
-        product.needs_stock or stock in getattr(equations.operators["variance"], "axes", [stock])
-    )
+    if not model.equations.has_stock:
+        return False
+    operator, stock = model.capability(VarianceOperator), len(model.equations.states)
+    return product.needs_stock or isinstance(operator, Unavailable) or stock in operator.axes
 
 
 def _spot_bump(model: CompiledModel, market: Market, product: Product) -> Bump:
@@ -143,7 +143,6 @@ def _spot_bump(model: CompiledModel, market: Market, product: Product) -> Bump:
 
 def covariance(model: CompiledModel, time: float, z: Sequence[float] | Sequence[Array]) -> Array:
     """The covariance rates of the states and the stock."""
-    loadings, correlation = (
-        function(time, z, model.p) for function in (model.equations.diffusion, model.equations.correlation)
-    )
+    coefficients = model.require(Coefficients)
+    loadings, correlation = coefficients.diffusion(time, z, model.p), coefficients.correlation(time, z, model.p)
     return np.asarray(np.einsum("ia...,ab...,jb...->ij...", loadings, correlation, loadings))

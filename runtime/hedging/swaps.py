@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ..engines.base import Result
 from ..market.market import Market
+from ..models.capabilities import Coefficients, Curve
 from ..models.compiled import CompiledModel
 from ..products.variance import VarianceSwap
 from ..support.display import table
@@ -64,7 +65,9 @@ def random_states(model: CompiledModel, spot: float) -> list[str]:
     """Those with noise of their own, today or nearby. The others need no hedge."""
     z, (lower, upper) = np.array(model.z(spot)), model.bounds.T
     nearby = np.clip(z[:, None] + np.outer(abs(z) + 0.01, [0, 0.1, -0.1]), lower[:, None], upper[:, None])
-    noise = np.nan_to_num(model.equations.diffusion(np.array([0, 0.1, 1, 5])[:, None], list(nearby), model.p))
+    noise = np.nan_to_num(
+        model.require(Coefficients).diffusion(np.array([0, 0.1, 1, 5])[:, None], list(nearby), model.p)
+    )
     return [name for name, rows in zip(model.equations.states, noise, strict=False) if rows.any()]
 
 
@@ -73,8 +76,12 @@ def swap_slopes(
 ) -> tuple[Array, Array, Array]:
     """The swaps' volatilities, and their prices' slopes: in the spot, and a row for each state."""
     equations, discount = model.equations, market.discount(maturities)
-    if model.has_curve and equations.curve_integral_gradient is not None:
-        rows = equations.curve_integral_gradient(maturities, 0.0, model.z(market.spot), model.p) * discount / maturities
+    if model.has_curve:
+        rows = (
+            model.require(Curve).integral_gradient(maturities, 0.0, model.z(market.spot), model.p)
+            * discount
+            / maturities
+        )
         slopes = rows[[equations.states.index(name) for name in states]]
         return (
             np.sqrt(model.swap_variance(maturities, market.spot)),

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError, NumericalError
 from ..support.types import Array
 from .base import Compiled
-from .capabilities import Curve, Unavailable
+from .capabilities import Curve, Operator, StockOperator, Unavailable, VarianceOperator
 
 
 class CompiledModel(Compiled):
@@ -21,6 +21,10 @@ class CompiledModel(Compiled):
         if isinstance(curve, Unavailable):
             return False
         return curve.condition is None or curve.condition.holds(self._values)
+
+    def operator(self, of_stock: bool) -> Operator | Unavailable:
+        """The generator on the variables that the stock depends on, or else on those that variance does."""
+        return self.capability(StockOperator) if of_stock else self.capability(VarianceOperator)
 
     def forward_variance(self, maturity: ArrayLike, spot: float = 1.0) -> Array:
         """Today's curve G: in closed form, or else by finite differences."""

@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 
 from ....errors import NumericalError
+from ...models.capabilities import FactorJets, Separable
 from ...models.compiled import CompiledModel
-from ...models.protocol import Separable
 from ...numerics.jit import kernel
 from ...support.types import Array
 
@@ -36,25 +36,27 @@ class Clock:
         z, p = model.z(spot), model.p
         start = 0.0 if record.state is None else z[record.state]
 
-        def jets(times: Array, path: Array) -> Array:
-            return record.factor(times, [path if i == record.state else value for i, value in enumerate(z)], p)
+        def jets(times: Array, path: Array) -> FactorJets:
+            return record.factor_at(times, [path if i == record.state else value for i, value in enumerate(z)], p)
 
         breaks = model.equations.breaks(z, p)
         knots = np.unique([0.0, *breaks[(breaks > 0) & (breaks < maturity)], maturity])
         count = 256 << int(
-            np.clip(np.log2(1 + abs(jets(np.zeros(1), np.array([start]))[DRIFT, 1, 0]) * maturity / 16), 0, 6)
+            np.clip(np.log2(1 + abs(jets(np.zeros(1), np.array([start])).drift[1, 0]) * maturity / 16), 0, 6)
         )
         edges = np.r_[
             0, *(np.linspace(a, b, math.ceil(count * (b - a) / maturity) + 1)[1:] for a, b in itertools.pairwise(knots))
         ]
         times, steps, path = (edges[:-1] + edges[1:]) / 2, np.diff(edges), np.full(len(edges) - 1, start)
         for _ in range(30):  # Newton's method on the whole path, which for a linear drift is done in one step
-            table = jets(times, path)
-            before, path = path, _follow(start, table[DRIFT, 0] - table[DRIFT, 1] * path, table[DRIFT, 1].copy(), steps)
+            found = jets(times, path)
+            drift, slope, *_ = found.drift
+            before, path = path, _follow(start, drift - slope * path, slope.copy(), steps)
             if np.allclose(path, before, rtol=1e-12, atol=1e-15):
                 break
-        correlations, table = table[3, 0], table[:3] / [[math.factorial(order)] for order in range(_ORDERS)]
-        table[RATE] *= record.shape(times, z, p)[0]
+        factorials = [[math.factorial(order)] for order in range(_ORDERS)]
+        correlations, table = found.rho, np.array([found.drift, found.noise, found.variance]) / factorials
+        table[RATE] *= record.shape_at(times, z, p).square
         if not (np.isfinite(table).all() and np.allclose(path, before) and table[RATE, 0] @ steps > 0):
             raise NumericalError(f"{model.name} has no smooth path with variance to expand around; use another engine")
         return cls(times, steps, table, correlations)

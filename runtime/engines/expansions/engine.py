@@ -8,8 +8,8 @@ import numpy as np
 
 from ....errors import InputError, NumericalError, VolspecWarning, unknown
 from ...market.market import Market
+from ...models.capabilities import Separable
 from ...models.compiled import CompiledModel
-from ...models.protocol import Separable
 from ...products.base import Product
 from ...products.european import Vanilla
 from ...support.types import Array
@@ -40,9 +40,9 @@ class Expansion(Engine):
     def objection(self, model: CompiledModel, product: Product) -> str | None:
         if not isinstance(product, Vanilla):
             return f"there is no expansion for a {type(product).__name__}"
-        if isinstance(record := model.equations.separable, str):
-            return f"in {model.name}, {record}"
-        needs = _needs(model, record)
+        if lack := model.lacks(Separable):
+            return lack
+        needs = _needs(model, model.require(Separable))
         if self.method is None and None not in needs.values():
             return f"{model.name} has a correlation, and a factor that is neither SABR's nor a square-root process"
         return (
@@ -52,8 +52,7 @@ class Expansion(Engine):
     def price(
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
     ) -> list[Result]:
-        record, results = model.equations.separable, []
-        assert isinstance(record, Separable)
+        record, results = model.require(Separable), []
         method = self.method or next(name for name, need in _needs(model, record).items() if need is None)
         for product in products:
             assert isinstance(product, Vanilla)
@@ -79,10 +78,10 @@ def _needs(model: CompiledModel, record: Separable) -> dict[str, str | None]:
     """What each method lacks in this model, if anything."""
     if record.state is None:
         return {method: None if method == "local" else "a stochastic factor" for method in METHODS}
-    z, times = [model.values[name] for name in model.equations.states] + [1.0], np.linspace(0, 30, 1801)
+    z, times = model.point(1.0), np.linspace(0, 30, 1801)
     uncorrelated = (
         "a factor that is not correlated with the stock"
-        if np.any(abs(record.factor(times, z, model.p)[3, 0]) > 1e-12)
+        if np.any(abs(record.factor_at(times, z, model.p).rho) > 1e-12)
         else None
     )
     return {
@@ -123,7 +122,7 @@ def _sabr(shape: smiles.Shape, strikes: Array, maturity: float, side: int) -> tu
     model, record, spot = shape.model, shape.record, shape.spot
     assert record.sabr is not None
     z = model.z(spot)
-    vol = float(np.sqrt(record.factor(0.0, z, model.p)[2, 0] * record.shape(0.0, z, model.p)[0]))
+    vol = float(np.sqrt(record.factor_at(0.0, z, model.p).variance[0] * record.shape_at(0.0, z, model.p).square))
     step = 0.005 * np.minimum(
         vol * np.sqrt(maturity), np.min([strikes - shape.floor, model.bounds[-1, 1] - strikes], axis=0)
     )

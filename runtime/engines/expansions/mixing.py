@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from ...market.market import Market
+from ...models.capabilities import Operator, OperatorRow, Separable
 from ...models.compiled import CompiledModel
-from ...models.protocol import Operator, Separable
 from ...products.european import Call, Put
 from ...products.variance import VolatilitySwap
 from ...support.types import Array
@@ -28,12 +28,18 @@ def mixed(
     from scipy.interpolate import CubicSpline
 
     def factor(time: Array, z: list[Array], p: Array) -> Array:
-        drift, noise, rate, _ = record.factor(time, z, p)[:, 0]
-        return np.array([drift, 0 * drift, noise, 0 * drift, 0 * drift, rate])
+        jets = record.factor_at(time, z, p)
+        rows = np.zeros((len(OperatorRow), *np.shape(jets.rho)))
+        rows[OperatorRow.DRIFT_X] = jets.drift[0]
+        rows[OperatorRow.RATE_X] = jets.noise[0]
+        rows[OperatorRow.VARIANCE] = jets.variance[0]
+        return rows
 
     def stock(time: Array, z: list[Array], p: Array) -> Array:
-        square = record.shape(time, z, p)[0]
-        return np.array([square if row == 2 else np.zeros_like(square) for row in range(6)])
+        square = record.shape_at(time, z, p).square
+        rows = np.zeros((len(OperatorRow), *np.shape(square)))
+        rows[OperatorRow.RATE_X] = square
+        return rows
 
     assert record.state is not None
     state = Dynamics.of(model, Operator((record.state,), factor, record.is_stepwise), spot)

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from ....errors import InputError
+from ...models.capabilities import Separable
 from ...models.compiled import CompiledModel
-from ...models.protocol import Separable
 from ...numerics.black import bachelier_time_value, black_time_value
 from ...support.types import Array
 from .clock import Clock
@@ -46,7 +46,8 @@ class Shape:
         """g and its two derivatives in the stock, with a last axis for time."""
         z, p = self.model.z(self.spot), self.model.p
         square, slope, bend = (
-            self.record.shape(self.times, [*z[:-1], prices[..., None]], p) / self.record.shape(self.times, z, p)[0]
+            self.record.shape(self.times, [*z[:-1], prices[..., None]], p)
+            / self.record.shape_at(self.times, z, p).square
         )
         g = np.sqrt(square)
         return np.array([g, slope / (2 * g), (bend - slope**2 / (2 * square)) / (2 * g)])

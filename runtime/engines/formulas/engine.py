@@ -7,6 +7,7 @@ import numpy as np
 
 from ....errors import NumericalError
 from ...market.market import Market
+from ...models.capabilities import LocalShape, LocalVolatility
 from ...models.compiled import CompiledModel
 from ...numerics.quadrature import integrate
 from ...products.base import Product
@@ -25,11 +26,7 @@ class Formula(Engine):
 
     def objection(self, model: CompiledModel, product: Product) -> str | None:
         if isinstance(product, Vanilla | Digital):
-            return (
-                None
-                if model.equations.local_volatility
-                else f"the volatility of {model.name} is no power or quadratic of the stock"
-            )
+            return model.lacks(LocalVolatility)
         if not isinstance(product, VarianceSwap):
             return f"there is no formula for a {type(product).__name__}"
         if product.observations is not None or product.cap is not None:
@@ -48,19 +45,18 @@ class Formula(Engine):
         ]
 
     def _european(self, model: CompiledModel, option: European, market: Market) -> Result:
-        record, z, p = model.equations.local_volatility, model.z(market.spot), model.p
-        assert record is not None
+        record, z, p = model.require(LocalVolatility), model.z(market.spot), model.p
         maturity, bounds, breaks = (
             option.flat("maturity"),
             model.bounds[-1],
             model.equations.breaks(z, p),
         )
-        rate = lambda x, _t, z, p: record.coefficients(x, z, p)[0]  # noqa: E731
+        rate = lambda x, _t, z, p: record.at(x, z, p).rate  # noqa: E731
         clock = np.maximum(integrate(rate, maturity, np.zeros(()), list(map(np.asarray, z)), p, list(breaks)), 1e-200)
-        growth, constants = market.growth(maturity), record.coefficients(0.0, z, p)[1:]
+        growth, constants = market.growth(maturity), record.at(0.0, z, p).constants
         strike, floor = option.flat("strike") / growth, bounds[0]
         with np.errstate(all="ignore"):
-            if record.kind == "power":
+            if record.kind is LocalShape.POWER:
                 claims = local.power(market.spot - floor, constants[0], strike - floor, clock, option.side)
             else:
                 claims = local.quadratic(market.spot, constants, bounds, strike, clock, option.side)
@@ -75,7 +71,7 @@ class Formula(Engine):
             discount * value.reshape(option.shape),
             discount * np.maximum(error, SMALLEST).reshape(option.shape),
             "Formula",
-            {"volatility": record.kind},
+            {"volatility": record.kind.value},
         )
 
     def _swap(self, model: CompiledModel, swap: VarianceSwap, market: Market) -> Result:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ....errors import VolspecWarning
 from ...market.market import Market
+from ...models.capabilities import KnownTransform, Kummer
 from ...models.compiled import CompiledModel
-from ...models.protocol import Kummer
 from ...products.base import Product
 from ...products.curve import OnSwapRate
 from ...products.european import Density, Digital, EuropeanPayoff, ForwardStart, Vanilla
@@ -30,9 +30,9 @@ class Fourier(Engine):
     tolerance: float = term("positive", scalar=True, default=1e-10)
 
     def objection(self, model: CompiledModel, product: Product) -> str | None:
-        record, kind = model.equations.transform, type(product).__name__
-        if isinstance(record, str):
-            return f"in {model.name}, {record}"
+        record, kind = model.capability(KnownTransform), type(product).__name__
+        if lack := model.lacks(KnownTransform):
+            return lack
         if not isinstance(
             product, Vanilla | Digital | Density | EuropeanPayoff | ForwardStart | OnVariance | OnSwapRate
         ) or isinstance(product, Weighted):

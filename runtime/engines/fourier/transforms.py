@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError, NumericalError
+from ...models.capabilities import KnownTransform, Kummer, Riccati
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
-from ...models.protocol import Kummer, Riccati
 from ...numerics.flows import flow
 from ...numerics.quadrature import Scan
 from ...support.types import Array, Complex
@@ -157,9 +157,9 @@ class ThreeHalvesTransform(_OfModel):
 
     def __init__(self, model: CompiledModel, spot: float, horizon: float, record: Kummer) -> None:
         super().__init__(model, spot, horizon)
-        self._coefficients = record.coefficients
-        self._variance, _, self._q, rate, self._link = record.coefficients(1e-300, self._z, self._p)
-        self._rate = max(rate, _LEAST_RATE)
+        self._record, today = record, record.at(1e-300, self._z, self._p)
+        self._variance, self._q, self._link = today.v, today.q, today.rho_eps
+        self._rate = max(float(today.eps_squared), _LEAST_RATE)
         self._clocks, self._model, self._spot = {0.0: 0.0}, model, spot
         self.is_martingale = vouches_for(model, "stock_martingale")
 
@@ -201,7 +201,7 @@ class ThreeHalvesTransform(_OfModel):
             knots = np.union1d(self._knots[self._knots < dates[-1]], dates)
 
             def generator(time: Array, z: Any, p: Array) -> Array:
-                speed = self._coefficients(time, z, p)[1]
+                speed = self._record.at(time, z, p).p
                 return np.array([[speed, 0 * speed], [1 + 0 * speed, 0 * speed]])
 
             steps = flow(
@@ -213,8 +213,8 @@ class ThreeHalvesTransform(_OfModel):
 
 
 def transform_of(model: CompiledModel, spot: float, horizon: float) -> Transform:
-    record = model.equations.transform
-    assert not isinstance(record, str)
+    record = model.require(KnownTransform)
+    assert isinstance(record, Riccati | Kummer)
     return (
         AffineTransform(model, spot, horizon, record)
         if isinstance(record, Riccati)

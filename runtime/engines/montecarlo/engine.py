@@ -10,6 +10,7 @@ import numpy as np
 
 from ....errors import InputError, VolspecWarning, unknown
 from ...market.market import Market
+from ...models.capabilities import Kernels, Unavailable
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...numerics.random import BLOCK
@@ -93,11 +94,12 @@ class MonteCarlo(Engine):
         return self.scheme_objection(model)
 
     def scheme_objection(self, model: CompiledModel) -> str | None:
-        if (need := model.equations.scheme_needs.get(self.scheme)) is None:
+        if lack := model.lacks(Kernels):
+            return lack
+        kernels = model.require(Kernels)
+        if (need := kernels.needs.get(self.scheme)) is None:
             return None
-        return (
-            f"the scheme {self.scheme} needs {need}; for {model.name} use one of {', '.join(model.equations.kernels)}"
-        )
+        return f"the scheme {self.scheme} needs {need}; for {model.name} use one of {', '.join(kernels.by_scheme)}"
 
     def simulation(
         self,
@@ -214,7 +216,7 @@ class MonteCarlo(Engine):
 def _steps_across_a_jump(job: Job) -> bool:
     """Known only for a model of at most two dimensions."""
     simulation, needs_stock = job.simulation, any(contract.needs_stock for contract in job.contracts)
-    operator = simulation.model.equations.operators["stock" if needs_stock else "variance"]
-    if isinstance(operator, str):
+    operator = simulation.model.operator(of_stock=needs_stock)
+    if isinstance(operator, Unavailable):
         return False
     return has_jump(Dynamics.of(simulation.model, operator, simulation.market.spot), simulation.grid.knots[-1])

@@ -10,8 +10,8 @@ import numpy as np
 
 from ....errors import InconsistentModelError, InputError, NumericalError
 from ...market.market import Market
+from ...models.capabilities import Coefficients, Kernel, Kernels
 from ...models.compiled import CompiledModel
-from ...models.protocol import Kernel
 from ...numerics.random import BLOCK, Noise, fill_rows
 from ...support.types import Array
 from .batch import Batch
@@ -51,7 +51,7 @@ class Simulation:
 
     @property
     def kernel(self) -> Kernel:
-        return self.model.equations.kernels[self.scheme]
+        return self.model.require(Kernels).by_scheme[self.scheme]
 
     @property
     def batch_size(self) -> int:
@@ -158,6 +158,6 @@ class Simulation:
 def _require_correlation(model: CompiledModel, z: list[float], grid: Grid) -> None:
     """The kernel's Cholesky factor would quietly simulate some other matrix."""
     times = np.linspace(0, grid.knots[-1], 33) * (1 - 1e-12)
-    matrices = np.moveaxis(model.equations.correlation(times, z, model.p), -1, 0)
+    matrices = np.moveaxis(model.require(Coefficients).correlation(times, z, model.p), -1, 0)
     if matrices.size and not (np.isfinite(matrices).all() and np.linalg.eigvalsh(matrices).min() > -1e-12):
         raise InconsistentModelError(f"the correlations of {model.name} are not positive semi-definite")

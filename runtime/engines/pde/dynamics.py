@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from ...models.capabilities import Operator
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
-from ...models.protocol import Operator
 from ...support.types import Array
 
 VARIANCE = 5  # its row in the coefficients

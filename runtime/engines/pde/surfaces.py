@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...market.market import Market
+from ...models.capabilities import Curve, Operator
 from ...models.compiled import CompiledModel
-from ...models.protocol import Operator
 from ...products.curve import OnSwapRate
 from ...products.variance import OnVariance
 from ...support.types import Array
@@ -24,7 +24,7 @@ class Surfaces:
     """In today's money. The dates must be asked for from the last to the first."""
 
     def __init__(self, model: CompiledModel, contract: Any, market: Market, dates: Array) -> None:
-        operator = model.equations.operators["variance" if contract.needs_variance else "stock"]
+        operator = model.operator(of_stock=not contract.needs_variance)
         assert isinstance(operator, Operator)
         dynamics = with_rough_times(Dynamics.of(model, operator, market.spot), float(dates[-1]))
         self._model, self._contract, self._dates, self._time = model, contract, dates, float(dates[-1])
@@ -57,11 +57,10 @@ class Surfaces:
                 if i is not None:
                     slopes[i] = _interpolate(np.gradient(self._grid[0], nodes, axis=axis), lattice, points)
         if isinstance(self._contract, OnVariance) and (share := linear_share(self._contract)):
-            equations, p = self._model.equations, self._model.p
-            assert equations.curve_integral is not None and equations.curve_integral_gradient is not None
+            curve, p = self._model.require(Curve), self._model.p
             ends = np.maximum([[self._contract.start - time], [self._contract.maturity - time]], 0)
-            value = value + share * (accrued + np.diff(equations.curve_integral(ends, time, z, p), axis=0)[0])
-            slopes += share * np.diff(equations.curve_integral_gradient(ends, time, z, p)[: len(z)], axis=1)[:, 0]
+            value = value + share * (accrued + np.diff(curve.integral(ends, time, z, p), axis=0)[0])
+            slopes += share * np.diff(curve.integral_gradient(ends, time, z, p)[: len(z)], axis=1)[:, 0]
         return self._discount * value, self._discount * slopes
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ...models.capabilities import Curve
 from ...models.compiled import CompiledModel
 from ...numerics.richardson import UNEVEN
 from ...products.curve import OnSwapRate
@@ -54,7 +55,7 @@ class OnVarianceAxes:
     def on_swap_rate(self, contracts: Sequence[OnSwapRate], model: CompiledModel, spot: float) -> Problem:
         """Of one maturity and tenor. Without a closed curve, the swap's price is solved for first."""
         first, maturity, years = contracts[0], contracts[0].maturity, contracts[0].years
-        closed = model.equations.curve_integral if model.has_curve else None
+        closed = model.require(Curve).integral if model.has_curve else None
         surveyed = survey(self.dynamics, horizon := maturity + (years if closed is None else 0.0))
 
         def paid(lattice: Lattice) -> Array:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import NumericalError
+from ...models.capabilities import SwapRate
 from ...models.swap_rate import CompiledSwapRateModel
 from ...numerics.jit import kernel
 from ...support.types import Array, Complex
@@ -62,11 +63,11 @@ class Separated(Transform):
 
     def rates(self, y: Array) -> Array:
         """The swap rate w at each state."""
-        return self.mean_time(y) if self._model.equations.is_proxy else y
+        return self.mean_time(y) if self._model.require(SwapRate).is_proxy else y
 
     def states(self, rates: Array) -> Array:
         """The inverse of `rates`, by the secant method in logarithms."""
-        if not self._model.equations.is_proxy:
+        if not self._model.require(SwapRate).is_proxy:
             return rates
         here, slope = np.log(rates), np.ones_like(rates)
         gap = np.log(self.mean_time(rates) / rates)
