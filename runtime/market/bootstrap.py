@@ -1,6 +1,10 @@
-"""Discount and projection curves from quoted instruments. Andersen and Piterbarg, sections 6.2, 6.3 and 6.5."""
+"""Discount and projection curves from quoted instruments. Andersen and Piterbarg, sections 6.2, 6.3 and 6.5.
 
-import contextlib
+The unknowns are the yields at the knots, and all are solved for together. An instrument's miss is its value over its
+duration, which is an error in rate. An exact curve has a knot at each maturity and no misses. A smoothed one adds a
+weight times its roughness to the squared misses, and the weight is the one that leaves the given error.
+"""
+
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -9,8 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...errors import InputError, NumericalError
-from ..numerics.leastsquares import Problem, Space
+from ...errors import InputError
 from ..numerics.splines import Spline
 from ..support.terms import checked
 from ..support.types import Array
@@ -18,6 +21,9 @@ from .discount import DiscountCurve
 from .instruments import CashFlows, CrossCurrencySwap, Instrument, RateSwap
 
 _EXACT = 1e-11  # in rate
+_NUDGE, _LARGE_CHANGE = 1e-7, 0.1  # of a rate: for a slope, and for the search's first step
+_MOST_STEPS = 100
+_ROUGHEST, _SMOOTHEST = -12.0, 8.0  # logs of the weight on roughness
 _MOST_INSTRUMENTS, _MOST_SMOOTHED_KNOTS = 500, 80
 
 
@@ -37,7 +43,8 @@ class _Trials:
         def logs(rates: Array, overlays: Any = ()) -> Array:
             return np.asarray(-dates * DiscountCurve(knots, rates, **form | {"overlays": overlays}).zero_rate(dates))
 
-        return cls(dates, np.array([logs(row) for row in np.identity(len(knots))]), logs(0 * knots, form["overlays"]))
+        basis = np.array([logs(row) for row in np.identity(len(knots))])
+        return cls(dates, basis, logs(np.zeros_like(knots), form["overlays"]))
 
     def at(self, rates: Array) -> Any:
         return attrs.evolve(self, logs=rates @ self.basis + self.overlaid)
@@ -72,7 +79,8 @@ class Recipe:
     def _repriced(self) -> DiscountCurve | None:
         knots = np.array([instrument.maturity for instrument in self.instruments])
         trials = _Trials.on(knots, self.form, self.instruments)
-        curve = DiscountCurve(knots, _solve(lambda rates: self.misses(trials.at(rates)), 0 * knots), **self.form)
+        rates = _solve(lambda rates: self.misses(trials.at(rates)), np.zeros_like(knots))
+        curve = DiscountCurve(knots, rates, **self.form)
         return curve if abs(self.misses(curve)).max() < _EXACT else None
 
     def _smoothed(self, rms: float) -> DiscountCurve:
@@ -82,25 +90,22 @@ class Recipe:
         if self.form["interpolation"] not in ("cubic", "tension"):
             raise InputError('a smoothing fit is a "cubic" or "tension" spline')
         knots = np.unique(np.round(np.concatenate([i.dates()[1:] for i in self.instruments]), 9))
-        knots = knots if len(knots) <= _MOST_SMOOTHED_KNOTS else np.unique([i.maturity for i in self.instruments])
-        curve, rates, times = _Trials.on(knots, self.form, self.instruments).at, np.zeros(len(knots)), np.r_[0.0, knots]
-        tension = self.form["tension"] * (self.form["interpolation"] == "tension")
-        chords = tension * np.diff(np.identity(len(times)), axis=0) / np.sqrt(np.diff(times))[:, None]
-        rough = (
-            np.vstack([Spline(times, times, tension).roughness(), chords])
-            @ np.identity(len(knots))[np.r_[0, : len(knots)]]
-        )
+        if len(knots) > _MOST_SMOOTHED_KNOTS:
+            knots = np.unique([instrument.maturity for instrument in self.instruments])
+        curve = _Trials.on(knots, self.form, self.instruments).at
+        rough = _roughness(knots, self.form["tension"] if self.form["interpolation"] == "tension" else 0.0)
+        rates = np.zeros(len(knots))  # each solution is the start of the next
 
         def excess(log_weight: float) -> float:
             weight = math.exp(log_weight)
             rates[:] = _solve(lambda y: np.hstack([self.misses(curve(y)), weight * y @ rough.T]), rates)
             return math.log(np.sqrt(np.mean(self.misses(curve(rates)) ** 2)) / rms + 1e-12)
 
-        if excess(8.0) > 0:  # else even the smoothest curve is close enough
-            if (least := excess(-12.0)) > 0:
+        if excess(_SMOOTHEST) > 0:  # else even the smoothest curve is close enough
+            if (least := excess(_ROUGHEST)) > 0:
                 worst = self.instruments[int(np.argmax(abs(self.misses(curve(rates)))))]
                 raise InputError(f"no curve has an error below {rms * math.exp(least):.2g}; the worst is {worst}")
-            excess(brentq(excess, -12.0, 8.0, xtol=1e-6))
+            excess(brentq(excess, _ROUGHEST, _SMOOTHEST, xtol=1e-6))
         return DiscountCurve(knots, rates, **self.form)
 
 
@@ -124,16 +129,17 @@ def bootstrap(
     if discount is not None and not isinstance(discount, DiscountCurve):
         raise InputError(f"discount: expected a DiscountCurve, not a {type(discount).__name__}")
     if par_rates is not None:
-        years, rates = (
-            np.atleast_1d(checked(v, n, k))
-            for v, n, k in ((maturities, "maturities", "positive"), (par_rates, "par_rates", "finite"))
-        )
+        years = np.atleast_1d(checked(maturities, "maturities", "positive"))
+        rates = np.atleast_1d(checked(par_rates, "par_rates", "finite"))
         if years.shape != rates.shape or years.ndim != 1:
             raise InputError("maturities and par_rates must be lists of the same length")
         maturities = [RateSwap(maturity, rate, frequency) for maturity, rate in zip(years, rates, strict=True)]
-    instruments, rms = _in_order(maturities), None if rms is None else checked(rms, "rms", "positive", True)
-    for instrument in (i for i in instruments if discount is not None and isinstance(i, CashFlows)):
-        raise InputError(f"{instrument} has no floating rate, so it says nothing of a projection curve")
+    instruments = _in_order(maturities)
+    if rms is not None:
+        rms = checked(rms, "rms", "positive", scalar=True)
+    fixed = [instrument for instrument in instruments if isinstance(instrument, CashFlows)]
+    if discount is not None and fixed:
+        raise InputError(f"{fixed[0]} has no floating rate, so it says nothing of a projection curve")
     return Recipe(instruments, _form(interpolation, tension, overlays), rms, discount).curve()
 
 
@@ -142,19 +148,33 @@ def bootstrap_cross_currency(
 ) -> tuple[DiscountCurve, DiscountCurve]:
     """A currency's projection and discount curves together, from its own instruments and `CrossCurrencySwap`s."""
     instruments, form = _in_order(instruments), _form(interpolation, tension, overlays)
-    own, basis = ([i for i in instruments if isinstance(i, CrossCurrencySwap) == wanted] for wanted in (False, True))
+    own = [instrument for instrument in instruments if not isinstance(instrument, CrossCurrencySwap)]
+    basis = [instrument for instrument in instruments if isinstance(instrument, CrossCurrencySwap)]
     if not (own and basis):
         raise InputError("two curves need both cross-currency swaps and instruments of the currency itself")
-    knots = [_require_distinct(part) for part in (own, basis)]
+    own_knots, basis_knots = _require_distinct(own), _require_distinct(basis)
+    projections, discounts = _Trials.on(own_knots, form, instruments), _Trials.on(basis_knots, form, instruments)
 
-    (first, second), n = (_Trials.on(part, form, instruments) for part in knots), len(own)
-    rates = _solve(
-        lambda y: _misses(instruments, first.at(y[..., :n]), second.at(y[..., n:])), np.zeros(n + len(basis))
-    )
-    found = DiscountCurve(knots[0], rates[:n], **form), DiscountCurve(knots[1], rates[n:], **form)
-    if not (misses := abs(_misses(instruments, *found))).max() < _EXACT:
+    def residuals(rates: Array) -> Array:
+        own_rates, basis_rates = np.split(rates, [len(own)], axis=-1)
+        return _misses(instruments, projections.at(own_rates), discounts.at(basis_rates))
+
+    own_rates, basis_rates = np.split(_solve(residuals, np.zeros(len(instruments))), [len(own)])
+    projection, discount = DiscountCurve(own_knots, own_rates, **form), DiscountCurve(basis_knots, basis_rates, **form)
+    misses = abs(_misses(instruments, projection, discount))
+    if not misses.max() < _EXACT:
         raise InputError(f"no pair of curves reprices {instruments[int(np.argmax(misses))]} with the others")
-    return found
+    return projection, discount
+
+
+def _roughness(knots: Array, tension: float) -> Array:
+    """R, such that |R rates|**2 is the integral of y''**2 + tension**2 y'**2."""
+    times = np.r_[0.0, knots]
+    bends = Spline(times, times, tension).roughness()
+    chords = tension * np.diff(np.identity(len(times)), axis=0) / np.sqrt(np.diff(times))[:, None]
+    identity = np.identity(len(knots))
+    with_time_zero = np.vstack([identity[0], identity])  # where the yield is that of the first knot
+    return np.asarray(np.vstack([bends, chords]) @ with_time_zero)
 
 
 def _form(interpolation: str, tension: float, overlays: Any) -> dict[str, Any]:
@@ -187,13 +207,16 @@ def _misses(instruments: Sequence[Instrument], curve: DiscountCurve, discount: D
 
 
 def _solve(residuals: Callable[[Array], Array], start: Array) -> Array:
-    """`residuals` also takes a stack of points."""
+    """The rates with the least squares, or else `start`. `residuals` also takes a stack of points."""
+    from scipy.optimize import least_squares
 
     def jacobian(point: Array) -> Array:
-        return (residuals(point + 1e-7 * np.identity(len(point))) - residuals(point)).T / 1e-7
+        return (residuals(point + _NUDGE * np.identity(len(point))) - residuals(point)).T / _NUDGE
 
-    names = [str(index) for index in range(len(start))]
-    space = Space(dict(zip(names, start.tolist(), strict=True)), names, dict.fromkeys(names, (-math.inf, math.inf)), ())
-    with contextlib.suppress(NumericalError):
-        return Problem(space, residuals, jacobian, 1e-12, 60, 0.02).solve().point
-    return start
+    # No test of the gradient: at high rates a long maturity has so little effect that it would stop the search early.
+    ending = {"ftol": 1e-12, "xtol": 1e-12, "gtol": None, "max_nfev": _MOST_STEPS}
+    try:
+        with np.errstate(all="ignore"):
+            return np.asarray(least_squares(residuals, start, jacobian, x_scale=_LARGE_CHANGE, **ending).x)
+    except ValueError:  # a discount factor has overflowed; the callers test what they get
+        return start
