@@ -58,7 +58,8 @@ def _corner_of_exponential(nodes: Array) -> Array:
     ones above. All of them are positive, so squaring loses nothing (McCurdy, Ng and Parlett 1984)."""
     count = nodes.shape[-1]
     spread = np.max(-nodes, initial=0.0, where=np.isfinite(nodes))
-    squarings = max(0, math.frexp(spread)[1] + 1)
+    _, doublings = math.frexp(spread)
+    squarings = max(0, doublings + 1)  # leaves nodes below 1/2, where 15 more terms reach the last digit
     step = 2.0**-squarings
     diagonal = np.arange(count)
     power = identity = np.broadcast_to(np.eye(count), (*nodes.shape, count))

@@ -1,4 +1,12 @@
-"""Integrals that have no closed form."""
+"""Integrals that have no closed form, by Gauss rules on panels that are halved until the halves agree with the whole.
+
+`integrate` is for curves and other functions of a model, at many maturities or states at once. `Scan` looks for what
+fell between the nodes. `adaptive` is for a payoff that may jump, against a density that is known only to some noise.
+
+scipy's `quad_vec` cannot stand in. It trusts a panel on which it sees nothing, so in a two-year curve it misses most
+events that last a day, and reports no error. Its break points and its tolerance are shared by all the integrals,
+where each maturity here has its own. It also calls the function once for each node, and is slow to import.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -11,11 +19,16 @@ from ..support.types import Array, Function
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 # Lobatto's rule has nodes at the ends, so that no jump can hide between a panel's edge and its first node.
-_LEGENDRE = np.polynomial.Legendre.basis(9)
+_LOBATTO_COUNT = 10
+_LEGENDRE = np.polynomial.Legendre.basis(_LOBATTO_COUNT - 1)
 _LOBATTO = np.r_[-1, _LEGENDRE.deriv().roots().real, 1]
-_LOBATTO_WEIGHTS = 2 / (90 * _LEGENDRE(_LOBATTO) ** 2)
-_TOLERANCE = 1e-13
-_MOST_PANELS = 5000
+_LOBATTO_WEIGHTS = 2 / (_LOBATTO_COUNT * (_LOBATTO_COUNT - 1) * _LEGENDRE(_LOBATTO) ** 2)
+_TOLERANCE = 1e-13  # relative
+_LEAST_TOLERANCE = 1e-16  # for each year, so that an integral of zero settles too
+_MOST_PANELS, _MOST_HALVINGS = 5000, 60
+# Over a long stretch, a term that decays within days must not fall between the nodes. So the first panels end at
+# these shares of it, as far as they are longer than about a day.
+_EARLY_SHARES, _SHORTEST_PANEL = (16.0**-4, 16.0**-3, 16.0**-2, 16.0**-1), 0.002
 _SCAN_CELLS = 256  # of twelve nodes each
 
 
@@ -30,14 +43,16 @@ def integrate(
     x = x.reshape((1,) * (len(shape) - x.ndim) + x.shape)
     cuts = [np.clip(np.nan_to_num(cut), 0, x) for cut in breaks]
     total = _in_pieces(function, x, t, z, p, cuts)
-    if all(value.size == 1 for value in (t, *z)) and np.any(x > 0) and np.all(x >= 0) and np.isfinite(total).all():
+    is_one_curve = all(value.size == 1 for value in (t, *z))
+    if is_one_curve and np.any(x > 0) and np.all(x >= 0) and np.isfinite(total).all():
         # One curve, such as today's, can be scanned for a brief event that fell between the nodes.
         now, states = t.reshape(()), [state.reshape(()) for state in z]
         edges = np.unique(np.concatenate([[0.0], x, *cuts], axis=None))
         totals = total.reshape(-1, x.size)  # a gradient has a row for each value
         scan = Scan(lambda y: np.broadcast_to(function(y, now, states, p), (len(totals), *y.shape)), edges)
         if np.any(abs(scan.up_to(x.ravel()) - totals) > _TOLERANCE * scan.sizes):
-            total = _in_pieces(function, x, t, z, p, [*cuts, *(np.minimum(cut, x) for cut in scan.cuts(_TOLERANCE))])
+            cuts += [np.minimum(cut, x) for cut in scan.cuts(_TOLERANCE)]
+            total = _in_pieces(function, x, t, z, p, cuts)
     return total
 
 
@@ -57,8 +72,8 @@ def _piece(function: Function, start: Array, length: Array, t: Array, z: Sequenc
         values = function(start[..., None] + length[..., None] * nodes, t[..., None], states, p)
         return np.where(length == 0, 0.0, values @ _WEIGHTS * (length * (right - left) / 2))
 
-    # Over a long stretch, a term that decays within days must not fall between the nodes.
-    edges = [0.0, *(16.0**-k for k in range(4, 0, -1) if np.max(length, initial=0) * 16.0**-k > 0.002), 1.0]
+    longest = np.max(length, initial=0)
+    edges = [0.0, *(share for share in _EARLY_SHARES if share * longest > _SHORTEST_PANEL), 1.0]
     pending = [(left, right, panel(left, right)) for left, right in itertools.pairwise(edges)]
     scale = np.sum([abs(estimate) for _, _, estimate in pending], axis=0)
     total = np.zeros_like(scale)
@@ -69,7 +84,7 @@ def _piece(function: Function, start: Array, length: Array, t: Array, z: Sequenc
         middle = (left + right) / 2
         first, second = panel(left, middle), panel(middle, right)
         scale = np.maximum(scale, abs(first) + abs(second))
-        if np.any(abs(first + second - whole) > _TOLERANCE * scale + 1e-16 * abs(length)):
+        if np.any(abs(first + second - whole) > _TOLERANCE * scale + _LEAST_TOLERANCE * abs(length)):
             pending += [(left, middle, first), (middle, right, second)]
         else:
             total = total + first + second
@@ -97,7 +112,7 @@ class Scan:
     def cuts(self, share: float) -> Array:
         """Halves each panel while its integral differs from its cells' by over this share of the whole."""
         times, running = self._times, self._running
-        allowed = share * self.sizes + 1e-16 * (times[-1] - times[0])
+        allowed = share * self.sizes + _LEAST_TOLERANCE * (times[-1] - times[0])
         first, last, found = self._places[:-1], self._places[1:], []
         while len(first):
             gaps = abs(self._integrals(times[first], times[last]) - (running[:, last] - running[:, first]))
@@ -123,16 +138,15 @@ def adaptive(function: Callable[[Array], Array], edges: Array, tolerance: float)
 
     left, right = edges[:-1], edges[1:]
     whole, total, error = panels(left, right), 0.0, 0.0
-    for rounds_left in range(60, -1, -1):
+    for rounds_left in range(_MOST_HALVINGS, -1, -1):
         middle = (left + right) / 2
         first, second = panels(left, middle), panels(middle, right)
-        gap = abs(first[0] + second[0] - whole[0])
-        split = (
-            (gap > np.maximum(tolerance / len(edges) / 4, 2 * whole[-1]))
-            & (rounds_left > 0)
-            & (len(left) < _MOST_PANELS)
-        )
-        total, error = total + (first + second)[:, ~split].sum(axis=1), error + 2 * gap[~split].sum()
+        (value, noise), (refined, _) = whole, first + second
+        gap = abs(refined - value)
+        may_go_on = rounds_left > 0 and len(left) < _MOST_PANELS
+        split = may_go_on & (gap > np.maximum(tolerance / len(edges) / 4, 2 * noise))
+        total = total + (first + second)[:, ~split].sum(axis=1)
+        error += 2 * gap[~split].sum()
         left, right = np.r_[left[split], middle[split]], np.r_[middle[split], right[split]]
         if not split.any():
             break

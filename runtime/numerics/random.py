@@ -3,6 +3,10 @@
 The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw 2011). One call yields four 32-bit words, which the
 Box-Muller transform turns into one normal for each of four paths of a block. The tails end at 6.76 standard
 deviations, beyond which lies a probability of 1.4e-11.
+
+Philox has no state. It scrambles a counter of four words under a key of two, as a cipher would. Here the key is the
+seed, and the counter is the group of four paths (two words), the step and the stream. A word is held in 64 bits, so
+that a product fits. Its high half may hold anything, and is masked off where it would matter.
 """
 
 import math
@@ -16,16 +20,22 @@ from .vecmath import scaled_log, sin_cos_near_zero
 
 BLOCK = 256  # paths that a kernel advances together
 _QUARTER, _HALF = BLOCK // 4, BLOCK // 2
-_LOW = np.uint64(0xFFFFFFFF)
-_SHIFT = np.uint64(32)
-_MULTIPLIERS = (np.uint64(0xD2511F53), np.uint64(0xCD9E8D57))
-_KEY_STEPS = (np.uint64(0x9E3779B9), np.uint64(0xBB67AE85))
 Word = np.uint64
+_LOW = Word(0xFFFFFFFF)  # x & _LOW is the low half of 64 bits,
+_SHIFT = Word(32)  # and x >> _SHIFT the high half
+# The constants of the paper. The key's steps are the fractional parts of the golden ratio and of sqrt(3).
+_ROUNDS = 10
+_MULTIPLIERS = (Word(0xD2511F53), Word(0xCD9E8D57))
+_KEY_STEPS = (Word(0x9E3779B9), Word(0xBB67AE85))
+# A word as an angle. Thirty bits place it within a quarter turn, where the series of the sine and cosine are short.
+# One bit swaps the two and one negates them, which spreads the angle over all four quarters.
+_ANGLE_BITS, _SWAP_BIT, _SIGN_BIT = 2**30 - 1, 2**30, 2**31
+_MIDDLE_ANGLE, _ANGLE_STEP = _ANGLE_BITS / 2, math.pi / 2 / 2**30
 
 
 @inline
 def philox(a: Word, b: Word, c: Word, d: Word, key0: Word, key1: Word) -> tuple[Word, Word, Word, Word]:
-    for _ in range(10):
+    for _ in range(_ROUNDS):
         left, right = _MULTIPLIERS[0] * (a & _LOW), _MULTIPLIERS[1] * (c & _LOW)
         a, b, c, d = (right >> _SHIFT) ^ b ^ key0, right, (left >> _SHIFT) ^ d ^ key1, left
         key0, key1 = key0 + _KEY_STEPS[0], key1 + _KEY_STEPS[1]
@@ -49,13 +59,13 @@ def fill_normals(
     fill_words(words, seed, block, step, stream)
     out = work[offset : offset + BLOCK]
     for i in range(_HALF):
-        radius = math.sqrt(-2.0 * scaled_log(words[i] + 0.5, -32.0))
-        # Thirty bits give an angle within a quarter turn; the other two move it to any of the four quarters.
+        log_uniform = scaled_log(words[i] + 0.5, -32.0)  # of (word + 1/2)/2**32, which is never 0 or 1
+        radius = math.sqrt(-2.0 * log_uniform)
         word = words[i + _HALF]
-        sine, cosine = sin_cos_near_zero((np.int32(word & 0x3FFFFFFF) + (0.5 - 2**29)) * (math.pi / 2**31))
-        radius = -radius if word & 0x80000000 else radius
-        out[i] = radius * (sine if word & 0x40000000 else cosine)
-        out[i + _HALF] = radius * (cosine if word & 0x40000000 else sine)
+        sine, cosine = sin_cos_near_zero((np.int32(word & _ANGLE_BITS) - _MIDDLE_ANGLE) * _ANGLE_STEP)
+        radius = -radius if word & _SIGN_BIT else radius
+        out[i] = radius * (sine if word & _SWAP_BIT else cosine)
+        out[i + _HALF] = radius * (cosine if word & _SWAP_BIT else sine)
 
 
 class Noise(NamedTuple):
@@ -80,7 +90,7 @@ def _draw_finest(
     fill_normals(
         work, offset, words, noise.seed, noise.first_block + block, noise.first_step + step, noise.first_stream + stream
     )
-    if len(noise.plan):
+    if len(noise.plan):  # a Brownian bridge: one of `left` normals, given their sum
         out = work[offset : offset + BLOCK]
         stretch, left = noise.plan[step, 0], noise.plan[step, 1]
         remaining = noise.sums[stretch, stream, block * BLOCK : (block + 1) * BLOCK]

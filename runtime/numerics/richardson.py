@@ -64,7 +64,8 @@ def richardson(
         error[:, 0] += _OF_ALLOWED * allowed
         if np.all(error[:, 0] <= allowed) or 2 * refinement > finest or not np.isfinite(error).all():
             break
-        found.append(solve(refinement := 2 * refinement))
+        refinement *= 2
+        found.append(solve(refinement))
     error[:, 0] = np.maximum(error[:, 0], np.minimum(_IF_SMALL * error[:, 0], allowed))
     for index, column in enumerate(columns, 1):
         error[:, index] += error[:, 0] / column.distance**column.order

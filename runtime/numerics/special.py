@@ -1,12 +1,17 @@
-"""Special functions that generated numpy code calls."""
+"""Special functions that generated numpy code calls.
+
+`kummer_damping` is a case of Kummer's confluent hypergeometric function M. It is summed as a series of positive terms,
+or for small u integrated by Gauss-Laguerre. A derivative is the imaginary part of the value at an argument with a
+tiny imaginary part, over that part: the complex step, in which nothing cancels (Squire and Trapp 1998).
+"""
 
 from typing import Any
 
 import numpy as np
 
 _NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(24)
-_SERIES_BELOW = 60.0  # 1/u
-_STEP = 1e-30
+_SERIES_BELOW = 60.0  # in 1/u; beyond it exp(-1/u) is lost in rounding, and the integral has no end to respect
+_STEP = 1e-30  # so small that its square is lost
 _AT_ONCE = 256  # arguments, whose terms then fit in the cache
 
 
@@ -20,15 +25,18 @@ def kummer_damping(a: Any, u: Any, slope_in: int = 0) -> Any:
     """M(1, a + 1, -1/u)/(a u); or its derivative in the first or second argument, by a complex step."""
     a, u = np.broadcast_arrays(np.asarray(a, float), np.asarray(u, float))
     result = np.full(a.shape, np.nan)
-    for method, where in ((_by_quadrature, u * _SERIES_BELOW <= 1), (_by_series, u * _SERIES_BELOW > 1)):
-        if np.any(where := where & (a > 0) & (u >= 0)):
-            arguments = [a[where], u[where]]
-            if slope_in:
-                step = _STEP * np.maximum(arguments[int(slope_in) - 1], 1.0)  # or a slope far out would underflow
-                arguments[int(slope_in) - 1] = arguments[int(slope_in) - 1] + step * 1j
-            starts = range(0, len(arguments[0]), _AT_ONCE)
-            value = np.concatenate([method(*(part[i : i + _AT_ONCE] for part in arguments)) for i in starts])
-            result[where] = value.imag / step if slope_in else value
+    is_valid, is_short = (a > 0) & (u >= 0), u * _SERIES_BELOW > 1
+    for method, where in ((_by_quadrature, is_valid & ~is_short), (_by_series, is_valid & is_short)):
+        if not where.any():
+            continue
+        arguments = [a[where], u[where]]
+        if slope_in:
+            moved = int(slope_in) - 1
+            step = _STEP * np.maximum(arguments[moved], 1.0)  # or a slope far out would underflow
+            arguments[moved] = arguments[moved] + step * 1j
+        starts = range(0, np.count_nonzero(where), _AT_ONCE)
+        value = np.concatenate([method(*(part[i : i + _AT_ONCE] for part in arguments)) for i in starts])
+        result[where] = value.imag / step if slope_in else value
     return result
 
 
@@ -36,7 +44,7 @@ def _by_series(a: Any, u: Any) -> Any:
     """The mean of y/(a + N), where N is Poisson with the mean y = 1/u. Every term is positive."""
     y = 1 / u
     most = np.max(y.real)
-    n = np.arange(int(most + 10 * np.sqrt(most) + 14))[:, None]
+    n = np.arange(int(most + 10 * np.sqrt(most) + 14))[:, None]  # ten standard deviations, and more for a small mean
     shares = np.exp(-y) * np.cumprod(y / np.maximum(n, 1), axis=0) / (a + n)
     total, excess = shares.sum(axis=0), (shares / (n + 1)).sum(axis=0)
     # Near a = 1 the sum is almost flat in u, and its slope would be lost among the terms.

@@ -1,6 +1,8 @@
 """The natural tension spline. Andersen and Piterbarg, section 6.2.4.
 
 On each interval y'' - tension**2 y is linear. No tension gives the cubic spline, and an infinite one straight lines.
+The spline is the chord plus a bump for each end, scaled by y'' there, the `bends`. These follow from a tridiagonal
+system that makes the slope continuous. u is the share of the interval, and the stiffness s is tension times length.
 """
 
 import functools
@@ -12,6 +14,7 @@ import numpy as np
 
 from ..support.types import Array
 
+# Taylor coefficients in x**2 of (sinh(x) - x)/x**3 and (cosh(x) - 1)/x**2, highest power first.
 _ODD = [1 / math.factorial(n) for n in range(17, 1, -2)]
 _EVEN = [1 / math.factorial(n) for n in range(16, 0, -2)]
 
@@ -50,7 +53,9 @@ class Spline:
             line = (self.values[at] + u * step * self._slopes[at], self._slopes[at], 0.0)[n]
             return line + ends * step ** (2 - n)
 
-        return np.asarray(part(0) + (time - inside) * part(1) if order == 0 and np.any(time != inside) else part(order))
+        if order == 0 and np.any(time != inside):
+            return np.asarray(part(0) + (time - inside) * part(1))
+        return np.asarray(part(order))
 
     @functools.cached_property
     def bends(self) -> Array:
@@ -87,5 +92,7 @@ class Spline:
 
     @property
     def _coupling(self) -> Array:
-        own, other = (sign * self._steps * _bump(u, self._stiffness, 1) for u, sign in ((1.0, 1), (0.0, -1)))
+        """The matrix that takes the inner bends to the changes in the chords' slopes."""
+        own = self._steps * _bump(1.0, self._stiffness, 1)
+        other = -self._steps * _bump(0.0, self._stiffness, 1)
         return np.asarray(np.diag(own[:-1] + own[1:]) + np.diag(other[1:-1], 1) + np.diag(other[1:-1], -1))

@@ -2,6 +2,13 @@
 
 A call to the C library stops LLVM from vectorising a loop. These reduce the argument and sum a Taylor series.
 They are accurate to a few units in the last place, and pass infinities and NaN on as numpy does.
+
+    exp:  u = n log(2) + r with |r| <= log(2)/2, and exp(u) = 2**n exp(r)
+    log:  u = 2**n m with m between sqrt(1/2) and sqrt(2), and log(m) = 2 atanh((m - 1)/(m + 1))
+    sin:  u = n pi/2 + r with |r| <= pi/4, and n picks the sine or cosine of r, and the sign
+
+log(2) and pi/2 are split into short parts, whose products with n are exact (Cody and Waite 1980). The powers of two
+are read and written in a double's bits: a sign, 11 bits that hold the exponent plus 1023, and 52 of fraction.
 """
 
 import math
@@ -15,10 +22,23 @@ from .jit import inline
 
 _LN2_HIGH = 0.693147180369123816490  # 32 significant bits: its product with an exponent is exact
 _LN2_LOW = 1.90821492927058770002e-10
-_ROUND = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
-_TINY = 2.0**-1022
 _HALF_PI_PARTS = (1.57079632673412561417, 6.07710050630396597660e-11, 2.02226624879595063154e-21)
 
+_FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
+# Doubles near this one are one apart, so adding it rounds to an integer, which then stands in the low bits. That
+# converts between doubles and 64-bit integers, for which AVX2 has no vector instruction.
+_ROUND = 1.5 * 2.0**52
+_LEAST_NORMAL = 2.0**-1022  # below it the bits of the exponent say nothing
+_LIFT = 54.0  # doublings that take any positive double above that
+
+_EXP_RANGE = 750.0  # beyond it exp is zero or infinite
+_ONE_IS_LOST = 40.0  # beyond it exp(u) - 1 rounds to exp(u)
+_SINE_RANGE = 1e9  # beyond it the reduction loses too many digits
+_NORMAL_RANGE = 40.0  # beyond it a normal tail underflows
+_MILLS_MIDDLE = 3.0  # the u that is mapped to the middle of the polynomial's interval
+_MILLS_DEGREE = 21
+
+# Taylor coefficients after the first term, highest power first, as far as they reach the last digit.
 _EXPM1 = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
 _ATANH = tuple(2 / n for n in range(21, 1, -2))
 _SIN = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(17, 1, -2))
@@ -26,6 +46,8 @@ _COS = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(16, 0, -2))
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
+    """A compiled function that reads the bits of one type as another."""
+
     def typed(_context: Any, _value: Any) -> Any:
         def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
             return builder.bitcast(arguments[0], context.get_value_type(target))
@@ -64,15 +86,21 @@ def minimum(a: float, b: float) -> float:
 
 
 @inline
+def _power_of_two(n: int) -> float:
+    value: float = from_bits((n + _EXPONENT_BIAS) << _FRACTION_BITS)
+    return value
+
+
+@inline
 def _split_exp(u: float) -> tuple[float, float, float]:
     """(q, a, b) with exp(u) = (1 + q) a b. Two powers of two let the product overflow and underflow properly."""
-    u = minimum(maximum(u, -750.0), 750.0)
+    u = minimum(maximum(u, -_EXP_RANGE), _EXP_RANGE)
     shifted = u * (1 / math.log(2)) + _ROUND
     n = shifted - _ROUND
     r = (u - n * _LN2_HIGH) - n * _LN2_LOW
-    k = bits_of(shifted) - bits_of(_ROUND)
+    k = bits_of(shifted) - bits_of(_ROUND)  # n as an integer
     half = k >> 1
-    return r + r * r * horner(r, _EXPM1), from_bits((half + 1023) << 52), from_bits((k - half + 1023) << 52)
+    return r + r * r * horner(r, _EXPM1), _power_of_two(half), _power_of_two(k - half)
 
 
 @inline
@@ -85,15 +113,15 @@ def exp(u: float) -> float:
 def expm1(u: float) -> float:
     q, a, b = _split_exp(u)
     scale = a * b
-    return (1.0 + q) * a * b if u > 40.0 else q * scale + (scale - 1.0)
+    return (1.0 + q) * a * b if u > _ONE_IS_LOST else q * scale + (scale - 1.0)
 
 
 @inline
 def scaled_log(u: float, exponent_offset: float) -> float:
-    """log(u 2^exponent_offset) for finite u above 2^-1022: u = 2^n m, and log(m) = 2 atanh((m - 1)/(m + 1))."""
+    """log(u 2^exponent_offset) for finite u above 2^-1022."""
     bits = bits_of(u)
-    k = (bits - bits_of(math.sqrt(0.5))) >> 52
-    f = from_bits(bits - (k << 52)) - 1.0
+    k = (bits - bits_of(math.sqrt(0.5))) >> _FRACTION_BITS  # the whole doublings from sqrt(1/2) to u
+    f = from_bits(bits - (k << _FRACTION_BITS)) - 1.0  # m - 1
     n: float = from_bits(bits_of(_ROUND) + k) - _ROUND + exponent_offset
     s = f / (2.0 + f)
     square = s * s
@@ -103,8 +131,8 @@ def scaled_log(u: float, exponent_offset: float) -> float:
 
 @inline
 def log(u: float) -> float:
-    small = u < _TINY
-    value = scaled_log(u * 2.0**54 if small else u, -54.0 if small else 0.0)
+    is_small = u < _LEAST_NORMAL
+    value = scaled_log(u * 2.0**_LIFT if is_small else u, -_LIFT if is_small else 0.0)
     value = value if u < np.inf else u
     return value if u > 0.0 else (-np.inf if u == 0.0 else np.nan)
 
@@ -113,7 +141,8 @@ def log(u: float) -> float:
 def power(base: float, exponent: float) -> float:
     """base**exponent. The relative error is a few units in the last place times |exponent log(base)|."""
     size = exp(exponent * log(abs(base)))
-    sign = 1.0 if np.floor(0.5 * exponent) == 0.5 * exponent else (-1.0 if np.floor(exponent) == exponent else np.nan)
+    is_even, is_whole = np.floor(0.5 * exponent) == 0.5 * exponent, np.floor(exponent) == exponent
+    sign = 1.0 if is_even else (-1.0 if is_whole else np.nan)
     value = size * sign if base < 0.0 else size
     return 1.0 if exponent == 0.0 else value
 
@@ -133,9 +162,9 @@ def _sine(u: float, quarter_turns: int) -> float:
     r = ((u - n * _HALF_PI_PARTS[0]) - n * _HALF_PI_PARTS[1]) - n * _HALF_PI_PARTS[2]
     sine, cosine = sin_cos_near_zero(r)
     quadrant = bits_of(shifted) + quarter_turns
-    value = cosine if quadrant & 1 else sine
-    value = -value if quadrant & 2 else value
-    return value if abs(u) < 1e9 else np.nan
+    value = cosine if quadrant & 1 else sine  # the last bit is a quarter turn,
+    value = -value if quadrant & 2 else value  # and the one before it half a turn
+    return value if abs(u) < _SINE_RANGE else np.nan
 
 
 @inline
@@ -165,24 +194,29 @@ def cosh(u: float) -> float:
 
 @inline
 def tanh(u: float) -> float:
-    grown = expm1(2.0 * minimum(u, 20.0))
+    grown = expm1(minimum(2.0 * u, _ONE_IS_LOST))
     return grown / (grown + 2.0)
 
 
 def _mills_coefficients() -> tuple[float, ...]:
-    """(3 + u) exp(u**2/2) Phi(-u) as a polynomial in (u - 3)/(u + 3), through Chebyshev points."""
+    """(c + u) exp(u**2/2) Phi(-u) as a polynomial in y = (u - c)/(u + c), through Chebyshev points.
+
+    It tends to a constant as u grows, so one polynomial serves the whole tail.
+    """
+    c = _MILLS_MIDDLE
 
     def scaled(y: float) -> float:
-        u = 3 * (1 + y) / (1 - y)
-        if u < 3:
-            return (3 + u) * math.exp(u * u / 2) * math.erfc(u / math.sqrt(2)) / 2
-        fraction = u
+        u = c * (1 + y) / (1 - y)
+        if u < c:
+            return (c + u) * math.exp(u * u / 2) * math.erfc(u / math.sqrt(2)) / 2
+        fraction = u  # Laplace's continued fraction, which cannot overflow
         for n in range(120, 0, -1):
             fraction = u + n / fraction
-        return (3 + u) / fraction / math.sqrt(2 * math.pi)
+        return (c + u) / fraction / math.sqrt(2 * math.pi)
 
     chebyshev = np.polynomial.chebyshev
-    return tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(scaled), 21))[::-1]))
+    lowest_first = chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(scaled), _MILLS_DEGREE))
+    return tuple(map(float, lowest_first[::-1]))
 
 
 _MILLS = _mills_coefficients()
@@ -191,7 +225,7 @@ _MILLS = _mills_coefficients()
 @inline
 def normal_cdf(u: float) -> float:
     """To 1e-13 of its value, in the lower tail too."""
-    size = minimum(abs(u), 40.0)
-    inverse = 1.0 / (3.0 + size)
-    tail: float = exp(-0.5 * size * size) * horner((size - 3.0) * inverse, _MILLS) * inverse
+    size = minimum(abs(u), _NORMAL_RANGE)
+    inverse = 1.0 / (_MILLS_MIDDLE + size)
+    tail: float = exp(-0.5 * size * size) * horner((size - _MILLS_MIDDLE) * inverse, _MILLS) * inverse
     return 1.0 - tail if u > 0.0 else tail
