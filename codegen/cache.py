@@ -1,4 +1,7 @@
-"""Compiles a model once for each set of equations, in memory and on disk."""
+"""Compiles a model once for each set of equations, in memory and on disk.
+
+The generator and the checker are imported only when the cache has no answer: they are slow to load.
+"""
 
 import contextlib
 from collections.abc import Callable
@@ -15,6 +18,7 @@ from ..runtime.models.swap_rate import CompiledSwapRateModel
 from ..runtime.support import storage
 from ..symbolic.budget import deadline
 from ..symbolic.budget.memory import is_lent, lend, recall, remembered
+from ..symbolic.proving.verdicts import Verdict
 from ..symbolic.spec.model import Model
 from ..symbolic.spec.specfile import to_toml
 from ..symbolic.spec.swaprates import SwapRateModel
@@ -71,8 +75,11 @@ def current_guards(model: Model, compiled: CompiledModel) -> list[Guard]:
     """The compiled guards, with the check run again for any that was made at other values and does not cover these."""
     guards = compiled.equations.guards
     stale = tuple(guard.check for guard in guards if not is_settled(guard, compiled))
-    fresh = {guard.check: guard for guard in _check_again(model, stale)} if stale else {}
-    return [fresh.get(guard.check, guard) for guard in guards if guard.check in fresh or guard.check not in stale]
+    if not stale:
+        return list(guards)
+    fresh = {guard.check: guard for guard in _check_again(model, stale)}
+    proved = set(stale) - set(fresh)
+    return [fresh.get(guard.check, guard) for guard in guards if guard.check not in proved]
 
 
 @remembered(256)
@@ -83,12 +90,13 @@ def _check_again(model: Model, names: tuple[str, ...]) -> list[Guard]:
     late = [name for name in names if is_lent(model.shared, f"time-out of {name}")]
     guards = [Guard(name, Standing.UNKNOWN, _LATE, model.values) for name in late]
     start, cuts = deadline.clock(), deadline.cuts()
-    results = verdicts(_to_check(model), set(names) - set(late)) if len(late) < len(names) else []
+    to_run = set(names) - set(late)
+    results = verdicts(_to_check(model), to_run) if to_run else []
     for result in results:
-        if result.verdict == "unknown" and deadline.cuts() != cuts:
+        if result.verdict == Verdict.UNKNOWN and deadline.cuts() != cuts:
             lend(model.shared, f"time-out of {result.name}", None, deadline.clock() - start)
-        if result.verdict != "proved":
-            guards.append(Guard(result.name, str(result.verdict), result.grounds(), model.values))
+        if result.verdict != Verdict.PROVED:
+            guards.append(Guard(result.name, Standing(result.verdict), result.grounds(), model.values))
     if late:
         deadline.note_cut()
     return guards

@@ -1,6 +1,7 @@
 """Keeps the modules that released programs import at the names that they had.
 
-Pricers of protocol 1 import parts of the runtime directly, and users import models as `volspec.specs.heston`.
+Pricers of protocol 1 import parts of the runtime directly (`runtime/protocol_1.py` adapts their records), and
+users import models as `volspec.specs.heston`.
 """
 
 import importlib

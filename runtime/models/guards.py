@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 
 from ...errors import InconsistentModelError, VolspecWarning
+from .capabilities import Coefficients
 from .compiled import CompiledModel
-from .protocol import Guard
+from .protocol import Guard, Standing
 
 # A strict local martingale is a model all the same. Any other failure is refused.
 _CONSEQUENCES = {
@@ -14,6 +15,8 @@ _CONSEQUENCES = {
     "stock_martingale": "The stock's expectation then differs from its forward, and put-call parity fails.",
 }
 _ANYWAY = "To price it anyway, pass check=False (--no-check)."
+_TIMES_BETWEEN_KNOTS = 64  # at which the drift is looked at, in a model with a fitted curve
+_ROUNDING = 1e-9  # an outward drift that is smaller counts as none
 
 
 def is_settled(guard: Guard, model: CompiledModel) -> bool:
@@ -22,7 +25,9 @@ def is_settled(guard: Guard, model: CompiledModel) -> bool:
 
 
 def passes(guard: Guard, model: CompiledModel) -> bool:
-    return guard.verdict == "conditional" if _same_values(guard, model) else _condition_holds(guard, model)
+    if _same_values(guard, model):
+        return guard.verdict is Standing.CONDITIONAL
+    return _condition_holds(guard, model)
 
 
 def vouches_for(model: CompiledModel, *checks: str) -> bool:
@@ -31,28 +36,30 @@ def vouches_for(model: CompiledModel, *checks: str) -> bool:
 
 
 def enforce(model: CompiledModel) -> None:
-    reservations = []
+    """Refuses a model that fails a check, and warns of one that is not vouched for."""
     if not vouches_for(model, "invariance") and (escape := _escape(model)):
         raise InconsistentModelError(f"{model.name} is not priced: {escape}\n{_ANYWAY}")
-    for guard in (guard for guard in model.guards if not passes(guard, model)):
-        same, name = _same_values(guard, model), f"its {guard.check} check"
-        if guard.verdict == "unknown":
-            reservations.append(f"{name} is unknown, so the price is not vouched for. {guard.reason}")
-            continue
-        if guard.verdict == "conditional" and guard.condition is None:
-            reservations.append(f"{name} was shown only for the values that it was generated with.")
-            continue
-        if same:
-            cause = f"{name} is refuted. {guard.reason}"
-        elif guard.condition is None:
-            cause = f"{name} was refuted for the values that it was generated with. {guard.reason}"
-        else:
-            cause = f"{name} is known to hold only if {guard.condition.text}, which these values break."
-        if guard.check not in _CONSEQUENCES:
-            raise InconsistentModelError(f"{model.name} is not priced: {cause}\n{_ANYWAY}")
-        reservations.append(f"{cause}\n{_CONSEQUENCES[guard.check]}")
+    reservations = [_reservation(guard, model) for guard in model.guards if not passes(guard, model)]
     for reservation in reservations:
         warnings.warn(f"{model.name}: {reservation}", VolspecWarning, stacklevel=4)
+
+
+def _reservation(guard: Guard, model: CompiledModel) -> str:
+    """The warning for a guard that does not pass. Where a warning is not enough, this raises."""
+    check = f"its {guard.check} check"
+    if guard.verdict is Standing.UNKNOWN:
+        return f"{check} is unknown, so the price is not vouched for. {guard.reason}"
+    if guard.verdict is Standing.CONDITIONAL and guard.condition is None:
+        return f"{check} was shown only for the values that it was generated with."
+    if _same_values(guard, model):
+        cause = f"{check} is refuted. {guard.reason}"
+    elif guard.condition is None:
+        cause = f"{check} was refuted for the values that it was generated with. {guard.reason}"
+    else:
+        cause = f"{check} is known to hold only if {guard.condition.text}, which these values break."
+    if guard.check not in _CONSEQUENCES:
+        raise InconsistentModelError(f"{model.name} is not priced: {cause}\n{_ANYWAY}")
+    return f"{cause}\n{_CONSEQUENCES[guard.check]}"
 
 
 def _escape(model: CompiledModel) -> str | None:
@@ -60,17 +67,19 @@ def _escape(model: CompiledModel) -> str | None:
     equations = model.equations
     if not equations.has_fitted_curves:
         return None
-    z = [model.values[name] for name in equations.states] + [1.0] * equations.has_stock
+    z, drift = model.point(1.0), model.require(Coefficients).drift
     knots = np.unique([0.0, *equations.breaks(z, model.p)])
-    times = np.interp(np.arange(64 * len(knots)) / 64, np.arange(len(knots)), knots)
+    places = np.arange(_TIMES_BETWEEN_KNOTS * len(knots)) / _TIMES_BETWEEN_KNOTS
+    times = np.interp(places, np.arange(len(knots)), knots)
     for i, name in enumerate(equations.states):
-        for end, side in zip(model.bounds[i], (1, -1), strict=True):
-            inward = side * equations.drift(times, [*z[:i], end, *z[i + 1 :]], model.p)[i]
-            if np.isfinite(end) and np.any(leaving := inward < -1e-9):
-                at = np.argmax(leaving)
+        lower, upper = model.bounds[i]
+        for end, inward in ((lower, 1), (upper, -1)):
+            at_end = [*z[:i], end, *z[i + 1 :]]
+            is_leaving = inward * drift(times, at_end, model.p)[i] < -_ROUNDING
+            if np.isfinite(end) and is_leaving.any():
                 return (
                     f"with its fitted curve, the drift of {name} at {end:g} points out of its range at "
-                    f"t = {times[at]:.4g}. The curve changes faster than the model can follow: "
+                    f"t = {times[is_leaving][0]:.4g}. The curve changes faster than the model can follow: "
                     "take a smoother one, or faster reversion."
                 )
     return None

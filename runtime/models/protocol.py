@@ -13,16 +13,21 @@ import numpy as np
 from ...errors import InputError
 from ..numerics.conditions import Condition
 from ..support.types import Array, Function
-from . import loader
-from .capabilities import Coefficients, Curve, SwapRate, Unavailable
+from . import (
+    capabilities as _c,  # PASSING
+    loader,
+)
 from .capabilities import (
+    Coefficients,
+    Curve,
     Kernel as Kernel,
     Kummer as Kummer,
     Operator as Operator,
     Riccati as Riccati,
     Separable as Separable,
+    SwapRate,
+    Unavailable,
 )  # PASSING
-from . import capabilities as _c  # PASSING
 
 Capability = TypeVar("Capability")
 

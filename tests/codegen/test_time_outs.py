@@ -8,6 +8,7 @@ import volspec as vs
 from volspec import calibration
 from volspec.cli.app import main
 from volspec.codegen import module, schemes
+from volspec.runtime.models.capabilities import Kernels
 from volspec.symbolic import checks
 from volspec.symbolic.budget import deadline, memory
 from volspec.symbolic.derivations import recalibration
@@ -76,9 +77,9 @@ def test_a_module_with_a_part_missing_prices_and_is_not_stored(cache, never_ends
 
 def test_euler_stands_in_for_a_scheme_that_was_not_found_in_time(never_ends, monkeypatch):
     monkeypatch.setattr(schemes.Gaussian, "fits", never_ends)
-    equations = vs.compile(vs.load("heston").replace()).equations
-    assert equations.kernels["auto"] is equations.kernels["euler"]
-    assert "in time" in equations.scheme_needs["qe"]
+    kernels = vs.compile(vs.load("heston").replace()).require(Kernels)
+    assert kernels.by_scheme["auto"] is kernels.by_scheme["euler"]
+    assert "in time" in kernels.needs["qe"]
 
 
 def test_a_pricer_that_cannot_be_written_in_time_is_refused(never_ends, monkeypatch):
