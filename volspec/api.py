@@ -49,7 +49,7 @@ def save(model: Spec, path: FilePath) -> None:
 
     if os.fspath(path).lower().endswith(".py"):
         raise InputError(f"{os.fspath(path)}: a spec is saved as TOML; end the name in .toml")
-    write_text(path, to_toml(_spec(model)))
+    write_text(path, to_toml(spec_of(model)))
 
 
 def check(model: Spec, *, only: str | Iterable[str] | None = None, time_limit: float = 30.0) -> Report:
@@ -89,7 +89,7 @@ def generate(model: Spec, *, engines: str | Engine | Iterable[str | Engine | typ
     from .codegen import module
     from .codegen.engines import wanted
 
-    return module.generate(_spec(model), wanted(engines))
+    return module.generate(spec_of(model), wanted(engines))
 
 
 @overload
@@ -105,7 +105,7 @@ def compile(model: Priceable) -> CompiledModel | CompiledSwapRateModel:
         return model
     from .codegen.cache import compile_model
 
-    return compile_model(_spec(model))
+    return compile_model(spec_of(model))
 
 
 @overload
@@ -233,7 +233,7 @@ def expect(name: str, value: Any, *kinds: type) -> Any:
     return value
 
 
-def _spec(model: object) -> Spec:
+def spec_of(model: object) -> Spec:
     from .symbolic.spec.model import Model
     from .symbolic.spec.swaprates import SwapRateModel
 
@@ -247,7 +247,7 @@ def _checkable(model: object) -> Spec:
     """The checks take a fitted curve for a function within its range. It is refused here if it is none."""
     from .symbolic.spec.model import Model
 
-    spec = _spec(model)
+    spec = spec_of(model)
     if isinstance(spec, Model) and spec.fitted_curves:
         from .codegen.parts.fitted import write_fitted_curves
 
@@ -258,6 +258,6 @@ def _checkable(model: object) -> Spec:
 def symbolic_model(model: object) -> Model:
     from .symbolic.spec.model import Model
 
-    if not isinstance(spec := _spec(model), Model):
+    if not isinstance(spec := spec_of(model), Model):
         raise InputError(_ONLY_PRICES.format(spec.name))
     return spec

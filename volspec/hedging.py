@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from .api import expect, vetted
-from .calibration import with_curve
+from .calibration import free_curve_function, with_curve
 from .errors import InputError
 from .runtime.engines.base import Engine, Result
 from .runtime.engines.montecarlo.engine import MonteCarlo
@@ -107,12 +107,13 @@ def bucket_vega(
     kind: str = "par",
     check: bool = True,
 ) -> BucketRisk:
-    """The price's slope in each swap volatility of the model's fitted curve `xi`. `kind` is as in `bucket_risk`."""
+    """The price's slope in each swap volatility of the model's fitted curve. `kind` is as in `bucket_risk`."""
     from .api import price
 
-    if "xi" not in (fitted := getattr(getattr(model, "process", model), "fitted_curves", {})):
-        raise InputError("bucketed vega needs a model whose xi is a fitted curve; see variance_curve")
-    curve = VarianceCurve(**fitted["xi"].to_dict())
+    function = free_curve_function(model)
+    if function is None or function not in model.fitted_curves:
+        raise InputError("bucketed vega needs a model whose forward variance is a fitted curve; see variance_curve")
+    curve = VarianceCurve(**model.fitted_curves[function].to_dict())
     if model.process is model:
         compiled = vetted(model, check)
         engine = engine or most_exact(compiled, expect("product", product, Product))
@@ -120,7 +121,9 @@ def bucket_vega(
         engine = attrs.evolve(engine, step_bias=False)  # every shifted curve on the same steps
 
     def value(moved: VarianceCurve) -> Any:
-        return price(with_curve(model, moved, _market(market).spot), product, market, engine, check=False).value
+        return price(
+            with_curve(model, function, moved, _market(market).spot), product, market, engine, check=False
+        ).value
 
     # A shift must leave forward variance positive, however close two maturities are.
     steps = np.diff(curve.vols**2 * curve.maturities, prepend=0) / (curve.vols * curve.maturities)

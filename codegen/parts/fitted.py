@@ -1,4 +1,4 @@
-"""Fitted curves as the last lines of a generated module. The rest serves for any curve with the same knots."""
+"""Tables as the last lines of a generated module. The rest serves for any table with the same knots."""
 
 import sympy as sp
 
@@ -7,33 +7,47 @@ from ...runtime.market.variance import VarianceCurve
 from ...symbolic.expressions.functions import Jet, to_jets
 from ...symbolic.expressions.intervals import Evaluator
 from ...symbolic.expressions.printer import text
-from ...symbolic.spec.model import Model
-from ...symbolic.spec.scope import located
+from ...symbolic.expressions.tabulated import SwapCurve, Tabulated
+from ...symbolic.spec.model import Model, Spec
+from ...symbolic.spec.reading import located
 from ..writing.tree import Group, call, render
 
+# The class that interpolates each kind of table. It is made from the table's fields, is called with the arguments and
+# then the order of derivative in each, and has an `extent`. Generated code finds it in `runtime/generated.py`.
+_INTERPOLANTS: dict[type[Tabulated], type[VarianceCurve]] = {SwapCurve: VarianceCurve}
 
-def write_fitted_curves(model: Model) -> str:
-    entries = []
-    for name, curve in model.fitted_curves.items():
+
+def write_fitted_curves(model: Spec) -> str:
+    """Raises InputError if a table leaves its function's range, or cannot be used as the equations use it."""
+    entries, classes = [], set()
+    for name, table in model.fitted_curves.items():
+        interpolant, fields = _INTERPOLANTS[type(table)], table.to_dict()
         with located(f"functions.{name}"):
-            _require_usable(model, name, VarianceCurve(**curve.to_dict()))
-        entries.append(
-            call("VarianceCurve", **{key: ascii(value) for key, value in curve.to_dict().items()}).after(f"{name!a}: ")
-        )
-    imports = "from volspec.runtime.generated import VarianceCurve"
-    return render(["", imports, "", Group("fitted = {", entries, "}")]) if entries else ""
+            _require_in_range(model.process, name, interpolant(**fields).extent)
+            _require_usable(model.process, name, table)
+        classes.add(interpolant.__name__)
+        arguments = {key: ascii(value) for key, value in fields.items()}
+        entries.append(call(interpolant.__name__, **arguments).after(f"{name!a}: "))
+    if not entries:
+        return ""
+    imports = f"from volspec.runtime.generated import {', '.join(sorted(classes))}"
+    return render(["", imports, "", Group("fitted = {", entries, "}")])
 
 
-def _require_usable(model: Model, name: str, curve: VarianceCurve) -> None:
+def _require_in_range(model: Model, name: str, extent: tuple[float, float]) -> None:
     bounds, today = model.functions[name].range, Evaluator(model.point)
-    for value in curve.extent:
+    for value in extent:
         if not all(today.truth(bound) for bound in bounds.relations(sp.Rational(value))):
             raise InputError(f"the curve reaches {value:.4g}, which is outside the range {text(bounds)}")
-    parts = (*model.dynamics.values(), *model.correlations.values(), model.stock, model.curve, model.variance)
-    calls = [c for part in parts if part is not None for c in to_jets(part).atoms(Jet) if c.function == name]
-    if any(c.argument.has(*model.ranges) or c.order > 1 for c in calls):
-        raise InputError("a fitted curve may be used only at times, with at most one derivative")
-    if not model.fitted_curves[name].axes[0].is_smooth and any(c.order for c in calls):
+
+
+def _require_usable(model: Model, name: str, table: Tabulated) -> None:
+    uses = [use for part in model.expressions for use in to_jets(part).atoms(Jet) if use.function == name]
+    # An axis, with what it is given and how often it is differentiated. A declared function has one argument.
+    along = [(axis, use.argument, use.order) for axis in table.axes for use in uses]
+    if any(order > 1 or (axis.is_time and argument.has(*model.ranges)) for axis, argument, order in along):
+        raise InputError(f"{table.noun} may be used only at times, with at most one derivative")
+    if any(order and not axis.is_smooth for axis, _, order in along):
         raise InputError(
             "the model needs the curve's slope, so the curve must be smooth: not flat, and without holidays"
         )

@@ -18,7 +18,7 @@ def candidate(model: Model) -> tuple[Model, CheckResult]:
 
     If an integral of a declared function has no closed form, the functions are replaced by their values.
     """
-    derived = _solved(model)
+    derived = solved(model)
     limit = max(min(deadline.remaining() / 3, 30.0), 1e-3)
     report = check(derived, ("hjm", "short_variance", "curve_martingale"), limit)
     return derived, CheckResult.all_of(report.results)
@@ -36,12 +36,13 @@ def with_curve(model: Model) -> Model:
 def seems_closed(model: Model) -> bool:
     """Whether there is a curve or a candidate for one, without the checker's word on it."""
     try:
-        return model.curve is not None or _solved(model).curve is not None
+        return model.curve is not None or solved(model).curve is not None
     except DerivationError:
         return False
 
 
-def _solved(model: Model) -> Model:
+def solved(model: Model) -> Model:
+    """The model with the solution of its backward equation as curve, unchecked."""
     model.motion.require(DIFFUSIONS)
     try:
         return _with_solution(model)

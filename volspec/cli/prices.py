@@ -23,17 +23,17 @@ _shared = groups.sharing(contracts=groups.contracts, markets=groups.markets, eng
 def prepared(
     spec: str, settings: list[str] | None, source: Path | None, markets: groups.Markets
 ) -> tuple[Any, Any, Any, Any]:
-    """The model, its market, the quotes and the fit. A model with a curve `xi` gets that and keeps its parameters."""
+    """The model, its market, the quotes and the fit. One that can take the market's curve keeps its parameters."""
     model = options.load(spec, settings)
     if source is None:
         return model, markets.market(), None, None
-    from ..calibration import with_curve
+    from ..calibration import free_curve_function, with_curve
 
     quotes, held = markets.read(source), [name for name, _ in options.pairs(settings)]
-    market, has_curve = markets.market(quotes), "xi" in getattr(model, "functions", ["xi"]) and "xi" not in held
-    swaps = vs.replicate(quotes).swaps if has_curve and isinstance(quotes, vs.OptionQuotes) else quotes
-    if isinstance(model, vs.SwapRateModel):
-        return with_curve(model, vs.variance_curve(swaps)), market, quotes, None
+    market, function = markets.market(quotes), free_curve_function(model, held)
+    swaps = vs.replicate(quotes).swaps if function and isinstance(quotes, vs.OptionQuotes) else quotes
+    if model.curve_argument:  # the curve is given apart from the equations, and there is nothing else to fit
+        return with_curve(model, model.curve_argument, vs.variance_curve(swaps)), market, quotes, None
     with output.progress("fitting"):
         fitted = vs.fit(model, swaps, market, fixed=held)
     return fitted.model, market, quotes, fitted
