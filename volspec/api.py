@@ -18,10 +18,9 @@ if TYPE_CHECKING:
     from .runtime.products.base import Product
     from .runtime.products.european import Call, Put
     from .symbolic.proving.verdicts import Report
-    from .symbolic.spec.model import Model
+    from .symbolic.spec.model import Model, Spec
     from .symbolic.spec.swaprates import SwapRateModel
 
-    Spec = Model | SwapRateModel
     Priceable = Spec | CompiledModel | CompiledSwapRateModel
 
 FilePath = str | os.PathLike[str]
@@ -234,21 +233,18 @@ def expect(name: str, value: Any, *kinds: type) -> Any:
 
 
 def spec_of(model: object) -> Spec:
-    from .symbolic.spec.model import Model
-    from .symbolic.spec.swaprates import SwapRateModel
+    from .symbolic.spec.model import Model, Spec
 
     if isinstance(model, str):
         raise InputError(f"model: expected Model, not text; use volspec.load({model!r})")
-    checked: Spec = model if isinstance(model, SwapRateModel) else expect("model", model, Model)
+    checked: Spec = model if isinstance(model, Spec) else expect("model", model, Model)
     return checked
 
 
 def _checkable(model: object) -> Spec:
     """The checks take a fitted curve for a function within its range. It is refused here if it is none."""
-    from .symbolic.spec.model import Model
-
     spec = spec_of(model)
-    if isinstance(spec, Model) and spec.fitted_curves:
+    if spec.fitted_curves:
         from .codegen.parts.fitted import write_fitted_curves
 
         write_fitted_curves(spec)

@@ -74,10 +74,9 @@ def fit(
     sets, rules = _sets_and_weights(quotes, weights)
     chains = [q for q in sets if isinstance(q, OptionQuotes) and q.underlying == "stock"]
     given = [q for q in sets if isinstance(q, SwapQuotes)]
-    if market is None:
-        spot = chains[0].market.spot if chains else 1.0
-    else:
-        spot = expect("market", market, Market).spot
+    if market is None and chains:
+        market = chains[0].market
+    spot = 1.0 if market is None else expect("market", market, Market).spot
     engine = None if engine is None else expect("engine", engine, Engine)
     spans = span("maturities", maturities), span("moneyness", moneyness)
     held = held_names(fixed, model)
@@ -146,7 +145,7 @@ def function_names(model: Any) -> list[str]:
 
 
 def free_curve_function(model: Any, held: Iterable[str] = ()) -> str | None:
-    """The name of the declared function that is today's forward variance curve, unless it is held. Kept in the cache."""
+    """The declared function that is today's forward variance curve, unless it is held. Kept in the cache."""
     if not set(function_names(model)) - set(held):
         return None
     from .codegen.cache import stored
