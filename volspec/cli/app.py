@@ -10,7 +10,10 @@ import typer
 
 from .. import __version__
 from ..errors import DerivationError, InconsistentModelError, VolspecError, VolspecWarning, within_memory
-from . import derivations, fits, histories, markets, models, output, prices, rates, reports, targets
+from . import output, targets
+from .commands import derivations, fits, histories, markets, models, prices, rates, reports
+
+_OBJECTS_BETWEEN_SWEEPS = 200_000  # of the garbage collector
 
 app = typer.Typer(
     help="Prove a volatility model consistent, then price and fit it.\n\n"
@@ -49,7 +52,7 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # the process is ours, and sweeping what sympy and numba import takes a third of a short run
         arguments = sys.argv[1:]
-        gc.set_threshold(200_000)
+        gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
         atexit.register(gc.freeze)
     with warnings.catch_warnings(), output.status_lines():
         warnings.simplefilter("always", VolspecWarning)

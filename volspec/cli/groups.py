@@ -30,11 +30,13 @@ def sharing(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
 
         @functools.wraps(command)
         def run(**given: Any) -> None:
-            made = {name: groups[name](**{key: given.pop(key) for key in keys}) for name, keys in signatures.items()}
+            made = {}
+            for name, keys in signatures.items():
+                made[name] = groups[name](**{key: given.pop(key) for key in keys})
             command(**made, **given)
 
         everything = [*own, *(p for group in signatures.values() for p in group.values())]
-        everything.sort(key=lambda p: p.default is not p.empty)
+        everything.sort(key=lambda p: p.default is not p.empty)  # those without a default must come first
         run.__signature__ = inspect.Signature(everything)  # type: ignore[attr-defined]
         run.__annotations__ = {p.name: p.annotation for p in everything}
         return run
@@ -52,13 +54,14 @@ def _build(kind: str, name: str, base: type, given: dict[str, Any]) -> Any:
     def is_one(public: str) -> bool:
         return isinstance(found := getattr(vs, public), type) and issubclass(found, base) and "Payoff" not in public
 
-    public = next((n for n in dir(vs) if n[0].isupper() and n.lower() == re.sub("[-_]", "", name.lower())), None)
+    classes, wanted = [public for public in dir(vs) if public[0].isupper()], re.sub("[-_]", "", name.lower())
+    public = next((public for public in classes if public.lower() == wanted), None)
     if public is None or not is_one(public):
-        known = [re.sub("(?<=[a-z])(?=[A-Z])", "-", n).lower() for n in dir(vs) if n[0].isupper() and is_one(n)]
+        known = [re.sub("(?<=[a-z])(?=[A-Z])", "-", n).lower() for n in classes if is_one(n)]
         raise InputError(unknown(kind, name, known))
     fields = attrs.fields_dict(getattr(vs, public))
-    for key in given.keys() - {key for key, field in fields.items() if field.init}:
-        raise InputError(f"{option(key)} does not apply to the {kind} {name}")
+    if strangers := [key for key in given if key not in fields or not fields[key].init]:
+        raise InputError(f"{option(strangers[0])} does not apply to the {kind} {name}")
     for key, field in fields.items():
         if field.default is attrs.NOTHING and key not in given:
             raise InputError(f"the {kind} {name} needs {option(key)}")
@@ -88,7 +91,8 @@ def contracts(
     lists = {"maturity": maturity, "strike": strike} | {k.replace("-", "_"): [v] for k, v in options.pairs(more)}
     axes = {name: options.numbers(name, ",".join(texts)) for name, texts in lists.items() if texts}
     schedule = {"exercise": axes.pop("exercise")} if "exercise" in axes else {}
-    terms = {name: grid.squeeze() for name, grid in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)}
+    grids = np.meshgrid(*axes.values(), indexing="ij")
+    terms = {name: grid.squeeze() for name, grid in zip(axes, grids, strict=True)}
     given = {name: grid if len(axes[name]) > 1 else axes[name][0] for name, grid in terms.items()}
     return Contracts(_build("product", product, Product, given | schedule), terms)
 
@@ -110,11 +114,9 @@ class Engines(NamedTuple):
                 n for n, e in (("fourier", vs.Fourier()), ("pde", vs.PDE())) if e.objection(compiled, product) is None
             )
             name = next(applies, None) if isinstance(compiled, vs.CompiledModel) else "pde"
-        engine = (
-            _build("engine", name or "monte-carlo", Engine, self.tuning)
-            if name or self.tuning or self.scheduler
-            else None
-        )
+        engine = None
+        if name or self.tuning or self.scheduler:
+            engine = _build("engine", name or "monte-carlo", Engine, self.tuning)
         if self.scheduler is None:
             yield engine
         elif isinstance(engine, vs.MonteCarlo):
@@ -160,7 +162,9 @@ def engines(
     ] = None,
 ) -> Engines:
     tuning = {key: value for key, value in locals().items() if value is not None and key not in ("engine", "scheduler")}
-    return Engines(engine, tuning | ({} if grid is None else {"grid": options.numbers("grid", grid)}), scheduler)
+    if grid is not None:
+        tuning["grid"] = options.numbers("grid", grid)
+    return Engines(engine, tuning, scheduler)
 
 
 class Markets(NamedTuple):
@@ -215,8 +219,12 @@ def markets(
     exercise: Annotated[str | None, typer.Option(help="Quotes: their style; european or american.")] = None,
     calendar: Annotated[str | None, typer.Option(help="Quotes: an exchange's code, such as XEUR, or 24/7.")] = None,
 ) -> Markets:
-    rates = {name: text for name, text in (("rate", rate), ("dividend", dividend)) if text is not None}
-    terms = {k: vs.load_curve(text) if text.endswith(".json") else options.number(k, text) for k, text in rates.items()}
+    terms: dict[str, Any] = {}
+    for name, text in (("rate", rate), ("dividend", dividend)):
+        if text is not None:
+            terms[name] = vs.load_curve(text) if text.endswith(".json") else options.number(name, text)
+    if spot is not None:
+        terms["spot"] = spot
     reading = {
         "as_of": as_of,
         "columns": dict(options.pairs(column)),
@@ -228,4 +236,4 @@ def markets(
         "exercise": exercise,
         "calendar": calendar,
     }
-    return Markets(terms | ({} if spot is None else {"spot": spot}), reading)
+    return Markets(terms, reading)

@@ -32,11 +32,13 @@ def _function(text: str) -> Any:
 
 
 def pairs(settings: list[str] | None) -> list[tuple[str, str]]:
-    found = [setting.partition("=") for setting in settings or []]
-    for name, sign, _ in found:
+    found = []
+    for setting in settings or []:
+        name, sign, value = setting.partition("=")
         if not sign:
             raise InputError(f"expected NAME=VALUE, not {name!r}")
-    return [(name.strip(), value) for name, _, value in found]
+        found.append((name.strip(), value))
+    return found
 
 
 def number(name: str, text: str) -> float:

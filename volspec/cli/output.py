@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from rich.text import Text
 
 REFUTED, BAD_INPUT, UNKNOWN, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 70, 130
-_CONTROLS = {code: "?" for code in (*range(32), *range(127, 160)) if code != 10}
+STATUS_OF_VERDICT = {"refuted": REFUTED, "unknown": UNKNOWN}  # any other is 0
+# ASCII's and Latin-1's control characters, with which a spec could steer the terminal. A line end is harmless.
+_CONTROLS = {code: "?" for code in (*range(32), *range(127, 160)) if code != ord("\n")}
 
 
 def verbatim(text: str) -> None:
@@ -46,6 +48,12 @@ def say(*parts: Any) -> None:
     screen = console()
     for part in parts:
         screen.print(styled(part) if isinstance(part, str) else part)
+
+
+def say_saved(path: object) -> None:
+    """Nothing, if there is no path."""
+    if path is not None:
+        say(f"Saved as {path}.")
 
 
 def complain(kind: str, message: str) -> None:

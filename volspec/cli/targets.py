@@ -46,8 +46,9 @@ def _paths(values: Iterable[Any]) -> Iterator[Path]:
         if isinstance(value, list | tuple):
             yield from _paths(value)
         elif isinstance(value, str | Path):
+            _, _, after_sign = str(value).partition("=")
             yield Path(value)
-            yield Path(str(value).partition("=")[2])
+            yield Path(after_sign)
 
 
 def _is_same(one: Path, other: Path) -> bool:

@@ -75,17 +75,24 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
     if fit is not None:
         moved = ", ".join(f"{key} = {fit.values[key]:.5g}" if key in fit.values else key for key in fit.moved)
         say(f"Fitted to {len(fit.vols)} quotes with rmse {fit.rmse:.3%}: {moved}")
-    rows, greeks = [], result.greeks
-    slopes = [] if greeks is None else [("delta", greeks.delta), ("gamma", greeks.gamma)] * product.needs_stock
-    slopes += [] if greeks is None else [(f"d/d{key}", slope) for key, slope in greeks.sensitivities.items()]
-    for *row, value, error in zip(*map(np.ravel, (*terms.values(), result.value, result.error)), strict=True):
-        rows.append([*(f"{term:g}" for term in row), _price(value, error), f"{error:.1e}"])
-        if result.bias is not None:
-            bias, noise = (np.ravel(column)[len(rows) - 1] for column in (result.bias, result.bias_error))
-            rows[-1].append(f"{bias + 0.0:.1e} +- {noise:.0e}")
-        rows[-1] += [f"{np.ravel(slope)[len(rows) - 1]:.5g}" for _, slope in slopes]
-    accuracy = ["error"] if result.bias is None else ["error", "step bias"]
-    say("", table([*terms, "price", *accuracy, *(key for key, _ in slopes)], rows, right=range(len(rows[0]))))
+    values, errors = np.ravel(result.value), np.ravel(result.error)
+    columns = [(key, [f"{term:g}" for term in np.ravel(grid)]) for key, grid in terms.items()]
+    columns.append(("price", list(map(_price, values, errors))))
+    columns.append(("error", [f"{error:.1e}" for error in errors]))
+    if result.bias is not None:
+        biases = zip(np.ravel(result.bias), np.ravel(result.bias_error), strict=True)
+        columns.append(("step bias", [f"{bias + 0.0:.1e} +- {noise:.0e}" for bias, noise in biases]))  # no -0
+    for key, slopes in _slopes(product, result).items():
+        columns.append((key, [f"{slope:.5g}" for slope in np.ravel(slopes)]))
+    headings, cells = zip(*columns, strict=True)
+    say("", table(headings, zip(*cells, strict=True), right=range(len(headings))))
+
+
+def _slopes(product: Product, result: Result) -> dict[str, Any]:
+    if (greeks := result.greeks) is None:
+        return {}
+    to_stock = {"delta": greeks.delta, "gamma": greeks.gamma} if product.needs_stock else {}
+    return to_stock | {f"d/d{key}": slope for key, slope in greeks.sensitivities.items()}
 
 
 def show_hedge(terms: Mapping[str, Any], hedge: Hedge, tried: Backtest | None) -> None:
@@ -99,7 +106,6 @@ def show_hedge(terms: Mapping[str, Any], hedge: Hedge, tried: Backtest | None) -
     if tried is not None:
         record = tried.to_dict()
         say("", styled(f"Profit and loss of the hedged sale, on {record['paths']} paths", "bold"))
-        figures = {"mean": tried.mean, "deviation": tried.deviation, "unhedged": record["unhedged_deviation"]} | record[
-            "quantiles"
-        ]
+        figures = {"mean": tried.mean, "deviation": tried.deviation, "unhedged": record["unhedged_deviation"]}
+        figures |= record["quantiles"]
         say(table(list(figures), [[f"{value:.3g}" for value in figures.values()]], right=range(len(figures))))

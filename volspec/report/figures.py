@@ -14,7 +14,9 @@ from ..runtime.hedging.swaps import random_states
 from ..runtime.quotes.replication import replicate_quietly
 from ..runtime.support.display import draw_quotes, finish
 
-_PATHS = 20_000
+_PATHS, _SAMPLE_CURVES = 20_000, 14
+_LEAST_HEIGHT = 0.01  # of the panel of swaps, in volatility, so that rounding in a flat curve does not fill it
+_WIDEST_SMILE = 2.5  # standard deviations from the forward
 
 
 @attrs.frozen(eq=False)
@@ -43,26 +45,22 @@ class Subject:
             raise InputError("the model has no curve in closed form")
 
 
+def _root(variance: Any) -> Any:
+    return np.sqrt(np.maximum(variance, 0))
+
+
 def swap_curve(subject: Subject, axes: Any) -> None:
     years, quotes = subject.horizon * np.linspace(0.03, 1, 60) ** 2, subject.quotes
     years = years if isinstance(subject.model, vs.CompiledModel) else years[::6]
-    axes.plot(
-        years,
-        np.sqrt(np.maximum(subject.price(vs.VarianceSwap(years)).value / subject.market.discount(years), 0)),
-        label="model",
-    )
+    variances = subject.price(vs.VarianceSwap(years)).value / subject.market.discount(years)
+    axes.plot(years, _root(variances), label="model")
     if isinstance(quotes, vs.SwapQuotes | vs.OptionQuotes):
         swaps = quotes if isinstance(quotes, vs.SwapQuotes) else replicate_quietly(quotes)
-        axes.plot(
-            swaps.maturities,
-            swaps.vols,
-            "o",
-            markersize=3.5,
-            color="0.25",
-            label="market" if swaps is quotes else "from the options",
-        )
+        label = "market" if swaps is quotes else "from the options"
+        axes.plot(swaps.maturities, swaps.vols, "o", markersize=3.5, color="0.25", label=label)
     low, high = axes.get_ylim()
-    axes.set_ylim(min(low, (low + high) / 2 - 0.005), max(high, (low + high) / 2 + 0.005))
+    middle = (low + high) / 2
+    axes.set_ylim(min(low, middle - _LEAST_HEIGHT / 2), max(high, middle + _LEAST_HEIGHT / 2))
     finish(axes, "maturity in years", "swap volatility")
 
 
@@ -84,16 +82,10 @@ def loadings(subject: Subject, axes: Any) -> None:
 def future_curves(subject: Subject, axes: Any) -> None:
     subject.require_curve()
     years = np.linspace(0, subject.horizon, 80)
-    lines = axes.plot(
-        years, np.sqrt(np.maximum(subject.simulate(14, years).curve[:, 0].T, 0)), color="C0", alpha=0.45, linewidth=1
-    )
+    samples = subject.simulate(_SAMPLE_CURVES, years).curve[:, 0]
+    lines = axes.plot(years, _root(samples.T), color="C0", alpha=0.45, linewidth=1)
     lines[0].set_label("in one year")
-    axes.plot(
-        years,
-        np.sqrt(np.maximum(subject.model.forward_variance(years, subject.market.spot), 0)),
-        color="0.15",
-        label="today",
-    )
+    axes.plot(years, _root(subject.model.forward_variance(years, subject.market.spot)), color="0.15", label="today")
     finish(axes, "time to maturity in years", "forward volatility")
 
 
@@ -102,17 +94,14 @@ def smiles(subject: Subject, axes: Any) -> None:
     if isinstance(quotes, vs.OptionQuotes):
         dates = np.unique(quotes.maturities)
         shown = dates[[np.argmin(abs(np.log(dates / wanted))) for wanted in (1 / 12, 0.25, 1, 3)]]
-        quotes = quotes.where(
-            np.isin(quotes.maturities, shown)
-            & (abs(np.log(quotes.moneyness)) < 2.5 * quotes.vols * np.sqrt(quotes.maturities))
-        )
+        is_central = abs(np.log(quotes.moneyness)) < _WIDEST_SMILE * quotes.vols * np.sqrt(quotes.maturities)
+        quotes = quotes.where(np.isin(quotes.maturities, shown) & is_central)
         years, strikes, quoted = quotes.maturities, quotes.moneyness * market.forward(quotes.maturities), quotes.vols
     else:
-        years = np.repeat([0.25, 1.0, 2.0], 15)
-        strikes, quoted = (
-            market.forward(years) * np.exp(np.tile(np.linspace(-0.3, 0.25, 15), 3) * np.sqrt(years)),
-            np.nan * years,
-        )
+        grid = np.meshgrid([0.25, 1.0, 2.0], np.linspace(-0.3, 0.25, 15), indexing="ij")
+        years, log_strikes_at_one_year = map(np.ravel, grid)
+        strikes = market.forward(years) * np.exp(log_strikes_at_one_year * np.sqrt(years))
+        quoted = np.full(len(years), np.nan)
     vols, is_put = np.empty(len(strikes)), strikes < market.forward(years)
     for kind, rows in ((vs.Put, is_put), (vs.Call, ~is_put)):  # out of the money, where a price has most digits
         if rows.any():
@@ -124,7 +113,7 @@ def smiles(subject: Subject, axes: Any) -> None:
 def realized(subject: Subject, axes: Any) -> None:
     if (variance := subject.simulate(_PATHS).integrated_variance) is None:
         raise InputError("the stock may reach zero, so there is no realized variance")
-    vols = np.sqrt(np.maximum(variance[:, 0], 0))
+    vols = _root(variance[:, 0])
     if np.ptp(vols) < 1e-9:
         raise InputError(f"it is certain: {vols[0]:.2%} as a volatility")
     axes.hist(vols, np.linspace(vols.min(), np.quantile(vols, 0.998), 70), density=True, alpha=0.75)

@@ -83,11 +83,10 @@ def _verdicts(checks: Any) -> Iterator[str]:
         yield f'<section><h3>{result.name} {_badge(result.verdict)}</h3><p class="claim">{escape(result.claim)}</p>'
         yield f"<p>{escape(result.reason)}</p>"
         for key, words in result.details().items():
-            shown = (
-                _math(latex.formula(getattr(result, key)))
-                if key in ("condition", "residual")
-                else f"<code>{escape(words)}</code>"
-            )
+            if key in ("condition", "residual"):
+                shown = _math(latex.formula(getattr(result, key)))
+            else:
+                shown = f"<code>{escape(words)}</code>"
             yield f'<p class="scrolls"><b>{key}</b> {shown}</p>'
         if result.steps:
             steps = "".join(f"<li>{escape(step)}</li>" for step in result.steps)
@@ -116,10 +115,8 @@ def _figures(model: Any, checks: Any, market: Any, quotes: Any) -> Iterator[str]
             skipped.append(f"<p><small>{escape(title)}: not drawn; {escape(str(error))}.</small></p>")
             continue
         source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-        notes = "".join(
-            f"<small>{escape(note)}</small>"
-            for note in {str(w.message) for w in caught if w.category is VolspecWarning}
-        )
+        ours = dict.fromkeys(str(warning.message) for warning in caught if warning.category is VolspecWarning)
+        notes = "".join(f"<small>{escape(note)}</small>" for note in ours)
         picture = f'<img alt="{escape(title)}" src="{source}">'
         yield f"<figure><figcaption>{escape(title)}</figcaption>{picture}{notes}</figure>"
     yield "</div>" + "".join(skipped)

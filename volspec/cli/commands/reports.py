@@ -9,9 +9,8 @@ import typer
 
 import volspec as vs
 
-from . import groups, output
-from .models import STATUS
-from .options import Json, Settings, Spec
+from .. import groups, output
+from ..options import Json, Settings, Spec
 from .prices import FitTo, prepared
 
 
@@ -25,9 +24,9 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write one page with the equations, the verdicts and figures. The status is that of check."""
-    from ..report.page import page
-    from ..runtime.support.display import matplotlib
-    from ..runtime.support.storage import write_text
+    from ...report.page import page
+    from ...runtime.support.display import matplotlib
+    from ...runtime.support.storage import write_text
 
     matplotlib("figure")  # if it is missing, say so before the work
     model, market, quotes, fitted = prepared(spec, settings, source, markets)
@@ -38,4 +37,4 @@ def report(
         output.print_json({"model": model.name, "verdict": str(checks.verdict), "output": str(target)})
     else:
         output.say(f"Wrote {target}. The verdict is {checks.verdict}.")
-    raise typer.Exit(STATUS.get(checks.verdict, 0))
+    raise typer.Exit(output.STATUS_OF_VERDICT.get(checks.verdict, 0))

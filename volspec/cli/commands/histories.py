@@ -12,9 +12,10 @@ import typer
 
 import volspec as vs
 
-from ..errors import InputError
-from . import fits, groups, output
-from .options import Json, Spec
+from ...errors import InputError
+from .. import groups, output
+from ..options import Json, Spec
+from . import fits
 
 _MOST_ROWS = 40  # on the screen, if the table also goes to a file
 
@@ -55,10 +56,11 @@ def history(
     if plot is not None:
         _require_figure(plot)
     model = fitting.model(spec)
-    files = [*((path, {}) for path in sources or ()), *((path, {"underlying": "vix"}) for path in vix or ())]
-    quotes = [
-        _between(vs.read_history(path, **markets.terms, **markets.reading, **more), first, last) for path, more in files
-    ]
+
+    def read(path: Path, **more: Any) -> Any:
+        return _between(vs.read_history(path, **markets.terms, **markets.reading, **more), first, last)
+
+    quotes = [read(path) for path in sources or ()] + [read(path, underlying="vix") for path in vix or ()]
     kept_until_done = None if checkpoint or target is None else target.with_name(target.name + ".checkpoint")
     tuning = dict(engines.tuning)
     keywords = dict(fitting.keywords)
@@ -85,7 +87,8 @@ def history(
         output.print_json(result.to_dict() | ({"error": "; ".join(unsaved)} if unsaved else {}))
     else:
         _show(result, in_full=target not in saved)
-        output.say(*(f"Saved as {path}." for path in saved))
+        for path in saved:
+            output.say_saved(path)
     if unsaved:
         output.complain("error", "; ".join(unsaved))
         raise typer.Exit(output.BAD_INPUT)
@@ -96,7 +99,7 @@ def history(
 
 
 def _between(quotes: Any, first: str | None, last: str | None) -> Any:
-    from ..runtime.calibration.history.result import as_date
+    from ...runtime.calibration.history.result import as_date
 
     early, late = (str(as_date(text)) if text else None for text in (first, last))
     outside = [day for day in quotes.dates if (early and str(day) < early) or (late and str(day) > late)]
@@ -106,7 +109,7 @@ def _between(quotes: Any, first: str | None, last: str | None) -> Any:
 
 
 def _save_table(result: Any, path: Path) -> None:
-    from ..runtime.support.storage import write_text
+    from ...runtime.support.storage import write_text
 
     columns, text = result.columns(), io.StringIO()
     rows = zip(*columns.values(), strict=True)
@@ -117,7 +120,7 @@ def _save_table(result: Any, path: Path) -> None:
 
 
 def _require_figure(path: Path) -> None:
-    from ..runtime.support import display
+    from ...runtime.support import display
 
     display.matplotlib("figure")
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -125,8 +128,8 @@ def _require_figure(path: Path) -> None:
 
 
 def _save_figure(result: Any, path: Path) -> None:
-    from ..runtime.support import display
-    from ..runtime.support.storage import write_bytes
+    from ...runtime.support import display
+    from ...runtime.support.storage import write_bytes
 
     content, figure = io.BytesIO(), display.matplotlib("figure").Figure()  # not pyplot's, which may want a screen
     result.plot(figure)

@@ -6,12 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import api, specs
-from ..errors import DerivationError, InputError
-from . import options, output
-from .options import Json, Settings, Spec
-
-STATUS = {"refuted": output.REFUTED, "unknown": output.UNKNOWN}
+from ... import api, specs
+from ...errors import DerivationError, InputError
+from .. import options, output
+from ..options import Json, Settings, Spec
 
 
 def list_models(as_json: Json = False) -> None:
@@ -19,26 +17,31 @@ def list_models(as_json: Json = False) -> None:
     records = [_record(api.load(name)) for name in specs.names()]
     if as_json:
         return output.print_json({"models": records})
-    rows = (
-        [output.styled(r["name"], "bold"), *(", ".join(r[k]) for k in ("structure", "engines")), r["description"]]
-        for r in records
-    )
+    rows = []
+    for record in records:
+        structure, engines = ", ".join(record["structure"]), ", ".join(record["engines"])
+        rows.append([output.styled(record["name"], "bold"), structure, engines, record["description"]])
     output.say(output.table(["model", "structure", "engines", "description"], rows))
 
 
 def _record(model: Any) -> dict[str, Any]:
-    from ..symbolic.derivations.curve import seems_closed
-    from ..symbolic.spec.model import Model
-    from ..symbolic.structure.states import structure_of
-    from ..symbolic.structure.transforms import local_volatility_of, transform_of
+    from ...symbolic.derivations.curve import seems_closed
+    from ...symbolic.spec.model import Model
+    from ...symbolic.structure.states import structure_of
+    from ...symbolic.structure.transforms import local_volatility_of, transform_of
 
     if not isinstance(model, Model):
         names = {"name": model.name, "states": [str(model.state)], "description": model.description}
         return names | {"structure": ["swap rate"], "engines": ["pde", "monte-carlo"]}
-    engines = ["formula"] * bool(seems_closed(model) or local_volatility_of(model))
+    engines = []
+    if seems_closed(model) or local_volatility_of(model):
+        engines.append("formula")
     with contextlib.suppress(DerivationError):
-        engines += ["fourier"] * bool(transform_of(model))
-    engines += ["pde"] * (len(model.states) <= 2 and not model.domain) + ["monte-carlo"]
+        if transform_of(model):
+            engines.append("fourier")
+    if len(model.states) <= 2 and not model.domain:
+        engines.append("pde")
+    engines.append("monte-carlo")
     names = {"name": model.name, "states": list(map(str, model.states)), "description": model.description}
     return names | {"structure": structure_of(model).describe(), "engines": engines}
 
@@ -53,13 +56,14 @@ def show(
     """Show a model's equations, values and ranges."""
     import tomllib
 
-    from ..symbolic.spec.specfile import to_toml
-    from . import views
+    from ...symbolic.spec.specfile import to_toml
+    from .. import views
 
     model = options.load(spec, settings)
-    if latex:
-        text = api.to_latex(model)
-        output.print_json({"model": model.name, "latex": text}) if as_json else output.verbatim(text)
+    if latex and as_json:
+        output.print_json({"model": model.name, "latex": api.to_latex(model)})
+    elif latex:
+        output.verbatim(api.to_latex(model))
     elif as_json:
         output.print_json(tomllib.loads(to_toml(model)))
     elif toml:
@@ -77,7 +81,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Prove or refute that models are consistent. With several, the status is that of the worst."""
-    from . import views
+    from .. import views
 
     records, statuses = [], set()
     for source in sources:
@@ -93,13 +97,15 @@ def check(
         with output.progress("checking"):
             report = api.check(model, only=only or None, time_limit=time_limit)
         records.append({"spec": source} | report.to_dict())
-        statuses.add(STATUS.get(report.verdict, 0))
+        statuses.add(output.STATUS_OF_VERDICT.get(report.verdict, 0))
         if not as_json:
-            output.say(*[""] * (len(records) > 1))
+            if len(records) > 1:
+                output.say("")
             views.show_report(report, model.name if source == model.name else f"{model.name} ({source})", explain)
     if as_json:
         output.print_json(records[0] if len(sources) == 1 else {"reports": records})
-    raise typer.Exit(next((s for s in (output.BAD_INPUT, output.REFUTED, output.UNKNOWN) if s in statuses), 0))
+    mildest_first = [0, output.UNKNOWN, output.REFUTED, output.BAD_INPUT]
+    raise typer.Exit(max(statuses, key=mildest_first.index))
 
 
 def generate(
@@ -113,7 +119,7 @@ def generate(
     as_json: Json = False,
 ) -> None:
     """Write a Python module that prices the model without sympy."""
-    from ..runtime.support.storage import write_text
+    from ...runtime.support.storage import write_text
 
     model = options.load(spec, settings)
     with output.progress("generating"):
@@ -138,7 +144,7 @@ def new(
     import json
     from importlib import resources
 
-    from ..runtime.support.storage import write_text
+    from ...runtime.support.storage import write_text
 
     starters = {".toml": "model.toml", ".py": "model.py.txt"}
     if (starter := starters.get(".toml" if target is None else target.suffix.lower())) is None:
@@ -150,8 +156,6 @@ def new(
         raise InputError(f"{target} exists; choose another name")
     name = "".join(letter if letter.isprintable() else "_" for letter in target.stem)
     write_text(target, text.replace('"my_model"', json.dumps(name, ensure_ascii=False)))
-    return (
-        output.print_json({"output": str(target)})
-        if as_json
-        else output.say(f"Wrote {target}. Next: volspec check {target}")
-    )
+    if as_json:
+        return output.print_json({"output": str(target)})
+    output.say(f"Wrote {target}. Next: volspec check {target}")

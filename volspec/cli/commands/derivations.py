@@ -9,8 +9,8 @@ import typer
 
 import volspec as vs
 
-from . import options, output, targets
-from .options import Json, Settings, Spec
+from .. import options, output, targets
+from ..options import Json, Settings, Spec
 
 app = typer.Typer(help="Work out the missing half of a model.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -30,23 +30,22 @@ def _derive(name: str, spec: str, settings: list[str] | None, *more: Any, **keyw
 
 
 def _present(as_json: bool, record: Any = None, model: Any = None, target: Path | None = None) -> None:
-    from ..symbolic.expressions.printer import text
-    from . import views
+    from ...symbolic.expressions.printer import text
+    from .. import views
 
     if model is not None and target is not None:
         vs.save(model, target)
     if as_json:
-        shown = (
-            {}
-            if model is None
-            else {"curve": None if model.curve is None else text(model.curve), "spec": vs.to_toml(model)}
-        )
-        output.print_json(({} if record is None else record.to_dict()) | shown)
-    else:
-        output.say(*[] if record is None else [repr(record)])
+        shown = {} if record is None else record.to_dict()
         if model is not None:
-            views.show_model(model)
-            output.say(*[] if target is None else [f"Saved as {target}."])
+            shown = shown | {"curve": None if model.curve is None else text(model.curve), "spec": vs.to_toml(model)}
+        output.print_json(shown)
+        return
+    if record is not None:
+        output.say(repr(record))
+    if model is not None:
+        views.show_model(model)
+        output.say_saved(target)
 
 
 @_command
@@ -54,13 +53,14 @@ def curve(
     spec: Spec, target: Target = None, settings: Settings = None, limit: Limit = 60, as_json: Json = False
 ) -> None:
     """The forward variance curve, from the dynamics."""
-    _present(as_json, None, _derive("curve", spec, settings, time_limit=limit), target)
+    _present(as_json, model=_derive("curve", spec, settings, time_limit=limit), target=target)
 
 
 @_command
 def dynamics(spec: Spec, moving: Moving = None, limit: Limit = 60, as_json: Json = False) -> None:
     """The drifts and covariances that the curve allows. The status is 1 if nothing fits."""
-    _present(as_json, found := _derive("dynamics", spec, None, moving, time_limit=limit))
+    found = _derive("dynamics", spec, None, moving, time_limit=limit)
+    _present(as_json, found)
     raise typer.Exit(0 if found.exists else output.REFUTED)
 
 
@@ -83,8 +83,9 @@ def realisation(
     """The factor model of a curve with given volatilities. The status is 1 if it leaves the spec's family."""
     found = _derive("realisation", spec, None, volatility, moving, of_logarithm=of_logarithm, time_limit=limit)
     _present(as_json, found, found.model, target)
-    is_unknown = found.boundary is not None and found.boundary.verdict == "unknown"
-    raise typer.Exit(0 if found.exists else output.UNKNOWN if is_unknown else output.REFUTED)
+    if not found.exists:
+        is_unknown = found.boundary is not None and found.boundary.verdict == "unknown"
+        raise typer.Exit(output.UNKNOWN if is_unknown else output.REFUTED)
 
 
 @_command
@@ -104,7 +105,7 @@ def fitted(
     as_json: Json = False,
 ) -> None:
     """The model changed so that it starts from a given curve."""
-    _present(as_json, None, _derive("fitted", spec, settings, today, by=by, time_limit=limit), target)
+    _present(as_json, model=_derive("fitted", spec, settings, today, by=by, time_limit=limit), target=target)
 
 
 @_command
@@ -117,12 +118,8 @@ def coordinates(
     as_json: Json = False,
 ) -> None:
     """The model in new states, by Itô's formula."""
-    _present(
-        as_json,
-        None,
-        _derive("coordinates", spec, settings, dict(options.pairs(states)), time_limit=limit),
-        target,
-    )
+    model = _derive("coordinates", spec, settings, dict(options.pairs(states)), time_limit=limit)
+    _present(as_json, model=model, target=target)
 
 
 @_command
@@ -130,16 +127,19 @@ def share_measure(
     spec: Spec, target: Target = None, settings: Settings = None, limit: Limit = 60, as_json: Json = False
 ) -> None:
     """The model with the stock as numeraire."""
-    _present(as_json, None, _derive("share_measure", spec, settings, time_limit=limit), target)
+    _present(as_json, model=_derive("share_measure", spec, settings, time_limit=limit), target=target)
 
 
 @_command
 def entropy_curve(spec: Spec, limit: Limit = 60, as_json: Json = False) -> None:
     """The expected variance under the share measure."""
-    from ..symbolic.expressions.printer import text
+    from ...symbolic.expressions.printer import text
 
     found = text(_derive("entropy_curve", spec, None, time_limit=limit))
-    output.print_json({"curve": found}) if as_json else output.say(f"H(x) = {found}")
+    if as_json:
+        output.print_json({"curve": found})
+    else:
+        output.say(f"H(x) = {found}")
 
 
 @_command

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -10,10 +11,10 @@ import typer
 
 import volspec as vs
 
-from ..errors import InputError
-from . import groups, options, output
+from ...errors import InputError
+from .. import groups, options, output
+from ..options import Json, Settings, Spec
 from .markets import describe, say_reading
-from .options import Json, Settings, Spec
 
 Span = Annotated[str | None, typer.Option(metavar="LEAST,GREATEST", help="Keep only the quotes within.")]
 
@@ -56,7 +57,8 @@ def fitting(
     starts: Annotated[int | None, typer.Option(help="How many starting points to try.")] = None,
 ) -> Fitting:
     rules = [rule if rule.isalpha() else options.number("weights", rule) for rule in (weights or "equal").split(",")]
-    spans = {k: options.numbers(k, v) for k, v in (("maturities", maturities), ("moneyness", moneyness)) if v}
+    given_spans = {"maturities": maturities, "moneyness": moneyness}
+    spans = {name: options.numbers(name, text) for name, text in given_spans.items() if text}
     keywords = {
         "fixed": fixed or (),
         "weights": rules if len(rules) > 1 else rules[0],
@@ -83,12 +85,13 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a model to any mix of variance swaps, options, and VIX futures and options."""
-    from ..calibration import must_stay_constant
+    from ...calibration import must_stay_constant
 
     if not sources and not vix:
         raise InputError("give a FILE of quotes, or --vix FILE")
     model = fitting.model(spec)
-    quotes = [*map(markets.read, sources or ()), *(markets.read(path, underlying="vix") for path in vix or ())]
+    quotes = [markets.read(path) for path in sources or ()]
+    quotes += [markets.read(path, underlying="vix") for path in vix or ()]
     before = fitting.keywords["previous"] or (model if fitting.keywords["penalty"] else None)
     keywords: dict[str, Any] = {**fitting.keywords, "previous": before}
     with engines.chosen(model) as engine, output.progress("fitting"):
@@ -104,11 +107,10 @@ def fit(
         _show(model.values, result)
         for own in quotes:
             say_reading(describe(own))
-        output.say(
-            *[f"In a refit {' and '.join(constant)} must stay constant, or swaps admit arbitrage."] * bool(constant)
-        )
-        if target is not None and not unsaved:
-            output.say(f"Saved as {target}.")
+        if constant:
+            output.say(f"In a refit {' and '.join(constant)} must stay constant, or swaps admit arbitrage.")
+        if not unsaved:
+            output.say_saved(target)
     if unsaved:
         output.complain("error", unsaved)
         raise typer.Exit(output.BAD_INPUT)
@@ -128,27 +130,25 @@ def _save(model: Any, target: Path | None) -> str | None:
 def _show(start: Mapping[str, float], result: Any) -> None:
     heading = f"{result.model.name} fitted to {len(result.vols)} quotes: rmse {result.rmse:.3%}"
     output.say(output.styled(heading, "bold"), f"{result.stop.explanation.capitalize()}.")
-    output.say(
-        "; ".join(f"{kind}s by {result.engines[kind]}, {error:.3%}" for kind, error in result.by_kind.items()), ""
-    )
-    rows = []
-    for name in result.moved:
-        error = result.standard_errors.get(name, float("inf"))
-        remarks = ["on a bound"] * (name in result.at_bound) + ["not identified"] * (name in result.unidentified)
-        numbers = [f"{start[name]:.6g}", f"{result.values[name]:.6g}"] if name in start else ["", "a curve"]
-        rows.append([name, *numbers, f"{error:.2g}" * (error < float("inf")), ", ".join(remarks)])
+    kinds = [f"{kind}s by {result.engines[kind]}, {error:.3%}" for kind, error in result.by_kind.items()]
+    output.say("; ".join(kinds), "")
+    rows = [_value_row(name, start, result) for name in result.moved]
     output.say(output.table(["name", "start", "fitted", "standard error", ""], rows, right=[1, 2, 3]), "")
-    errors = (
-        [
-            r["kind"],
-            f"{r['maturity']:.4f}",
-            r["quotes"],
-            f"{r['mean']:+.2%}",
-            f"{r['rmse']:.2%}",
-            f"{r['largest']:+.2%}",
-        ]
-        for r in result.by_maturity
-    )
-    output.say(
-        output.table(["quotes", "maturity", "count", "mean error", "rmse", "largest"], errors, right=range(1, 6)), ""
-    )
+    headings = ["quotes", "maturity", "count", "mean error", "rmse", "largest"]
+    output.say(output.table(headings, map(_error_row, result.by_maturity), right=range(1, len(headings))), "")
+
+
+def _value_row(name: str, start: Mapping[str, float], result: Any) -> list[str]:
+    numbers = [f"{start[name]:.6g}", f"{result.values[name]:.6g}"] if name in start else ["", "a curve"]
+    error = result.standard_errors.get(name, math.inf)
+    remarks = []
+    if name in result.at_bound:
+        remarks.append("on a bound")
+    if name in result.unidentified:
+        remarks.append("not identified")
+    return [name, *numbers, f"{error:.2g}" if math.isfinite(error) else "", ", ".join(remarks)]
+
+
+def _error_row(row: Mapping[str, Any]) -> list[Any]:
+    errors = f"{row['mean']:+.2%}", f"{row['rmse']:.2%}", f"{row['largest']:+.2%}"
+    return [row["kind"], f"{row['maturity']:.4f}", row["quotes"], *errors]

@@ -9,8 +9,10 @@ import typer
 
 import volspec as vs
 
-from . import options, output
-from .options import Json
+from .. import options, output
+from ..options import Json
+
+_BASIS_POINTS = 1e4
 
 
 def rates(
@@ -52,13 +54,13 @@ def rates(
         "discounts": curve.discount(years),
         "yields": curve.zero_rate(years),
         "forwards": curve.forward_rate(years),
+        "errors": -curve.recipe.misses(curve),
     }
-    columns["errors"] = -curve.recipe.misses(curve)
     if as_json:
         return output.print_json({"maturities": years} | {name: column.tolist() for name, column in columns.items()})
     rows = (
-        [f"{t:.4f}", f"{p:.8f}", f"{y:.4%}", f"{f:.4%}", f"{1e4 * e + 0:.2f}"]
+        [f"{t:.4f}", f"{p:.8f}", f"{y:.4%}", f"{f:.4%}", f"{_BASIS_POINTS * e + 0:.2f}"]  # + 0 drops the sign of -0
         for t, p, y, f, e in zip(years, *columns.values(), strict=True)
     )
     output.say(output.table(["maturity", "discount", "yield", "forward", "error in bp"], rows, right=range(5)))
-    output.say(*[f"Saved as {target}."] * bool(target))
+    output.say_saved(target)

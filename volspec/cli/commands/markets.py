@@ -11,11 +11,23 @@ import typer
 
 import volspec as vs
 
-from ..errors import InputError
-from . import groups, output
-from .options import Json
+from ...errors import InputError
+from .. import groups, output
+from ..options import Json
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="Quotes, as CSV or xlsx.")]
+
+_JUST_BEFORE = 1 - 1e-12  # a maturity, at which a flat curve jumps
+_MOST_VIOLATIONS = 10  # on the screen
+_PERCENTAGES = {
+    "swap vol": "vols",
+    "bid": "bids",
+    "ask": "asks",
+    "curve": "curve_vols",
+    "entropy": "entropy_vols",
+    "gamma": "gamma_vols",
+    "from wings": "wing_shares",
+}
 
 
 def describe(quotes: Any, dropped: Any = None) -> dict[str, Any]:
@@ -54,8 +66,8 @@ def curve(
     as_json: Json = False,
 ) -> None:
     """Turn option or swap quotes into variance swap volatilities, the VIX and a forward variance curve."""
-    from ..runtime.products.curve import VIX_YEARS
-    from ..runtime.quotes.replication import WINGS
+    from ...runtime.products.curve import VIX_YEARS
+    from ...runtime.quotes.replication import WINGS
 
     quotes = markets.read(source)
     found = vs.replicate(quotes, wings) if isinstance(quotes, vs.OptionQuotes) else None
@@ -63,37 +75,41 @@ def curve(
     holidays = [_holiday(day, quotes, markets.reading) for day in holiday or ()]
     fitted = vs.variance_curve(swaps, interpolation, tension=tension, within_spread=within_spread, holidays=holidays)
     years = swaps.maturities
-    record = describe(quotes, found and found.dropped) | {"maturities": years.tolist(), "vols": swaps.vols.tolist()}
-    record |= {
-        "vix": 100 * float(fitted.swap_volatility(VIX_YEARS)) if years.min() <= VIX_YEARS <= years.max() else None
-    }
+    record = describe(quotes, None if found is None else found.dropped)
+    record |= {"maturities": years.tolist(), "vols": swaps.vols.tolist(), "vix": None}
+    if years.min() <= VIX_YEARS <= years.max():
+        record["vix"] = 100 * float(fitted.swap_volatility(VIX_YEARS))
     if found is not None:
         record |= found.to_dict()
         record["warnings"] += found.warnings
-    record |= {
-        "curve_vols": fitted.swap_volatility(years).tolist(),
-        "forward_variances": fitted(years * (1 - 1e-12)).tolist(),
-    }
+    record["curve_vols"] = fitted.swap_volatility(years).tolist()
+    record["forward_variances"] = fitted(years * _JUST_BEFORE).tolist()
     if target is not None:
         fitted.save(target)
     if as_json:
         return output.print_json(record)
-    shown = {"swap vol": "vols", "bid": "bids", "ask": "asks", "curve": "curve_vols", "entropy": "entropy_vols"}
-    shown |= {"gamma": "gamma_vols", "from wings": "wing_shares"}
-    columns = {"maturity": [f"{t:.4f}" for t in years]}
-    columns |= {} if found is None else {"forward": [f"{forward:.6g}" for forward in found.forwards]}
-    columns |= {label: [f"{value:.2%}" for value in record[key]] for label, key in shown.items() if record.get(key)}
+    _show_curve(record)
+    if found is not None:
+        output.say(f"Wings: {WINGS[wings]}.")
+    say_reading(record)
+    output.say_saved(target)
+
+
+def _show_curve(record: dict[str, Any]) -> None:
+    columns = {"maturity": [f"{years:.4f}" for years in record["maturities"]]}
+    if "forwards" in record:
+        columns["forward"] = [f"{forward:.6g}" for forward in record["forwards"]]
+    for heading, key in _PERCENTAGES.items():
+        if record.get(key):
+            columns[heading] = [f"{value:.2%}" for value in record[key]]
     columns["forward vol"] = [f"{value**0.5:.2%}" for value in record["forward_variances"]]
     output.say(output.table(list(columns), zip(*columns.values(), strict=True), right=range(len(columns))), "")
     output.say("VIX: no two maturities bracket 30 days." if record["vix"] is None else f"VIX: {record['vix']:.4f}")
-    output.say(*[f"Wings: {WINGS[wings]}."] if found else [])
-    say_reading(record)
-    output.say(*[f"Saved as {target}."] * bool(target))
 
 
 def _holiday(day: str, quotes: Any, reading: Any) -> tuple[float, float]:
     """From the close before that day until its own."""
-    from ..runtime.calendars import dates, exchanges as calendars
+    from ...runtime.calendars import dates, exchanges as calendars
 
     if (as_of := getattr(quotes, "as_of", None)) is None:
         raise InputError("--holiday needs the date of the quotes; give --as-of")
@@ -128,14 +144,11 @@ def repair(
         listed = [{"kind": v.kind, "size": v.size, "lines": quotes.lines[list(v.quotes)].tolist()} for v in before]
         return output.print_json(record | {"violations": listed})
     kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(v.kind for v in before).items())
-    output.say(
-        output.styled(
-            f"{len(quotes)} quotes, " + (f"with violations: {kinds}" if before else "free of arbitrage"), "bold"
-        )
-    )
+    finding = f"with violations: {kinds}" if before else "free of arbitrage"
+    output.say(output.styled(f"{len(quotes)} quotes, {finding}", "bold"))
     if before:
-        worst = sorted(before, key=lambda violation: -violation.size)[:10]
+        worst = sorted(before, key=lambda violation: -violation.size)[:_MOST_VIOLATIONS]
         output.say("", output.table(["size", "the largest"], ([f"{v.size:.1e}", v] for v in worst)), "")
         output.say(f"{changed} prices moved, by {result.l1_change:.6f} of the forward in all.")
     say_reading(record)
-    output.say(*[f"Saved as {target}."] * bool(target))
+    output.say_saved(target)

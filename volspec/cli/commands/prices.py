@@ -9,9 +9,9 @@ import typer
 
 import volspec as vs
 
-from ..errors import InputError
-from . import groups, options, output
-from .options import Json, Settings, Spec
+from ...errors import InputError
+from .. import groups, options, output
+from ..options import Json, Settings, Spec
 
 FitTo = Annotated[
     Path | None, typer.Option("--fit", metavar="FILE", help="Fit to these quotes first. --set values stay fixed.")
@@ -27,7 +27,7 @@ def prepared(
     model = options.load(spec, settings)
     if source is None:
         return model, markets.market(), None, None
-    from ..calibration import free_curve_function, with_curve
+    from ...calibration import free_curve_function, with_curve
 
     quotes, held = markets.read(source), [name for name, _ in options.pairs(settings)]
     market, function = markets.market(quotes), free_curve_function(model, held)
@@ -52,7 +52,7 @@ def price(
     as_json: Json = False,
 ) -> None:
     """Price a product, for every combination of its terms. Maturities are years."""
-    from . import views
+    from .. import views
 
     model, market, _, fitted = prepared(spec, settings, source, markets)
     with engines.chosen(model, contracts.product) as engine, output.progress("pricing") as report:
@@ -84,30 +84,37 @@ def hedge(
     as_json: Json = False,
 ) -> None:
     """The stock and variance swaps that replicate a product."""
-    from . import views
+    from .. import views
 
     if true_model is not None and rebalances is None:
         raise InputError("--true-model applies to --backtest")
-    (model, market, _, fitted), product, tried = prepared(spec, settings, source, markets), contracts.product, None
-    maturities = None if swaps is None else [] if swaps.lower() == "none" else options.numbers("swaps", swaps)
+    model, market, _, fitted = prepared(spec, settings, source, markets)
+    product, maturities, tried = contracts.product, _swap_maturities(swaps), None
     with engines.chosen(model, product) as engine, output.progress("hedging"):
         found = vs.hedge(model, product, market, engine, swaps=maturities, check=check)
         if rebalances is not None:
-            truth, paths = true_model and vs.load(true_model), engine if isinstance(engine, vs.MonteCarlo) else None
+            truth = true_model and vs.load(true_model)
+            paths = engine if isinstance(engine, vs.MonteCarlo) else None
             tried = vs.backtest(
                 model, product, market, paths, swaps=maturities, rebalances=rebalances, true_model=truth, check=check
             )
     if as_json:
-        return output.print_json(
-            _record(model, contracts, fitted) | found.to_dict() | ({"backtest": tried.to_dict()} if tried else {})
-        )
+        record = _record(model, contracts, fitted) | found.to_dict()
+        if tried is not None:
+            record["backtest"] = tried.to_dict()
+        return output.print_json(record)
     views.show_prices(model.name, product, contracts.terms, found.price, fitted)
     views.show_hedge(contracts.terms, found, tried)
 
 
 def _record(model: Any, contracts: groups.Contracts, fitted: Any) -> dict[str, Any]:
-    return (
-        {"model": model.name, "values": model.values}
-        | contracts.to_dict()
-        | ({"fit": fitted.to_dict()} if fitted else {})
-    )
+    record = {"model": model.name, "values": model.values} | contracts.to_dict()
+    if fitted is not None:
+        record["fit"] = fitted.to_dict()
+    return record
+
+
+def _swap_maturities(text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    return [] if text.lower() == "none" else options.numbers("swaps", text)
