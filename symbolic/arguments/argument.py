@@ -20,7 +20,9 @@ from ..spec.specialise import with_domain_folded, with_numbers
 from .identity import at_values, witness_at
 
 Argument = Callable[[Case, Model], CheckResult]
-_MOST_CASES = 200
+_MOST_CASES = 200  # of the parameters; the condition leaves out any beyond these
+_FIRST_SHARE = 0.6  # of the time that is left, for work that has a second step or a fallback after it
+_LAST_SHARE = 0.98  # for work that has none, so that there is time to say why it stopped
 
 
 def holds(reason: str) -> CheckResult:
@@ -71,11 +73,11 @@ def decide(model: Model, argument: Argument) -> CheckResult:
         return deadline.attempt(deadline.remaining() * share, lambda: _explore(version, argument), late)
 
     model = with_domain_folded(model)
-    general = attempt(model, 0.6 if model.parameters or model.functions else 0.98)
+    general = attempt(model, _FIRST_SHARE if model.parameters or model.functions else _LAST_SHARE)
     if general.verdict != Verdict.UNKNOWN or not model.parameters or len(model.functions) > len(model.fitted_curves):
         return general
     try:
-        result = attempt(with_numbers(model), 0.98)
+        result = attempt(with_numbers(model), _LAST_SHARE)
     except InputError:
         return general  # the equations have no meaning at these values
     if result.verdict == Verdict.UNKNOWN:
@@ -97,7 +99,9 @@ def _run(model: Model, argument: Argument, branch: Branch) -> CheckResult:
 
 
 def _explore(model: Model, argument: Argument) -> CheckResult:
-    result = _run(model, argument, own := _branch(model, [], model.parameter_point))
+    """The argument on the case in which the spec's values lie, and then on each case that it split off."""
+    own = _branch(model, [], model.parameter_point)
+    result = _run(model, argument, own)
     if result.verdict == Verdict.UNKNOWN or not own.others:
         return result
     holding = [own.literals] if result.verdict == Verdict.PROVED else []
@@ -106,12 +110,16 @@ def _explore(model: Model, argument: Argument) -> CheckResult:
 
     def run_others() -> None:
         while waiting and len(holding) + len(failing) < _MOST_CASES:
-            outcome = _run(model, argument, branch := _branch(model, list(waiting[0]), None))
+            branch = _branch(model, list(waiting[0]), None)
+            outcome = _run(model, argument, branch)
             waiting.extend(branch.others)
-            (holding if outcome.verdict == Verdict.PROVED else failing).append(branch.literals)
-            del waiting[0]
+            if outcome.verdict == Verdict.PROVED:
+                holding.append(branch.literals)
+            else:
+                failing.append(branch.literals)
+            del waiting[0]  # only here, so that a case that the time limit cuts short still waits
 
-    deadline.attempt(deadline.remaining() * 0.6, run_others, None)
+    deadline.attempt(deadline.remaining() * _FIRST_SHARE, run_others, None)
     steps = (f"The spec's values lie in the case {text(_together(own.literals))}.", *result.steps)
     if not failing and not waiting:
         return attrs.evolve(result, steps=(*steps, f"The other {len(holding) - 1} cases of the parameters go alike."))

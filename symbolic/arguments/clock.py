@@ -142,11 +142,10 @@ def _retimed(model: Model, clock: Clock) -> Model:
         return from_jets(system.differential(clock.read(system.drift[z], sp.S.One), loadings))
 
     def plain(expr: sp.Basic | None) -> sp.Basic | None:
-        return (
-            None if expr is None else from_jets(to_jets(expr).xreplace({t: time, x: time.xreplace({t: t + x}) - time}))
-        )
+        return None if expr is None else from_jets(to_jets(expr).xreplace(calendar))
 
     time = clock.read(t)
+    calendar = {t: time, x: time.xreplace({t: t + x}) - time}
     return model.replace(
         calculus="ito",
         dynamics={z: sde(z) for z in model.states},

@@ -15,7 +15,7 @@ from ..expressions.printer import text
 from ..expressions.ranges import Range
 from ..expressions.symbols import S
 from ..proving.cases import Case, UndecidedError
-from ..proving.verdicts import CheckResult
+from ..proving.verdicts import CheckResult, Witness
 from ..spec.model import Model
 from .argument import fails, find_witness
 from .identity import at_values
@@ -36,20 +36,33 @@ def undefined(case: Case, model: Model, exprs: list[sp.Expr], region: Region) ->
         raise UndecidedError("a coefficient is not defined at the spec's values")
     if (unmet := next(unmet_needs(case, exprs), None)) is None:
         return None
-    where = region.substitute(model.parameter_point)
-    constants = [need for need in defined(exprs) if case.is_constant(need) and not isinstance(need, sp.Ne)]
-    for need in (*constants, *defined(expr for expr in priced if not expr.has(sp.I))) if priced else ():
-        for part in (part for part in sp.ordered(sp.Or.make_args(need)) if isinstance(part, sp.Rel)):
-            gap, wrong = part.lhs - part.rhs, {-1, 0, 1} - SIGNS_OF[part.rel_op]
-            elsewhere = sp.Or(*(other for other in sp.Or.make_args(need) if other != part))
-            for part_of_region, piece in cases(sp.Piecewise((sp.Dummy(), elsewhere), (gap, True)), where):
-                is_open = not any(isinstance(fact, sp.Eq) for fact in part_of_region.facts[len(where.facts) :])
-                signs = wrong if piece == 0 else wrong - {0}
-                if not is_open or not signs or piece.has(sp.Dummy):
-                    continue
-                if witness := find_witness(case, model, part_of_region, text(gap), piece, signs):
-                    return fails(f"The equations need {text(need)}, which the ranges do not ensure.", witness)
+    if priced:
+        constants = [need for need in defined(exprs) if case.is_constant(need) and not isinstance(need, sp.Ne)]
+        where = region.substitute(model.parameter_point)
+        for need in (*constants, *defined(expr for expr in priced if not expr.has(sp.I))):
+            if witness := _breach(case, model, need, where):
+                return fails(f"The equations need {text(need)}, which the ranges do not ensure.", witness)
     raise UndecidedError(f"the equations need {text(unmet)}, which was not shown")
+
+
+def _breach(case: Case, model: Model, need: sp.Basic, where: Region) -> Witness | None:
+    """A point in an open part of `where` at which each of the alternatives in `need` fails."""
+    alternatives = sp.Or.make_args(need)
+    for part in sp.ordered(alternatives):
+        if not isinstance(part, sp.Rel):
+            continue
+        gap = part.lhs - part.rhs
+        wrong = {-1, 0, 1} - SIGNS_OF[part.rel_op]
+        elsewhere = sp.Or(*(other for other in alternatives if other != part))
+        marked = sp.Piecewise((sp.Dummy(), elsewhere), (gap, True))  # the dummy marks where another alternative holds
+        for part_of_region, piece in cases(marked, where):
+            is_open = not any(isinstance(fact, sp.Eq) for fact in part_of_region.facts[len(where.facts) :])
+            signs = wrong if piece == 0 else wrong - {0}
+            if not is_open or not signs or piece.has(sp.Dummy):
+                continue
+            if witness := find_witness(case, model, part_of_region, text(gap), piece, signs):
+                return witness
+    return None
 
 
 def where_defined(case: Case, model: Model, exprs: list[sp.Expr]) -> Case | None:

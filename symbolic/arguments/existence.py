@@ -32,9 +32,8 @@ def require_solution(case: Case, model: Model, faces: list[sp.Expr]) -> None:
     jumps = [edge for phase, system in _phases(case, model) for edge in _require_crossed(phase, system, faces)]
     how = "continuous in the states"
     if jumps:
-        how += (
-            " but at " + " and ".join(f"{text(edge)} = 0" for edge in dict.fromkeys(jumps)) + ", where no time is spent"
-        )
+        places = " and ".join(f"{text(edge)} = 0" for edge in dict.fromkeys(jumps))
+        how += f" but at {places}, where no time is spent"
     case.note(f"A weak solution exists: the coefficients are locally bounded, and {how}. Uniqueness is not used.")
 
 
@@ -56,8 +55,9 @@ def _phases(case: Case, model: Model) -> Iterator[tuple[Case, Diffusion]]:
 def _require_crossed(case: Case, system: Diffusion, faces: list[sp.Expr]) -> Iterator[sp.Expr]:
     """The edges at which a coefficient jumps."""
     variables = list(system.variables)
-    coefficients = system.terms(variables)
-    for coefficient in dict.fromkeys((*coefficients, *system.correlation)) if variables else ():
+    if not variables:
+        return
+    for coefficient in dict.fromkeys((*system.terms(variables), *system.correlation)):
         switches = [node for node in coefficient.atoms(sp.Piecewise, sp.sign) if node.has(*variables)]
         for edge in dict.fromkeys(edge for node in sp.ordered(switches) for edge in edges(node)):
             if not edge.has(*variables) or _joins(case, coefficient, edge, variables) or case.holds(sp.Ne(edge, 0)):
@@ -74,9 +74,11 @@ def _joins(case: Case, coefficient: sp.Expr, edge: sp.Expr, variables: list[sp.S
     slopes = (diff(other, z) for other in edges(pieces) for z in crossing)
     if not crossing or not all(slope == 0 or case.region.implies(sp.Ne(slope, 0)) for slope in slopes):
         return False
-    sides = [limit(just_beyond(pieces, dict.fromkeys(crossing, sp.S(side))), crossing) for side in (-1, 0, 1)]
+    below, on, above = (
+        limit(just_beyond(pieces, dict.fromkeys(crossing, sp.S(side))), crossing) for side in (-1, 0, 1)
+    )
     on_edge = case.given(sp.Eq(edge, 0)).region
-    return sp.nan not in sides and all(vanishes(side - sides[1], on_edge, variables) for side in sides[::2])
+    return sp.nan not in (below, on, above) and all(vanishes(side - on, on_edge, variables) for side in (below, above))
 
 
 def require_no_way_out(case: Case, model: Model, h: sp.Expr, is_pushed_in: bool) -> None:

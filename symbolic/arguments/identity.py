@@ -21,6 +21,12 @@ from ..spec.model import Model
 from ..spec.regions import region_of
 from .occupation import spends_no_time
 
+# How many points are tried for a witness: a few before the proof, and more once it has failed.
+_QUICK_TRIES, _THOROUGH_TRIES, _TRIES_IN_A_PIECE = 4, 30, 60
+_POLISH_SECONDS = 2.0
+_LONG_EXPONENT = 20  # in nodes of the expression
+_MOST_RELATIONS = 6  # in a condition that is simplified, which takes exponential time
+
 
 def at_values(model: Model, expr: sp.Expr) -> sp.Expr:
     """`expr` with the spec's parameter values and functions. NaN if it is not defined for them."""
@@ -64,9 +70,8 @@ def meaningless(model: Model, exprs: Iterable[sp.Expr]) -> CheckResult | None:
     def has_values(here: Evaluator) -> bool:
         return all(here.truth(need) is not False for need in needs)
 
-    if has_values(Evaluator(model.point | dict.fromkeys((S, t, x), sp.S.One))) or point_with(
-        sp.And(*needs), has_values
-    ):
+    nearby = Evaluator(model.point | dict.fromkeys((S, t, x), sp.S.One))
+    if has_values(nearby) or point_with(sp.And(*needs), has_values):
         return None
     return CheckResult(Verdict.UNKNOWN, "The equations were not seen to have a meaning anywhere at the spec's values.")
 
@@ -106,12 +111,12 @@ def decide_zero(
             return CheckResult(Verdict.PROVED, f"{quantity} reduces to zero, but on a set in which no time is spent.")
         return None
 
-    point = search(inside, 4)
+    point = search(inside, _QUICK_TRIES)
     if point is None:
         if proof := deadline.attempt(deadline.remaining() / 2, prove, None):
             return proof
-        unproved = (search(case, 60) for case in open_cases(concrete, inside))
-        point = search(inside, 30) or next(filter(None, unproved), None)
+        unproved = (search(case, _TRIES_IN_A_PIECE) for case in open_cases(concrete, inside))
+        point = search(inside, _THOROUGH_TRIES) or next(filter(None, unproved), None)
     if point is not None:
         return CheckResult(
             Verdict.REFUTED,
@@ -138,12 +143,12 @@ def decide_zero(
 
 def _briefly(work: Callable[[], sp.Basic | None], otherwise: sp.Basic | None) -> sp.Basic | None:
     """Polish must not cost the verdict."""
-    return deadline.attempt(min(2.0, deadline.remaining() / 3), work, otherwise)
+    return deadline.attempt(min(_POLISH_SECONDS, deadline.remaining() / 3), work, otherwise)
 
 
 def _readable(residual: sp.Expr, region: Region) -> sp.Expr:
     """Factored, with any long exponent kept as the spec has it."""
-    long = {power: sp.Dummy(positive=True) for power in residual.atoms(sp.exp) if size(power) > 20}
+    long = {power: sp.Dummy(positive=True) for power in residual.atoms(sp.exp) if size(power) > _LONG_EXPONENT}
     hidden = residual.xreplace(long)
     pieces = sp.piecewise_fold(hidden)
     if isinstance(pieces, sp.Piecewise):
@@ -161,7 +166,7 @@ def _condition(model: Model, residual: sp.Expr, region: Region, values: Point | 
         factors = (f.base if f.is_Pow else f for f in sp.Mul.make_args(sp.numer(factored(coefficient, region))))
         clauses.append(sp.Or(*(relation(f, "==") for f in factors if not region.implies(sp.Ne(f, 0)))))
     condition = sp.And(*clauses)
-    if len(condition.atoms(sp.Rel)) <= 6:
+    if len(condition.atoms(sp.Rel)) <= _MOST_RELATIONS:
         condition = sp.simplify_logic(condition, deep=False)
     if condition == sp.false or condition.has(sp.I) or region.implies(~condition):
         return None

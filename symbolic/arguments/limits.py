@@ -23,7 +23,7 @@ from ..spec.model import Model
 from ..spec.regions import region_of
 from ..spec.specialise import mapped
 
-_MOST_LIMITS = 6
+_MOST_LIMITS = 6  # each costs a check of its own; any beyond these are unknown
 
 
 def with_limits(
@@ -35,13 +35,11 @@ def with_limits(
 ) -> CheckResult:
     """`elsewhere` is the check where no divisor vanishes, and `ask` the check of another model."""
     region, today = region_of(model), Evaluator(model.parameter_point)
-    divisors = _divisors(model, equations, region)
-    ours = [divisor for divisor in divisors if not today.sign(divisor)]
-    if not carries_over:
-        matters = _divisors(model, _beyond_weights(model, equations), region)
-        divisors = [*ours, *(divisor for divisor in matters if divisor not in ours)]
-    elif not (divisors := ours):
+    ours = [divisor for divisor in _divisors(model, equations, region) if not today.sign(divisor)]
+    if carries_over and not ours:
         return elsewhere()
+    matters = [] if carries_over else _divisors(model, _beyond_weights(model, equations), region)
+    divisors = [*ours, *(divisor for divisor in matters if divisor not in ours)]
     limits = {
         divisor: _at_limit(model, divisor, ask) if index < _MOST_LIMITS else _unknown(divisor)
         for index, divisor in enumerate(divisors)
@@ -77,8 +75,9 @@ def _divisors(model: Model, equations: sp.Tuple, region: Region) -> list[sp.Expr
             if not isinstance(part, sp.Ne) or region.implies(need):
                 continue
             gap = part.lhs - part.rhs
-            is_constant = gap.free_symbols <= model.parameters.keys() and not gap.has(Jet)
-            for factor in sp.Mul.make_args(factored(gap, region)) if is_constant else ():
+            if gap.free_symbols - model.parameters.keys() or gap.has(Jet):
+                continue
+            for factor in sp.Mul.make_args(factored(gap, region)):
                 base = factor.base if factor.is_Pow else factor
                 if base.free_symbols and not region.implies(sp.Ne(base, 0)):
                     found[-base if base.could_extract_minus_sign() else base] = None

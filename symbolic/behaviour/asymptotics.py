@@ -5,6 +5,7 @@ Exponents may depend on the parameters, and comparing them splits the case.
 """
 
 import functools
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, cast
@@ -28,7 +29,8 @@ ONE: Scale = frozenset()
 W: Scale = frozenset({(1, sp.S.One)})
 LOG: Scale = frozenset({(2, sp.S.One)})
 EXP: Scale = frozenset({(W, sp.S.One)})
-_DEPTHS = (1, 2, 4)
+_DEPTHS = (1, 2, 4)  # how many terms of each Taylor series are kept: more, if all of them cancel
+_MOST_EXPANDED = 4  # the highest power that is multiplied out
 _EXPONENTS = [sp.Rational(n, 2) for n in range(-4, 9)]  # bounds that are tried on one that moves
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -47,17 +49,22 @@ def function(scale: Scale) -> sp.Expr:
     result = sp.S.One
     for basis, exponent in scale:
         if isinstance(basis, int):
-            result *= (w if basis == 1 else sp.log(function(_as_scale(basis - 2)) if basis > 2 else w)) ** exponent
+            iterated = w
+            for _ in range(basis - 1):
+                iterated = sp.log(iterated)
+            result *= iterated**exponent
         else:
             result *= sp.exp(exponent * function(basis))
     return result
 
 
 def _as_scale(basis: Any) -> Scale:
+    """The basis as a scale: the k-fold logarithm is the exponential of the next."""
     return frozenset({(basis + 1, sp.S.One)}) if isinstance(basis, int) else basis
 
 
 def _as_basis(scale: Scale) -> Any:
+    """The inverse of `_as_scale`."""
     (basis, exponent), *rest = scale
     return basis - 1 if not rest and exponent == 1 and isinstance(basis, int) and basis > 1 else scale
 
@@ -136,10 +143,12 @@ class Asymptotics:
         """None if `expr` is zero from some point on."""
         for depth in _DEPTHS:
             try:
-                return self._lead(self._expand(to_piecewise(expr), depth))[0]
+                term, _ = self._lead(self._expand(to_piecewise(expr), depth))
             except _TooShallowError:
                 if is_zero(expr, self.case.region.given(sp.Gt(w, 0, evaluate=False))):
                     return None
+            else:
+                return term
         raise UndecidedError(f"no leading term of {text(expr)} was found")
 
     @_remembered
@@ -161,7 +170,9 @@ class Asymptotics:
     @_remembered
     def main_factor(self, scale: Scale) -> Term | None:
         """The leading term of its logarithm."""
-        return self._largest([(_as_scale(basis), exponent) for basis, exponent in _ordered(scale)], True)[0]
+        logarithms = [(_as_scale(basis), exponent) for basis, exponent in _ordered(scale)]
+        term, _ = self._largest(logarithms, of_bases=True)
+        return term
 
     def is_integrable(self, scale: Scale) -> bool:
         """Against 1/(w log(w) log(log(w)) ...), which is not integrable however far it is taken."""
@@ -178,9 +189,11 @@ class Asymptotics:
             for scale, coefficient in items[1:]:
                 if (order := compare(scale, top)) == 0:
                     total += coefficient
+                elif order > 0:
+                    smaller.append((top, total))
+                    top, total = scale, coefficient
                 else:
-                    smaller.append((top, total) if order > 0 else (scale, coefficient))
-                    top, total = (scale, coefficient) if order > 0 else (top, total)
+                    smaller.append((scale, coefficient))
             if sign := self.case.sign(total):
                 return Term(total, top, sign), smaller
             items = smaller
@@ -208,13 +221,11 @@ class Asymptotics:
             return _single(expr)
         if expr == w:
             return _single(sp.S.One, W)
-        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= 4):
-            first, *rest = (
-                self._expand(part, depth) for part in ([expr.base] * expr.exp if expr.is_Pow else expr.args)
-            )
-            for part in rest:
-                first = first + part if expr.is_Add else first * part
-            return first
+        if expr.is_Add or expr.is_Mul:
+            parts = (self._expand(part, depth) for part in expr.args)
+            return functools.reduce(operator.add if expr.is_Add else operator.mul, parts)
+        if expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= _MOST_EXPANDED:
+            return functools.reduce(operator.mul, (self._expand(expr.base, depth) for _ in range(expr.exp)))
         if expr.is_Pow and expr.exp.has(w):
             return self._exponential(self._expand(expr.exp, depth) * self._logarithm(expr.base, depth), depth)
         if expr.is_Pow:
@@ -228,9 +239,8 @@ class Asymptotics:
         if isinstance(expr, sp.sinh | sp.cosh | sp.tanh | sp.asinh):
             return self._expand(expr.rewrite(expr.func, sp.log if expr.func is sp.asinh else sp.exp, deep=False), depth)
         if isinstance(expr, sp.tan | sp.cot):
-            top, bottom = (
-                self._expand(f(expr.args[0]), depth) for f in (sp.sin, sp.cos)[:: 1 if expr.func is sp.tan else -1]
-            )
+            quotient = (sp.sin, sp.cos) if expr.func is sp.tan else (sp.cos, sp.sin)
+            top, bottom = (self._expand(f(expr.args[0]), depth) for f in quotient)
             return top * self._power(bottom, sp.S.NegativeOne, depth)
         if isinstance(expr, kummer_damping):
             return Expansion({}, frozenset({ONE}))
@@ -293,7 +303,8 @@ class Asymptotics:
         return _single(sp.exp(constant), scale) * self._taylor(sp.exp, small, depth)
 
     def _elementary(self, f: Any, argument: sp.Expr, depth: int) -> Expansion:
-        term = self._lead(inner := self._expand(argument, depth))[0]
+        inner = self._expand(argument, depth)
+        term, _ = self._lead(inner)
         if term is None or self.compare(term.scale) <= 0:
             _, constant, small = self._split(inner)
             if f in (sp.asin, sp.acos) and not self.case.holds(constant**2 < 1):

@@ -1,4 +1,9 @@
-"""Whether a diffusion reaches the open ends of its box."""
+"""Whether a diffusion reaches the open ends of its box.
+
+Each end is put to a few tests, cheapest first: it belongs to a local martingale or a stochastic exponential; Feller's
+test, which is sharp for one variable; Khasminskii's test, for one end and then for several together. That an end is
+reached is shown by Feller's test alone, while the other variables keep nearly still.
+"""
 
 import itertools
 from collections.abc import Collection, Iterator, Mapping
@@ -8,13 +13,18 @@ import sympy as sp
 
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
-from ..expressions.symbols import S, t
+from ..expressions.symbols import t
 from ..proving.cases import Case, UndecidedError
 from .asymptotics import Asymptotics
 from .feller import Boundary
 from .growth import Growth
 from .lyapunov import avoids_alone, avoids_together, shown
 from .space import End, Space
+
+_HUGE = 10**9  # a domain that keeps a variable below this is bounded
+_SOON = sp.Rational(1, 1000)  # a time just after today
+_STRETCHES = (sp.Rational(1, 10**4), 10**3, 10**4, sp.Rational(1, 10**9))  # of a distance from the floor, to go far off
+_BOX_SHARE, _BOX_LEAST = sp.Rational(1, 10**6), sp.Rational(1, 10**18)  # half the width of a box: relative, absolute
 
 
 @attrs.frozen
@@ -26,7 +36,7 @@ class Exit:
 
 
 @attrs.define
-class Cascade:
+class ExitSearch:
     """Until the first exit, a variable whose end is avoided keeps a distance from it. So each result helps the next."""
 
     case: Case
@@ -66,7 +76,7 @@ class Cascade:
     def _why_avoided(self, case: Case, end: End) -> str | None:
         z, space = end.variable, self.space
         is_ready = set(space.open_ends(space.inputs([z]) - {z})) <= self.avoided
-        if end.is_infinite and space.in_domain([z]) and case.region.implies(end.side * z <= 10**9):
+        if end.is_infinite and space.in_domain([z]) and case.region.implies(end.side * z <= _HUGE):
             return "the domain is bounded"
         if end.is_infinite and space.drifts[z] == 0:
             if not (space.ranges[z].lower if end.side > 0 else space.ranges[z].upper).is_infinite:
@@ -110,21 +120,21 @@ class Cascade:
         """Small boxes around today's state, and around states with one variable or the time far off."""
         if case.parameters:
             return
-        start = {z: self.today.get(z, sp.S.One) for z in others} | {t: sp.Rational(1, 1000)}
-        for z, factor in [
-            (S, 1),
-            *itertools.product(start, (sp.Rational(1, 10**4), 10**3, 10**4, sp.Rational(1, 10**9))),
-        ]:
-            lower = (
-                sp.S.Zero if z not in others or self.space.ranges[z].lower.is_infinite else self.space.ranges[z].lower
-            )
-            point = start | ({z: lower + (start[z] - lower) * factor} if z in start else {})
-            box = [
-                sp.And(y >= at - (gap := abs(at) / 10**6 + sp.Rational(1, 10**18)), y <= at + gap)
-                for y, at in point.items()
-            ]
-            if all(Evaluator(point).truth(fact) for y in others for fact in self.space.ranges[y].interior.relations(y)):
-                yield case.given(*box), point
+        start = {z: self.today.get(z, sp.S.One) for z in others} | {t: _SOON}
+        points = [start]
+        for z, stretch in itertools.product(start, _STRETCHES):
+            has_floor = z in others and not self.space.ranges[z].lower.is_infinite
+            floor = self.space.ranges[z].lower if has_floor else sp.S.Zero
+            points.append(start | {z: floor + (start[z] - floor) * stretch})
+        inside = [fact for z in others for fact in self.space.ranges[z].interior.relations(z)]
+        for point in points:
+            if all(map(Evaluator(point).truth, inside)):
+                yield case.given(*(_close_to(z, at) for z, at in point.items())), point
+
+
+def _close_to(z: sp.Symbol, at: sp.Expr) -> sp.Basic:
+    gap = abs(at) * _BOX_SHARE + _BOX_LEAST
+    return sp.And(z >= at - gap, z <= at + gap)
 
 
 def _is_stochastic_exponential(space: Space, end: End) -> bool:

@@ -27,6 +27,9 @@ from .space import End
 
 _INDEX = sp.Dummy("u")
 _LEAST_LEVERAGE = sp.Rational(1, 1000)  # the lower bound that is tried on a factor in the other variables
+_SOON = sp.Rational(1, 1000)  # how long after today, or after a switch, an explosion is looked for
+_LATER = (1, 3, 30)  # other years at which it is
+_BRIEFLY = sp.Rational(1, 10**6)  # for how long the signs must last
 
 
 def why_contained(factors: Factors) -> str | None:
@@ -93,7 +96,10 @@ def _is_never_raised(case: Case, factors: Factors, index: Vector) -> bool:
     def sides(weight: sp.Expr) -> list[int]:
         if weight == 0:
             return []
-        return next(([side] for side in (1, -1) if case.holds(side * weight >= 0)), [1, -1])
+        for side in (1, -1):
+            if case.holds(side * weight >= 0):
+                return [side]
+        return [1, -1]
 
     if _is_autonomous(factors, index):
         return all(case.holds(push.on(index) <= 0) for push in factors.pushes)
@@ -187,16 +193,15 @@ def find_runaway(factors: Factors) -> Runaway | None:
 
 def _moments(factors: Factors) -> Iterator[sp.Expr]:
     """Just after today and after each date at which a coefficient switches, and a few later times."""
-    soon = sp.Rational(1, 1000)
-    yield soon
+    yield _SOON
     coefficients = sp.Tuple(*(entry for push in factors.pushes for entry in (push.volatility, *push.direction)))
     for edge in edges(coefficients):
         if edge.free_symbols == {t} and (slope := diff(edge, t)).is_Rational and slope != 0:
             date = -edge.xreplace({t: sp.S.Zero}) / slope
             if date.is_Rational and date > 0:
-                yield date + soon
+                yield date + _SOON
     if coefficients.has(t):
-        yield from map(sp.Integer, (1, 3, 30))
+        yield from map(sp.Integer, _LATER)
 
 
 def _in_piece(push: Push, start: sp.Expr) -> Push:
@@ -209,7 +214,7 @@ def _in_piece(push: Push, start: sp.Expr) -> Push:
 
 
 def _explosive_drift(factors: Factors, index: Vector, start: sp.Expr) -> Term | None:
-    case, found = factors.case.given(t >= start, t <= start + sp.Rational(1, 10**6)), None
+    case, found = factors.case.given(t >= start, t <= start + _BRIEFLY), None
     for push in factors.pushes:
         if not (sign := _sign_near(push.on(index), start) or case.sign(push.on(index))):
             return None
@@ -236,7 +241,8 @@ def _with_levels_named(expr: sp.Expr, start: sp.Expr, levels: dict[sp.Symbol, sp
     if expr.free_symbols == {t}:
         if not (sign := _sign_near(expr, start)):
             return expr
-        levels[name := sp.Dummy()] = sign * expr
+        name = sp.Dummy()
+        levels[name] = sign * expr
         return sign * name
     if not expr.has(t) or not isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.Abs):
         return expr

@@ -5,6 +5,7 @@ density has the logarithmic derivative -(1 + e/a)/w, so e and a decide each of F
 section 5.5). Where other variables enter, signs are taken uniformly in them, and the answers carry over by comparison.
 """
 
+import enum
 import functools
 
 import attrs
@@ -17,8 +18,22 @@ from .asymptotics import LOG, Asymptotics, Scale, Term, W, function, product, w
 from .space import End, Space
 
 
+class BoundaryKind(enum.Enum):
+    """Feller's four, each with its meaning."""
+
+    REGULAR = "reached, and can be left"
+    EXIT = "reached, and absorbs"
+    ENTRANCE = "never reached; the process could start there"
+    NATURAL = "never reached"
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
 @attrs.frozen(slots=False)
 class Boundary:
+    """Feller's tests at one end. `excess` is the leading term of e, and `rate` that of a."""
+
     case: Case
     space: Space
     end: End
@@ -70,10 +85,10 @@ class Boundary:
             return True
         raise UndecidedError(f"the speed measure at {self.end} turns on terms finer than logarithms")
 
-    def kind(self) -> str:
+    def kind(self) -> BoundaryKind:
         if self.is_reached():
-            return "regular" if self.has_finite_speed() else "exit"
-        return "entrance" if self.is_entrance() else "natural"
+            return BoundaryKind.REGULAR if self.has_finite_speed() else BoundaryKind.EXIT
+        return BoundaryKind.ENTRANCE if self.is_entrance() else BoundaryKind.NATURAL
 
     def against_scale_function(self, scale: Scale) -> int:
         """1, 0 or -1 as a growing function of w is infinitely larger than the scale function, like it, or smaller."""

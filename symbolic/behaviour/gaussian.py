@@ -13,6 +13,7 @@ indices, and l.c_j, the covariance of an index with a driver, says which way a v
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 import attrs
 import sympy as sp
@@ -171,7 +172,9 @@ class Factors:
 def is_bounded_in_time(case: Case, exprs: Iterable[sp.Expr]) -> bool:
     """Whether functions of time are bounded up to each date. Not even an integrable pole will do."""
     for expr in exprs:
-        for facts, piece in closed_pieces(expr, case.region) if defined([expr]) else ():
+        if not defined([expr]):
+            continue
+        for facts, piece in closed_pieces(expr, case.region):
             needs = (need for need in defined([piece]) if not case.is_constant(need))
             if not all(map(case.region.given(*facts).implies, needs)):
                 return False
@@ -192,12 +195,14 @@ def gaussian_factors(case: Case, space: Space, relative: Loadings) -> Factors | 
     if sp.Tuple(*relative).has(x) or system.correlation.has(*variables):
         return None
     inputs = space.inputs(sp.Tuple(*relative).free_symbols - {S})
-    charts = {z: chart for z in variables if z in inputs and z != S and (chart := _flat_chart(case, space, z))}
-    names = [name for name, _, _ in charts.values()]
-    back = {z: written for z, (_, _, written) in charts.items()}
-    others = [z for z in variables if z not in charts]
+    candidates = [z for z in variables if z in inputs and z != S]
+    of_state = {z: factor for z in candidates if (factor := _flat_factor(case, space, z))}
+    coordinates = {factor.name: factor.forward for factor in of_state.values()}
+    names = list(coordinates)
+    back = {z: factor.back for z, factor in of_state.items()}
+    others = [z for z in variables if z not in of_state]
     pulls, noises = [], []
-    for _, forward, _ in charts.values():
+    for forward in coordinates.values():
         drift = system.generator(forward).xreplace(back)
         drift = drift if _is_affine(drift, names) else sp.expand(sp.expand_log(drift))
         if drift.has(*others) or not _is_affine(drift, names):
@@ -206,11 +211,11 @@ def gaussian_factors(case: Case, space: Space, relative: Loadings) -> Factors | 
         noises.append(tuple(_flattened(sigma, case, variables) for sigma in system.noise(forward)))
         if not is_bounded_in_time(case, [drift.xreplace(dict.fromkeys(names, sp.S.Zero)), *pulls[-1], *noises[-1]]):
             return None
-    if not names or space.in_domain(charts):
+    if not names or space.in_domain(of_state):
         return None
 
     ranges = dict.fromkeys(names, REAL) | {z: space.ranges[z] for z in others}
-    flat = [sp.powsimp(sigma.xreplace(back), combine="exp") if sigma.has(*charts) else sigma for sigma in relative]
+    flat = [sp.powsimp(sigma.xreplace(back), combine="exp") if sigma.has(*of_state) else sigma for sigma in relative]
     volatilities, pushes = [], []
     for volatility, weights in _by_volatility(flat, list(ranges), case):
         volatilities.append(volatility)
@@ -219,22 +224,30 @@ def gaussian_factors(case: Case, space: Space, relative: Loadings) -> Factors | 
             return None
         if any(entry != 0 for entry in direction):
             pushes.append(Push(direction, volatility))
-    coordinates = {name: forward for name, forward, _ in charts.values()}
     flat_case = attrs.evolve(case, ranges=ranges)
     return Factors(flat_case, Space(system, ranges), coordinates, tuple(pulls), tuple(volatilities), tuple(pushes))
 
 
-def _flat_chart(case: Case, space: Space, z: sp.Symbol) -> tuple[sp.Symbol, sp.Expr, sp.Expr] | None:
-    """A coordinate on the whole line whose noise depends on time alone: its name, it in z, and z in it."""
+class _Factor(NamedTuple):
+    """A state, or the logarithm of its distance from its floor."""
+
+    name: sp.Symbol
+    forward: sp.Expr  # the factor, in the state
+    back: sp.Expr  # the state, in the factor
+
+
+def _flat_factor(case: Case, space: Space, z: sp.Symbol) -> _Factor | None:
+    """A coordinate on the whole line whose noise depends on time alone."""
     bounds, variables = space.ranges[z], list(space.ranges)
     if not bounds.upper.is_infinite or bounds.lower_closed:
         return None
     if bounds.lower.is_infinite:
-        chart = z, z, z
+        factor = _Factor(z, z, z)
     else:
-        chart = (name := sp.Dummy(z.name, real=True)), sp.log(z - bounds.lower), bounds.lower + sp.exp(name)
-    is_flat = not any(_flattened(sigma, case, variables).has(*variables) for sigma in space.system.noise(chart[1]))
-    return chart if is_flat else None
+        name = sp.Dummy(z.name, real=True)
+        factor = _Factor(name, sp.log(z - bounds.lower), bounds.lower + sp.exp(name))
+    noise = space.system.noise(factor.forward)
+    return None if any(_flattened(sigma, case, variables).has(*variables) for sigma in noise) else factor
 
 
 def _flattened(sigma: sp.Expr, case: Case, variables: list[sp.Symbol]) -> sp.Expr:

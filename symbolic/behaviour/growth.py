@@ -1,11 +1,12 @@
-"""Bounds on a function of several variables by powers of their gauges.
+"""Bounds on a function of several variables by powers of their yardsticks.
 
-A gauge is a function of one variable that grows towards one end of its range. Let V be one plus the sum of the gauges
-under test. A function has the degree d if it is O(V**d); the degrees of factors add, by Young's inequality.
+A yardstick is a function of one variable that grows towards one end of its range. Let V be one plus the sum of the
+yardsticks under test. A function has the degree d if it is O(V**d); the degrees of factors add, by Young's inequality.
 """
 
 import itertools
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import attrs
 import sympy as sp
@@ -19,17 +20,25 @@ from .asymptotics import Asymptotics, Scale, product
 from .regularity import is_locally_bounded
 from .space import End, Space
 
-Degree = tuple[sp.Expr, bool]  # if true, a little more: times a logarithm, or a power of a gauge with all moments
-_FLAT: Degree = (sp.S.Zero, False)
+
+class Degree(NamedTuple):
+    """O(V**power), or a little more: that times a logarithm, or times a power of a yardstick with all moments."""
+
+    power: sp.Expr
+    is_more: bool
+
+
+_FLAT = Degree(sp.S.Zero, is_more=False)
+_MOST_EXPANDED = 4  # the highest power of a sum that is multiplied out
 
 
 @attrs.frozen
 class Growth:
-    """`avoided` ends count as out of reach, and the gauges in `tame` have moments of every order."""
+    """`avoided` ends count as out of reach, and the yardsticks in `tame` have moments of every order."""
 
     case: Case
     space: Space
-    gauges: Mapping[End, Scale]
+    yardsticks: Mapping[End, Scale]
     avoided: Collection[End] = ()
     tame: Mapping[End, Scale] = attrs.Factory(dict)
 
@@ -42,9 +51,8 @@ class Growth:
     def is_within(self, expr: sp.Expr, most: int) -> bool:
         """Whether `expr` is O(V**most), on bounded sets of times and maturities."""
         try:
-            return all(
-                self.case.holds(d < most if more else d <= most) for d, more in self._degrees(to_piecewise(expr))
-            )
+            degrees = self._degrees(to_piecewise(expr))
+            return all(self.case.holds(d.power < most if d.is_more else d.power <= most) for d in degrees)
         except UndecidedError:
             return False
 
@@ -90,33 +98,34 @@ class Growth:
         limit = Asymptotics(self.case)
         if limit.compare(scale) <= 0:
             return _FLAT
-        for gauges in (self.tame, self.gauges):
-            own, unit = limit.main_factor(scale), limit.main_factor(gauges.get(end, frozenset()))
+        for yardsticks in (self.tame, self.yardsticks):
+            own, unit = limit.main_factor(scale), limit.main_factor(yardsticks.get(end, frozenset()))
             if own and unit and (order := limit.compare(own.scale, unit.scale)) <= 0:
-                if order < 0 or gauges is self.tame:
-                    return sp.S.Zero, True
+                if order < 0 or yardsticks is self.tame:
+                    return Degree(sp.S.Zero, is_more=True)
                 degree = own.coefficient / unit.coefficient
-                return degree, limit.compare(scale, product((gauges[end], degree))) > 0
+                return Degree(degree, limit.compare(scale, product((yardsticks[end], degree))) > 0)
         raise UndecidedError(f"a coefficient grows too fast towards {end}")
 
     def _product(self, factors: list[sp.Expr]) -> list[Degree]:
         if len(factors) == 1 and factors[0].is_Mul:
             factors = list(factors[0].args)
         choices = itertools.product(*map(self._degrees, factors))
-        return _distinct([(sp.Add(*(d for d, _ in choice)), any(more for _, more in choice)) for choice in choices])
+        return _distinct([_of_product(*choice) for choice in choices])
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> list[Degree]:
         if not self.case.is_constant(exponent):
             return self._exponential(exponent * sp.log(base))
         if self.case.holds(exponent >= 0):
-            return [(degree * exponent, more) for degree, more in self._degrees(base)]
+            return [Degree(degree * exponent, more) for degree, more in self._degrees(base)]
         if self.case.holds(exponent <= 0):
-            if self.case.region.implies(self._declared_ends(base)[0] > 0):
+            lowest, _ = self._declared_ends(base)
+            if self.case.region.implies(lowest > 0):
                 return [_FLAT]
             if base.is_Mul or base.is_Pow:
                 inverse = sp.Mul(*(1 / factor for factor in sp.Mul.make_args(base)))
                 if not (inverse.is_Pow and inverse.base == base):
-                    return [(-degree * exponent, more) for degree, more in self._degrees(inverse)]
+                    return [Degree(-degree * exponent, more) for degree, more in self._degrees(inverse)]
             elif base.is_Add and all(self.case.region.weak_sign(term) == 1 for term in base.args):
                 for term in sorted(base.args, key=lambda term: len(term.free_symbols & set(self.space.ranges))):
                     if self.case.region.implies(term > 0):
@@ -147,11 +156,11 @@ class Growth:
             degrees = _distinct(
                 [self._degree(s, e) for e in ends for s in Asymptotics(self.case).bounds(e.near(factor))]
             )
-            found = [(a + b, i or j) for a, i in found for b, j in degrees]
-        return _distinct([(degree, loose or more) for degree, loose in found])
+            found = [_of_product(a, b) for a in found for b in degrees]
+        return _distinct([Degree(d.power, d.is_more or more) for d in found])
 
     def _is_logarithmic(self, own: sp.Expr, weight: sp.Expr) -> bool:
-        """exp(weight*own) is within a power of the tame gauges; the answer is whether it needs them."""
+        """exp(weight*own) is within a power of the tame yardsticks; the answer is whether it needs them."""
         logarithms = {e: term.scale for e, s in self.tame.items() if (term := Asymptotics(self.case).main_factor(s))}
         avoided, side = set(self.avoided), self.case.region.weak_sign(weight)
         if side and len(variables := own.free_symbols & set(self.space.ranges)) == 1:
@@ -168,6 +177,10 @@ def _is_coupling(fact: sp.Basic, space: Space) -> bool:
     return len(fact.free_symbols & set(space.ranges)) > 1
 
 
+def _of_product(*factors: Degree) -> Degree:
+    return Degree(sp.Add(*(factor.power for factor in factors)), any(factor.is_more for factor in factors))
+
+
 def _distinct(degrees: list[Degree]) -> list[Degree]:
     return list(dict.fromkeys([_FLAT, *degrees]))
 
@@ -176,7 +189,8 @@ def _by_variable(factors: tuple[sp.Expr, ...], variables: set[sp.Symbol]) -> lis
     """The factors in one variable are multiplied first, since one may make up for another."""
     groups: dict[frozenset[sp.Symbol] | sp.Expr, sp.Expr] = {}
     for factor in factors:
-        key = used if len(used := frozenset(factor.free_symbols & variables)) < 2 else factor
+        used = frozenset(factor.free_symbols & variables)
+        key = used if len(used) < 2 else factor
         groups[key] = groups.get(key, sp.S.One) * factor
     return list(groups.values())
 
@@ -187,14 +201,14 @@ def separated(expr: sp.Expr, variables: Collection[sp.Symbol], region: Region) -
         return [(sp.S.One, expr)]
     if expr.is_Add:
         return [pair for term in expr.args for pair in separated(term, variables, region)]
-    if expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp <= 4 and expr.base.is_Add:
+    if expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp <= _MOST_EXPANDED and expr.base.is_Add:
         factors = [expr.base] * int(expr.exp)
     elif expr.is_Pow and expr.base.is_Mul and all(region.weak_sign(factor) == 1 for factor in expr.base.args):
         factors = [factor**expr.exp for factor in expr.base.args]
     elif isinstance(power := expr.as_base_exp()[0], sp.exp) or isinstance(expr, sp.exp):
         argument = expr.args[0] if isinstance(expr, sp.exp) else power.args[0] * expr.exp
         terms = [own * rest for own, rest in separated(argument, variables, region)]
-        inside, outside = sp.Add(*terms).as_independent(*variables, as_Add=True)[::-1]
+        outside, inside = sp.Add(*terms).as_independent(*variables, as_Add=True)
         return [(sp.exp(inside), sp.exp(outside))]
     elif expr.is_Mul:
         factors = list(expr.args)

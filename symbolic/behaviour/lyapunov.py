@@ -1,4 +1,9 @@
-"""Lyapunov functions that are sums of gauges, one for each end, found a few ends at a time."""
+"""Lyapunov functions that are sums of yardsticks, one for each end, found a few ends at a time.
+
+V is one plus the sum of the yardsticks, which `growth` defines. If the drift of V is at most C V, then exp(-C t) V is a
+supermartingale, and no end towards which V grows is reached (Khasminskii's test). If the volatilities too grow at most
+like V, it has moments of every order, and its yardsticks are called tame.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -8,15 +13,15 @@ import sympy as sp
 
 from ..expressions.printer import text
 from ..proving.cases import Case, UndecidedError
-from .asymptotics import EXP, LOG, Asymptotics, Scale, W, function, w
+from .asymptotics import EXP, LOG, ONE, Asymptotics, Scale, W, function, w
 from .growth import Growth, separated
 from .space import End, Space
 
-Gauges = dict[End, Scale]
+Yardsticks = dict[End, Scale]
 
 
-def shown(gauges: Mapping[End, Scale]) -> str:
-    return ", ".join(f"{text(function(s).xreplace({w: end.distance}))} towards {end}" for end, s in gauges.items())
+def shown(yardsticks: Mapping[End, Scale]) -> str:
+    return ", ".join(f"{text(function(s).xreplace({w: end.distance}))} towards {end}" for end, s in yardsticks.items())
 
 
 def _outward_is_within(growth: Growth, end: End, drift: sp.Expr) -> bool:
@@ -61,21 +66,24 @@ def _peeled(own: sp.Expr, rest: sp.Expr, z: sp.Symbol, case: Case) -> tuple[sp.E
 
 
 def _grows_linearly(growth: Growth, end: End, noise: int = 2) -> bool:
-    drift, rate = growth.space.local_law(end, function(growth.gauges[end]))
+    """Whether the yardstick's outward drift is O(V), and its variance rate O(V**noise)."""
+    drift, rate = growth.space.local_law(end, function(growth.yardsticks[end]))
     return growth.near(end).is_within(rate, noise) and _outward_is_within(growth.near(end), end, drift)
 
 
-def _largest_group(gauges: Gauges, passes: Callable[[Gauges, End], bool]) -> Gauges:
+def _largest_group(yardsticks: Yardsticks, passes: Callable[[Yardsticks, End], bool]) -> Yardsticks:
     """An end that fails is dropped, and may take others with it."""
-    while (kept := {end: scale for end, scale in gauges.items() if passes(gauges, end)}) != gauges:
-        gauges = kept
-    return gauges
+    while (kept := {end: scale for end, scale in yardsticks.items() if passes(yardsticks, end)}) != yardsticks:
+        yardsticks = kept
+    return yardsticks
 
 
-def _families(case: Case, ends: Collection[End], hint: sp.Expr) -> Iterator[Gauges]:
+def _families(case: Case, ends: Collection[End], hint: sp.Expr) -> Iterator[Yardsticks]:
     """Plain distances, and then the growth of `hint`, which does not depend on the choice of coordinates."""
-    yield (plain := dict.fromkeys(ends, W))
-    if (natural := {end: growth_of(case.unsplit(), hint, end) or W for end in ends}) != plain:
+    plain = dict.fromkeys(ends, W)
+    yield plain
+    natural = {end: growth_of(case.unsplit(), hint, end) or W for end in ends}
+    if natural != plain:
         yield natural
 
 
@@ -84,7 +92,8 @@ def growth_of(case: Case, expr: sp.Expr, end: End) -> Scale | None:
     limit, largest = Asymptotics(case), None
     try:
         for scale in limit.bounds(end.near(expr)):
-            largest = scale if limit.compare(scale, largest or frozenset()) > 0 else largest
+            if limit.compare(scale, largest or ONE) > 0:
+                largest = scale
     except UndecidedError:
         return None
     return largest
@@ -99,8 +108,8 @@ def avoids_alone(case: Case, space: Space, end: End, avoided: Collection[End]) -
     )
 
 
-def avoids_together(case: Case, space: Space, avoided: Collection[End], hint: sp.Expr) -> Gauges:
-    """Gauges whose outward drifts and volatilities grow at most linearly in their sum, so that none explodes."""
+def avoids_together(case: Case, space: Space, avoided: Collection[End], hint: sp.Expr) -> Yardsticks:
+    """Yardsticks whose outward drifts and volatilities grow at most linearly in their sum, so that none explodes."""
     for family in _families(case, [end for end in space.open_ends() if end not in avoided], hint):
         if found := _largest_group(
             family, lambda group, end: _grows_linearly(Growth(case, space, group, avoided), end)
@@ -109,22 +118,22 @@ def avoids_together(case: Case, space: Space, avoided: Collection[End], hint: sp
     return {}
 
 
-def tame_gauges(case: Case, space: Space, f: sp.Expr) -> Iterator[Gauges]:
-    """Ever more gauges that have moments of every order, bounded over all stopping times up to any date."""
+def tame_yardsticks(case: Case, space: Space, f: sp.Expr) -> Iterator[Yardsticks]:
+    """Ever more yardsticks that have moments of every order, bounded over all stopping times up to any date."""
     ends = space.open_ends(space.inputs(f.free_symbols))
     # Linear drifts with bounded noise give Gaussian tails.
     light = _largest_group(
-        dict.fromkeys(ends, W), lambda g, end: _grows_linearly(Growth(case.unsplit(), space, g), end, 0)
+        dict.fromkeys(ends, W), lambda g, end: _grows_linearly(Growth(case.unsplit(), space, g), end, noise=0)
     )
     tame = dict.fromkeys(light, EXP)
     yield tame
 
-    def passes(sure: Case) -> Callable[[Gauges, End], bool]:
+    def passes(sure: Case) -> Callable[[Yardsticks, End], bool]:
         return lambda group, end: _grows_linearly(
             Growth(sure, space, group, (), {e: tame[e] for e in tame if e not in group}), end
         )
 
-    def candidates() -> Iterator[Gauges]:
+    def candidates() -> Iterator[Yardsticks]:
         for sure in (case.unsplit(), case):
             for scale in (EXP, W):
                 for end in ends:

@@ -7,7 +7,7 @@ from ..proving.cases import Case, UndecidedError
 from .asymptotics import Asymptotics, Scale
 from .feller import Boundary
 from .growth import Growth, separated
-from .lyapunov import growth_of, shown, tame_gauges
+from .lyapunov import growth_of, shown, tame_yardsticks
 from .space import End, Space
 
 
@@ -17,7 +17,7 @@ def why_true(case: Case, space: Space, f: sp.Expr) -> str | None:
         return "it is bounded"
     for sure in (case.unsplit(), case):
         tame: dict[End, Scale] = {}
-        for tame in tame_gauges(sure, space, f):
+        for tame in tame_yardsticks(sure, space, f):
             if Growth(sure, space, {}, (), tame).is_within(f, 1):
                 case.note(f"By linear growth of the coefficients, these have moments of every order: {shown(tame)}.")
                 return "it grows no faster than a power of quantities that have all moments"

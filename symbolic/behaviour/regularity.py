@@ -15,7 +15,9 @@ def unmet_needs(case: Case, exprs: Iterable[sp.Expr], derivatives: int = 0) -> I
     A denominator in the parameters alone is left out: a claim covers the values for which the equations have a meaning.
     """
     for expr in exprs:
-        for facts, piece in closed_pieces(expr, case.region) if defined([expr], derivatives) else ():
+        if not defined([expr], derivatives):
+            continue
+        for facts, piece in closed_pieces(expr, case.region):
             where = case.given(*facts) if facts else case
             for need in defined([piece], derivatives):
                 if not (isinstance(need, sp.Ne) and case.is_constant(need)) and not where.holds(need):

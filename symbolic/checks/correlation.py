@@ -16,7 +16,7 @@ from ..proving.verdicts import CheckResult
 from ..spec.model import Model
 from ..spec.regions import region_of
 
-_MOST_FOR_MINORS = 6
+_MOST_FOR_MINORS = 6  # drivers; n of them have 2**n principal minors
 
 Matrix = dict[tuple[int, int], sp.Expr]
 
@@ -52,16 +52,20 @@ def _unproved_minors(
     def simplicity(j: int) -> int:
         return sum(sp.count_ops(rest[j, k]) - 2 * (rest[j, k] != 0) for k in rows)
 
-    for sure in (case.unsplit(), case) if len(rows) > 1 else ():
-        for j in sorted(rows, key=simplicity):
-            if sure.holds((pivot := rest[j, j]) > 0):
-                if pivot != 1:
-                    case.note(f"The pivot of {model.drivers[j].motion}, {text(tidy(pivot))}, is positive.")
-                pairs = itertools.combinations_with_replacement([k for k in rows if k != j], 2)
-                upper = {(a, b): factored(rest[a, b] - rest[a, j] * rest[j, b] / pivot, case.region) for a, b in pairs}
-                smaller = upper | {(b, a): entry for (a, b), entry in upper.items()}
-                yield from _unproved_minors(case, model, smaller, [*done, j], product * pivot)
-                return
+    def positive_pivot() -> int | None:
+        trials = itertools.product((case.unsplit(), case), sorted(rows, key=simplicity))
+        return next((j for sure, j in trials if sure.holds(rest[j, j] > 0)), None)
+
+    first = positive_pivot() if len(rows) > 1 else None
+    if first is not None:
+        pivot = rest[first, first]
+        if pivot != 1:
+            case.note(f"The pivot of {model.drivers[first].motion}, {text(tidy(pivot))}, is positive.")
+        smaller: Matrix = {}
+        for a, b in itertools.combinations_with_replacement([k for k in rows if k != first], 2):
+            smaller[a, b] = smaller[b, a] = factored(rest[a, b] - rest[a, first] * rest[first, b] / pivot, case.region)
+        yield from _unproved_minors(case, model, smaller, [*done, first], product * pivot)
+        return
     # No pivot is positive throughout. Singular matrices take every principal minor.
     rows = [j for j in rows if any(rest[j, k] != 0 for k in rows)]
     for size in range(1, len(rows) + 1):

@@ -9,7 +9,7 @@ import sympy as sp
 from ...errors import InputError
 from ..algebra.forms import factored, is_zero, tidy
 from ..arguments.argument import case_of
-from ..behaviour.feller import Boundary
+from ..behaviour.feller import Boundary, BoundaryKind
 from ..behaviour.space import End, Space, ends_of
 from ..budget import deadline
 from ..dynamics.calculus import may_jump
@@ -26,12 +26,9 @@ from ..spec.regions import region_of
 from ..spec.specialise import with_domain_folded, with_numbers
 
 _SECONDS = 1.0  # for each kind of fact
-_KINDS = {
-    "regular": "regular (reached, and can be left)",
-    "exit": "exit (reached, and absorbs)",
-    "entrance": "entrance (never reached; the process could start there)",
-    "natural": "natural (never reached)",
-}
+_MOST_SWAPS = 4  # the Wronskian of more states is too long
+_MATURITIES = (sp.S.Half, sp.Rational(1, 7))  # at which it is tried; any will do at which it is not zero
+_MOMENTS = (-1, 2, 3, 4, 10)  # whose explosion times are shown
 
 
 def facts(model: Model) -> dict[str, Fact]:
@@ -61,7 +58,7 @@ def _invertibility(model: Model) -> Iterator[tuple[str, Fact]]:
     """Buehler (2006b), Definition 4.17. Functions of x with a Wronskian that is not zero are independent."""
     system = model.motion.coefficients(DIFFUSIONS)
     states = [z for z in model.states if not system.is_noiseless(z)]
-    if model.curve is None or not 0 < len(states) <= 4:
+    if model.curve is None or not 0 < len(states) <= _MOST_SWAPS:
         return
     slopes, region = [diff(to_jets(model.curve), z) for z in states], region_of(model)
     rows = [slopes]
@@ -74,7 +71,7 @@ def _invertibility(model: Model) -> Iterator[tuple[str, Fact]]:
             "hedging with swaps",
             Fact(f"no variance swaps span {names}: the curve's slopes in them are dependent", False),
         )
-    elif any(Evaluator(today | {x: at}).sign(model.inline(wronskian)) for at in (sp.S.Half, sp.Rational(1, 7))):
+    elif any(Evaluator(today | {x: at}).sign(model.inline(wronskian)) for at in _MATURITIES):
         where = (
             "near today's states"
             if sp.Tuple(*slopes).has(*model.ranges)
@@ -96,13 +93,15 @@ def _factors(model: Model) -> Iterator[tuple[str, Fact]]:
         try:
             if case.sign(space.rates[z]) <= 0:
                 continue
-            ends = [Boundary(case, space, end) for end in (End(z, -1, bounds.lower), End(z, 1, bounds.upper))]
-            kinds = {end.end.side: end.kind() for end in ends}
-            shown = "; ".join(f"{end.end} is {_KINDS[kinds[end.end.side]]}" for end in ends)
-            yield f"boundaries of {z}", Fact(shown, {"lower": kinds[-1], "upper": kinds[1]})
-            stays = all(kinds[end.side] != "regular" for end in ends_of(z, bounds, closed=False))
-            reflects = all(_pushes(case, space, end.end) for end in ends if kinds[end.end.side] == "regular")
-            if z != S and stays and reflects and all(end.has_finite_speed() for end in ends):
+            lower, upper = End(z, -1, bounds.lower), End(z, 1, bounds.upper)
+            boundaries = [Boundary(case, space, end) for end in (lower, upper)]
+            kinds = {boundary.end: boundary.kind() for boundary in boundaries}
+            shown = "; ".join(f"{end} is {kind} ({kind.value})" for end, kind in kinds.items())
+            yield f"boundaries of {z}", Fact(shown, {"lower": str(kinds[lower]), "upper": str(kinds[upper])})
+            regular = [end for end, kind in kinds.items() if kind is BoundaryKind.REGULAR]
+            stays = not any(end in regular for end in ends_of(z, bounds, closed=False))
+            reflects = all(_pushes(case, space, end) for end in regular)
+            if z != S and stays and reflects and all(boundary.has_finite_speed() for boundary in boundaries):
                 yield f"stationary law of {z}", _stationary_law(model, z)
         except UndecidedError:
             continue
@@ -122,7 +121,8 @@ def _stationary_law(model: Model, z: sp.Symbol) -> Fact:
 
     def line(weight: sp.Expr, variable: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
         """(c, d) with slope*weight = c + d*variable."""
-        d = factored(diff(product := factored(slope * weight, region), z) / diff(variable, z), region)
+        product = factored(slope * weight, region)
+        d = factored(diff(product, z) / diff(variable, z), region)
         return None if d.has(z) else (factored(product - d * variable, region), d)
 
     def named(law: str, density: sp.Expr, **constants: sp.Expr) -> Fact:
@@ -130,20 +130,31 @@ def _stationary_law(model: Model, z: sp.Symbol) -> Fact:
         return Fact(f"{law} with {shown}", density)
 
     if bounds.lower.is_infinite and bounds.upper.is_infinite and (fit := line(sp.S.One, z)):
-        return named("normal", sp.exp(fit[0] * z + fit[1] * z**2 / 2), mean=-fit[0] / fit[1], variance=-1 / fit[1])
+        c, d = fit
+        return named("normal", sp.exp(c * z + d * z**2 / 2), mean=-c / d, variance=-1 / d)
     shift = "" if bounds.lower == 0 else f"{text(above)} is "
     if not bounds.lower.is_infinite and bounds.upper.is_infinite:
         if fit := line(above, above):
-            return named(f"{shift}gamma", above ** fit[0] * sp.exp(fit[1] * above), shape=fit[0] + 1, rate=-fit[1])
+            c, d = fit
+            return named(f"{shift}gamma", above**c * sp.exp(d * above), shape=c + 1, rate=-d)
         if fit := line(above**2, above):
-            density = above ** fit[1] * sp.exp(-fit[0] / above)
-            return named(f"{shift}inverse gamma", density, shape=-fit[1] - 1, scale=fit[0])
+            c, d = fit
+            density = above**d * sp.exp(-c / above)
+            return named(f"{shift}inverse gamma", density, shape=-d - 1, scale=c)
         if fit := line(above, sp.log(above)):
-            density = above ** fit[0] * sp.exp(fit[1] * sp.log(above) ** 2 / 2)
-            return named(f"{shift}log-normal", density, log_mean=-(fit[0] + 1) / fit[1], log_variance=-1 / fit[1])
+            c, d = fit
+            density = above**c * sp.exp(d * sp.log(above) ** 2 / 2)
+            return named(f"{shift}log-normal", density, log_mean=-(c + 1) / d, log_variance=-1 / d)
     if not (bounds.lower.is_infinite or bounds.upper.is_infinite) and (fit := line(above * below, above)):
-        a, b = fit[0] / (above + below), -fit[0] / (above + below) - fit[1]
+        c, d = fit
+        a, b = c / (above + below), -c / (above + below) - d
         return named(f"beta on {text(bounds)}", above**a * below**b, alpha=a + 1, beta=b + 1)
+    return _unnamed_law(model, z, drift, rate)
+
+
+def _unnamed_law(model: Model, z: sp.Symbol, drift: sp.Expr, rate: sp.Expr) -> Fact:
+    """The density, with the integral done if 2 b/a is a sum of powers."""
+    region = region_of(model, interior=True)
     terms = [sp.powsimp(term) for term in sp.Add.make_args(sp.expand(2 * drift / rate))]
     powers = [factored(z * diff(term, z) / term, region) for term in terms]
     if any(power.has(z) for power in powers):
@@ -166,7 +177,8 @@ def _moment_explosion(model: Model) -> Iterator[tuple[str, Fact]]:
     system, region = numeric.motion.coefficients(DIFFUSIONS), region_of(numeric, interior=True)
     stock = relative_loadings(system, numeric.stock_range.lower, region)
     variance = to_jets(system.bracket(stock, stock))
-    if len(states := [z for z in system.variables if variance.has(z)]) != 1 or variance.has(S, t):
+    states = [z for z in system.variables if variance.has(z)]
+    if len(states) != 1 or variance.has(S, t):
         return
     drift, noise = system.ito(variance)
     ratios = [
@@ -174,13 +186,11 @@ def _moment_explosion(model: Model) -> Iterator[tuple[str, Fact]]:
         system.bracket(noise, noise) / variance,
         system.bracket(noise, stock) / variance,
     ]
-    slope, rate, link = constants = [factored(ratio, region) for ratio in ratios]
-    if any(c.free_symbols for c in constants) or drift.free_symbols - set(states) or is_zero(rate):
+    slope, rate, link = (factored(ratio, region) for ratio in ratios)
+    if sp.Tuple(slope, rate, link).free_symbols or drift.free_symbols - set(states) or is_zero(rate):
         return
     time = functools.partial(_explosion_time, float(slope), float(rate), float(link))
-    shown = ", ".join(
-        f"u = {u}: " + ("never" if time(u) == math.inf else f"{time(u):.4g} years") for u in (-1, 2, 3, 4, 10)
-    )
+    shown = ", ".join(f"u = {u}: " + ("never" if time(u) == math.inf else f"{time(u):.4g} years") for u in _MOMENTS)
     base = "S" if bounds.lower == 0 else f"({text(S - bounds.lower)})"
     yield "moment explosion", Fact(f"when E[{base}**u] turns infinite; {shown}", time)
 

@@ -1,4 +1,8 @@
-"""Local consistency: G(Z_t; T - t) has no drift. Buehler (2006a), Theorem 2.3."""
+"""Local consistency: G(Z_t; T - t) has no drift. Buehler (2006a), Theorem 2.3.
+
+That is the HJM equation: G_x is the slope of G in t plus the generator applied to G. It is enough where G is smooth, so
+kinks in the states, jumps in time and an absorbed stock are looked at apart.
+"""
 
 import attrs
 import sympy as sp
@@ -24,6 +28,8 @@ from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from ..spec.regions import region_of
 
+_REPAIR_SECONDS = 2.0  # the search for a repair must not cost the verdict
+
 
 def residual(model: Model) -> sp.Expr:
     """The drift of the forward variance of a fixed date."""
@@ -37,9 +43,8 @@ def _run(model: Model, inquiry: Inquiry) -> CheckResult:
     live = sp.And(*model.stock_range.interior.relations(S)) if model.stock_range.closed_ends else sp.true
     result = decide_zero(model, residual(model), "The drift of G", live, is_rate=True)
     if result.verdict == Verdict.REFUTED:
-        return attrs.evolve(
-            result, repair=deadline.attempt(min(2, deadline.remaining() / 2), lambda: _repair(model), None)
-        )
+        seconds = min(_REPAIR_SECONDS, deadline.remaining() / 2)
+        return attrs.evolve(result, repair=deadline.attempt(seconds, lambda: _repair(model), None))
     if result.verdict == Verdict.UNKNOWN:
         return result
     written = to_jets(model.curve)
@@ -53,7 +58,8 @@ def _run(model: Model, inquiry: Inquiry) -> CheckResult:
     )
     # The equation holds piece by piece. Itô's formula also needs the pieces to join.
     region = region_of(model)
-    if at_values(model, inlined := to_piecewise(model.inline(written))) is sp.nan:
+    inlined = to_piecewise(model.inline(written))
+    if at_values(model, inlined) is sp.nan:
         return CheckResult(Verdict.UNKNOWN, "The curve is not defined at the spec's values.")
     parts = [result, *_absorbed(model, written), *_joins(model, inlined, region)]
     if written.has(Jet) and any(

@@ -6,6 +6,8 @@ roots included, by the positive maximum principle (Ethier and Kurtz 1986, Theore
 stays; `existence` has what makes every solution stay.
 """
 
+from typing import NamedTuple
+
 import attrs
 import sympy as sp
 
@@ -18,7 +20,7 @@ from ..arguments.coefficients import coefficients, undefined, working_space
 from ..arguments.existence import require_no_way_out, require_solution
 from ..arguments.inquiry import Check, Inquiry, Reads
 from ..behaviour.asymptotics import Term, function
-from ..behaviour.exits import Cascade, Exit
+from ..behaviour.exits import Exit, ExitSearch
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..behaviour.space import End, Space, ends_of
 from ..dynamics.calculus import LocalLaw
@@ -64,11 +66,9 @@ def _argue(case: Case, model: Model) -> CheckResult:
         if broken := _closed_face(case, model, h, ">=", {end.variable: end.at}, str(end)):
             return broken
     for h, sign in domain:
-        if (
-            broken := _open_face(case, model, h)
-            if sign == ">"
-            else _closed_face(case, model, h, sign, {}, f"{text(h)} = 0")
-        ):
+        name = f"{text(h)} = 0"
+        broken = _open_face(case, model, h) if sign == ">" else _closed_face(case, model, h, sign, {}, name)
+        if broken:
             return broken
     faces += [h for h, sign in domain if sign != ">"]
     _require_regular_faces(case, space, faces)
@@ -105,7 +105,7 @@ def _without_implied(case: Case, model: Model, ends: list[End]) -> list[End]:
 
 def _find_exit(case: Case, model: Model, space: Space) -> Exit | None:
     """Once nothing explodes, a finite end that the domain bears on can be taken as one of its open faces."""
-    tests = cascade(case, model, space)
+    tests = exit_search(case, model, space)
     try:
         return tests.find_exit(space.open_ends())
     except UndecidedError:
@@ -118,8 +118,8 @@ def _find_exit(case: Case, model: Model, space: Space) -> Exit | None:
     return None
 
 
-def cascade(case: Case, model: Model, space: Space) -> Cascade:
-    return Cascade(case, space, to_jets(model.short_variance if model.curve is None else model.curve), model.point)
+def exit_search(case: Case, model: Model, space: Space) -> ExitSearch:
+    return ExitSearch(case, space, to_jets(model.short_variance if model.curve is None else model.curve), model.point)
 
 
 def exit_witness(model: Model, found: Exit) -> Witness:
@@ -134,19 +134,28 @@ def limit_witness(model: Model, end: End, name: str, term: Term, others: dict[sp
         str(z): point.get(z, sp.S.One) for z in (*model.ranges, t) if coefficient.has(z) or z in others.keys() - {t}
     }
     scale = substituted(function(term.scale), model.parameter_point)
-    divisor = "" if scale == 1 else f"/({text(scale)})" if scale.is_Mul else f"/{text(scale)}"
-    quantity = f"the limit of {name}" + divisor.replace("_w", "w")
+    quantity = f"the limit of {name}"
+    if scale != 1:
+        divisor = text(scale).replace("_w", "w")
+        quantity += f"/({divisor})" if scale.is_Mul else f"/{divisor}"
     value = Evaluator({S: sp.S.One} | point).approximate(coefficient)
     return Witness(shown | {str(end.variable): substituted(end.at, model.parameter_point)}, quantity, value)
 
 
-def _constraint(case: Case, relation: sp.Basic) -> tuple[sp.Expr, str]:
+class _Constraint(NamedTuple):
+    """A relation of the domain, as h == 0, h >= 0 or h > 0."""
+
+    h: sp.Expr
+    sign: str  # as sympy spells it
+
+
+def _constraint(case: Case, relation: sp.Basic) -> _Constraint:
     if not isinstance(relation, sp.Rel) or relation.rel_op == "!=":
         raise UndecidedError(f"the domain {text(relation)} is no equation or inequality")
     h = relation.lhs - relation.rhs if relation.rel_op == "==" else relation.gts - relation.lts
     if edges(h) or next(unmet_needs(case, [h], derivatives=2), None) is not None:
         raise UndecidedError(f"the boundary of {text(relation)} is not smooth")
-    return h, relation.rel_op.replace("<", ">")
+    return _Constraint(h, relation.rel_op.replace("<", ">"))
 
 
 def _local_law(model: Model, h: sp.Expr) -> LocalLaw:
@@ -170,9 +179,8 @@ def _closed_face(
         raise UndecidedError(f"the noise was not shown to vanish at {name}")
     is_zero = vanishes(drift, on_face.region, model.ranges)
     if not (is_zero or on_face.holds(sp.Rel(drift, 0, sign))):
-        if witness := find_witness(
-            case, model, region, f"the drift of {text(h)}", drift, [-1, 1] if sign == "==" else [-1]
-        ):
+        outward = [-1, 1] if sign == "==" else [-1]
+        if witness := find_witness(case, model, region, f"the drift of {text(h)}", drift, outward):
             return fails(f"The drift points out of the set at {name}.", witness)
         raise UndecidedError(f"the drift of {text(h)} at {name}, {text(drift)}, was not shown to be {sign} 0")
     for side in (1, -1) if sign == "==" else (1,):
@@ -210,7 +218,7 @@ def _open_face(case: Case, model: Model, h: sp.Expr) -> CheckResult | None:
     if _repels(case, model, h):
         return None
     steep = sp.Add(*(diff(h, z) ** 2 for z in (*model.ranges, t))) > 0
-    others = [relation for relation in model.domain if _constraint(case, relation)[0] != h]
+    others = [relation for relation in model.domain if _constraint(case, relation).h != h]
     strictly = [relation.gts > relation.lts if relation.rel_op != "==" else sp.false for relation in others]
     region = region_of(model.replace(domain=()), interior=True).given(sp.Eq(h, 0), steep, *strictly)
     if (margin := _margin(case, model, h)) is not None:

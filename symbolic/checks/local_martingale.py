@@ -1,6 +1,7 @@
 """Whether a local martingale f(t, Z) is a true one: the criteria that the stock and the curve share."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import attrs
 import sympy as sp
@@ -81,24 +82,33 @@ def _leaking(model: Model, boundary: Boundary, name: str) -> CheckResult:
     return fails(reason, limit_witness(model, boundary.end, "a", boundary.rate, {}))
 
 
-def _line(case: Case, space: Space, f: sp.Expr) -> tuple[sp.Symbol, sp.Expr, sp.Expr] | None:
-    """(z, a, b) if f = a z + b for one variable z, where a keeps one sign and is not zero."""
+class _Line(NamedTuple):
+    variable: sp.Symbol
+    slope: sp.Expr
+    level: sp.Expr
+
+
+def _line(case: Case, space: Space, f: sp.Expr) -> _Line | None:
+    """f as a line in one variable, with a slope that keeps one sign and is not zero."""
     variables = [z for z in space.ranges if f.has(z)]
     if len(variables) != 1 or any(edge.has(*variables) for edge in edges(f)):
         return None
-    if (slope := diff(f, z := variables[0])).has(z):
+    (z,) = variables
+    slope = diff(f, z)
+    if slope.has(z):
         return None
     try:
-        return (z, slope, factored(f - slope * z, case.region)) if case.sign(slope) else None
+        return _Line(z, slope, factored(f - slope * z, case.region)) if case.sign(slope) else None
     except UndecidedError:
         return None
 
 
 def _only_variable(case: Case, space: Space, f: sp.Expr) -> sp.Symbol | None:
     """z, if it has no drift and f = a z + b with a and b fixed by the date t + x. Then they are martingales alike."""
-    if (line := _line(case, space, f)) is None or space.drifts[line[0]] != 0:
+    if (line := _line(case, space, f)) is None or space.drifts[line.variable] != 0:
         return None
-    return line[0] if all(vanishes(diff(c, t) - diff(c, x), case.region) for c in line[1:]) else None
+    is_dated = all(vanishes(diff(c, t) - diff(c, x), case.region) for c in (line.slope, line.level))
+    return line.variable if is_dated else None
 
 
 def _numeraire(case: Case, model: Model, space: Space, f: sp.Expr) -> CheckResult:
@@ -162,6 +172,7 @@ def _by_parts(case: Case, model: Model, space: Space, parts: list[sp.Expr]) -> C
     if not doubtful:
         return holds("It is a sum of true martingales.")
     if strict and (len(doubtful) == 1 or any(all(case.holds(s * part >= 0) for part in doubtful) for s in (1, -1))):
-        reason = f"Its term {text(strict[0])} is no martingale, and no other makes up for that. {strict[1].reason}"
-        return attrs.evolve(strict[1], reason=reason)
+        term, refutation = strict
+        reason = f"Its term {text(term)} is no martingale, and no other makes up for that. {refutation.reason}"
+        return attrs.evolve(refutation, reason=reason)
     raise UndecidedError("its terms were not all decided")

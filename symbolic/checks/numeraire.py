@@ -16,7 +16,7 @@ from ..behaviour.exits import Exit
 from ..behaviour.feedback import find_runaway, why_contained
 from ..behaviour.gaussian import Factors, gaussian_factors
 from ..behaviour.growth import Growth
-from ..behaviour.lyapunov import tame_gauges
+from ..behaviour.lyapunov import tame_yardsticks
 from ..behaviour.regularity import is_locally_bounded
 from ..behaviour.space import End, Space, ends_of
 from ..dynamics.calculus import Loadings
@@ -30,9 +30,9 @@ from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult, Witness
 from ..spec.model import Model
 from ..spec.specialise import with_numbers
-from .invariance import cascade, exit_witness
+from .invariance import exit_search, exit_witness
 
-_FAR = 10**6
+_FAR = 10**6  # a displaced volatility takes the sign of S only far out
 
 
 def floor_of(z: sp.Symbol, bounds: Range) -> End | None:
@@ -89,7 +89,7 @@ class Numeraire:
         for z in self.model.states:
             if (extra := system.drift[z] - self.space.drifts[z]) != 0:
                 case.note(f"Under {self.name} the drift of {z} gains {text(extra)}.")
-        tests = cascade(case, self.model, attrs.evolve(self.space, system=system))
+        tests = exit_search(case, self.model, attrs.evolve(self.space, system=system))
         if self.floor is not None:
             tests.avoided.add(self.floor)  # the reciprocal of the density is a supermartingale
         try:
@@ -184,7 +184,7 @@ def by_excursions(case: Case, model: Model, space: Space) -> CheckResult:
     Conversely, if the stock can rise from today's value and explodes on that excursion, it is strict once stopped.
     """
     for side in (1, -1):
-        levels = [1] if case.parameters else [1, _FAR]  # a displaced volatility takes the sign of S only far out
+        levels = [1] if case.parameters else [1, _FAR]
         for level in levels:
             beyond = Range(level * sp.S.One, lower_closed=True)
             if side < 0:
@@ -204,7 +204,7 @@ def by_excursions(case: Case, model: Model, space: Space) -> CheckResult:
         else:
             raise UndecidedError(f"S was not shown to stay finite on its excursions towards {text(side * sp.oo)}")
     rate, ends = space.rates[S], space.open_ends([S])
-    if not any(Growth(case, space, {}, ends, tame).is_within(rate, 1) for tame in tame_gauges(case, space, rate)):
+    if not any(Growth(case, space, {}, ends, tame).is_within(rate, 1) for tame in tame_yardsticks(case, space, rate)):
         raise UndecidedError("the variance of S near zero was not shown to have a finite mean")
     return holds(
         "It does not explode under the share measure of an excursion to either side, "

@@ -2,7 +2,7 @@
 
 from ...errors import DerivationError
 from ..budget import deadline
-from ..checks import check
+from ..checks import TIME_LIMIT, check
 from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import from_jets, to_jets
 from ..expressions.symbols import S
@@ -12,6 +12,9 @@ from ..spec.specialise import with_functions_inlined
 from ..structure.expectations import expectation
 from ..structure.states import structure_of
 
+_CONFIRMING = ("hjm", "short_variance", "curve_martingale")
+_LEAST_SECONDS = 1e-3  # a check's time limit must be positive
+
 
 def candidate(model: Model) -> tuple[Model, CheckResult]:
     """The model with the solution of its backward equation as curve, and whether that is the expectation.
@@ -19,8 +22,8 @@ def candidate(model: Model) -> tuple[Model, CheckResult]:
     If an integral of a declared function has no closed form, the functions are replaced by their values.
     """
     derived = solved(model)
-    limit = max(min(deadline.remaining() / 3, 30.0), 1e-3)
-    report = check(derived, ("hjm", "short_variance", "curve_martingale"), limit)
+    share = min(deadline.remaining() / len(_CONFIRMING), TIME_LIMIT)
+    report = check(derived, _CONFIRMING, max(share, _LEAST_SECONDS))
     return derived, CheckResult.all_of(report.results)
 
 

@@ -48,8 +48,8 @@ class Dynamics:
         """The model for one choice of the free symbols, which are zero unless given. `parameters` declares new ones."""
         if not self.exists:
             raise DerivationError(f"no dynamics fit this curve: {self.obstacle}")
-        for name in choices.keys() - set(map(str, self.free)):
-            raise InputError(unknown("free symbol", name, map(str, self.free)))
+        if strangers := choices.keys() - set(map(str, self.free)):
+            raise InputError(unknown("free symbol", min(strangers), map(str, self.free)))
         family = self.family.replace(parameters={**self.family.parameters, **(parameters or {})})
         chosen = {symbol: family.read(choices.get(symbol.name, 0)) for symbol in self.free}
         states, region = list(family.states), region_of(family, interior=True)
@@ -109,9 +109,8 @@ def dynamics_of(model: Model, moving: Sequence[str] | None) -> Dynamics:
     unknowns = [*mu.values(), *(cov[a, b] for a, b in pairs if a != b), *(cov[a, a] for a in z)]
     equations, forced = list(parts.values()), dict[sp.Symbol, sp.Expr]()
     while True:
-        equations = [
-            equation for equation in (factored(e.xreplace(forced), region) for e in equations) if equation != 0
-        ]
+        reduced = (factored(equation.xreplace(forced), region) for equation in equations)
+        equations = [equation for equation in reduced if equation != 0]
         matrix = matrix.xreplace(forced)
         rest = [u for u in unknowns if u not in forced]
         found = _squeeze(equations, matrix, rest, region)
@@ -190,9 +189,8 @@ def _needs(solution: Solution, region: Region) -> str:
     simplest = min((sp.numer(factored(obstacle, region)) for obstacle in solution.obstacles), key=sp.count_ops)
     factors = (factor.base if factor.is_Pow else factor for factor in sp.Mul.make_args(simplest))
     condition = sp.Or(*(relation(f, "==") for f in factors if not region.implies(sp.Ne(f, 0))))
-    return "G_x has a term that no drift or covariance matches" + (
-        f", unless {text(condition)}" if condition != sp.false else ""
-    )
+    obstacle = "G_x has a term that no drift or covariance matches"
+    return obstacle if condition == sp.false else f"{obstacle}, unless {text(condition)}"
 
 
 def rates_in(curve: sp.Expr) -> Iterator[sp.Expr]:
@@ -202,7 +200,9 @@ def rates_in(curve: sp.Expr) -> Iterator[sp.Expr]:
 
 
 def moving_part(rate: sp.Expr, moving: set[sp.Symbol]) -> sp.Expr | None:
+    """The terms of `rate` that move, up to a numerical factor."""
     if not rate.has(*moving):
         return None
-    part = rate.as_independent(*moving, as_Add=True)[1].as_content_primitive()[1]
+    _, terms = rate.as_independent(*moving, as_Add=True)
+    _, part = terms.as_content_primitive()
     return -part if part.could_extract_minus_sign() else part

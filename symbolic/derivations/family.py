@@ -31,20 +31,15 @@ def as_family(model: Model, moving: Sequence[str] | None) -> Model:
     if model.stock is not None and model.curve.has(*(z for z in model.ranges if z not in model.states)):
         raise InputError("the curve depends on the stock, whose dynamics are not free")
 
+    def moves(expr: sp.Basic) -> bool:
+        return any(symbol.name in names for symbol in expr.free_symbols)
+
     def loosened(entry: Declaration) -> Declaration:
         """An end that is a moving symbol cannot stay in a range."""
-        ends = (entry.range.lower, entry.range.upper)
-        lower, upper = (not {s.name for s in end.free_symbols} & set(names) for end in ends)
-        kept = Range(
-            *(
-                end if keep else far
-                for end, keep, far in zip(ends, (lower, upper), (Range().lower, Range().upper), strict=True)
-            )
-        )
-        return Declaration(entry.value, entry.range if lower and upper else kept)
-
-    def moves(relation: sp.Basic) -> bool:
-        return any(symbol.name in names for symbol in relation.free_symbols)
+        lower, upper = entry.range.lower, entry.range.upper
+        if not moves(lower) and not moves(upper):
+            return entry
+        return Declaration(entry.value, Range(-sp.oo if moves(lower) else lower, sp.oo if moves(upper) else upper))
 
     relations = [*model.assume, *model.domain]
     functions = {f: entry for f, entry in model.functions.items() if model.curve.has(f)}

@@ -25,7 +25,8 @@ from ..spec.model import Model
 from .dynamics import moving_part, rates_in
 
 _DIGITS = 450  # a third of them are left in a second difference
-_STEP, _ZERO = (mpmath.mpf(10) ** -power for power in (150, 100))
+_STEP = mpmath.mpf(10) ** -150  # of a difference, which is then right to as many digits
+_ZERO = mpmath.mpf(10) ** -100  # far above that error, and far below any true weight
 _SPARE = 3  # maturities in a row that bring no new equation, after which there is none
 
 Row = list[Any]  # the weights of the drifts and of the covariances, and the right-hand side
@@ -46,10 +47,11 @@ class Freedom:
         self._rows: dict[int, Row] = {}  # each by the place at which it is 1, and all later ones are 0
         with mpmath.workdps(_DIGITS):
             values = {t: 0.5} | {z: float(value) or 1.0 for z, value in model.point.items()}
-            self._point = {z: value * (1 - self._draw() / 20) for z, value in values.items()}
+            self._point = {z: value * (1 - self._draw() / 20) for z, value in values.items()}  # within 5% of them
             self._add_maturities()
             self._use_semidefiniteness()
-        if len(self._moving) + len(self._pairs) in self._rows:
+        right_hand_side = len(self._moving) + len(self._pairs)
+        if right_hand_side in self._rows:  # the equation 0 = 1
             raise DerivationError(f"no dynamics at all fit the curve of {swaps}")
 
     def is_noiseless(self, f: sp.Expr) -> bool:

@@ -54,9 +54,9 @@ def by_scaling(model: Model, source: Any) -> Model:
     where = region_of(model).given(target > 0)
     if witness := find_witness(case_of(model), model, where, "the model's forward variance", own, [0, -1]):
         raise DerivationError(f"scaling: {witness}, where the given curve is positive")
-    ratio = (
-        sp.Piecewise((target / own, target > 0), (0, True)) if edges(own) or own.xreplace({t: 0}) == 0 else target / own
-    )
+    ratio = target / own
+    if edges(own) or own.xreplace({t: 0}) == 0:  # both curves may be zero for a while
+        ratio = sp.Piecewise((ratio, target > 0), (0, True))
     scale = sp.Function(unused_name("scale", model))
     stock = None
     if model.stock is not None:

@@ -21,9 +21,8 @@ def with_pieces(model: Model, changes: Mapping[Any, Any]) -> Model:
         if (name := name_of(key)) not in model.parameters:
             raise InputError(unknown("parameter", name, map(str, model.parameters)))
         with located(name):
-            model = _split(
-                model, sp.Symbol(name), [number(time) for time in (times if hasattr(times, "__iter__") else [times])]
-            )
+            listed = times if hasattr(times, "__iter__") else [times]
+            model = _split(model, sp.Symbol(name), [number(time) for time in listed])
     return model
 
 
@@ -31,9 +30,8 @@ def _split(model: Model, old: sp.Symbol, times: list[float]) -> Model:
     if not times or times[0] <= 0 or sorted(set(times)) != times:
         raise InputError("the times at which it changes must be positive and increase")
     declared = (*model.parameters.values(), *model.states.values(), *model.functions.values())
-    if any(
-        old in bounds.free_symbols for bounds in (model.stock_range, *(entry.range for entry in declared))
-    ) or sp.Tuple(*model.domain).has(old):
+    ranges = (model.stock_range, *(entry.range for entry in declared))
+    if any(old in bounds.free_symbols for bounds in ranges) or sp.Tuple(*model.domain).has(old):
         raise InputError("a range or the domain depends on it, so it cannot change with time")
     if any(isinstance(entry.value, sp.Expr) and entry.value.has(old) for entry in model.functions.values()):
         raise InputError("a function's value depends on it, so it cannot change with time")

@@ -68,11 +68,10 @@ def realisation_of(
     corrections = (field.derivative(curve, value, region) for field, value in zip(fields, values, strict=True))
     drift = diff(curve, x) - sp.Add(*corrections) / 2
     dynamics = dict.fromkeys(family.states, sp.S.Zero)
-    for index, value, differential in [
-        *zip(range(1, len(values) + 1), values, drivers, strict=True),
-        (0, drift - diff(curve, t), dt),
-    ]:
+    directions = dict(zip(drivers, values, strict=True)) | {dt: drift - diff(curve, t)}
+    for differential, value in directions.items():
         if (components := _components(value, family, region)) is None:
+            index = 0 if differential == dt else drivers.index(differential) + 1
             return Realisation(None, field=f"b{index}", direction=from_jets(tidy(value, region)))
         dynamics = {z: sde + from_jets(components[z]) * differential for z, sde in dynamics.items()}
     stratonovich = family.replace(drivers=drivers, dynamics=dynamics, calculus="stratonovich")
@@ -98,6 +97,12 @@ def _components(direction: sp.Expr, family: Model, region: Region) -> dict[sp.Sy
     return {z: tidy(solution.values[weight], region) for z, weight in weights.items()}
 
 
+def _outermost_integral(source: Any) -> sp.Integral | None:
+    if not isinstance(source, sp.Basic):
+        return None
+    return next((node for node in sp.preorder_traversal(source) if isinstance(node, sp.Integral)), None)
+
+
 @attrs.frozen
 class _Field:
     """A volatility b(u): an expression in which `u` is the curve and `U` its integral from zero.
@@ -116,11 +121,7 @@ class _Field:
 
         def parse(source: Any, names: dict[str, sp.Expr]) -> _Field:
             scope, integrals = Scope(names, ["u", "U", *map(name_of, family.functions)]), {}
-            while (
-                isinstance(source, sp.Basic)
-                and (outer := next((n for n in sp.preorder_traversal(source) if isinstance(n, sp.Integral)), None))
-                is not None
-            ):
+            while (outer := _outermost_integral(source)) is not None:
                 if len(outer.limits[-1]) != 3:
                     raise InputError("an integral needs limits")
                 variable, *limits = outer.limits[-1]
@@ -151,10 +152,8 @@ class _Field:
     def derivative(self, curve: sp.Expr, direction: sp.Expr, region: Region) -> sp.Expr:
         """The Fréchet derivative, by the chain rule through the point values and integrals."""
         names = {atom: sp.Dummy() for atom in self._atoms()}
-        flat, values = (
-            self.expr.xreplace(names),
-            {name: self._value(a, curve, None, region) for a, name in names.items()},
-        )
+        flat = self.expr.xreplace(names)
+        values = {name: self._value(atom, curve, None, region) for atom, name in names.items()}
         return sp.Add(
             *(diff(flat, name).xreplace(values) * self._value(a, curve, direction, region) for a, name in names.items())
         )
@@ -172,8 +171,10 @@ class _Field:
             integrand = inner.at(curve, region) if direction is None else inner.derivative(curve, direction, region)
             primitive = integral(integrand, variable, region)
             return primitive.xreplace({variable: upper}) - primitive.xreplace({variable: lower})
-        value, order = curve if direction is None else direction, atom.order - (atom.function == "U")
-        value = integral(value, x, region) if order < 0 else value
+        value = curve if direction is None else direction
+        order = atom.order - 1 if atom.function == "U" else atom.order
+        if order < 0:
+            value = integral(value, x, region)
         for _ in range(order):
             value = diff(value, x)
         return value.xreplace({x: atom.argument})

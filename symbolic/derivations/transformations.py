@@ -65,13 +65,11 @@ def in_coordinates(model: Model, definitions: Mapping[Any, Any]) -> Model:
     if len(old) != len(new) or not new:
         raise InputError(f"{len(new)} new states cannot replace the {len(old)} that occur in them; give as many")
     region = region_of(model, interior=True)
-    if missing := [need for need in defined(new.values(), 2) if not region.implies(need)] or sp.Tuple(
-        *new.values()
-    ).has(sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.sign):
-        raise DerivationError(
-            "Itô's formula: the new states are not smooth inside the ranges"
-            + (f"; they need {text(missing[0])}" if missing is not True else "")
-        )
+    rough = "Itô's formula: the new states are not smooth inside the ranges"
+    if missing := [need for need in defined(new.values(), 2) if not region.implies(need)]:
+        raise DerivationError(f"{rough}; they need {text(missing[0])}")
+    if sp.Tuple(*new.values()).has(sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.sign):
+        raise DerivationError(rough)
     stand_ins = {name: sp.Dummy(name.name) for name in new}
     ranges = {name: _image(model, f, old) for name, f in new.items()}
     back = _inverse(model, {stand_ins[name]: f for name, f in new.items()}, old, region)
@@ -82,7 +80,8 @@ def in_coordinates(model: Model, definitions: Mapping[Any, Any]) -> Model:
 
     def moved(expr: sp.Basic, simplify: bool = True) -> sp.Basic:
         changed = as_real(to_jets(expr).xreplace(back))
-        changed = tidy(changed, there) if simplify and expr.has(*old) else changed
+        if simplify and expr.has(*old):
+            changed = tidy(changed, there)
         return from_jets(changed.xreplace({dummy: name for name, dummy in stand_ins.items()}))
 
     def sde(f: sp.Expr) -> sp.Expr:
@@ -91,18 +90,20 @@ def in_coordinates(model: Model, definitions: Mapping[Any, Any]) -> Model:
 
     today = Evaluator(model.point | {t: sp.S.Zero})
     kept = {z: state for z, state in model.states.items() if z not in old}
-    for name in new.keys() & kept.keys():
-        raise InputError(f"{name}: a state of that name stays in the model; choose another")
+    if clashes := new.keys() & kept.keys():
+        raise InputError(f"{min(clashes, key=str)}: a state of that name stays in the model; choose another")
     lost = [z for z in old if not any(bounds and new[name].has(z) for name, bounds in ranges.items())]
+    domain = [*model.domain, *(relation for z in lost for relation in model.ranges[z].relations(z))]
+    added = {name: Declaration(today.approximate(model.inline(f)), ranges[name] or REAL) for name, f in new.items()}
     return model.replace(
         calculus="ito",
-        states=kept
-        | {name: Declaration(today.approximate(model.inline(f)), ranges[name] or REAL) for name, f in new.items()},
+        states=kept | added,
         dynamics={z: sde(f) for z, f in ({z: z for z in kept} | new).items()},
         stock=None if model.stock is None else sde(S),
         correlations={pair: moved(value) for pair, value in model.correlations.items()},
-        domain=[moved(r, False) for r in (*model.domain, *(r for z in lost for r in model.ranges[z].relations(z)))],
-        **{key: None if (expr := getattr(model, key)) is None else moved(expr, False) for key in ("curve", "variance")},
+        domain=[moved(relation, simplify=False) for relation in domain],
+        curve=None if model.curve is None else moved(model.curve, simplify=False),
+        variance=None if model.variance is None else moved(model.variance, simplify=False),
     )
 
 
@@ -122,7 +123,8 @@ def _inverse(
 
 def _image(model: Model, f: sp.Expr, old: list[sp.Symbol]) -> Range | None:
     """The range of a monotone function of one state."""
-    (z, *others), case = [z for z in old if f.has(z)], case_of(model).unsplit()
+    z, *others = [z for z in old if f.has(z)]
+    case = case_of(model).unsplit()
     if others or f.has(t):
         return None
     bounds, limit, ends = model.ranges[z], Asymptotics(case), []
@@ -134,9 +136,15 @@ def _image(model: Model, f: sp.Expr, old: list[sp.Symbol]) -> Range | None:
         ):
             term = limit.leading(end.near(f))
             order = -1 if term is None else limit.compare(term.scale)
-            at = sp.S.Zero if term is None or order < 0 else term.coefficient if order == 0 else term.sign * sp.oo
-            ends.append((at, closed and order <= 0))
+            if term is None or order < 0:
+                ends.append((sp.S.Zero, closed))
+            elif order == 0:
+                ends.append((term.coefficient, closed))
+            else:
+                ends.append((term.sign * sp.oo, False))
     except UndecidedError:
         return None
-    (lower, lower_closed), (upper, upper_closed) = ends[:: side or 1]
+    if side < 0:
+        ends.reverse()
+    (lower, lower_closed), (upper, upper_closed) = ends
     return Range(lower, upper, lower_closed, upper_closed)

@@ -23,6 +23,11 @@ from ..spec.regions import region_of
 from ..structure.states import structure_of
 from .curve import with_curve
 
+_TINY_SHARE = 1e-17  # below this share of its scale, w equals y to rounding
+_LONGEST_STEP = 3  # in log(y), so that the quadrature is accurate; longer where y is large and the rise is flat
+_MOST_STEPS = 10_000
+_TOLERANCE = 1e-14  # relative, in w
+
 
 @attrs.frozen(repr=False)
 class CurveVolatility:
@@ -104,12 +109,12 @@ class SwapRateVolatility:
         def rise(s: Any) -> Any:  # dw/ds, with s = log(y); it is also g/eps
             return 2 / (eps**2 * a) * mpmath.hyp1f1(1, a + 1, -2 / eps**2 * mpmath.exp(-s))
 
-        s = mpmath.log(min(w, 1 / eps**2) * 1e-17)
+        s = mpmath.log(min(w, 1 / eps**2) * _TINY_SHARE)
         reached = mpmath.exp(s)
-        for _ in range(10_000):  # Newton's method, in steps short enough for the quadrature
-            step = max(min((w - reached) / rise(s), 3 + max(s, 0)), -3)
+        for _ in range(_MOST_STEPS):  # Newton's method
+            step = max(min((w - reached) / rise(s), _LONGEST_STEP + max(s, 0)), -_LONGEST_STEP)
             reached, s = reached + mpmath.quad(rise, [s, s + step]), s + step
-            if abs(reached - w) < 1e-14 * w:
+            if abs(reached - w) < _TOLERANCE * w:
                 break
         return float(eps * rise(s))
 
@@ -120,9 +125,11 @@ class SwapRateVolatility:
         return {"stationary": self.stationary, "reason": self.reason} | shown
 
     def __repr__(self) -> str:
+        if not self.stationary:
+            return f"Not stationary: {self.reason}."
         found = self.to_dict()
-        g = f"\ng = {found['ratio']}, where w is the integral from 0 to y of {found['slope']}" * self.stationary
-        return f"{'Stationary' if self.stationary else 'Not stationary'}: {self.reason}.{g}"
+        g = f"g = {found['ratio']}, where w is the integral from 0 to y of {found['slope']}"
+        return f"Stationary: {self.reason}.\n{g}"
 
 
 def swap_rate_volatility_of(model: Model) -> SwapRateVolatility:
@@ -134,14 +141,14 @@ def swap_rate_volatility_of(model: Model) -> SwapRateVolatility:
         return SwapRateVolatility(True, "the variance is deterministic", sp.S.One, sp.S.Zero)
     if process := structure.three_halves(variance):
         a, eps = 1 - 2 * process.q / process.rate, tidy(sp.sqrt(process.rate), structure.region)
-        constants = tuple(map(Evaluator(model.parameter_point).approximate, (a, eps)))
-        if not constants[0] > 0:
+        a_today, eps_today = map(Evaluator(model.parameter_point).approximate, (a, eps))
+        if not a_today > 0:
             raise DerivationError("the variance is a 3/2 process with q >= eps**2/2, whose swap rates are infinite")
         slope = kummer_damping(a, process.rate * y / 2)
         reason = (
             f"the variance is a 3/2 process with p = {text(process.p)}, q = {text(process.q)} and eps = {text(eps)}"
         )
-        return SwapRateVolatility(True, reason, slope, eps * y * slope, (constants[0], constants[1]))
+        return SwapRateVolatility(True, reason, slope, eps * y * slope, (a_today, eps_today))
     drift, rate = system.local_law(variance)
     case = case_of(model)
     if len(inputs) == 1:  # Theorem 2: only a 3/2 process will do, so these must be constant

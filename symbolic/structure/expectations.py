@@ -1,6 +1,8 @@
 """E[f(t + x, Z_{t + x}) | Z_t = z] in closed form, term by term.
 
-The first two methods solve the backward equation. Whether the solution is the expectation is for the checker to say.
+A term is a 3/2 process, whose mean is known; or it lies in a finite span of functions that the generator keeps to, as
+polynomials of a polynomial diffusion do; or it is a polynomial times an exponential of Gaussian factors. That solves
+the backward equation. Whether the solution is the expectation is for the checker to say.
 """
 
 import functools
@@ -22,7 +24,10 @@ from ..expressions.printer import text
 from ..expressions.symbols import t, x
 from .states import Structure, U
 
-_MOST_FUNCTIONS = 60
+_MOST_FUNCTIONS = 60  # in a span
+_DEEPEST = 8  # a function that is reached only after more steps of the generator, and has grown, ends the search
+_LONGEST = 3000  # in nodes: a longer expression is not rearranged
+_TIDY_SECONDS = 0.3  # for each coefficient
 
 
 def expectation(structure: Structure, f: sp.Expr) -> sp.Expr:
@@ -58,25 +63,21 @@ def _terms(structure: Structure, f: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]
     variables = list(structure.ranges)
     for term in sp.Add.make_args(f):
         weight, rest = term.as_independent(*variables, as_Add=False)
-        pulled = sp.Mul(
-            *(
-                sp.exp(e.args[0].as_independent(*variables, as_Add=True)[0])
-                for e in sp.Mul.make_args(rest)
-                if isinstance(e, sp.exp)
-            )
-        )
+        exponents = [factor.exp for factor in sp.Mul.make_args(rest) if isinstance(factor, sp.exp)]
+        parts = [exponent.as_independent(*variables, as_Add=True) for exponent in exponents]
+        pulled = sp.Mul(*(sp.exp(in_time) for in_time, _ in parts))
         for function, inner in collect(sp.powsimp(rest / pulled, combine="exp"), variables, structure.region).items():
             yield function, weight * pulled * inner
 
 
 def _arranged(expr: sp.Expr, region: Region) -> sp.Expr:
     """An exponential polynomial as a sum over its rates, with each coefficient in its shortest form."""
-    if size(expr) > 3000:
+    if size(expr) > _LONGEST:
         return expr
     if (terms := exponential_terms(expr, x)) is None:
         return min(sp.powsimp(sp.expand_mul(expr, deep=False), combine="exp", deep=False), expr, key=size)
     return sp.Add(
-        *(tidy(c, region, 0.3) * x**power * sp.exp(sp.factor(rate) * x) for (rate, power), c in terms.items())
+        *(tidy(c, region, _TIDY_SECONDS) * x**power * sp.exp(sp.factor(rate) * x) for (rate, power), c in terms.items())
     )
 
 
@@ -105,16 +106,14 @@ class Moments:
         span, depth = [function], {function: 0}
         for member in span:
             if member not in self._rows:
-                if any(
-                    switch.has(*self.system.variables)
-                    for switch in member.atoms(sp.Rel, sp.sign, sp.Abs, sp.Min, sp.Max)
-                ):
+                switches = member.atoms(sp.Rel, sp.sign, sp.Abs, sp.Min, sp.Max)
+                if any(switch.has(*self.system.variables) for switch in switches):
                     return None
                 self._rows[member] = collect(self.system.generator(member), self.system.variables, self.region)
             for other in self._rows[member].keys() - depth.keys():
                 depth[other] = depth[member] + 1
             span += [other for other in self._rows[member] if other not in span]
-            if len(span) > _MOST_FUNCTIONS or (depth[member] > 8 and size(member) > size(function) + 2):
+            if len(span) > _MOST_FUNCTIONS or (depth[member] > _DEEPEST and size(member) > size(function) + 2):
                 return None
         return span
 
@@ -142,7 +141,9 @@ class Moments:
             raise DerivationError("moments that feed each other do so at rates that depend on time")
         rates = []
         root = sp.Dummy()
-        for factor, count in sp.factor_list(sp.expand((root * sp.eye(matrix.rows) - matrix).det("berkowitz")), root)[1]:
+        characteristic = sp.expand((root * sp.eye(matrix.rows) - matrix).det("berkowitz"))
+        _, factors = sp.factor_list(characteristic, root)
+        for factor, count in factors:
             lead, *rest = sp.Poly(factor, root).all_coeffs()
             if len(rest) == 1:
                 rates += [-rest[0] / lead] * count
@@ -166,9 +167,8 @@ def _real(expr: sp.Expr) -> sp.Expr:
         atom: sp.Dummy(real=True)
         for atom in (*expr.free_symbols, *(p for p in expr.atoms(sp.Pow) if not p.exp.is_Integer))
     }
-    return sp.factor_terms(sp.expand_complex(expr.xreplace(names)).as_real_imag()[0]).xreplace(
-        {b: a for a, b in names.items()}
-    )
+    real, _ = sp.expand_complex(expr.xreplace(names)).as_real_imag()
+    return sp.factor_terms(real).xreplace({name: atom for atom, name in names.items()})
 
 
 def _gaussian_mean(structure: Structure, function: sp.Expr) -> sp.Expr:
@@ -194,11 +194,11 @@ def _gaussian_mean(structure: Structure, function: sp.Expr) -> sp.Expr:
 
     lines = [structure.linear(structure.system.generator(chart.forward), charts) for chart in charts]
     pulls = {
-        name: sp.Add(*(s * other for s, other in zip(line[1], y, strict=True)))
+        name: sp.Add(*(s * other for s, other in zip(line.slopes, y, strict=True)))
         for name, line in zip(y, lines, strict=True)
         if line
     }
-    levels = {name: line[0] for name, line in zip(y, lines, strict=True) if line}
+    levels = {name: line.constant for name, line in zip(y, lines, strict=True) if line}
     noise = {
         name: tuple(map(structure.free_of, structure.system.noise(c.forward)))
         for name, c in zip(y, charts, strict=True)
@@ -211,6 +211,7 @@ def _gaussian_mean(structure: Structure, function: sp.Expr) -> sp.Expr:
     def covariance(i: int, j: int) -> sp.Expr:
         return factored(centred.mean(y[i] * y[j]).xreplace(dict.fromkeys(y, sp.S.Zero)), region)
 
+    # E[P(Y) exp(c.Y)] = exp(c.m + c'Vc/2) E[P(Y + Vc)], and the mean of a polynomial is a finite heat series.
     pairs = list(itertools.product(range(len(y)), repeat=2))
     later = [_later(c) for c in tilt]
     spread = sp.Add(*(later[i] * later[j] * covariance(i, j) for i, j in pairs if later[i] != 0 != later[j]))

@@ -1,7 +1,11 @@
-"""Structure in the equations, found whatever they are called and however they are spelt."""
+"""Structure in the equations, found whatever they are called and however they are spelt.
+
+A state is sought to be Gaussian (constant noise and linear drift), a square-root process or a 3/2 process, as it stands
+or after a change of variable such as a logarithm or a power. Exact schemes, transforms and closed curves rest on that.
+"""
 
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import sympy as sp
@@ -29,6 +33,13 @@ class Chart:
     variable: sp.Symbol
     forward: sp.Expr
     back: sp.Expr
+
+
+class Line(NamedTuple):
+    """constant + the sum of each slope times its coordinate."""
+
+    constant: sp.Expr
+    slopes: list[sp.Expr]
 
 
 @attrs.frozen
@@ -90,6 +101,7 @@ class Structure:
             return False
         for variable in expr.free_symbols.intersection(variables):
             slope = diff(expr, variable)
+            # Declared functions and their derivatives get arbitrary values near 1, all different.
             calls = {call: 1 + sp.Rational(1, 7 + n) for n, call in enumerate(sp.ordered(slope.atoms(Jet)))}
             if self._allows(calls, point) and Evaluator(point | calls).sign(slope):
                 return True
@@ -105,19 +117,20 @@ class Structure:
         """A point of the region near the spec's values, at which nothing is likely to vanish by chance."""
         point = {t: sp.S.Zero, x: sp.S.Zero, S: sp.S.One} | self.start
         for index, symbol in enumerate(list(point)):
-            nudge = sp.Rational(1, 101 + 6 * index) * (abs(point[symbol]) or 1)
+            share = sp.Rational(1, 101 + 6 * index)  # about a hundredth, and different for each symbol
+            nudge = share * (abs(point[symbol]) or 1)
             trials = (point | {symbol: point[symbol] + side * nudge} for side in (1, -1))
             own = [fact for fact in self.region.facts if fact.has(symbol)]
             point = next((trial for trial in trials if all(map(Evaluator(trial).truth, own))), point)
         return point if all(map(Evaluator(point).truth, self.region.facts)) else None
 
-    def linear(self, expr: sp.Expr, charts: Collection[Chart]) -> tuple[sp.Expr, list[sp.Expr]] | None:
-        """The constant and the slopes, if `expr` is affine in the charts' coordinates. They may depend on time."""
+    def linear(self, expr: sp.Expr, charts: Collection[Chart]) -> Line | None:
+        """`expr` as a line in the new coordinates, if it is one. Its coefficients may depend on time."""
         slopes = [self.free_of(diff(expr, c.variable) / diff(c.forward, c.variable)) for c in charts]
         if None in slopes or _has_kink(expr, self.ranges):
             return None
         constant = self.free_of(expr - sp.Add(*(s * c.forward for s, c in zip(slopes, charts, strict=True))))
-        return None if constant is None else (constant, slopes)
+        return None if constant is None else Line(constant, slopes)
 
     def inputs(self, expr: sp.Basic) -> list[sp.Symbol]:
         """The variables that `expr` depends on, directly or through their equations."""
@@ -141,7 +154,7 @@ class Structure:
         return recall(self._known, "square roots", self._square_roots) if self._is_diffusion else {}
 
     def _gaussian(self) -> dict[sp.Symbol, Chart]:
-        charts = {z: chart for z in self.ranges if (chart := self._flat_chart(z))}
+        charts = {z: chart for z in self.ranges if (chart := self._with_constant_noise(z))}
         while wrong := [
             z for z, c in charts.items() if self.linear(self.system.generator(c.forward), charts.values()) is None
         ]:
@@ -149,7 +162,9 @@ class Structure:
         return charts
 
     def _square_roots(self) -> dict[sp.Symbol, SquareRoot]:
-        return {z: found for z in self.states for chart in self._root_charts(z) if (found := self._square_root(chart))}
+        return {
+            z: found for z in self.states for chart in self._root_candidates(z) if (found := self._square_root(chart))
+        }
 
     def three_halves(self, variance: sp.Expr) -> ThreeHalves | None:
         """If `variance`, a positive function of one variable and time, is a 3/2 process."""
@@ -164,15 +179,16 @@ class Structure:
             return None
         p, (q,) = line
         q, rate = (self.free_of(constant, [t]) for constant in (q, rate))
-        return (
-            None
-            if q is None or rate is None or sp.Tuple(*self.system.correlation).has(*self.ranges)
-            else ThreeHalves(p, q, rate)
-        )
+        if q is None or rate is None or self.system.correlation.has(*self.ranges):
+            return None
+        return ThreeHalves(p, q, rate)
 
-    def _flat_chart(self, z: sp.Symbol) -> Chart | None:
+    def _with_constant_noise(self, z: sp.Symbol) -> Chart | None:
+        """z or its logarithm, if the noise of that depends on time alone."""
         bounds = self.ranges[z]
-        charts = [Chart(z, z, U)] * (z != S or not bounds.closed_ends)
+        charts = []
+        if z != S or not bounds.closed_ends:  # an absorbed stock is not Gaussian
+            charts.append(Chart(z, z, U))
         if not bounds.lower.is_infinite and bounds.upper.is_infinite:
             charts.append(Chart(z, sp.log(z - bounds.lower), bounds.lower + sp.exp(U)))
         for chart in charts:
@@ -182,19 +198,15 @@ class Structure:
                 return chart
         return None
 
-    def _root_charts(self, z: sp.Symbol) -> Iterator[Chart]:
+    def _root_candidates(self, z: sp.Symbol) -> Iterator[Chart]:
         """The coordinate whose root has constant noise, for a variance rate that is a power or an exponential."""
         rate, bounds = self.system.covariance(z, z), self.ranges[z]
         if rate == 0 or any(rate.has(y) for y in self.ranges if y != z) or _has_kink(rate, [z]):
             return
         growth = diff(rate, z) / rate
-        for floor, side in ((bounds.lower, 1), (bounds.upper, -1)):
+        for floor, far_end, side in ((bounds.lower, bounds.upper, 1), (bounds.upper, bounds.lower, -1)):
             power = None if floor.is_infinite else self.free_of(growth * (z - floor), [z, t])
-            if (
-                power is not None
-                and (2 - power).is_nonzero
-                and (bounds.upper if side > 0 else bounds.lower).is_infinite
-            ):
+            if power is not None and (2 - power).is_nonzero and far_end.is_infinite:
                 yield Chart(z, (side * (z - floor)) ** (2 - power), floor + side * U ** (1 / (2 - power)))
         if (k := self.free_of(growth, [z, t])) is not None and k != 0 and self.region.implies(sp.Ne(k, 0)):
             yield Chart(z, sp.exp(-k * z), -sp.log(U) / k)

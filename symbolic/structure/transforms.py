@@ -1,4 +1,10 @@
-"""Finds the structure that gives a model a known transform or an exact formula."""
+"""Finds the structure that gives a model a known transform or an exact formula.
+
+A model is affine if drifts and covariances are linear in some functions Y of its states. Its transform then follows
+from Riccati equations (Duffie, Pan and Singleton 2000). A 3/2 variance has one in Kummer's function (Carr and Sun).
+"""
+
+import enum
 
 import attrs
 import sympy as sp
@@ -65,41 +71,53 @@ def transform_of(model: Model) -> Affine | ThreeHalvesStock:
     return _affine(model, stock, spread, variance)
 
 
+class _Slot(enum.IntEnum):
+    """The last entries of y, counted from its end. A coordinate's slot is its index."""
+
+    U = -3
+    S = -2
+    ONE = -1
+
+
 def _affine(model: Model, stock: Loadings, spread: sp.Expr, variance: sp.Expr) -> Affine:
     """The coordinates are whatever functions of the states the coefficients call for, if that ever ends."""
     structure, system = structure_of(model), model.motion.coefficients(DIFFUSIONS)
     coordinates: list[sp.Expr] = []
-    lines: dict[tuple[object, object], dict[sp.Expr, sp.Expr]] = {}
-    surplus: list[tuple[bool, str]] = []
+    lines: dict[tuple[int, int], dict[sp.Expr, sp.Expr]] = {}
+    in_covariances: list[str] = []  # complaints, of which these explain best
+    in_drifts: list[str] = []
     count = len(structure.inputs(variance))
+    most = count * (count + 3) // 2  # the states and their products in pairs, as in a quadratic model
 
-    def add(key: tuple[object, object], expr: sp.Expr, name: str) -> None:
+    def add(key: tuple[int, int], expr: sp.Expr, name: str) -> None:
         lines[key] = _collect_by_period(expr, structure)
         for function, coefficient in lines[key].items():
             if function != 1 and function not in coordinates:
                 is_new = any(not sp.Tuple(*coordinates).has(z) for z in function.free_symbols & set(model.ranges))
                 coordinates.append(function)
-                if (has_kink := function.has(sp.Piecewise, sp.sign, sp.Abs, sp.Min, sp.Max)) or not is_new:
-                    surplus.append((key[1] == "1", f"the term {text(coefficient * function)} in {name} is not affine"))
-                if len(coordinates) > count * (count + 3) // 2 or has_kink:
-                    raise DerivationError(min(surplus, key=lambda found: found[0])[1])
+                has_kink = function.has(sp.Piecewise, sp.sign, sp.Abs, sp.Min, sp.Max)
+                if has_kink or not is_new:
+                    complaints = in_drifts if _Slot.ONE in key else in_covariances
+                    complaints.append(f"the term {text(coefficient * function)} in {name} is not affine")
+                if has_kink or len(coordinates) > most:
+                    raise DerivationError((in_covariances or in_drifts)[0])
 
-    add(("s", "1"), variance, "the variance")
-    add(("u", "u"), spread / 2, "the variance")
-    add(("u", "1"), -spread / 2, "the variance")
+    add((_Slot.S, _Slot.ONE), variance, "the variance")
+    add((_Slot.U, _Slot.U), spread / 2, "the variance")
+    add((_Slot.U, _Slot.ONE), -spread / 2, "the variance")
     for i, y in enumerate(coordinates):  # it grows on the way
-        add((i, "1"), system.generator(y), f"the drift of {text(y)}")
+        add((i, _Slot.ONE), system.generator(y), f"the drift of {text(y)}")
         for j, other in enumerate(coordinates[: i + 1]):
             name = f"the variance rate of {text(y)}" if i == j else f"the covariance of {text(other)} and {text(y)}"
-            add((j, i), system.bracket(system.noise(other), system.noise(y)) / (2 if i == j else 1), name)
-        add((i, "u"), system.bracket(system.noise(y), stock), f"the covariance of {text(y)} and the stock")
+            add((j, i), system.covariation(other, y) / (2 if i == j else 1), name)
+        add((i, _Slot.U), system.bracket(system.noise(y), stock), f"the covariance of {text(y)} and the stock")
     size = len(coordinates)
-    places: dict[object, int] = {"u": size, "s": size + 1, "1": size + 2, **{i: i for i in range(size)}}
-    terms = {
-        (size if function == 1 else coordinates.index(function), places[a], places[b]): coefficient
-        for (a, b), line in lines.items()
-        for function, coefficient in line.items()
-    }
+    places = [*range(size + len(_Slot))]
+    terms = {}
+    for (a, b), line in lines.items():
+        for function, coefficient in line.items():
+            row = size if function == 1 else coordinates.index(function)
+            terms[row, places[a], places[b]] = coefficient
     return Affine(tuple(coordinates), terms)
 
 
@@ -138,13 +156,11 @@ def local_volatility_of(model: Model) -> LocalVolatility | None:
         if power is not None and (size := structure.free_of(rate / (S - bounds.lower) ** (2 * power))) is not None:
             return LocalVolatility("power", (power,), size)
     sigma = next(sigma for sigma in system.loadings[S] if sigma != 0)
-    shape = factored(sigma, structure.region).as_independent(S, as_Add=False)[1]
+    _, shape = factored(sigma, structure.region).as_independent(S, as_Add=False)
     shape = shape if shape.has(S) else sp.S.One
-    if (
-        shape.has(t)
-        or not shape.is_polynomial(S)
-        or sp.degree(shape, S) > 2
-        or (size := structure.free_of(rate / shape**2)) is None
-    ):
+    if shape.has(t) or not shape.is_polynomial(S) or sp.degree(shape, S) > 2:
+        return None
+    size = structure.free_of(rate / shape**2)
+    if size is None:
         return None
     return LocalVolatility("quadratic", tuple(sp.expand(shape).coeff(S, n) for n in range(3)), size)
