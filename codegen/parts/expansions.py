@@ -17,6 +17,8 @@ from .part import Part, missing
 def write_separable(model: Model, writer: ArrayWriter) -> Part:
     if model.stock is None:
         return missing("there is no stock", Separable)
+    if objection := model.motion.objection(DIFFUSIONS):
+        return missing(objection, Separable)
     structure, system = structure_of(model), model.motion.coefficients(DIFFUSIONS)
     states = [z for z in structure.inputs(S) if z != S]
     if len(states) > 1 or any(S in structure.inputs(z) for z in states):

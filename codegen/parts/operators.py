@@ -11,7 +11,7 @@ from ...symbolic.structure.states import structure_of
 from ..schemes.stock import has_variance
 from ..writing.arrays import ArrayWriter, each
 from ..writing.tree import Group, Statement, call
-from .part import Part, unavailable
+from .part import Part, missing, unavailable
 
 _KINDS = {"variance": VarianceOperator, "stock": StockOperator}
 
@@ -19,7 +19,7 @@ _KINDS = {"variance": VarianceOperator, "stock": StockOperator}
 def write_operators(model: Model, writer: ArrayWriter) -> Part:
     """The generator on the variables that the stock needs, and on those that variance and its curve need."""
     if objection := model.motion.objection(DIFFUSIONS):
-        return _unavailable(model, objection)
+        return missing(objection, StockOperator, VarianceOperator)
     structure, system = structure_of(model), model.motion.coefficients(DIFFUSIONS)
     variance = to_jets(model.short_variance) if has_variance(model) else sp.S.Zero
     subjects = {"variance": sp.Tuple(variance, 0 if model.curve is None else model.curve)}

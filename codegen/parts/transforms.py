@@ -52,7 +52,8 @@ def write_local_volatility(model: Model, writer: ArrayWriter) -> Part:
         return missing("the volatility is no power or quadratic of the stock", LocalVolatility)
     entries = [local.rate, *map(sp.S, local.constants)]
     code = _function(writer, "local_volatility", "The rate of the clock, and the shape.", entries)
-    record = call("LocalVolatility", f"LocalShape.{LocalShape(local.kind).name}", "local_volatility")
+    shape = LocalShape.POWER if local.is_power else LocalShape.QUADRATIC
+    record = call("LocalVolatility", f"LocalShape.{shape.name}", "local_volatility")
     return Part(code, {LocalVolatility: record})
 
 

@@ -46,7 +46,7 @@ class ThreeHalvesStock:
 class LocalVolatility:
     """dS = sqrt(rate(t)) sigma(S) dB, where sigma is (S - floor)**constants[0], or has these coefficients."""
 
-    kind: str  # "power" or "quadratic"
+    is_power: bool  # else sigma is a quadratic
     constants: tuple[sp.Expr, ...]
     rate: sp.Expr
 
@@ -154,7 +154,7 @@ def local_volatility_of(model: Model) -> LocalVolatility | None:
     if not bounds.lower.is_infinite and bounds.upper.is_infinite:
         power = structure.free_of(diff(rate, S) / rate * (S - bounds.lower) / 2, [S, t])
         if power is not None and (size := structure.free_of(rate / (S - bounds.lower) ** (2 * power))) is not None:
-            return LocalVolatility("power", (power,), size)
+            return LocalVolatility(is_power=True, constants=(power,), rate=size)
     sigma = next(sigma for sigma in system.loadings[S] if sigma != 0)
     _, shape = factored(sigma, structure.region).as_independent(S, as_Add=False)
     shape = shape if shape.has(S) else sp.S.One
@@ -163,4 +163,5 @@ def local_volatility_of(model: Model) -> LocalVolatility | None:
     size = structure.free_of(rate / shape**2)
     if size is None:
         return None
-    return LocalVolatility("quadratic", tuple(sp.expand(shape).coeff(S, n) for n in range(3)), size)
+    coefficients = tuple(sp.expand(shape).coeff(S, n) for n in range(3))
+    return LocalVolatility(is_power=False, constants=coefficients, rate=size)
