@@ -1,4 +1,8 @@
-"""Chooses an engine and runs it."""
+"""The one way from a model and products to results.
+
+A product that has no meaning in the model is refused. Contracts of maturity zero are settled at once. The others go to
+the engine that was asked for, or else to the most exact one that has no objection.
+"""
 
 import functools
 import warnings
@@ -14,8 +18,9 @@ from .engines.formulas.engine import Formula
 from .engines.fourier.engine import Fourier
 from .engines.montecarlo.engine import MonteCarlo
 from .engines.pde.engine import PDE
+from .engines.swaprates import expired, scope
 from .market.market import Market
-from .models.capabilities import Coefficients
+from .models.capabilities import Coefficients, SwapRate
 from .models.compiled import CompiledModel
 from .products.base import Product
 from .products.variance import VarianceSwap
@@ -35,9 +40,15 @@ def price(
         groups.setdefault(choose_engine(model, product, engine), []).append(index)
     results: dict[int, Result] = {}
     for chosen, indices in groups.items():
-        results.update(zip(indices, chosen.price(model, [running[i] for i in indices], market, progress), strict=True))
+        found = chosen.price(model, [running[i] for i in indices], market, progress)
+        results.update(zip(indices, found, strict=True))
     in_order = [results[index] for index in range(len(running))]
-    return expiry.completed(products, in_order, lambda part: AtExpiry().price(model, [part], market, progress)[0])
+
+    def settled(part: Product) -> Result:
+        (result,) = AtExpiry().price(model, [part], market, progress)
+        return result
+
+    return expiry.completed(products, in_order, settled)
 
 
 @attrs.frozen
@@ -52,6 +63,10 @@ class AtExpiry(Engine):
     def price(
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
     ) -> list[Result]:
+        model.z(market.spot)  # refuses a spot outside the stock's range
+        if model.has(SwapRate):
+            return [expired.settled(model, product, market) for product in products]
+
         def short_variance(spot: float) -> float:
             return float(model.require(Coefficients).variance(0.0, model.z(spot), model.p))
 
@@ -60,7 +75,6 @@ class AtExpiry(Engine):
             (swap,) = price(model, [VarianceSwap(years)], Market(spot), None, lambda share: None)
             return swap.value, swap.error
 
-        model.z(market.spot)  # refuses a spot outside the stock's range
         today = expiry.Today(market.spot, short_variance, swap_variance)
         results = [expiry.settled(product, today, self.with_greeks) for product in products]
         if any(result.greeks and np.isnan(result.greeks.delta).any() for result in results):
@@ -85,6 +99,8 @@ def most_exact(model: CompiledModel, product: Product) -> Engine | None:
 
 def _require_meaning(model: CompiledModel, product: Product) -> None:
     equations, kind = model.equations, type(product).__name__
+    if model.has(SwapRate) and (objection := scope.objection(model, product)):
+        raise InputError(objection)
     if product.needs_stock and not equations.has_stock:
         raise InputError(f"a {kind} needs a stock, and {model.name} has none; add one, or price a product on variance")
     if product.needs_variance and not equations.has_variance:

@@ -14,17 +14,15 @@ if TYPE_CHECKING:
     from .runtime.engines.montecarlo.scenarios import Scenarios
     from .runtime.market.market import Market
     from .runtime.models.compiled import CompiledModel
-    from .runtime.models.swap_rate import CompiledSwapRateModel
     from .runtime.products.base import Product
     from .runtime.products.european import Call, Put
     from .symbolic.proving.verdicts import Report
     from .symbolic.spec.model import Model, Spec
     from .symbolic.spec.swaprates import SwapRateModel
 
-    Priceable = Spec | CompiledModel | CompiledSwapRateModel
+    Priceable = Spec | CompiledModel
 
 FilePath = str | os.PathLike[str]
-_ONLY_PRICES = "{} is a swap-rate model, which has no dynamics in calendar time; this needs a Model"
 
 
 def load(source: FilePath) -> Any:
@@ -91,16 +89,11 @@ def generate(model: Spec, *, engines: str | Engine | Iterable[str | Engine | typ
     return module.generate(spec_of(model), wanted(engines))
 
 
-@overload
-def compile(model: Model | CompiledModel) -> CompiledModel: ...
-@overload
-def compile(model: SwapRateModel | CompiledSwapRateModel) -> CompiledSwapRateModel: ...
-def compile(model: Priceable) -> CompiledModel | CompiledSwapRateModel:
+def compile(model: Priceable) -> CompiledModel:
     """The generated code of a model with its values. `price` and `fit` do this themselves, through a cache."""
     from .runtime.models.compiled import CompiledModel
-    from .runtime.models.swap_rate import CompiledSwapRateModel
 
-    if isinstance(model, CompiledModel | CompiledSwapRateModel):
+    if isinstance(model, CompiledModel):
         return model
     from .codegen.cache import compile_model
 
@@ -143,30 +136,23 @@ def price(
     from .runtime import pricing
     from .runtime.engines.base import Engine
     from .runtime.market.market import Market
-    from .runtime.models.compiled import CompiledModel
     from .runtime.products.base import Product
 
     many = isinstance(product, list | tuple)
-    products = [
-        expect("product", item, Product) for item in (product if isinstance(product, Sequence) and many else [product])
-    ]
+    given: Any = product if many else [product]
+    products = [expect("product", item, Product) for item in given]
     market = Market() if market is None else expect("market", market, Market)
     engine = None if engine is None else expect("engine", engine, Engine)
-    compiled, progress = compile(model), progress or (lambda share: None)
+    compiled = vetted(model, check, in_calendar_time=False)
     with within_memory("take fewer terms at once, or fewer paths or nodes"):
-        if isinstance(compiled, CompiledModel):
-            results = pricing.price(vetted(model, check), products, market, engine, progress)
-        else:
-            from .runtime.engines.swaprates.pricing import price_all
-
-            results = price_all(compiled, products, market, engine, progress)
+        results = pricing.price(compiled, products, market, engine, progress or (lambda share: None))
     results = [result.with_terms_of(item) for result, item in zip(results, products, strict=True)]
     return results if many else results[0]
 
 
 def implied_swap_rate(model: SwapRateModel, price: Any, option: Call | Put, market: Market | None = None) -> Any:
     """The variance swap volatility at which a swap-rate model gives the option that price. Carr and Sun, (20)."""
-    from .runtime.engines.swaprates.pricing import implied_swap_volatility
+    from .runtime.engines.swaprates.implied import implied_swap_volatility
     from .runtime.market.market import Market
     from .runtime.products.european import Call, Put
     from .symbolic.spec.swaprates import SwapRateModel
@@ -206,20 +192,23 @@ def simulate(
     return scenarios.simulate(vetted(model, check), times, maturities, market, engine)
 
 
-def vetted(model: Priceable, check: bool) -> CompiledModel:
-    """With the checker's verdicts at its own values, if that is possible and wanted."""
+def vetted(model: Priceable, check: bool, in_calendar_time: bool = True) -> CompiledModel:
+    """With the checker's verdicts at its own values, if that is possible and wanted.
+
+    All but a price needs dynamics in calendar time, and this is where a model without them is refused.
+    """
     import attrs
 
     from .runtime.models import guards
-    from .runtime.models.compiled import CompiledModel
+    from .runtime.models.capabilities import Coefficients
 
     compiled = compile(model)
-    if not isinstance(compiled, CompiledModel):
-        raise InputError(_ONLY_PRICES.format(model.name))
+    if in_calendar_time and (lack := compiled.lacks(Coefficients)):
+        raise InputError(f"{lack}; this needs a Model")
     if check and compiled is not model:
         from .codegen.cache import current_guards
 
-        compiled = attrs.evolve(compiled, rechecked=tuple(current_guards(symbolic_model(model), compiled)))
+        compiled = attrs.evolve(compiled, rechecked=tuple(current_guards(spec_of(model).process, compiled)))
     if check:
         guards.enforce(compiled)
     return compiled
@@ -255,5 +244,5 @@ def symbolic_model(model: object) -> Model:
     from .symbolic.spec.model import Model
 
     if not isinstance(spec := spec_of(model), Model):
-        raise InputError(_ONLY_PRICES.format(spec.name))
+        raise InputError(f"{spec.name} is a swap-rate model, which has no equations to derive from; this needs a Model")
     return spec

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .api import expect, vetted
+from .api import expect, price, vetted
 from .calibration import free_curve_function, with_curve
 from .errors import InputError
 from .runtime.engines.base import Engine, Result
@@ -37,9 +37,10 @@ def greeks(
     """The price with its `greeks`: delta, gamma, and the sensitivity to each state and parameter, or those in `names`.
 
     A simulation differentiates each path where the payoff is continuous, and else moves the value on the same random
-    numbers. Other engines take differences of prices.
+    numbers. Other engines take differences of prices. A swap-rate model has slopes in its swap rates alone.
     """
-    return _greeks(model, vetted(model, check), product, _market(market), engine, _names(names)).with_terms_of(product)
+    compiled = vetted(model, check, in_calendar_time=False)
+    return _greeks(model, compiled, product, _market(market), engine, _names(names)).with_terms_of(product)
 
 
 def hedge(
@@ -108,15 +109,12 @@ def bucket_vega(
     check: bool = True,
 ) -> BucketRisk:
     """The price's slope in each swap volatility of the model's fitted curve. `kind` is as in `bucket_risk`."""
-    from .api import price
-
     function = free_curve_function(model)
     if function is None or function not in model.fitted_curves:
         raise InputError("bucketed vega needs a model whose forward variance is a fitted curve; see variance_curve")
     curve = VarianceCurve(**model.fitted_curves[function].to_dict())
-    if model.process is model:
-        compiled = vetted(model, check)
-        engine = engine or most_exact(compiled, expect("product", product, Product))
+    compiled = vetted(model, check, in_calendar_time=False)
+    engine = engine or most_exact(compiled, expect("product", product, Product))
     if isinstance(engine, MonteCarlo):
         engine = attrs.evolve(engine, step_bias=False)  # every shifted curve on the same steps
 

@@ -25,6 +25,10 @@ def _plain_or_none(value: Any) -> Term:
     return None if value is None else _plain(value)
 
 
+def _listed(value: Term) -> Any:
+    return np.asarray(value).tolist()
+
+
 def _each_plain(values: Mapping[str, Any]) -> dict[str, Term]:
     return {name: _plain(value) for name, value in values.items()}
 
@@ -46,13 +50,11 @@ class Greeks:
         return {"delta": self.delta, "gamma": self.gamma} | slopes
 
     def to_dict(self) -> dict[str, Any]:
-        slopes = {name: np.asarray(value).tolist() for name, value in self.sensitivities.items()}
-        own = {
-            "delta": np.asarray(self.delta).tolist(),
-            "gamma": np.asarray(self.gamma).tolist(),
-            "sensitivities": slopes,
-        }
-        return own | ({} if self.errors is None else {"errors": self.errors.to_dict()})
+        slopes = {name: _listed(slope) for name, slope in self.sensitivities.items()}
+        record = {"delta": _listed(self.delta), "gamma": _listed(self.gamma), "sensitivities": slopes}
+        if self.errors is not None:
+            record["errors"] = self.errors.to_dict()
+        return record
 
 
 @attrs.frozen(eq=False)
@@ -91,11 +93,13 @@ class Result:
         return frames.to_frame({name: np.array(column) for name, column in zip(columns, flat, strict=True)}, library)
 
     def to_dict(self) -> dict[str, Any]:
-        numbers = {"value": np.asarray(self.value).tolist(), "error": np.asarray(self.error).tolist()}
+        record = {"value": _listed(self.value), "error": _listed(self.error)}
         if self.bias is not None:
-            numbers |= {"bias": np.asarray(self.bias).tolist(), "bias_error": np.asarray(self.bias_error).tolist()}
-        greeks = {} if self.greeks is None else {"greeks": self.greeks.to_dict()}
-        return numbers | {"engine": self.engine, "details": dict(self.details)} | greeks
+            record |= {"bias": _listed(self.bias), "bias_error": _listed(self.bias_error)}
+        record |= {"engine": self.engine, "details": dict(self.details)}
+        if self.greeks is not None:
+            record["greeks"] = self.greeks.to_dict()
+        return record
 
     def _repr_html_(self) -> str:
         columns = [("value", self.value), ("error", self.error)]
@@ -104,11 +108,16 @@ class Result:
         if self.greeks is not None:
             columns += self.greeks.columns().items()
         places = {"": [", ".join(map(str, place)) for place in np.ndindex(np.shape(self.value))]}
-        caption = self.engine + " (approximate)" * bool(self.details.get("approximate"))
+        caption = f"{self.engine} (approximate)" if self.details.get("approximate") else self.engine
         return table(caption, places | {name: np.ravel(column) for name, column in columns})
 
 
 class Engine(abc.ABC):
+    """A method of pricing, with its settings. It asks the model for capabilities and the product for its claim.
+
+    `pricing.py` calls `price` only where there is no objection, and never with a contract of maturity zero.
+    """
+
     @abc.abstractmethod
     def objection(self, model: CompiledModel, product: Product) -> str | None:
         """Why this engine cannot price the product in the model, and what would; None if it can."""

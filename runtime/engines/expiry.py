@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import attrs
 import numpy as np
@@ -15,13 +15,22 @@ from ..support.types import Array
 from .base import Greeks, Result
 
 NO_DERIVATIVE = "at maturity 0 a payoff has no derivative at a kink or a jump, and such Greeks are NaN"
-_ROUNDING = 4e-16
+_ROUNDING = 4e-16  # of a payoff, as a share of it
+_ROUNDINGS = 8  # that a difference may add up
+_AGREEMENT = 1e-3  # between differences of two widths, where the payoff is smooth
 _STEPS = 2.0**-13, 2.0**-26  # of differences, relative; the second is for a point beside a kink
+
+
+class Derivatives(NamedTuple):
+    first: Array
+    first_error: Array
+    second: Array
+    second_error: Array
 
 
 @attrs.frozen
 class Today:
-    """Implements `products.base.Present`. The functions take the spot; a swap's variance comes with its error."""
+    """Implements `products.paths.Present`. The functions take the spot; a swap's variance comes with its error."""
 
     spot: float
     _short_variance: Callable[[float], float]
@@ -61,7 +70,8 @@ def price(
 
 def running_parts(products: Sequence[Product]) -> list[Product]:
     """The products without their expired contracts. One that has no others is left out."""
-    return [p if np.all(p.payment) else p.where(~_is_expired(p)) for p in products if np.any(p.payment)]
+    running = [product for product in products if np.any(product.payment)]
+    return [product.where(~_is_expired(product)) if _is_mixed(product) else product for product in running]
 
 
 def completed(
@@ -72,7 +82,7 @@ def completed(
     for product in products:
         if np.all(product.payment):
             results.append(next(later))
-        elif np.any(product.payment):
+        elif _is_mixed(product):
             mask = _is_expired(product)
             results.append(_joined(next(later), expired(product.where(mask)), mask.reshape(product.shape)))
         else:
@@ -80,20 +90,27 @@ def completed(
     return results
 
 
+def _is_mixed(product: Product) -> bool:
+    return bool(np.any(product.payment) and not np.all(product.payment))
+
+
 def _is_expired(product: Product) -> Any:
-    return np.broadcast_to(product.payment, product.shape).ravel() == 0
+    return product.each(product.payment) == 0
 
 
 def settled(product: Product, today: Today, with_greeks: bool) -> Result:
     """The payoffs, and if wanted their delta and gamma."""
     value = payoffs(product, today)
-    error = np.max([abs(payoffs(product, attrs.evolve(today, errors_added=n)) - value) for n in (1, -1)], axis=0)
+    above, below = (payoffs(product, attrs.evolve(today, errors_added=side)) for side in (1, -1))
+    error = np.maximum(abs(above - value), abs(below - value))
     greeks = None
     if with_greeks:
-        delta, gamma = derivatives(
-            lambda move: payoffs(product, attrs.evolve(today, spot=today.spot + move)), abs(today.spot) or 1.0
-        )
-        greeks = Greeks(delta[0], gamma[0], {}, Greeks(delta[1], gamma[1], {}))
+
+        def moved(move: float) -> Array:
+            return payoffs(product, attrs.evolve(today, spot=today.spot + move))
+
+        found = derivatives(moved, abs(today.spot) or 1.0)
+        greeks = Greeks(found.first, found.second, {}, Greeks(found.first_error, found.second_error, {}))
     return Result(value, error + _ROUNDING * abs(value), "Formula", {"maturity": 0}, greeks)
 
 
@@ -104,25 +121,31 @@ def payoffs(product: Product, today: Today) -> Array:
     return values.reshape(product.shape)
 
 
-def derivatives(payoff: Callable[[float], Array], size: float) -> Array:
-    """The first two derivatives at 0, each with its error. They are NaN at a kink or a jump."""
+def derivatives(payoff: Callable[[float], Array], size: float) -> Derivatives:
+    """At 0, of a payoff whose argument has this typical size. They are NaN at a kink or a jump."""
     centre = payoff(0.0)
-    found = np.full((2, 2, *centre.shape), np.nan)
+    found = np.full((len(Derivatives._fields), *centre.shape), np.nan)
+
+    def differences(step: float) -> tuple[Array, Array]:
+        up, down = payoff(step), payoff(-step)
+        return (up - down) / (2 * step), (up + down - 2 * centre) / step**2
+
     for share in _STEPS:
         step = share * 2.0 ** math.floor(math.log2(size))  # a power of two, so that a straight line is exact
-        up, down = (np.array([payoff(side * step), payoff(2 * side * step)]) for side in (1, -1))
-        slope, wide_slope = (up[0] - down[0]) / (2 * step), (up[1] - down[1]) / (4 * step)
-        bend, wide_bend = (up[0] + down[0] - 2 * centre) / step**2, (up[1] + down[1] - 2 * centre) / (2 * step) ** 2
-        noise = 8 * _ROUNDING * (abs(centre) + abs(slope) * size)
+        slope, bend = differences(step)
+        wide_slope, wide_bend = differences(2 * step)
+        slope_gap, bend_gap = abs(slope - wide_slope), abs(bend - wide_bend)
+        noise = _ROUNDINGS * _ROUNDING * (abs(centre) + abs(slope) * size)
+        slope_noise, bend_noise = noise / step, noise / step**2
         # At a kink the second difference halves as the step doubles; at a jump the first does.
-        is_smooth = abs(bend - wide_bend) <= 1e-3 * abs(bend) + 2 * noise / step**2
-        is_smooth &= abs(slope - wide_slope) <= 1e-3 * abs(slope) + noise / step
-        first = slope, abs(slope - wide_slope) + noise / step
-        second = np.where(abs(bend) > noise / step**2, bend, 0.0), abs(bend - wide_bend) + 2 * noise / step**2
-        found = np.where(is_smooth & np.isnan(found), [first, second], found)
+        is_smooth = bend_gap <= _AGREEMENT * abs(bend) + 2 * bend_noise
+        is_smooth &= slope_gap <= _AGREEMENT * abs(slope) + slope_noise
+        bend = np.where(abs(bend) > bend_noise, bend, 0.0)
+        here = Derivatives(slope, slope_gap + slope_noise, bend, bend_gap + 2 * bend_noise)
+        found = np.where(is_smooth & np.isnan(found), here, found)
         if not np.isnan(found).any():
             break
-    return found
+    return Derivatives(*found)
 
 
 def _joined(running: Result, expired: Result, is_expired: Any) -> Result:
@@ -130,7 +153,9 @@ def _joined(running: Result, expired: Result, is_expired: Any) -> Result:
         """Numbers for each contract, also within records. What the expired ones lack is zero."""
         if isinstance(later, np.ndarray) and later.shape == np.shape(running.value):
             whole = np.zeros(is_expired.shape, later.dtype)
-            whole[~is_expired], whole[is_expired] = later, 0 if now is None else now
+            whole[~is_expired] = later
+            if now is not None:
+                whole[is_expired] = now
             return whole
         if isinstance(later, dict):
             return {name: join(entry, (now or {}).get(name)) for name, entry in later.items()}

@@ -14,7 +14,7 @@ from ..market.market import Market
 from ..models.capabilities import Coefficients, Unavailable, VarianceOperator
 from ..models.compiled import CompiledModel
 from ..numerics.leastsquares import Space
-from ..pricing import AtExpiry, choose_engine
+from ..pricing import AtExpiry, choose_engine, price
 from ..products.base import Product
 from ..products.early import American
 from ..support.types import Array
@@ -35,6 +35,8 @@ def greeks(
     names: Sequence[str] | None,
     tangents: Tangents,
 ) -> Result:
+    if not model.has(Coefficients):
+        return _with_the_price(model, product, market, engine, names)
     bumps = _bumps(model, market, names)
 
     def with_greeks(part: Product, chosen: Engine) -> Result:
@@ -48,6 +50,18 @@ def greeks(
         running=lambda parts: [with_greeks(part, choose_engine(model, part, engine)) for part in parts],
         expired=lambda part: with_greeks(part, choose_engine(model, part, AtExpiry(with_greeks=True))),
     )
+    return result
+
+
+def _with_the_price(
+    model: CompiledModel, product: Product, market: Market, engine: Engine | None, names: Sequence[str] | None
+) -> Result:
+    """Without dynamics in calendar time nothing is moved. The hedge ratios are those that come with the price."""
+    (result,) = price(model, [product], market, engine, lambda share: None)
+    assert result.greeks is not None
+    known = result.greeks.sensitivities
+    if not set(names or ()) <= set(known):
+        raise InputError(f"names: {model.lacks(Coefficients)}, and the only slopes are in {' and '.join(known)}")
     return result
 
 

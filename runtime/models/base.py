@@ -62,6 +62,9 @@ class Compiled:
     def capability(self, kind: type[Capability]) -> Capability | Unavailable:
         return self.equations.capability(kind)
 
+    def has(self, kind: type) -> bool:
+        return self.lacks(kind) is None
+
     def lacks(self, kind: type) -> str | None:
         """Why the model is without the capability, as an engine's objection; None if it has it."""
         record: object = self.capability(kind)

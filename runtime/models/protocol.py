@@ -13,21 +13,8 @@ import numpy as np
 from ...errors import InputError
 from ..numerics.conditions import Condition
 from ..support.types import Array, Function
-from . import (
-    capabilities as _c,  # PASSING
-    loader,
-)
-from .capabilities import (
-    Coefficients,
-    Curve,
-    Kernel as Kernel,
-    Kummer as Kummer,
-    Operator as Operator,
-    Riccati as Riccati,
-    Separable as Separable,
-    SwapRate,
-    Unavailable,
-)  # PASSING
+from . import loader
+from .capabilities import Coefficients, Curve, SwapRate, Unavailable
 
 Capability = TypeVar("Capability")
 
@@ -128,7 +115,7 @@ class Equations(_Generated):
         if isinstance(record, kind | Unavailable):
             return record
         if SwapRate in self.capabilities:
-            return Unavailable("the swap rate alone is given, with no dynamics in calendar time")
+            return Unavailable("a swap-rate model, there are no dynamics in calendar time")
         if kind is SwapRate:
             return Unavailable("the dynamics are in calendar time, and are not those of a swap rate")
         return Unavailable(f"the generated code has no {kind.__name__}; generate it again from the spec")
@@ -146,21 +133,3 @@ class Equations(_Generated):
     curve_gradient = _function_of(Curve, "gradient")
     curve_integral = _function_of(Curve, "integral")
     curve_integral_gradient = _function_of(Curve, "integral_gradient")
-
-    # PASSING: these go when their users have moved
-    kernels = _function_of(_c.Kernels, "by_scheme")
-    scheme_needs = _function_of(_c.Kernels, "needs")
-    skew = _function_of(_c.Kernels, "skew")
-    curve_condition = _function_of(Curve, "condition")
-    curve_needs_stock = _function_of(Curve, "needs_stock")
-    has_closed_integral = property(lambda e: bool(getattr(e.capability(Curve), "has_closed_integral", False)))
-    is_proxy = _function_of(SwapRate, "is_proxy")
-    transform = property(lambda e: _old(e, _c.KnownTransform))
-    separable = property(lambda e: _old(e, _c.Separable))
-    operators = property(lambda e: {"stock": _old(e, _c.StockOperator), "variance": _old(e, _c.VarianceOperator)})
-    local_volatility = property(lambda e: None if isinstance(r := _old(e, _c.LocalVolatility), str) else r)
-
-
-def _old(equations: Any, kind: type) -> Any:
-    record = equations.capability(kind)
-    return getattr(record, "because", record)

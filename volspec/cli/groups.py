@@ -110,10 +110,8 @@ class Engines(NamedTuple):
         name = self.name or ("pde" if "grid" in self.tuning else None)
         if name is None and list(self.tuning) == ["tolerance"] and self.scheduler is None:
             compiled, product = vs.compile(model), product or vs.Call(1, 1)
-            applies = (
-                n for n, e in (("fourier", vs.Fourier()), ("pde", vs.PDE())) if e.objection(compiled, product) is None
-            )
-            name = next(applies, None) if isinstance(compiled, vs.CompiledModel) else "pde"
+            solvers = {"fourier": vs.Fourier(), "pde": vs.PDE()}
+            name = next((n for n, solver in solvers.items() if solver.objection(compiled, product) is None), None)
         engine = None
         if name or self.tuning or self.scheduler:
             engine = _build("engine", name or "monte-carlo", Engine, self.tuning)

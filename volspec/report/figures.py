@@ -11,6 +11,7 @@ import volspec as vs
 from ..errors import InputError
 from ..runtime.hedging.greeks import covariance
 from ..runtime.hedging.swaps import random_states
+from ..runtime.models.capabilities import SwapRate
 from ..runtime.quotes.replication import replicate_quietly
 from ..runtime.support.display import draw_quotes, finish
 
@@ -30,7 +31,7 @@ class Subject:
         return 2.0 if self.quotes is None else float(np.max(self.quotes.maturities))
 
     def price(self, product: Any) -> Any:
-        is_solved = not isinstance(self.model, vs.CompiledModel) or any(
+        is_solved = any(
             engine.objection(self.model, product) is None for engine in (vs.Formula(), vs.Fourier(), vs.PDE())
         )
         return vs.price(
@@ -51,7 +52,8 @@ def _root(variance: Any) -> Any:
 
 def swap_curve(subject: Subject, axes: Any) -> None:
     years, quotes = subject.horizon * np.linspace(0.03, 1, 60) ** 2, subject.quotes
-    years = years if isinstance(subject.model, vs.CompiledModel) else years[::6]
+    if subject.model.has(SwapRate):  # each maturity costs a solve
+        years = years[::6]
     variances = subject.price(vs.VarianceSwap(years)).value / subject.market.discount(years)
     axes.plot(years, _root(variances), label="model")
     if isinstance(quotes, vs.SwapQuotes | vs.OptionQuotes):

@@ -10,18 +10,18 @@ import numpy as np
 
 from ....errors import InputError, VolspecWarning, unknown
 from ...market.market import Market
-from ...models.capabilities import Kernels, Unavailable
+from ...models.capabilities import Kernels, SwapRate, Unavailable
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...numerics.random import BLOCK
 from ...products.base import Product
-from ...products.early import Early
-from ...products.european import Density, Digital
+from ...products.shapes import Digital, Spike
 from ...support.terms import count, flag, term
 from ..base import Engine, Progress, Result
 from ..estimate import Estimate
 from ..pde.dynamics import Dynamics
 from ..pde.jumps import JUMP_WARNING, has_jump
+from ..swaprates import scope, simulated
 from .bias import converge, estimate_of, measure
 from .grid import Grid
 from .job import Job
@@ -42,7 +42,7 @@ def _never_crossed(job: Job, found: Estimate) -> int:
     """The contracts that paid nothing on any path, and the digitals that paid on all, though the paths are random."""
     has_noise = job.simulation.kernel.streams > 0
     is_random = [has_noise or (c.needs_stock and not job.is_conditioned(c)) for c in job.contracts]
-    is_digital = [isinstance(contract, Digital) for contract in job.contracts]
+    is_digital = [contract.claim.pays_only(Digital) for contract in job.contracts]
     return int(np.sum(np.equal(found.spreads, 0) & is_random & ((found.values == 0) | is_digital)))
 
 
@@ -83,9 +83,11 @@ class MonteCarlo(Engine):
         return self.steps_per_year is None if self.step_bias is None else bool(self.step_bias)
 
     def objection(self, model: CompiledModel, product: Product) -> str | None:
-        if isinstance(product, Density):
+        if model.has(SwapRate):
+            return scope.objection(model, product) or self._swap_rate_objection()
+        if product.claim.pays_only(Spike):
             return "a density is no payoff; take a histogram of `simulate`"
-        if isinstance(product, Early):
+        if product.claim.exercise is not None:
             return "simulation cannot decide when to exercise; that takes a model of one or two dimensions and PDE"
         if product.needs_curve and not model.has_curve:
             return (
@@ -100,6 +102,20 @@ class MonteCarlo(Engine):
         if (need := kernels.needs.get(self.scheme)) is None:
             return None
         return f"the scheme {self.scheme} needs {need}; for {model.name} use one of {', '.join(kernels.by_scheme)}"
+
+    def _swap_rate_objection(self) -> str | None:
+        """First passages have one scheme, and none of the ways to reduce variance."""
+        plain = MonteCarlo(
+            self.paths,
+            self.steps_per_year,
+            seed=self.seed,
+            threads=self.threads,
+            tolerance=self.tolerance,
+            step_bias=self.step_bias,
+        )
+        if self == plain:
+            return None
+        return "a swap-rate model takes MonteCarlo(paths, steps_per_year, seed, tolerance, step_bias), and no more"
 
     def simulation(
         self,
@@ -120,6 +136,11 @@ class MonteCarlo(Engine):
     def price(
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
     ) -> list[Result]:
+        if model.has(SwapRate):
+            settings = simulated.Settings(
+                self.paths, self.steps_per_year, self.seed, self.tolerance, self.measures_bias
+            )
+            return simulated.price(model, products, market, progress, settings)
         contracts = [contract for product in products for contract in product.contracts()]
         job = self.job(model, contracts, market)
         found = self.converged(job, progress)

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from ....errors import InputError
+from ...models.capabilities import StockCoordinate
 from ...numerics.random import BLOCK
 from ...products.base import Product
 from ...support.types import Array
@@ -52,8 +53,8 @@ class Job:
         return self.on(attrs.evolve(self.simulation, grid=grid))
 
     def is_conditioned(self, contract: Product) -> bool:
-        has_formula = type(contract).smoothed is not Product.smoothed
-        return self.conditioning and self.simulation.kernel.stock == "conditional" and has_formula
+        has_formula = contract.claim.has_conditional_mean
+        return self.conditioning and self.simulation.kernel.stock is StockCoordinate.CONDITIONAL and has_formula
 
     @functools.cached_property
     def discounts(self) -> Array:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ....errors import InputError, VolspecWarning
 from ...market.market import Market
+from ...models.capabilities import Grids, Operator, SwapRate as SwapRateDynamics, Unavailable, VarianceOperator
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
-from ...models.protocol import Operator
 from ...numerics.richardson import ERRATIC
-from ...products.barriers import Barrier
+from ...products.barriers import BarrierOption as Barrier
 from ...products.base import Product
 from ...products.curve import OnSwapRate
 from ...products.early import American, Bermudan
@@ -25,6 +25,7 @@ from ...products.variance import OnVariance, Weighted
 from ...support.terms import term
 from ...support.types import Array
 from ..base import Engine, Greeks, Progress, Result
+from ..swaprates import solved
 from .dynamics import Dynamics
 from .jumps import JUMP_WARNING, has_jump
 from .lattice import Derivative
@@ -63,14 +64,18 @@ class PDE(Engine):
             raise InputError("give a grid or a tolerance, not both")
 
     def objection(self, model: CompiledModel, product: Product) -> str | None:
+        if model.has(SwapRateDynamics):
+            return solved.objection(model, product, self.grid)
         kind = type(product).__name__
         if not isinstance(
             product, Vanilla | Digital | EuropeanPayoff | Barrier | American | Bermudan | OnVariance | OnSwapRate
         ) or (isinstance(product, Weighted) or getattr(product, "observations", None)):
             return f"this {kind} depends on more of the path than a grid holds"
+        if lack := model.lacks(Grids):
+            return lack
         operator = _operator(model, product)
-        if isinstance(operator, str):
-            return f"in {model.name}, {operator}"
+        if isinstance(operator, Unavailable):
+            return f"in {model.name}, {operator.because}"
         if isinstance(product, OnVariance) and not is_plain_swap(product) and len(operator.axes) > 1:
             return f"realized variance and the two factors of {model.name} make three dimensions"
         is_bounded = isinstance(product, Digital) or getattr(product, "side", 1) < 0 or not product.needs_stock
@@ -82,6 +87,8 @@ class PDE(Engine):
     def price(
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
     ) -> list[Result]:
+        if model.has(SwapRateDynamics):
+            return solved.price(model, products, market, progress, self.tolerance)
         return self._price(model, products, market, progress, False)
 
     def sketch(self, model: CompiledModel, product: Product, market: Market) -> Array:
@@ -142,18 +149,19 @@ def numerical_curve(model: CompiledModel, maturities: Array, spot: float, integr
     """G or its integral, where there is no closed form."""
     if not model.equations.has_variance:
         raise InputError(f"{model.name} has no variance curve, since its stock may reach zero")
-    operator = model.equations.operators["variance"]
-    if isinstance(operator, str):
+    operator = model.capability(VarianceOperator)
+    if isinstance(operator, Unavailable):
         raise InputError(
-            f"the curve of {model.name} has no closed form, and {operator}; price a VarianceSwap, which is simulated"
+            f"the curve of {model.name} has no closed form, and {operator.because}; "
+            "price a VarianceSwap, which is simulated"
         )
     dynamics = with_rough_times(Dynamics.of(model, operator, spot), float(maturities.max(initial=0.0)))
     problem = OnVarianceAxes(dynamics, []).curve(maturities.ravel(), integrated)
     return PDE().solve(problem).values[:, 0].reshape(maturities.shape)
 
 
-def _operator(model: CompiledModel, product: Product) -> Operator | str:
-    return model.equations.operators["variance" if product.needs_variance else "stock"]
+def _operator(model: CompiledModel, product: Product) -> Operator | Unavailable:
+    return model.operator(of_stock=not product.needs_variance)
 
 
 def _less(table: Array, other: Array) -> Array:

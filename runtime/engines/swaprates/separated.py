@@ -23,6 +23,7 @@ from ..fourier.separable import riccati_step
 from ..fourier.transforms import Transform
 
 FINE = 16  # a refinement that needs no extrapolation beside a simulation or a quote
+TOLERANCE = 1e-11  # of the transform's inversion, as a share of the forward
 _CELLS = 32  # on each side of today's point, for each unit of refinement
 _BELOW, _ABOVE = 14.0, 40.0  # the grid's reach from today's point, in log y
 _COMPLEX_STEP, _PER_COMPLEX_STEP = 1e-30, 1e30  # a derivative is an imaginary part, with no cancellation
@@ -41,6 +42,7 @@ class Separated(Transform):
 
     def __init__(self, model: CompiledSwapRateModel, refinement: int) -> None:
         self._model = model
+        self._is_proxy = model.require(SwapRate).is_proxy
         self._states: dict[float, float] = {}
         cells = _CELLS * refinement
         above = np.linspace(math.asinh(_ABOVE), 0, cells + 1)
@@ -63,11 +65,11 @@ class Separated(Transform):
 
     def rates(self, y: Array) -> Array:
         """The swap rate w at each state."""
-        return self.mean_time(y) if self._model.require(SwapRate).is_proxy else y
+        return self.mean_time(y) if self._is_proxy else y
 
     def states(self, rates: Array) -> Array:
         """The inverse of `rates`, by the secant method in logarithms."""
-        if not self._model.require(SwapRate).is_proxy:
+        if not self._is_proxy:
             return rates
         here, slope = np.log(rates), np.ones_like(rates)
         gap = np.log(self.mean_time(rates) / rates)

@@ -1,80 +1,156 @@
-"""Tables of prices and hedge ratios from the equations, extrapolated over grids."""
+"""What the PDE engine does for a swap-rate model: it solves the model's equations on grids, and extrapolates.
 
+A claim on the stock or on realized variance needs one swap rate (`separated.py`), and its hedge ratios are central
+differences of prices. A claim on a later swap needs two (`two_rates.py`). Grids are doubled until Richardson's
+extrapolation meets the tolerance.
+"""
+
+import functools
 import warnings
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from ....errors import VolspecWarning
 from ...market.market import Market
+from ...models.compiled import CompiledModel
 from ...models.swap_rate import CompiledSwapRateModel
 from ...numerics.richardson import UNEVEN, Column, richardson
 from ...products.base import Product
-from ...products.curve import OnSwapRate
+from ...products.observed import SwapRate
+from ...products.shapes import Linear, Option
 from ...support.types import Array
+from ..base import Progress, Result
 from ..fourier import claims
 from ..grids.payoffs import positive_part
-from . import two_rates
-from .separated import Separated
+from . import scope, two_rates
+from .results import DELTA, GAMMA, PRICE, Table, results
+from .separated import TOLERANCE, Separated
+
+_SPOT_STEP = 0.02  # of differences, as a share of the spot's typical move
+_RATE_STEP, _STATE_STEP = 1e-3, 1e-4  # as shares of a swap rate: for a price, and for the state that goes with it
+_FINER_FOR_STATES = 4  # a grid in one state is cheap beside that in two
+_MISSED = 10  # tolerances, from which an error draws a warning
 
 
-def solved(
-    model: CompiledSwapRateModel, product: Product, market: Market, tolerance: float | None
-) -> tuple[Array, dict[str, Any]]:
-    tolerance, finest = (tolerance or 1e-4, 8) if isinstance(product, OnSwapRate) else (tolerance or 1e-6, 128)
-    dates, places = np.unique(product.flat("maturity"), return_inverse=True)
-    rates = model.remaining(dates)
-    noise, scale = np.zeros(len(places)), np.ones(len(places))
+class _Effort(NamedTuple):
+    usual_tolerance: float
+    finest: int  # refinement
 
-    def on_two_rates(refinement: int) -> Array:
-        rows = [_on_later_rate(model, contract, refinement) for contract in product.contracts()]  # type: ignore[arg-type]
-        return np.array(rows)
 
-    def separated(refinement: int) -> Array:
-        grid, step, found = Separated(model, refinement), 0.02 * np.sqrt(rates.min()) * product.needs_stock, []
-        for in_spot, in_rate in [(1, 0), (-1, 0), (2, 0), (-2, 0)] * product.needs_stock + [(0, 1), (0, -1), (0, 0)]:
-            grid.set_rates(dates, rates * (1 + 1e-3 * in_rate))
-            moved = attrs.evolve(market, spot=market.spot * (1 + in_spot * step))
-            value, noise[:], scale[:] = claims.expectation(grid, product, moved, 1e-11)
-            found.append(value)
-        *sides, up, down, value = found
-        delta = gamma = 0 * value
-        if sides:
-            delta = (8 * (sides[0] - sides[1]) - sides[2] + sides[3]) / (12 * step * market.spot)
-            gamma = (16 * (sides[0] + sides[1]) - sides[2] - sides[3] - 30 * value) / (12 * (step * market.spot) ** 2)
-        return np.column_stack([value, delta, gamma, (up - down) / (2e-3 * rates[places])])
+_ONE_RATE, _TWO_RATES = _Effort(1e-6, 128), _Effort(1e-4, 8)
 
-    moves, in_rate = market.spot * np.sqrt(rates[places]), Column(1, rates[places] / 2)
-    columns = [Column(1, moves), Column(2, moves), in_rate]
-    if isinstance(product, OnSwapRate):
-        scale[:] = product.points * (rates / dates)[places] ** product.power
-        columns.append(in_rate)
+
+def objection(model: CompiledModel, product: Product, grid: tuple[int, ...] | None) -> str | None:
+    if reason := scope.objection(model, product):
+        return reason
+    if grid is not None:
+        return "a swap-rate model takes PDE(tolerance), and no grid"
+    if isinstance(product.claim.on, SwapRate) and not product.claim.pays_only(Linear, Option):
+        return f"the grid of two swap rates holds futures and options, and not this {type(product).__name__}"
+    return None
+
+
+def price(
+    compiled: CompiledModel, products: Sequence[Product], market: Market, progress: Progress, tolerance: float | None
+) -> list[Result]:
+    model = CompiledSwapRateModel.of(compiled)
+    return results(model, products, market, progress, "PDE", functools.partial(_table, model, market, tolerance))
+
+
+def _table(model: CompiledSwapRateModel, market: Market, tolerance: float | None, product: Product) -> Table:
+    on, maturities = product.claim.on, product.each(product.payment)
+    dates, places = np.unique(maturities, return_inverse=True)
+    one_rate = _OneRate(model, product, market, dates, model.remaining(dates), places)
+    rates = one_rate.rates[places]
+    moves = market.spot * np.sqrt(rates)
+    columns = [Column(1, moves), Column(2, moves), Column(1, rates / 2)]
+    solve: Callable[[int], Array]
+    if isinstance(on, SwapRate):
+        effort, solve = _TWO_RATES, functools.partial(_on_two_rates, model, product.contracts())
+        scale = on.level(rates / maturities) * sum(abs(product.each(leg.weight)) for leg in product.claim.legs)
+        columns.append(Column(1, rates / 2))
     else:
-        separated(1)
-    solve = on_two_rates if isinstance(product, OnSwapRate) else separated
-    value, error, refinement = richardson(solve, columns, tolerance * scale, finest, UNEVEN)
+        effort, solve = _ONE_RATE, one_rate.rows
+        scale = one_rate.scale()
+    tolerance = tolerance or effort.usual_tolerance
+    values, errors, refinement = richardson(solve, columns, tolerance * scale, effort.finest, UNEVEN)
     if not product.needs_stock:
-        error[:, 1:3] = 0.0
-    error[:, 0] += noise
-    if np.any(error[:, 0] > 10 * tolerance * scale):
-        message = f"the error on the finest grid, up to {error[:, 0].max():.1e}, misses the tolerance"
-        warnings.warn(message, VolspecWarning, stacklevel=5)
-    return np.array([value, error]), {"refinement": refinement, "extrapolated": True}
+        errors[:, [DELTA, GAMMA]] = 0.0
+    errors[:, PRICE] += one_rate.inversion_error
+    if np.any(errors[:, PRICE] > _MISSED * tolerance * scale):
+        message = f"the error on the finest grid, up to {errors[:, PRICE].max():.1e}, misses the tolerance"
+        warnings.warn(message, VolspecWarning, stacklevel=7)
+    return Table(values, errors, {"refinement": refinement, "extrapolated": True})
 
 
-def _on_later_rate(model: CompiledSwapRateModel, contract: OnSwapRate, refinement: int) -> Array:
-    grid, rates = (
-        Separated(model, 4 * refinement),
-        model.remaining([contract.maturity, contract.maturity + contract.years]),
-    )
-    states, up, down = (grid.states(rates * factor) for factor in (1, 1 + 1e-4, 1 - 1e-4))
+@attrs.define(eq=False)
+class _OneRate:
+    """A product that ends with the swap. `places` tells which of the `dates` and their `rates` is each contract's."""
+
+    model: CompiledSwapRateModel
+    product: Product
+    market: Market
+    dates: Array
+    rates: Array
+    places: Array
+    inversion_error: Array | float = 0.0  # of the last prices
+
+    def scale(self) -> Array:
+        """What the tolerance is a share of."""
+        _, _, scale = self._expectation(Separated(self.model, 1))
+        return self.product.each(scale)
+
+    def rows(self, refinement: int) -> Array:
+        """The table on one grid."""
+        grid = Separated(self.model, refinement)
+
+        def moved(in_spot: float = 0.0, in_rate: float = 0.0) -> Array:
+            value, _, _ = self._expectation(grid, in_spot, in_rate)
+            return np.asarray(value)
+
+        value, self.inversion_error, _ = self._expectation(grid)
+        slope = (moved(in_rate=_RATE_STEP) - moved(in_rate=-_RATE_STEP)) / (2 * _RATE_STEP * self.rates[self.places])
+        delta = gamma = np.zeros_like(value)
+        if self.product.needs_stock:  # differences of the fourth order
+            step, spot = _SPOT_STEP * np.sqrt(self.rates.min()), self.market.spot
+            up, down, far_up, far_down = (moved(in_spot=steps * step) for steps in (1, -1, 2, -2))
+            delta = (8 * (up - down) - far_up + far_down) / (12 * step * spot)
+            gamma = (16 * (up + down) - far_up - far_down - 30 * value) / (12 * (step * spot) ** 2)
+        return np.column_stack([value, delta, gamma, slope])
+
+    def _expectation(self, grid: Separated, in_spot: float = 0.0, in_rate: float = 0.0) -> claims.Priced:
+        """With the spot and the swap rates moved by these shares."""
+        grid.set_rates(self.dates, self.rates * (1 + in_rate))
+        market = attrs.evolve(self.market, spot=self.market.spot * (1 + in_spot))
+        return claims.expectation(grid, self.product, market, TOLERANCE)
+
+
+def _on_two_rates(model: CompiledSwapRateModel, contracts: Sequence[Product], refinement: int) -> Array:
+    """The table on one grid."""
+    return np.array([_on_later_rate(model, contract, refinement) for contract in contracts])
+
+
+def _on_later_rate(model: CompiledSwapRateModel, contract: Product, refinement: int) -> list[float]:
+    on = contract.claim.on
+    assert isinstance(on, SwapRate)
+    grid = Separated(model, _FINER_FOR_STATES * refinement)
+    rates = model.remaining([on.maturity, on.horizon])
+    near, far = grid.states(rates)
+    state_moves = grid.states(rates * (1 + _STATE_STEP)) - grid.states(rates * (1 - _STATE_STEP))
 
     def payoffs(gaps: Array) -> Array:
-        level = contract.points * (grid.rates(gaps)[:, None] / contract.years) ** contract.power
-        gap = level - contract.strike ** (2 * contract.power)
-        return positive_part(contract.side * gap, gaps) if contract.side else gap
+        levels = on.level(grid.rates(gaps)[:, None] / on.years)
 
-    value, *slopes = np.ravel(two_rates.solve(model, states[0], states[1], payoffs, refinement))
-    in_near, in_far = slopes * (up - down) / (2e-4 * rates)
-    return np.array([value, 0.0, 0.0, in_far, in_near])
+        def on_nodes(shape: Linear | Option) -> Array:
+            gap = levels - shape.strike
+            return positive_part(shape.side * gap, gaps) if isinstance(shape, Option) else gap
+
+        return np.asarray(contract.claim.total(on_nodes))
+
+    found = two_rates.solve(model, near, far, payoffs, refinement)
+    in_states = np.ravel([found.in_near, found.in_far])
+    in_near, in_far = in_states * state_moves / (2 * _STATE_STEP * rates)
+    return [found.value.item(), 0.0, 0.0, in_far, in_near]

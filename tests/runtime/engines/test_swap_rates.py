@@ -1,6 +1,7 @@
 import math
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 from commands import run
@@ -99,7 +100,16 @@ def test_bubbles_draw_a_warning():
         (lambda: vs.SwapRateModel(g="y", rho=0, drift="1 - y"), "negative near zero"),
         (lambda: vs.price(vs.SwapRateModel(g="w", rho=0), vs.Call(1, 1)), "no swap rates"),
         (lambda: vs.price(LOGNORMAL, vs.AmericanPut(1, 1)), "calendar time"),
-        (lambda: vs.price(LOGNORMAL, vs.Call(1, 1), engine=vs.Fourier()), "takes PDE"),
+        (
+            lambda: vs.price(LOGNORMAL, vs.Call(1, 1), engine=vs.Fourier()),
+            "Fourier does not apply.*swap-rate model.*use PDE",
+        ),
+        (lambda: vs.price(LOGNORMAL, vs.Call(1, 1), engine=vs.PDE(grid=(20, 20))), "no grid"),
+        (lambda: vs.price(LOGNORMAL, vs.Call(1, 1), engine=vs.MonteCarlo(sobol=True)), "takes MonteCarlo"),
+        (lambda: vs.price(LOGNORMAL, vs.AmericanPut(1, 0)), "calendar time"),
+        (lambda: vs.greeks(LOGNORMAL, vs.Call(1, 1), names=["eps"]), "only slopes are in w"),
+        (lambda: vs.fit(LOGNORMAL, vs.SwapQuotes([1, 2], [0.2, 0.21])), "no dynamics in calendar time"),
+        (lambda: vs.backtest(LOGNORMAL, vs.Call(1, 1)), "no dynamics in calendar time"),
         (lambda: vs.simulate(LOGNORMAL, [1]), "swap-rate model"),
         (lambda: vs.from_toml('curve = "1"\n[swap_rate]\ng = "w"\nrho = 0'), "has no curve"),
     ],
@@ -107,6 +117,40 @@ def test_bubbles_draw_a_warning():
 def test_refusals_name_the_cause(attempt, message):
     with pytest.raises(vs.InputError, match=message):
         attempt()
+
+
+def test_every_engine_answers_for_it():
+    model, call = vs.compile(LOGNORMAL), vs.Call(1, 1)
+    for engine in (vs.PDE(), vs.MonteCarlo(500, 16)):
+        assert engine.objection(model, call) is None
+        assert "calendar time" in engine.objection(model, vs.UpAndOutCall(1, 2, 1))
+        (result,) = engine.price(model, [call], vs.Market(), lambda share: None)
+        assert result.value == vs.price(model, call, engine=engine).value
+    for engine in (vs.Formula(), vs.Fourier(), vs.Expansion()):
+        assert "swap-rate model" in engine.objection(model, call)
+    assert vs.greeks(LOGNORMAL, call).to_dict() == vs.price(LOGNORMAL, call).to_dict()
+    assert model.swap_variance(2.0) == pytest.approx(model.forward_variance(1.0))
+
+
+@attrs.frozen
+class Straddle(vs.Product):
+    underlying: object
+    strike: float
+
+    def describe(self):
+        return self.underlying.call(self.strike) + 2 * self.underlying.put(self.strike)
+
+
+@pytest.mark.parametrize("engine", [vs.PDE(tolerance=1e-2), vs.MonteCarlo(500, 16)])
+def test_a_product_of_the_users_is_the_sum_of_its_legs(engine):
+    for own, legs in [
+        (Straddle(vs.Underlying.stock(1), 1.0), [vs.Call(1, 1), vs.Put(1, 1)]),
+        (Straddle(vs.Underlying.vix(0.5), 20.0), [vs.VixCall(20, 0.5), vs.VixPut(20, 0.5)]),
+    ]:
+        whole, call, put = vs.price(LOGNORMAL, [own, *legs], engine=engine)
+        assert whole.value == pytest.approx(call.value + 2 * put.value, rel=1e-6)
+        slope, call_slope, put_slope = (result.greeks.sensitivities["w"] for result in (whole, call, put))
+        assert slope == pytest.approx(call_slope + 2 * put_slope, rel=1e-4)
 
 
 def test_it_pickles_generates_and_works_on_the_command_line():

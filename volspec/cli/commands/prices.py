@@ -56,7 +56,7 @@ def price(
 
     model, market, _, fitted = prepared(spec, settings, source, markets)
     with engines.chosen(model, contracts.product) as engine, output.progress("pricing") as report:
-        if greeks and not isinstance(model, vs.SwapRateModel):
+        if greeks:
             result = vs.greeks(model, contracts.product, market, engine, check=check)
         else:
             result = vs.price(model, contracts.product, market, engine, check=check, progress=report)
