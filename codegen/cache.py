@@ -19,9 +19,9 @@ from ..runtime.support import storage
 from ..symbolic.budget import deadline
 from ..symbolic.budget.memory import is_lent, lend, recall, remembered
 from ..symbolic.proving.verdicts import Verdict
-from ..symbolic.spec.model import Model
+from ..symbolic.spec.model import Model, Spec
 from ..symbolic.spec.specfile import to_toml
-from ..symbolic.spec.swaprates import SwapRateModel
+from .header import compiled_class
 
 _LATE = "It ran out of time at other values, and was not run at these."
 
@@ -37,7 +37,7 @@ def stored(kind: str, key: str, work: Callable[[], str]) -> str:
     return text
 
 
-def compile_model(model: Model | SwapRateModel) -> pricer.CompiledModel | CompiledSwapRateModel:
+def compile_model(model: Spec) -> pricer.CompiledModel | CompiledSwapRateModel:
     def generate() -> str:
         from .module import generate_equations
 
@@ -45,10 +45,9 @@ def compile_model(model: Model | SwapRateModel) -> pricer.CompiledModel | Compil
 
     def load() -> Any:
         source = stored("module", to_toml(model, with_values=False), generate)
-        return load_equations(source + _fitted_curves(model if isinstance(model, Model) else model.process))
+        return load_equations(source + _fitted_curves(model))
 
-    kind = pricer.CompiledModel if isinstance(model, Model) else CompiledSwapRateModel
-    return kind(recall(model.shared, "equations", load), model.values)
+    return compiled_class(model)(recall(model.shared, "equations", load), model.values)
 
 
 def tangent_kernel(model: Model, scheme: str) -> Kernel | None:
@@ -63,7 +62,7 @@ def tangent_kernel(model: Model, scheme: str) -> Kernel | None:
     return recall(model.shared, f"tangents of {scheme}", load)
 
 
-def _fitted_curves(model: Model) -> str:
+def _fitted_curves(model: Spec) -> str:
     if not model.fitted_curves:
         return ""
     from .parts.fitted import write_fitted_curves

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from ..runtime import generated
 from ..runtime.models.protocol import PROTOCOL
+from ..symbolic.spec.model import Model, Spec
 from .writing.tree import Group, Statement, render
 
 _STABLE = "from volspec.runtime.generated import "
@@ -15,6 +16,11 @@ _ADVICE = (
     "`z` holds the states and then the stock, `p` the parameters, in the order of `equations` below.",
     "To change the model, change its spec and generate this file again.",
 )
+
+
+def compiled_class(model: Spec) -> type[generated.CompiledModel | generated.CompiledSwapRateModel]:
+    """What gives the generated equations their values."""
+    return generated.CompiledModel if isinstance(model, Model) else generated.CompiledSwapRateModel
 
 
 def with_header(body: Sequence[Statement], about: Sequence[str] = (), used_later: Iterable[str] = ()) -> str:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from ..writing.tree import Group, Statement, call
 
+Core = dict[str, str | Group]  # the fields of `Equations`, but for its capabilities
+
 
 class Part(NamedTuple):
     code: Sequence[Statement]

@@ -1,0 +1,68 @@
+"""What every generated model has: its names, ranges and guards, and the coefficients of its equations."""
+
+import attrs
+import sympy as sp
+
+from ...runtime.models.capabilities import Coefficients
+from ...symbolic.algebra.series import limit
+from ...symbolic.expressions.symbols import t
+from ...symbolic.proving.verdicts import CheckResult, Verdict
+from ...symbolic.spec.model import Model
+from ..schemes.stock import has_variance
+from ..writing.arrays import ArrayWriter
+from ..writing.printers import ArrayPrinter
+from ..writing.tree import Group, call
+from . import conditions
+from .part import Core, Part
+
+
+def write_coefficients(model: Model, writer: ArrayWriter) -> Part:
+    """With them come `bounds` and `breaks`, which the core refers to."""
+    functions = writer.coefficients()
+    own = {name: name for name in functions if name in attrs.fields_dict(Coefficients)}
+    record = call("Coefficients", drivers=ascii(tuple(driver.motion for driver in model.drivers)), **own)
+    return Part([statement for code in functions.values() for statement in code], {Coefficients: record})
+
+
+def describe_core(model: Model, results: list[CheckResult], writer: ArrayWriter) -> Core:
+    guards = [conditions.guard(result, model, writer.names) for result in results if result.verdict != Verdict.PROVED]
+    return {
+        "name": ascii(model.name),
+        "parameters": ascii(tuple(symbol.name for symbol in model.parameters)),
+        "states": ascii(tuple(symbol.name for symbol in model.states)),
+        "has_stock": ascii(model.stock is not None),
+        "has_variance": ascii(has_variance(model)),
+        "curve_inputs": ascii(_curve_inputs(model)),
+        "limits": _limits(model, writer),
+        "constraints": conditions.constraints(model, writer.names),
+        "guards": Group("(", guards, ")"),
+        "bounds": "bounds",
+        "breaks": "breaks",
+    }
+
+
+def _limits(model: Model, writer: ArrayWriter) -> Group:
+    """An end that depends on other values is no limit here. The constraints see to it."""
+    show = ArrayPrinter(writer.names)
+    entries = []
+    for symbol, entry in (*model.parameters.items(), *model.states.items()):
+        lower = entry.range.lower if entry.range.lower.is_number else -sp.oo
+        upper = entry.range.upper if entry.range.upper.is_number else sp.oo
+        entries.append(f"{symbol.name!a}: ({show(lower)}, {show(upper)})")
+    return Group("{", entries, "}")
+
+
+def _curve_inputs(model: Model) -> tuple[str, ...]:
+    if model.curve is None:
+        today = model.inline(_what_variance_needs(model))
+    else:
+        curve = model.inline(model.curve)
+        at_zero = limit(curve, {t: sp.S.Zero})
+        today = curve if at_zero is sp.nan else at_zero
+    return tuple(symbol.name for symbol in (*model.parameters, *model.states) if today.has(symbol))
+
+
+def _what_variance_needs(model: Model) -> sp.Tuple:
+    inputs = model.motion.inputs(model.short_variance)
+    covariances = (model.motion.covariation(a, b) for a in inputs for b in inputs)
+    return sp.Tuple(model.short_variance, *inputs, *map(model.motion.generator, inputs), *covariances)
