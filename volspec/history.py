@@ -30,6 +30,7 @@ from .runtime.calibration.history.result import FittedDay, HistoryFit, Move
 from .runtime.calibration.history.runs import QuotedDay, Runs
 from .runtime.calibration.history.warnings import collected
 from .runtime.calibration.result import Fit
+from .runtime.calibration.targets import require_known_rules
 from .runtime.engines.base import Engine
 from .runtime.engines.montecarlo.workers import submit_to, threads_of
 from .runtime.market.market import Market
@@ -81,6 +82,7 @@ def fit_history(
     penalties = calibration.penalties(penalty, compiled.values, compiled)
     anchor = calibration.values_of(previous)
     calibration.penalties(penalties if anchor else 0.0, anchor, compiled)
+    require_known_rules(weights)
     options = {
         "market": None if market is None else Market(expect("market", market, Market).spot),
         "engine": None if engine is None else expect("engine", engine, Engine),

@@ -100,6 +100,13 @@ def target_of(
     return Target(kinds, table[0], table[1], table[2], table[3], table[4], table[5], pricer)
 
 
+def require_known_rules(weights: Any) -> None:
+    """Of one set of quotes, or of a list of them."""
+    for rule in weights if isinstance(weights, list | tuple) else [weights]:
+        if isinstance(rule, str) and rule not in (known := ("equal", "maturity", "spread", "vega")):
+            raise InputError("weights: " + unknown("rule", rule, known))
+
+
 def _weights(weights: Any, keep: Any, years: Array, rows: list[Array]) -> Array:
     if not isinstance(weights, str):
         given = 1.0 if weights is None else checked(weights, "weights", "zero or positive")
@@ -114,8 +121,7 @@ def _weights(weights: Any, keep: Any, years: Array, rows: list[Array]) -> Array:
         "spread": 1 / spreads**2,
         "vega": np.nan_to_num(rows[4], nan=1) ** 2,
     }
-    if weights not in rules:
-        raise InputError("weights: " + unknown("rule", weights, rules))
+    require_known_rules(weights)
     if np.isnan(rules[weights]).all():
         raise InputError("weights: these quotes have no bid and ask")
     found = np.nan_to_num(rules[weights])

@@ -87,6 +87,7 @@ class Filing:
         on_name = [one for one in conditions if one.heading == FILE and FILE not in body.headings]
         if not all(condition.admits(part.name, part.name.rpartition("/")[2]) for condition in on_name):
             return
+        self.headings.require_among(body.headings)
         roles = self.headings.roles(body.headings)
         columns = {role: roles.index(role) for role in roles if role is not None}
         file = FiledRows(body, columns, self.reading, self.spool, self.is_one_day)

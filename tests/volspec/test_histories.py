@@ -175,7 +175,7 @@ def test_runs_are_not_mixed(tmp_path):
         ("executor: expected", {"executor": "cluster"}),
         ("there is no day", {"history": {}}),
         ("keys are the days", {"history": {"monday": None}}),
-        ("no day could be fitted.*unknown rule", {"weights": "heavy"}),
+        ("^weights: unknown rule", {"weights": "heavy"}),
     ],
 )
 def test_bad_arguments_are_named_and_leave_no_file(tmp_path, cause, changes):

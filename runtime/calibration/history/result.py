@@ -191,6 +191,8 @@ class HistoryFit:
 
     @property
     def _extent(self) -> str:
+        if len(self) == 1:
+            return f"1 day, {self.dates[0]}"
         return f"{len(self)} days from {self.dates[0]} to {self.dates[-1]}" if self.days else "0 days"
 
     @property

@@ -4,6 +4,7 @@ They look at options near the money, and at the typical one, so that a vendor's 
 alarm.
 """
 
+import shlex
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .parity import Pairs
 _WEEK = 7 / 365  # under it, an hour more or less moves a volatility
 _VOL_GAP = 0.15  # between ours and the file's, relative
 _DELTA_GAP = 0.1
+_SAME_LEVEL = 1e-3  # a forward this near the spot gives the same moneyness
 _USUAL_VOLS = (0.01, 5.0)
 _LONGEST_LISTED = 12.0  # years
 # Days that are read as years make a volatility 19 times too low: 20% becomes 1%, and 150% becomes 8%.
@@ -34,6 +36,23 @@ def require_parity(pairs: list[Pairs | None]) -> None:
         raise InputError(
             f"a call less a put falls by {slope:.3g} for each unit of strike, and should by about 1. Prices and "
             "strikes are in different units, or the quotes are not prices; see --column and --quoted"
+        )
+
+
+def say_moneyness(sheet: Sheet, spot: float | None, forwards: Array, findings: Findings) -> None:
+    """Many mean strike over spot, and volatilities fit either reading."""
+    if sheet.is_named("moneyness") or "moneyness" not in sheet.columns:
+        return
+    label = sheet.heading_to_name("moneyness")
+    if sheet.layout.is_moneyness_of_spot:
+        findings.warnings.append(
+            f"{sheet.layout.name}'s moneyness is usually of the spot, and without one it is taken as strike over "
+            f"forward; give --spot, or --column {shlex.quote(f'moneyness={label}')} if it is of the forward"
+        )
+    elif spot is not None and np.any(abs(np.log(forwards / spot)) > _SAME_LEVEL):
+        findings.notes.append(
+            "moneyness is taken as strike over forward; "
+            f"for the spot give --column {shlex.quote(f'spot_moneyness={label}')}"
         )
 
 

@@ -13,8 +13,17 @@ from ...support.types import Array
 from ..columns.layouts import Exercise
 from ..columns.sheet import Sheet
 from . import agreement, american_parity, cleaning, parity, units
+from .contradictions import without_contradictions
 from .exercise import Evidence, exercise_of
-from .forwards import Stated, Terms, checked_in_the_money, column_terms, given_terms, settle
+from .forwards import (
+    Stated,
+    Terms,
+    checked_in_the_money,
+    column_terms,
+    given_terms,
+    settle,
+    warn_of_prices_below_intrinsic,
+)
 from .legs import Findings, Legs, Quoted, read_legs
 
 _SOONEST = 1e-9  # years; stands in for the maturity of what has expired
@@ -82,7 +91,12 @@ def read_chain(sheet: Sheet) -> OptionQuotes:
 def _live(sheet: Sheet, years: Array, quoted: Quoted, legs: Legs, findings: Findings) -> _Chain:
     legs = findings.drop(legs, "expired", years[legs.expiries] <= 0)
     legs = findings.drop(legs, "missing", np.isnan(legs.mids))
-    legs = offered = cleaning.without_repeats(sheet, legs, findings)
+    if quoted is Quoted.PRICE:
+        legs = units.with_sides_by_prices(sheet, legs, findings)
+    legs = cleaning.without_repeats(sheet, legs, findings)
+    if quoted is not Quoted.VOL and legs.sides.all() and units.could_be_prices(legs, legs.sides):
+        legs = without_contradictions(sheet, legs, years, findings)
+    offered = legs
     legs = findings.drop(legs, "zero bid", (legs.bids <= 0) | ((legs.mids <= 0) & (quoted is Quoted.VOL)))
     legs = findings.drop(legs, "crossed", legs.bids > legs.asks)
     if not len(legs):
@@ -114,6 +128,7 @@ def _with_terms(
     terms = settle(sheet, given, columns, evidence, style, findings)
     if is_priced and terms.doubts.any():
         terms = checked_in_the_money(terms, chain.years, chain.legs, given, style, findings)
+        warn_of_prices_below_intrinsic(terms, chain.years, chain.legs, findings)
     if (
         is_priced
         and given.discounts is columns.discounts is None
@@ -128,6 +143,7 @@ def _with_forwards(sheet: Sheet, chain: _Chain, terms: Terms, findings: Findings
     """The options that have a forward, with strikes for moneyness, and known to be prices or volatilities."""
     if "strike" not in sheet and "moneyness" in sheet:
         chain = chain.rescaled(strike_units=terms.forwards)
+        agreement.say_moneyness(sheet, terms.spot, terms.forwards, findings)
     legs = findings.drop(chain.legs, "no forward", ~(terms.forwards[chain.legs.expiries] > 0))
     if not len(legs):
         raise InputError("forwards need a column of them, or calls and puts at the same strikes, or --spot")

@@ -30,6 +30,7 @@ _USUAL_LOSSES = {
     "zero bid": (0.6, "the market may have been shut; --column price=HEADING takes other prices"),
     "crossed": (0.1, "bid and ask may be swapped; name them with --column"),
     "no forward": (0.25, "their expiries have no call and put at one strike; --spot and --dividend give forwards"),
+    "contradicted": (0.6, "the bids and asks are of different days; --column price=HEADING takes other prices"),
     "stale": (0.6, "options in the money say little of volatility; add the other side, calls or puts"),
 }
 

@@ -12,7 +12,7 @@ from ....errors import InputError
 from ...market.market import Market
 from ...support.types import Array
 from ..columns.layouts import Exercise
-from ..columns.sheet import Sheet
+from ..columns.sheet import DOUBTFUL_RATE, Sheet
 from . import american_parity, parity
 from .exercise import LOWEST_RATE, Evidence
 from .legs import Findings, Legs
@@ -21,11 +21,14 @@ from .legs import Findings, Legs
 _SCATTER = {"forward": 0.02, "discount": 0.005, "rate": 0.005, "dividend": 0.005}
 _ONE_SPOT = 1e-3  # spots that differ by more between expiries are forwards
 _NOTABLE_RATE, _WRONG_RATE = 0.005, 0.02  # gaps between two rates
+_HIGH_RATE = 0.1  # a decimal above it may be a percentage from the years of rates near zero
 _WRONG_FORWARD = 0.005  # a gap between two forwards, to which each year adds as much again
 _AMERICAN_ERROR = 0.005  # of the rate that American options of one year give
 # The uncertainty of a forward that no price confirms: of the spot, and for each year of an unknown rate or yield.
 _SPOT_DOUBT, _RATE_DOUBT, _YIELD_DOUBT = 5e-4, 0.03, 0.01
 _LATE_SPOT = 0.02  # the most that a spot is taken to have moved before the options were quoted
+_BELOW_INTRINSIC = 0.002  # a shortfall that counts, as a share of the forward
+_FEW_STALE, _STALE_SHARE = 4, 0.15  # so many of an expiry's options in the money may fall short by being stale
 _SOON = 0.07  # years; until then, options deep in the money have next to no time value
 
 
@@ -119,6 +122,8 @@ def settle(
     if given.spot and columns.spot and abs(np.log(given.spot / columns.spot)) > _WRONG_FORWARD:
         findings.warnings.append(f"the given spot of {given.spot:g} is used, and the file has {columns.spot:g}")
     known = _discounts(given, columns, evidence, style, findings)
+    if given.discounts is None and not any(evidence.pairs):
+        _say_bare_rate(sheet, findings)
     discounts = np.ones(len(years)) if known is None else known
     implied = None
     if any(evidence.pairs):
@@ -159,6 +164,17 @@ def settle(
     return Terms(spot, spot / discounts, discounts, doubts + _YIELD_DOUBT * years)
 
 
+def _say_bare_rate(sheet: Sheet, findings: Findings) -> None:
+    """Without put-call parity, nothing shows whether 0.12 is 12% or 0.12%."""
+    written = 0.0 if "discount" in sheet else sheet.highest_bare("rate")
+    if not 0 < written <= DOUBTFUL_RATE or sheet.is_in_percent:  # of a higher one the sheet has spoken
+        return
+    message = (
+        f"the rate {written:g} is read as {100 * written:.4g}%; if it is {written:g}%, give --rate {written / 100:g}"
+    )
+    (findings.warnings if written > _HIGH_RATE else findings.notes).append(message)
+
+
 def checked_in_the_money(
     terms: Terms, years: Array, legs: Legs, given: Stated, style: Exercise, findings: Findings
 ) -> Terms:
@@ -182,6 +198,24 @@ def checked_in_the_money(
         return terms
     findings.notes.append(f"{message}; theirs is used")
     return attrs.evolve(terms, spot=ratio * terms.spot, forwards=ratio * terms.forwards)
+
+
+def warn_of_prices_below_intrinsic(terms: Terms, years: Array, legs: Legs, findings: Findings) -> None:
+    """For calls alone or puts alone. A few such prices are stale; many at one expiry show that its forward is wrong."""
+    bounds = legs.strikes + legs.sides * np.fmax(legs.asks, legs.mids) / terms.discounts[legs.expiries]
+    forwards = terms.forwards[legs.expiries]
+    is_inside = legs.sides * (forwards - legs.strikes) > 0
+    is_below = is_inside & (legs.sides * (1 - bounds / forwards) > _BELOW_INTRINSIC)
+    below, inside = (np.bincount(legs.expiries[mask], minlength=len(years)) for mask in (is_below, is_inside))
+    wrong = np.flatnonzero(below > np.maximum(_FEW_STALE, _STALE_SHARE * inside))
+    if len(wrong):
+        at = wrong[-1]
+        bound = np.median(bounds[is_below & (legs.expiries == at)])
+        findings.warnings.append(
+            f"at the maturity {years[at]:.3g}, {below[at]} options are priced below their intrinsic value: they allow "
+            f"a forward of {bound:.6g}, and not {terms.forwards[at]:.6g}. Unless they are stale the volatilities are "
+            "wrong; --dividend and --rate set the forwards"
+        )
 
 
 def _unit_spot(sheet: Sheet) -> float:
@@ -218,11 +252,17 @@ def _discounts(given: Stated, columns: Stated, evidence: Evidence, style: Exerci
     if stated is None:
         return implied
     name = "the given rate" if given.discounts is not None else "the file's rate"
-    if given.discounts is not None and columns.discounts is not None:
+    if given.discounts is not None and columns.discounts is not None and not _is_percentage(columns.discounts, stated):
         _compare_rates(years, (name, stated), ("the file's column", columns.discounts), np.zeros(len(years)), findings)
     if implied is not None:
         _compare_rates(years, (name, stated), ("put-call parity", implied), errors, findings)
     return stated
+
+
+def _is_percentage(of_column: Array, given: Array) -> bool:
+    """Whether the file's rates are about 100 times the given ones, which then say how to read them."""
+    ratio = np.nanmedian(np.log(of_column) / np.log(given))
+    return bool(50 < ratio < 200)
 
 
 def _compare_rates(

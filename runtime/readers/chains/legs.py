@@ -37,6 +37,7 @@ _SOURCES = [
 ]
 _SIDES = {"c": 1, "call": 1, "calls": 1, "ce": 1, "1": 1, "p": -1, "put": -1, "puts": -1, "pe": -1, "-1": -1}
 _FEWEST_BIDS = 0.05  # the share of options with a bid, under which the market was shut
+_MOST_EMPTY = 0.6  # and so it was above this share with an ask of 0; the bids that remain then are old ones
 
 
 @attrs.frozen(eq=False)
@@ -83,7 +84,8 @@ class Findings:
 def read_legs(sheet: Sheet, expiries: Any, findings: Findings) -> tuple[Quoted, Legs]:
     best, *others = _sources(sheet)
     quoted, legs = _read(sheet, best, expiries)
-    if np.mean(legs.bids > 0) < _FEWEST_BIDS and len(best.groups[0]) == 2:
+    is_shut = np.mean(legs.bids > 0) < _FEWEST_BIDS or np.mean(legs.asks == 0) > _MOST_EMPTY
+    if is_shut and len(best.groups[0]) == 2:
         # A vendor's volatilities come from the same empty bids, so only other prices can stand in.
         spare = next((source for source in others if source.quoted is Quoted.PRICE), None)
         if spare is not None and quoted is not Quoted.VOL:

@@ -6,12 +6,14 @@ thousandths, and by one over the forward if the prices are in units of the under
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ....errors import InputError
 from ...support.types import Array
+from ..columns.layouts import key
 from ..columns.sheet import Sheet
-from .legs import Findings, Legs
+from .legs import Findings, Legs, heading
 from .parity import Pairs
 
 _CHEAPEST_COIN = 5.0  # below this price, units of the underlying cannot be told from money
@@ -41,7 +43,7 @@ def is_coin_priced(sheet: Sheet, legs: Legs, pairs: list[Pairs | None], level: f
         # In money they would be worth a multiple of their quotes. Volatilities would not rise with the depth.
         ratios = legs.mids[deep] / intrinsic[deep]
         return bool(
-            np.median(ratios) > 0.8 and np.median(ratios) < (level or 0) / 2 and _could_be_prices(legs, legs.sides)
+            np.median(ratios) > 0.8 and np.median(ratios) < (level or 0) / 2 and could_be_prices(legs, legs.sides)
         )
     return sheet.layout.is_coin_priced and bool(np.median(legs.mids / legs.strikes) < 1e-4)
 
@@ -59,7 +61,7 @@ def are_prices(legs: Legs, forward: Array, findings: Findings) -> bool:
     def fits(sides: Any) -> bool:
         intrinsic = sides * (forward - legs.strikes)
         deep = intrinsic > 0.02 * forward
-        return _could_be_prices(legs, sides) and np.sum(legs.mids[deep] < intrinsic[deep] / 2) <= 0.3 * deep.sum()
+        return could_be_prices(legs, sides) and np.sum(legs.mids[deep] < intrinsic[deep] / 2) <= 0.3 * deep.sum()
 
     calls, outside = np.ones_like(legs.sides), np.where(legs.strikes >= forward, 1, -1)
     if legs.sides.all() and fits(legs.sides):
@@ -70,7 +72,17 @@ def are_prices(legs: Legs, forward: Array, findings: Findings) -> bool:
     raise InputError("the quotes may be prices or volatilities; give --quoted price, --quoted vol or --quoted percent")
 
 
-def _could_be_prices(legs: Legs, sides: Any) -> bool:
+def with_sides_by_prices(sheet: Sheet, legs: Legs, findings: Findings) -> Legs:
+    """Where both sides have the same headings, calls are on the left unless the prices say otherwise."""
+    parts = [part for part in ("bid", "last") if f"call_{part}" in sheet]
+    is_by_place = any(key(heading(sheet, f"call_{part}")) == key(heading(sheet, f"put_{part}")) for part in parts)
+    if not is_by_place or could_be_prices(legs, legs.sides) or not could_be_prices(legs, -legs.sides):
+        return legs
+    findings.notes.append("by their prices, the puts are on the left and the calls on the right")
+    return attrs.evolve(legs, sides=-legs.sides)
+
+
+def could_be_prices(legs: Legs, sides: Any) -> bool:
     """Whether calls mostly fall with the strike, and puts rise."""
     order = np.lexsort((legs.strikes, sides, legs.expiries))
     together = (np.diff(legs.expiries[order]) == 0) & (np.diff(sides[order]) == 0)

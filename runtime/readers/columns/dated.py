@@ -13,7 +13,7 @@ from ...calendars import dates, zones
 from ...calendars.dates import Moment, Stamp
 from ...calendars.day_counts import Count, Unit
 from ...calendars.exchanges import Calendar, calendar_named
-from ..tables.numbers import MISSING, YEARS, Notation, split
+from ..tables.numbers import MISSING, OVERNIGHT, YEARS, Notation, split
 from ..tables.tables import Table, plain
 from .layouts import Layout
 from .reading import Reading
@@ -64,6 +64,8 @@ class Dated:
 
     def when(self, cell: str, role: str) -> When:
         """A maturity: a date, a tenor such as 3M, or a number."""
+        if cell in OVERNIGHT:
+            return Count(1.0, Unit.DAYS)
         stamp = dates.from_number(cell) if role != "days" else None
         if stamp and (role == "expiry" or float(cell) > 1e7):  # five digits under "maturity" may be minutes
             return stamp

@@ -37,11 +37,12 @@ class Delta(NamedTuple):
 
 
 _AT_THE_MONEY = Delta(0.5, Kind.CALL, True)
+_CURRENCY = re.compile(r"(?:(?<=call)|(?<=put)) (?!bid|ask|mid)[a-z]{3}$")  # as in Bloomberg's 25D Call EUR
 _LABEL = re.compile(r"([^\d.,-]*)(-?\d*[.,]?\d+(?:e-?\d+)?)%?(\D*)")
 
 
 def _parsed(label: str) -> Delta | None:
-    text = re.sub(r"[\s_]|(?<=\w)-", "", label)
+    text = re.sub(r"[\s_]|(?<=\w)-", "", _CURRENCY.sub("", label))
     if text in ("atm", "atmvol", "dns"):
         return _AT_THE_MONEY
     match = _LABEL.fullmatch(text)

@@ -1,8 +1,13 @@
 """Columns that a file implies and does not state: strikes from thousandths, moneyness or deltas, and the spot."""
 
+import shlex
+import warnings
+
 import numpy as np
 
-from ....errors import InputError
+from ....errors import InputError, VolspecWarning
+from ...market.market import Market
+from ...support.types import Array
 from . import deltas
 from .roles import WHERE
 from .sheet import Sheet
@@ -12,6 +17,7 @@ _CENT = 10  # in thousandths
 _HIGHEST_PRICE_SHARE = 0.02
 _HIGHEST_MONEYNESS = 10.0  # a typical moneyness above it is a percentage that lacks its sign
 _LOWEST_MONEYNESS = 0.2  # strikes that all lie below it are something else
+_DOUBTFUL_VOL = 1.0  # a whole surface by delta above it is more often a pegged currency's, in percent
 _PUTS = ("p", "put", "puts", "pe", "-1")
 
 
@@ -30,7 +36,7 @@ def derive(sheet: Sheet) -> None:
         if role in sheet and "strike" not in sheet and np.median(sheet.shares(role)) > _HIGHEST_MONEYNESS:
             sheet.derived[role] = sheet.shares(role) / 100
             sheet.notes.append("moneyness is read as a percentage")
-    if "spot_moneyness" in sheet and "strike" not in sheet:
+    if "strike" not in sheet:
         _strikes_from_spot(sheet)
     if "delta" in sheet and not has_strikes(sheet):
         _moneyness_from_deltas(sheet)
@@ -73,12 +79,25 @@ def _require_strikes_near_the_level(sheet: Sheet) -> None:
 
 
 def _strikes_from_spot(sheet: Sheet) -> None:
-    if "spot" not in sheet:
-        raise InputError("moneyness of the spot needs a column of the spot; name it with --column spot=HEADING")
-    sheet.derived["strike"] = sheet.shares("spot_moneyness") * sheet.numbers("spot")
-    if "spot_moneyness" not in sheet.reading.columns:
-        label = sheet.table.rows[0][sheet.columns["spot_moneyness"]]
-        sheet.notes.append(f"moneyness is taken as strike over spot; for the forward give --column moneyness={label}")
+    """Where the heading, the user or the vendor says that moneyness is of the spot."""
+    if "spot_moneyness" in sheet:
+        if (spot := _spot(sheet)) is None:
+            raise InputError("moneyness of the spot needs the spot; give --spot, or --column spot=HEADING")
+        sheet.derived["strike"] = sheet.shares("spot_moneyness") * spot
+        return
+    is_left_to_vendor = "moneyness" in sheet and not sheet.is_named("moneyness")
+    if is_left_to_vendor and sheet.layout.is_moneyness_of_spot and (spot := _spot(sheet)) is not None:
+        sheet.derived["strike"] = sheet.shares("moneyness") * spot
+        option = shlex.quote(f"moneyness={sheet.heading_to_name('moneyness')}")
+        sheet.notes.append(f"moneyness is taken as strike over spot; for the forward give --column {option}")
+
+
+def _spot(sheet: Sheet) -> Array | float | None:
+    """The file's moneyness is of its own spot, if it has one."""
+    if "spot" in sheet:
+        return sheet.numbers("spot")
+    market = sheet.reading.market
+    return sheet.reading.spot or (market.spot if market and market.spot != Market().spot else None)
 
 
 def _moneyness_from_deltas(sheet: Sheet) -> None:
@@ -95,6 +114,10 @@ def _moneyness_from_deltas(sheet: Sheet) -> None:
         labels, vols = deltas.outright_vols(labels, years, quotes * sheet.vol_units(role, quotes, ~is_spread))
         if (is_wrong := vols < 0).any():
             raise InputError(f"line {sheet.table.lines[int(np.argmax(is_wrong))]}: the volatility is negative")
+    if sheet.reading.quoted is None and np.nanmin(vols) > _DOUBTFUL_VOL and not sheet.has_percent(role or "bid_vol"):
+        message = f"the lowest volatility is read as {np.nanmin(vols):.0%}; give --quoted percent, or --quoted vol"
+        warnings.warn(message, VolspecWarning, stacklevel=2)
+    if role is not None:
         sheet.derived["vol"] = vols
     is_of_puts = "put" in sheet.table.headings[sheet.columns["delta"]]
     are_puts = sheet.each("side", _PUTS.__contains__) if "side" in sheet else [is_of_puts] * len(labels)

@@ -23,6 +23,7 @@ from .symbols import is_option_symbol
 WANTED = "headings for a maturity and for a quote, such as 'maturity' and 'vol' (--column names others)"
 _CBOE_ORDER = ["calls", "bid", "ask", "puts", "bid", "ask"]
 _TICKER = re.compile(r"[\^$._]?[a-z][a-z&./_-]{0,14}\d{0,2}")
+_CURRENCY = re.compile(r"[(\[](?:usd|eur|gbp|chf|jpy|inr)[)\]]$")
 _GIVEN_ONCE = ("date", "time", "ticker", "spot")  # a matrix may have them on its first row alone
 _TIME_OF_SETTLEMENT = re.compile(r"[01](\.0)?|[apoc]|[ap]\.?m\b.*|open.*|clos.*")
 _VENDORS_RANK = -100  # ahead of every usual heading
@@ -67,10 +68,13 @@ class Headings:
             return True  # of one expiry
         return self._across(cells, roles) is not None or matrices.role_down(cells) is not None
 
+    def require_among(self, headings: list[str]) -> None:
+        if absent := self.chosen.keys() - set(headings):
+            raise InputError("--column: " + unknown("heading", min(absent), headings))
+
     def long(self, table: Table) -> tuple[Table, dict[str, int]]:
         """The table with one maturity and strike a row, and the column of each role."""
-        if absent := self.chosen.keys() - set(table.headings):
-            raise InputError("--column: " + unknown("heading", min(absent), table.headings))
+        self.require_among(table.headings)
         layout = layout_of(table.headings)
         meanings = self._meanings(table.headings)
         table = tidying.tidied(table, [meaning.role if meaning else None for meaning in meanings], layout)
@@ -89,7 +93,7 @@ class Headings:
 
     def _meanings(self, headings: list[str]) -> list[_Meaning | None]:
         layout, keys = layout_of(headings), [key(heading) for heading in headings]
-        found = [_meanings_in(layout).get(one) for one in keys]
+        found = [_meaning(heading, layout) for heading in headings]
         if (first_of_puts := _first_of_puts(found, keys, layout)) is not None:
             found = _with_sides(found, keys, first_of_puts)
         for index, (heading, meaning) in enumerate(zip(headings, found, strict=True)):
@@ -114,6 +118,15 @@ class Headings:
         ]
 
 
+def _meaning(heading: str, layout: Layout) -> _Meaning | None:
+    """A heading that names its currency, as Bid (USD) does, gives way to one that does not."""
+    meanings = _meanings_in(layout)
+    if found := meanings.get(key(heading)):
+        return found
+    found = meanings.get(key(_CURRENCY.sub("", heading)))
+    return found and _Meaning(found.role, _GUESS_RANK + found.rank)
+
+
 @functools.cache
 def _meanings_in(layout: Layout) -> dict[str, _Meaning]:
     """By key."""
@@ -132,6 +145,9 @@ def _first_of_puts(meanings: Sequence[_Meaning | None], keys: list[str], layout:
             raise InputError("Cboe's table needs its columns in their order: Calls, Bid, Ask, then Puts, Bid, Ask")
         return keys.index("puts")
     roles = [meaning.role if meaning else None for meaning in meanings]
+    half = len(keys) // 2
+    if roles.count("strike") == 2 and keys[:half] == keys[half:]:  # each side has its own strike
+        return half
     if roles.count("strike") != 1:
         return None
     strike = roles.index("strike")
@@ -147,10 +163,12 @@ def _with_sides(meanings: Sequence[_Meaning | None], keys: list[str], first_of_p
             found.append(_Meaning(f"{side}_symbol", 0))
         elif meaning is None or (keys.count(one) == 1 and meaning.role not in QUOTES):
             found.append(meaning)
+        elif meaning.role == "ticker":
+            found.append(_Meaning(f"{side}_symbol", _GUESS_RANK))
         elif f"{side}_{meaning.role}" in SPELLINGS:
             found.append(_Meaning(f"{side}_{meaning.role}", meaning.rank))
         else:
-            found.append(meaning if meaning.role in WHEN else None)
+            found.append(meaning if meaning.role in (*WHEN, "strike") else None)
     return found
 
 
@@ -162,6 +180,8 @@ def _by_cells(meaning: _Meaning, table: Table, index: int) -> _Meaning | None:
     if not cells and all(plain(row[index]) in numbers.MISSING for row in table.rows):
         return meaning if role in (*WHERE, *QUOTES, "ask", "ask_vol", "call_ask", "put_ask") else None
     are_numbers = bool(cells) and all(map(numbers.split, cells))
+    if key(table.headings[index]) == "settlement" and are_numbers and not any(cell.strip("0.") for cell in cells):
+        return None  # prices that the vendor lacks, and no flag for the evening
     if role == "settlement" and not all(map(_TIME_OF_SETTLEMENT.fullmatch, cells)):
         return _Meaning("settlement_price", _GUESS_RANK) if are_numbers else None
     if role == "ticker" and are_numbers and key(table.headings[index]) == "underlying":
@@ -198,8 +218,7 @@ def _columns(table: Table, roles: Sequence[str | None]) -> dict[str, int]:
         if first == index or role in _DISPENSABLE:
             continue
         if table.headings[first] != table.headings[index] or table.column(first) != table.column(index):
-            raise InputError(
-                f"the columns {table.headings[first]!r} and {table.headings[index]!r} both give the {role}; "
-                f"pick one with --column {role}=HEADING"
-            )
+            one, other = table.headings[first], table.headings[index]
+            cure = "rename or delete one" if one == other else f"pick one with --column {role}=HEADING"
+            raise InputError(f"the columns {one!r} and {other!r} both give the {role}; {cure}")
     return columns

@@ -197,6 +197,38 @@ LAYOUTS = (
         rows_kept="the rows with a strike",
     ),
     attrs.evolve(
+        _AMERICA,
+        name="Cboe's delayed quotes",
+        marks=("option theo lasttradetime",),
+        roles={"symbol": "option", "traded": "lasttradetime", "last": "lasttradeprice"},
+    ),
+    attrs.evolve(
+        _AMERICA,
+        name="Polygon",
+        marks=("detailsticker detailsstrikeprice",),
+        roles={
+            "symbol": "detailsticker",
+            "exercise": "detailsexercisestyle",
+            "bid": "lastquotebid",
+            "ask": "lastquoteask",
+            "last": "lasttradeprice > dayclose",
+            "spot": "underlyingassetprice underlyingassetvalue",
+        },
+    ),
+    attrs.evolve(
+        _AMERICA,
+        name="thinkorswim",
+        marks=("exp strike bx bx",),
+        rows={"strike": r"[\d.,]+"},
+        rows_kept="the rows with a strike",
+    ),
+    Layout(
+        name="Interactive Brokers",
+        marks=("lasttradedateorcontractmonth",),
+        roles={"expiry": "lasttradedateorcontractmonth"},
+        missing=dict.fromkeys(("bid", "ask", "last"), -1),
+    ),
+    attrs.evolve(
         _INDIA,
         name="NSE's option chain",
         marks=("strike ltp ltp", "strikeprice ltp ltp"),
@@ -231,6 +263,13 @@ LAYOUTS = (
     ),
     attrs.evolve(_CRYPTO, name="Bybit", marks=("bid1price markiv",), roles={"forward": "underlyingprice"}),
     attrs.evolve(_CRYPTO, name="Binance", marks=("markiv highpricelimit",)),
+    attrs.evolve(
+        DERIBIT,
+        name="OptionsDX's Deribit",
+        marks=("quoteunixtime instrumentname",),
+        roles={"date": "quoteunixtime", "forward": "underlyingprice"},
+        ignored="dte",
+    ),
     DERIBIT,
     Layout(
         name="Bloomberg",

@@ -13,11 +13,13 @@ from .layouts import Layout
 from .roles import QUOTES, WHEN, WHERE
 
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}( 00:00:00)?")
-_TENOR = re.compile(r"[0-9]+[dwmy]")
+_TENOR = re.compile(r"[0-9]+[dwmy]|o/?n")
 
 
 def is_label(heading: str) -> bool:
-    return bool(numbers.split(heading) or _DATE.fullmatch(heading) or is_delta_label(heading))
+    return bool(
+        numbers.split(heading) or heading in numbers.OVERNIGHT or _DATE.fullmatch(heading) or is_delta_label(heading)
+    )
 
 
 def role_down(headings: Sequence[str], first_cell: str = "") -> str | None:
@@ -49,7 +51,7 @@ def role_across(headings: Sequence[str], roles: Sequence[str | None], layout: La
         return "delta"
     if not any(label.endswith("%") for label in labels):
         return "strike"
-    return "spot_moneyness" if layout.is_moneyness_of_spot and "spot" in roles else "moneyness"
+    return "moneyness"
 
 
 def melted(table: Table, roles: Sequence[str | None], across: str, layout: Layout) -> tuple[Table, list[str | None]]:
@@ -61,19 +63,22 @@ def melted(table: Table, roles: Sequence[str | None], across: str, layout: Layou
         headings = [plain(table.rows[0][i]) if i in wide else heading for i, heading in enumerate(table.headings)]
         table, across = attrs.evolve(table, headings=headings, rows=table.rows[1:], lines=table.lines[1:]), "strike"
     kept = [i for i in range(len(roles)) if i not in wide]
+    labels = {i: table.headings[i] for i in wide}
+    places = {i: "100%" if label == "atm" and "moneyness" in across else label for i, label in labels.items()}
     rows, lines = [], []
     for line, row in zip(table.lines, table.rows, strict=True):
         shared = [row[i] for i in kept]
         for i in wide:
             if plain(row[i]) not in numbers.MISSING:
-                rows.append([*shared, table.headings[i], row[i]])
+                rows.append([*shared, places[i], row[i]])
                 lines.append(line)
     if not rows:
         raise InputError("no quotes under the headings")
     is_by_delta = across == "delta" or "delta" in roles
     quote = "vol" if is_by_delta or layout.is_in_percent else "mid"
     headings = [*(table.headings[i] for i in kept), across, quote]
-    return attrs.evolve(table, headings=headings, rows=rows, lines=lines), [*(roles[i] for i in kept), across, quote]
+    table = attrs.evolve(table, headings=headings, rows=rows, lines=lines, labels=tuple(labels.values()))
+    return table, [*(roles[i] for i in kept), across, quote]
 
 
 def _is_of_strikes(row: Sequence[str], roles: Sequence[str | None], wide: Sequence[int]) -> bool:

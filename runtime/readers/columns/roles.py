@@ -13,12 +13,13 @@ _OF_ONE_SIDE = {
 }
 SPELLINGS = {
     "maturity": "maturity tenor t texp ttm tte tau term years maturityyears timetomaturity timetoexpiry"
-    " > yearstoexpiry yearstomaturity timetoexpiration yte",
-    "days": "days dte daystoexpiry daystoexpiration daystomaturity maturitydays",
+    " > yearstoexpiry yearstomaturity timetoexpiration yte > tenoryears termyears expiryyears",
+    "days": "days dte daystoexpiry daystoexpiration daystomaturity maturitydays > expirydays tenordays ttmdays",
     "expiry": "expirationdate expirydate maturitydate exdate expdate expiredate expirdate > expiry expiration exp"
-    " > expirationtimestamp expirydt expires",
+    " > expirationtimestamp expirydt expires optionexpiration",
     "settlement": "settlement amsettlement > settlementtype settlementtime",
-    "date": "quotedatetime > quotedate asof asofdate valuationdate datadate actdate > date > tradedate > datetime",
+    "date": "quotedatetime > quotedate asof asofdate valuationdate datadate actdate > date > tradedate > datetime"
+    " > snapshotdate > fetchdate downloaddate > pricedate pricingdate > effectivedate",
     "time": "quotetime timeofday",
     "traded": "lasttradedate lasttradedateedt lasttradedateest",
     "symbol": "contractsymbol optionsymbol > contractname contract > instrumentname > symbol > optionticker instrument",
@@ -35,7 +36,7 @@ SPELLINGS = {
     "rate": "riskfreerate interestrate riskfree > rate r > rf",
     "dividend": "dividendyield divyield implyld > q",
     "spot": "spot spotprice > underlyingprice underlyinglast > stockprice underlyingvalue underlyingclose"
-    " > indexprice price~",
+    " > indexprice price~ > priceofunderlying undprice stockpriceclose > s0",
     "spot_bid": "underlyingbid spotbid",
     "spot_ask": "underlyingask spotask",
     "bid": "bid bestbid > bidprice bestbidprice",

@@ -14,6 +14,7 @@ from ....errors import InputError, VolspecWarning
 from ...support.types import Array
 from ..tables.numbers import MISSING, Notation
 from ..tables.tables import Table, plain
+from .headings import Headings
 from .layouts import CBOE_TABLE, Layout, layout_of
 from .reading import Reading
 from .roles import TEXT
@@ -23,7 +24,7 @@ from .timing import Timing
 _HIGHEST_VOL = 3.0  # a typical volatility above it is a percentage that lacks its sign
 _PERCENT = {"%": 0.01}
 _HIGHEST_RATE = 1.0  # and so is a rate above this
-_DOUBTFUL_RATE = 0.25  # a rate above it is more often a percentage than not
+DOUBTFUL_RATE = 0.25  # a rate above it is more often a percentage than not
 _VOLS = ("vol", "call_vol", "put_vol", "ask_vol")
 
 
@@ -41,6 +42,16 @@ class Sheet:
     @functools.cached_property
     def layout(self) -> Layout:
         return layout_of(self.table.headings)
+
+    def is_named(self, role: str) -> bool:
+        """Whether the user gave a column this role."""
+        return role in Headings.given(self.reading.columns).chosen.values()
+
+    def heading_to_name(self, role: str) -> str:
+        """What `--column` takes for the moneyness or the like: in a matrix, any one of the labels across."""
+        index, labels = self.columns[role], self.table.labels
+        is_across = labels and index == len(self.table.headings) - 2
+        return labels[0] if is_across else self.table.headings[index]
 
     def from_file_name(self, role: str) -> str | None:
         """The "expiry" or the "date", where the vendor puts it in the file's name."""
@@ -94,7 +105,7 @@ class Sheet:
         and without it any one row does.
         """
         is_bare = self._is_bare(role)
-        if self.reading.quoted == "percent" or self._is_in_percent:
+        if self.reading.quoted == "percent" or self.is_in_percent:
             return np.where(is_bare, 0.01, 1.0)
         suspect = np.flatnonzero(is_bare & (values > _HIGHEST_VOL))
         if len(suspect) > (0 if typical is None else np.sum(is_bare & typical) / 2):
@@ -107,15 +118,15 @@ class Sheet:
 
     def rates(self, role: str) -> Array:
         """The "rate" or the "dividend" yield as a decimal, and NaN where it is missing."""
-        values, highest = self.shares(role, "finite", optional=True), self._highest_bare(role)
+        values, highest = self.shares(role, "finite", optional=True), self.highest_bare(role)
         if highest > 100 * _HIGHEST_RATE:
             raise InputError(f"the {role} is {highest:g}, over 100%; write it as a decimal, or give --{role}")
-        if highest and (self._is_in_percent or max(highest, self._highest_bare("rate")) > _HIGHEST_RATE):
+        if highest and (self.is_in_percent or max(highest, self.highest_bare("rate")) > _HIGHEST_RATE):
             note = f"the {role} is read as a percentage"
             if note not in self.notes:
                 self.notes.append(note)
             return np.where(self._is_bare(role), values / 100, values)
-        if highest > _DOUBTFUL_RATE:
+        if highest > DOUBTFUL_RATE and getattr(self.reading, role) is None:
             message = f"the {role} {highest:g} is read as {highest:.0%}; if it is {highest:g}%, give --{role}"
             warnings.warn(message, VolspecWarning, stacklevel=2)
         return values
@@ -125,14 +136,15 @@ class Sheet:
         heading = self.table.headings[self.columns[role]]
         return np.array(self.each(role, lambda cell: "%" not in cell + heading))
 
-    def _highest_bare(self, role: str) -> float:
+    def highest_bare(self, role: str) -> float:
+        """The largest number in a column that has no % sign."""
         if role not in self:
             return 0.0
         values = self.shares(role, "finite", optional=True)[self._is_bare(role)]
         return float(np.nanmax(abs(values), initial=0))
 
     @functools.cached_property
-    def _is_in_percent(self) -> bool:
+    def is_in_percent(self) -> bool:
         """Whether the vendor writes percentages without their sign, and nobody has divided them by 100."""
         role = next((role for role in _VOLS if role in self.columns), None)
         if role is None or not self.layout.is_in_percent:

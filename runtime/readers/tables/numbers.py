@@ -9,7 +9,7 @@ from ....errors import InputError
 
 _BLANKS = ("", "-", "--", "---", "—", ".", "nan", "na", "n/a", "n.a.", "<na>", "nat", "null", "none", "unch", "\\n")
 _SPREADSHEET_ERRORS = (
-    "#n/a #div/0! #value! #num! #ref! #name? #null! #error! #spill! #calc! "
+    "#n/a #div/0! #value! #num! #ref! #name? #null! #error! #spill! #calc! #field! "
     "#nv #wert! #zahl! #bezug! #valeur! #nombre! #nom? #n/d #¡div/0! #¡valor! #valore! #deel/0! #n/b"
 )
 _BLOOMBERG_ERRORS = ("#n/a n/a", "#n/a n.a.", "#n/a field not applicable", "#n/a invalid security", "#n/a real time")
@@ -17,6 +17,7 @@ _OVERFLOWS = ("#" * width for width in range(3, 30))  # a number too wide for it
 MISSING = frozenset((*_BLANKS, *_SPREADSHEET_ERRORS.split(), *_BLOOMBERG_ERRORS, *_OVERFLOWS))
 _OTHER_MARK = {",": ".", ".": ","}
 YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+OVERNIGHT = ("o/n", "on")  # the tenor of one day
 _NUMBER = re.compile(
     r"[$€£]? ?(?P<sign>[-+]?)(?P<digits>[.,]?[0-9][0-9.,'’ ]{0,60}?)(?P<power>e[-+]?[0-9]{1,3})? ?"
     r"(?P<unit>%|[$€£]|d(?:ays?)?|w(?:k|eeks?)?|m(?:o|onths?)?|y(?:rs?|ears?)?)?"

@@ -47,6 +47,7 @@ class Table:
     name: str = ""  # of the file
     footers: list[str] = attrs.Factory(list)  # the lines of text under the last quote
     notes: tuple[str, ...] = ()  # on the rows that were left out
+    labels: tuple[str, ...] = ()  # the headings of the matrix that it was made from
 
     def column(self, index: int) -> list[str]:
         cells = [row[index] for row in self.rows]
