@@ -5,6 +5,7 @@ import sympy as sp
 from ...errors import DerivationError
 from ...runtime.models.capabilities import KnownTransform, LocalShape, LocalVolatility
 from ...symbolic.budget import deadline
+from ...symbolic.dynamics.kinds import DIFFUSIONS
 from ...symbolic.expressions.functions import diff
 from ...symbolic.expressions.symbols import t
 from ...symbolic.spec.model import Model
@@ -47,6 +48,8 @@ def _kummer(found: ThreeHalvesStock, writer: ArrayWriter) -> Part:
 
 
 def write_local_volatility(model: Model, writer: ArrayWriter) -> Part:
+    if objection := model.motion.objection(DIFFUSIONS):
+        return missing(objection, LocalVolatility)
     local = deadline.attempt(TIME_LIMIT, lambda: local_volatility_of(model), None)
     if local is None:
         return missing("the volatility is no power or quadratic of the stock", LocalVolatility)
