@@ -55,11 +55,9 @@ def _run(what: str, time_limit: float, work: Callable[[], _Outcome]) -> _Outcome
 def _names(moving: Any) -> list[str] | None:
     if moving is None:
         return None
-    return (
-        moving.replace(",", " ").split()
-        if isinstance(moving, str)
-        else [name_of(m) for m in (moving if isinstance(moving, Sequence | set) else [moving])]
-    )
+    if isinstance(moving, str):
+        return moving.replace(",", " ").split()
+    return [name_of(m) for m in (moving if isinstance(moving, Sequence | set) else [moving])]
 
 
 def _family(source: Any) -> Model:
@@ -137,11 +135,9 @@ def averaged(model: Model, maturity: float, spot: float = 1.0) -> Model:
     from .runtime.models.capabilities import Separable, Unavailable
     from .runtime.support.terms import checked
 
-    compiled, maturity, spot = (
-        vetted(model, False),
-        checked(maturity, "maturity", "positive", True),
-        checked(spot, "spot", "finite", True),
-    )
+    compiled = vetted(model, check=False)
+    maturity = checked(maturity, "maturity", "positive", True)
+    spot = checked(spot, "spot", "finite", True)
     if isinstance(record := compiled.capability(Separable), Unavailable):
         raise DerivationError(f"the averaged model was not derived: {record.because}")
     clock = Clock.of(compiled, record, spot, maturity)

@@ -16,6 +16,7 @@ from .forms import factored
 
 Terms = dict[tuple[sp.Expr, int], sp.Expr]  # (rate, power of u) to coefficient
 _MOST_TERMS = 200
+_HIGHEST_POWER = 12  # of a sum that is multiplied out
 
 
 class ExpDifference(sp.Function):  # type: ignore[misc]
@@ -57,11 +58,12 @@ def exponential_terms(expr: sp.Expr, u: sp.Symbol) -> Terms | None:
         rate = sp.expand(diff(exponent, u) * sp.log(base))
         linear = not rate.has(u) and not exponent.has(sp.Piecewise, sp.sign)
         return {(rate, 0): base ** exponent.xreplace({u: sp.S.Zero})} if linear else None
-    repeated = expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= 12
+    repeated = expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= _HIGHEST_POWER
     if not (expr.is_Add or expr.is_Mul or repeated):
         return None
     parts = []
-    for argument in [expr.base] * int(expr.exp) if repeated else expr.args:
+    operands = [expr.base] * int(expr.exp) if repeated else expr.args
+    for argument in operands:
         if (part := exponential_terms(argument, u)) is None:
             return None
         parts.append(part)

@@ -51,7 +51,8 @@ def tidy(expr: sp.Expr, region: Region | None = None, seconds: float = 1.0) -> s
 
 def relation(gap: sp.Expr, sign: str) -> sp.Basic:
     """`gap sign 0` as a person writes it: whole coefficients, and no minus on either side."""
-    terms = sp.Add.make_args(sp.expand_mul(gap).as_content_primitive()[1])
+    _, whole = sp.expand_mul(gap).as_content_primitive()
+    terms = sp.Add.make_args(whole)
     left = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
     right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
     result = sp.Rel(left, right, sign)
@@ -68,10 +69,12 @@ def collect(expr: sp.Expr, variables: Collection[sp.Basic], region: Region) -> d
     for monomial, coefficient in Normaliser(region).reduced(expr).items():
         moving, fixed = [], []
         for base, exponent in monomial:
-            still, changing = (
-                (0, exponent) if base.has(*variables) else exponent.as_independent(*variables, as_Add=True)
-            )
+            if base.has(*variables):
+                moving.append(base**exponent)
+                continue
+            still, changing = exponent.as_independent(*variables, as_Add=True)
             moving.append(base**changing)
-            fixed += [(base, still)] if still != 0 else []
+            if still != 0:
+                fixed.append((base, still))
         groups[sp.Mul(*moving)][frozenset(fixed)] = coefficient
     return {function: to_expr(groups[function]) for function in sorted(groups, key=sp.default_sort_key)}

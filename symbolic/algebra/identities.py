@@ -1,6 +1,7 @@
 """Proves that an expression vanishes on a region, case by case."""
 
 from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -48,21 +49,28 @@ def cases(expr: sp.Expr, region: Region, states: Collection[sp.Symbol] = ()) -> 
 
 def edges(expr: sp.Expr) -> list[sp.Expr]:
     """The functions whose signs choose among the pieces of `expr`, innermost first."""
-    gaps = {_edge(relation)[0] for relation in to_piecewise(expr).atoms(sp.Rel)}
+    gaps = {_edge(relation).gap for relation in to_piecewise(expr).atoms(sp.Rel)}
     return sorted(gaps, key=lambda gap: (gap.has(sp.Piecewise), sp.default_sort_key(gap)))
 
 
-def _edge(relation: sp.Rel) -> tuple[sp.Expr, int]:
+class _Edge(NamedTuple):
+    """lhs - rhs is `side` times `gap`. So a < b and b < a have one gap."""
+
+    gap: sp.Expr
+    side: int
+
+
+def _edge(relation: sp.Rel) -> _Edge:
     gap = relation.lhs - relation.rhs
-    return (-gap, -1) if gap.could_extract_minus_sign() else (gap, 1)
+    return _Edge(-gap, -1) if gap.could_extract_minus_sign() else _Edge(gap, 1)
 
 
 def choose(expr: sp.Expr, edge: sp.Expr, sign: int) -> sp.Expr:
     """`expr` where `edge` has this sign."""
     truths = {
-        relation: sp.true if sign * _edge(relation)[1] in SIGNS_OF[relation.rel_op] else sp.false
+        relation: sp.true if sign * _edge(relation).side in SIGNS_OF[relation.rel_op] else sp.false
         for relation in expr.atoms(sp.Rel)
-        if _edge(relation)[0] == edge
+        if _edge(relation).gap == edge
     }
     return expr.xreplace(truths)
 

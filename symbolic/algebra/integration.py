@@ -66,11 +66,11 @@ def _by_pieces(expr: sp.Expr, switches: list[sp.Expr], u: sp.Symbol, region: Reg
     for passed in range(len(ordered) + 1):
         piece = expr
         for index, edge in enumerate(ordered):
-            piece = choose(
-                piece, edge, (1 if index < passed else -1) * (1 if region.implies(diff(edge, u) > 0) else -1)
-            )
+            sign_after = 1 if region.implies(diff(edge, u) > 0) else -1
+            piece = choose(piece, edge, sign_after if index < passed else -sign_after)
         primitive = _antiderivative(piece, u, region)
-        pieces.append(
-            primitive + (pieces[-1] - primitive).xreplace({u: knots[ordered[passed - 1]]}) if pieces else primitive
-        )
-    return sp.Piecewise(*zip(pieces, [*(u - knots[edge] < 0 for edge in ordered), True], strict=True))
+        if pieces:  # the constant that makes it continuous
+            primitive += (pieces[-1] - primitive).xreplace({u: knots[ordered[passed - 1]]})
+        pieces.append(primitive)
+    conditions = [*(u - knots[edge] < 0 for edge in ordered), True]
+    return sp.Piecewise(*zip(pieces, conditions, strict=True))

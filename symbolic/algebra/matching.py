@@ -15,6 +15,7 @@ from .normalform import Normaliser, to_expr
 from .region import Region
 
 _DIGITS = 300
+_LOST_DIGITS = 60  # a pivot that is no larger than so many digits of rounding counts as zero
 
 
 def coefficients_in_x(expr: sp.Expr, region: Region) -> dict[sp.Expr, sp.Expr]:
@@ -44,7 +45,9 @@ def solve_linear_system(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symb
     for column in range(len(unknowns)):
         if not (usable := [row for row in rows if row[column] != 0]):
             continue
-        rows.remove(best := min(usable, key=lambda row: (sum(entry != 0 for entry in row), sp.count_ops(row[column]))))
+        # The sparsest row, and then the shortest pivot, keep the expressions small.
+        best = min(usable, key=lambda row: (sum(entry != 0 for entry in row), sp.count_ops(row[column])))
+        rows.remove(best)
         pivots.append(best[column])
         best = [factored(entry / best[column], region) for entry in best]
         for row in (*rows, *solved.values()):
@@ -63,10 +66,11 @@ def require_independent(functions: Sequence[sp.Expr], values: Mapping[sp.Symbol,
     generator = random.Random(0)
 
     def draw() -> sp.Rational:
+        """Six digits, between 0.1 and 1."""
         return sp.Rational(generator.randrange(10**5, 10**6), 10**6)
 
     symbols = sorted(sp.Tuple(*functions).free_symbols - {x}, key=str)
-    point = {symbol: (values.get(symbol) or 1) * (1 - draw() / 20) for symbol in symbols}
+    point = {symbol: (values.get(symbol) or 1) * (1 - draw() / 20) for symbol in symbols}  # within 5%
     calls = sorted(sp.Tuple(*functions).atoms(Jet), key=sp.default_sort_key)
     with mpmath.workdps(_DIGITS):
         rows = []
@@ -78,7 +82,8 @@ def require_independent(functions: Sequence[sp.Expr], values: Mapping[sp.Symbol,
             for row in rows:
                 row[column] /= scale or 1
         for column in range(len(functions)):
-            rows.remove(best := max(rows, key=lambda row: abs(row[column])))
-            if not abs(best[column]) > mpmath.mpf(10) ** (60 - _DIGITS):
+            best = max(rows, key=lambda row: abs(row[column]))
+            rows.remove(best)
+            if not abs(best[column]) > mpmath.mpf(10) ** (_LOST_DIGITS - _DIGITS):
                 raise DerivationError("splitting along x: the functions of x that occur are not independent")
             rows = [[a - b * row[column] / best[column] for a, b in zip(row, best, strict=True)] for row in rows]

@@ -21,9 +21,10 @@ Monomial = frozenset[tuple[sp.Expr, sp.Expr]]  # (base, exponent); the base -1 s
 Form = dict[Monomial, Fraction]
 
 _ONE: Monomial = frozenset()
-_FEW_DENOMINATORS = 6
-_HIGHEST_DEGREE = 200
-_MOST_BITS = 300
+_FEW_DENOMINATORS = 6  # so many are cleared at once
+_HIGHEST_DEGREE = 200  # of a polynomial that is factored
+_MOST_BITS = 300  # of its numbers
+_SMALL_PRIME = 10_000  # trial division goes this far
 _THROUGH_EXP = (sp.sinh, sp.cosh, sp.tanh, sp.sin, sp.cos, sp.tan)
 
 
@@ -206,10 +207,11 @@ class Normaliser:
         result: Form = {_ONE: Fraction(1)}
         rest: Form = {}
         for monomial, coefficient in self.form(argument).items():
-            logs = [item for item in monomial if isinstance(item[0], sp.log)]
-            if len(logs) == 1 and logs[0][1] == 1 and not any(base == -1 for base, _ in monomial):
-                exponent = to_expr({monomial - set(logs): coefficient})
-                result = _times(result, self._power(logs[0][0].args[0], exponent))
+            logs = {base: power for base, power in monomial if isinstance(base, sp.log)}
+            if list(logs.values()) == [1] and not any(base == -1 for base, _ in monomial):  # exp(c log(b)) is b**c
+                (logarithm,) = logs
+                exponent = to_expr({monomial - set(logs.items()): coefficient})
+                result = _times(result, self._power(logarithm.args[0], exponent))
             else:
                 rest[monomial] = coefficient
         return _times(result, _term([(sp.E, to_expr(rest))]))
@@ -254,10 +256,13 @@ class Normaliser:
             else:
                 unsigned *= base**count
         for part, side in ((abs(constant.p), 1), (constant.q, -1)):
-            found += [(sp.Integer(p), sp.Integer(side * n)) for p, n in sp.factorint(part, limit=10_000).items()]
+            primes = sp.factorint(part, limit=_SMALL_PRIME)
+            found += [(sp.Integer(prime), sp.Integer(side * times)) for prime, times in primes.items()]
         if unsigned == -1:  # defined only where another factor vanishes, if at all
             return [(sp.Dummy(), sp.S.One)]
-        return found + ([] if unsigned == 1 else [(unsigned, sp.S.One)])
+        if unsigned != 1:
+            found.append((unsigned, sp.S.One))
+        return found
 
     def _factor(self, expr: sp.Expr) -> tuple[sp.Rational, list[tuple[sp.Expr, sp.Expr]]]:
         """A rational constant and (base, exponent) pairs whose product is `expr`, which is not zero."""
@@ -287,11 +292,13 @@ class Normaliser:
             constant *= content**side
             for factor, count in found:
                 restored = restore(factor)
-                inner = (sp.S.One, [(restored, sp.S.One)]) if restored.is_Add else self._factor(restored)
-                if restored.is_Add and restored.could_extract_minus_sign():
-                    inner = sp.S.NegativeOne, [(-restored, sp.S.One)]
-                constant *= inner[0] ** (side * count)
-                factors += [(base, exponent * side * count) for base, exponent in inner[1]]
+                if restored.is_Add:
+                    number = sp.S.NegativeOne if restored.could_extract_minus_sign() else sp.S.One
+                    powers = [(number * restored, sp.S.One)]
+                else:
+                    number, powers = self._factor(restored)
+                constant *= number ** (side * count)
+                factors += [(base, exponent * side * count) for base, exponent in powers]
         return constant, factors
 
     def as_polynomial(self, form: Form) -> tuple[sp.Expr, Callable[[sp.Expr], sp.Expr]]:

@@ -52,19 +52,21 @@ class Region:
             if gap.is_Mul:  # the solver need not see a factor that is plainly positive
                 rest = sp.Mul(*(factor for factor in gap.args if self.evident_signs(factor) != SIGNS_OF[">"]))
                 claim = sp.Rel(rest, 0, claim.rel_op)
-        return _solve((*self.relevant(claim), sp.Not(claim)), seconds)[0] == "unsat"
+        return _solve((*self.relevant(claim), sp.Not(claim)), seconds).answer == smt.Answer.UNSAT
 
     def suggest(self, claim: sp.Basic) -> dict[sp.Symbol, sp.Rational] | None:
         """The solver's guess at a point where `claim` holds. It must be confirmed."""
         answer, values = _solve((*self.facts, claim), _QUERY_SECONDS)
-        return values if answer == "sat" else None
+        return values if answer == smt.Answer.SAT else None
 
     def weak_sign(self, expr: sp.Expr) -> int | None:
         """1 if `expr` is never negative, -1 if never positive."""
         signs = self.evident_signs(expr)
         if signs <= SIGNS_OF[">="] or signs <= SIGNS_OF["<="]:
             return -1 if -1 in signs else 1
-        return 1 if self.implies(expr >= 0) else -1 if self.implies(expr <= 0) else None
+        if self.implies(expr >= 0):
+            return 1
+        return -1 if self.implies(expr <= 0) else None
 
     def relevant(self, claim: sp.Basic) -> tuple[sp.Basic, ...]:
         """The facts that share symbols with the claim, directly or through each other."""
@@ -136,7 +138,7 @@ class Region:
 
 
 @remembered(4096)
-def _solve(formulas: tuple[sp.Basic, ...], seconds: float) -> tuple[str, dict[sp.Symbol, sp.Rational]]:
+def _solve(formulas: tuple[sp.Basic, ...], seconds: float) -> smt.Outcome:
     return smt.solve(formulas, seconds)
 
 
@@ -169,11 +171,9 @@ def _need(node: sp.Basic, derivatives: int) -> sp.Basic:
         base, exponent = node.args
         if exponent.is_Integer:
             return sp.true if exponent > 0 else sp.Ne(base, 0)
-        return (
-            sp.Or(base > 0, sp.And(base >= 0, exponent >= derivatives))
-            if not exponent.is_Rational
-            else (base >= 0 if exponent > derivatives else base > 0)
-        )
+        if exponent.is_Rational:
+            return base >= 0 if exponent > derivatives else base > 0
+        return sp.Or(base > 0, sp.And(base >= 0, exponent >= derivatives))
     if isinstance(node, sp.log):
         return node.args[0] > 0
     if isinstance(node, kummer_damping):

@@ -10,6 +10,7 @@ from ..expressions.functions import diff
 from .forms import is_zero
 
 UNDEFINED = (sp.nan, sp.zoo, sp.oo, -sp.oo)
+_TERMS_TO_TRY = (3, 6, 12)  # more are needed where more cancel
 
 
 class NoSeriesError(Exception):
@@ -55,16 +56,16 @@ class Series:
             raise NoSeriesError
         f, g = base.coefficients, [base.coefficients[0] ** exponent]
         for n in range(1, len(f)):
-            g.append(
-                sp.expand_mul(sp.Add(*((j * exponent + j - n) * f[j] * g[n - j] for j in range(1, n + 1))) / n / f[0])
-            )
+            total = sp.Add(*((j * exponent + j - n) * f[j] * g[n - j] for j in range(1, n + 1)))
+            g.append(sp.expand_mul(total / n / f[0]))
         return Series(int(base.start * exponent), tuple(g))
 
 
 def laurent(expr: sp.Expr, h: sp.Symbol, terms: int) -> Series:
     """The series at h = 0, with `terms` coefficients less those lost to cancellation in denominators."""
     if expr == h or not expr.has(h):
-        return Series(int(expr == h), (sp.S.One if expr == h else expr, *[sp.S.Zero] * (terms - 1)))
+        zeros = [sp.S.Zero] * (terms - 1)
+        return Series(1, (sp.S.One, *zeros)) if expr == h else Series(0, (expr, *zeros))
     if expr.is_Add or expr.is_Mul:
         first, *rest = (laurent(argument, h, terms) for argument in expr.args)
         for part in rest:
@@ -88,7 +89,8 @@ def laurent(expr: sp.Expr, h: sp.Symbol, terms: int) -> Series:
         coefficients.append(derivative.xreplace({h: sp.S.Zero}) / sp.factorial(n))
         if coefficients[-1].has(*UNDEFINED):
             raise NoSeriesError
-        derivative = sp.expand_mul(diff(derivative, h)) if n + 1 < terms else derivative
+        if n + 1 < terms:
+            derivative = sp.expand_mul(diff(derivative, h))
     return Series(0, tuple(coefficients))
 
 
@@ -108,7 +110,7 @@ def limit(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     if sp.nan not in arguments and arguments and (result := _substitute(expr.func(*arguments), {})) is not sp.nan:
         return result
     h = sp.Dummy()
-    for terms in (3, 6, 12):
+    for terms in _TERMS_TO_TRY:
         try:
             series = laurent(expr.xreplace({symbol: value + h}), h, terms).stripped(0)
             if series.coefficients:

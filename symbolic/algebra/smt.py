@@ -5,13 +5,14 @@ point is a model of the encoding, and "unsat" is a proof. A model of the encodin
 """
 
 import contextlib
+import enum
 import itertools
 import math
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -21,11 +22,27 @@ from ..expressions.intervals import Evaluator
 
 _LARGEST_ROOT = 12  # higher roots are treated as general powers
 _LARGEST_FAMILY = 10  # for facts about pairs
+_LARGEST_MULTIPLE = 8  # exp(n u) is a power of exp(u) up to this n
+_SURE_BITS = 40  # of a constant such as pi, which is given to the solver as an interval
+_SMALLEST_CONSTANT = 1e-40  # the bounds of a smaller one would be long fractions
 _STEPS_A_SECOND = 300_000  # for each search
 _PATIENCE = 2  # how many times longer than their due those steps may take
 _PREPARE = "simplify propagate-values solve-eqs elim-term-ite"
 # The order of the variables decides how hard a problem is. z3's own portfolio, `qfnra`, switches by the wall clock.
 _SEARCHES = ("qfnra-nlsat", "(using-params qfnra-nlsat :shuffle_vars true :seed 11)")
+
+
+class Answer(enum.StrEnum):
+    """In z3's words."""
+
+    SAT = "sat"
+    UNSAT = "unsat"
+    UNKNOWN = "unknown"
+
+
+class Outcome(NamedTuple):
+    answer: Answer
+    values: dict[sp.Symbol, sp.Rational]  # with SAT, the solver's point; irrational values are rounded
 
 
 def _number(value: sp.Rational | Fraction | int) -> str:
@@ -35,7 +52,9 @@ def _number(value: sp.Rational | Fraction | int) -> str:
 
 
 def _raised(term: str, count: int) -> str:
-    return "1.0" if count == 0 else term if count == 1 else f"(* {' '.join([term] * count)})"
+    if count == 0:
+        return "1.0"
+    return term if count == 1 else f"(* {' '.join([term] * count)})"
 
 
 def _ordered_alike(a: str, b: str, u: str, v: str) -> str:
@@ -90,11 +109,14 @@ class Encoding:
         if expr.is_Pow and expr.exp.is_Rational and expr.exp.q <= _LARGEST_ROOT:
             return self._rational_power(expr.base, expr.exp)
         name = self._power(expr) if expr.is_Pow else self._function(expr)
-        if not expr.free_symbols and math.isfinite(value := Evaluator({}).approximate(expr)) and abs(value) > 1e-40:
-            slack = abs(Fraction(value)) / 2**40
-            bounds = (_number(Fraction(float(Fraction(value) + side * slack))) for side in (-1, 1))
-            self._facts.append("(< {} {name} {})".format(*bounds, name=name))
+        if not expr.free_symbols:
+            self._enclose(name, Evaluator({}).approximate(expr))
         return name
+
+    def _enclose(self, name: str, value: float) -> None:
+        if math.isfinite(value) and abs(value) > _SMALLEST_CONSTANT:
+            slack = abs(value) / 2**_SURE_BITS
+            self._facts.append(f"(< {_number(Fraction(value - slack))} {name} {_number(Fraction(value + slack))})")
 
     def _rational_power(self, base: sp.Expr, exponent: sp.Rational) -> str:
         term = self._term(base)
@@ -149,7 +171,7 @@ class Encoding:
         for term in sp.Add.make_args(sp.expand_mul(argument)):
             coefficient, rest = term.as_coeff_Mul()
             count = coefficient / self._units.get(rest, coefficient)
-            count = count if count.is_Integer and abs(count) <= 8 else sp.S.One
+            count = count if count.is_Integer and abs(count) <= _LARGEST_MULTIPLE else sp.S.One
             if (key := ("exp", term / count)) not in self._terms:
                 u, name = self._term(term / count), self._fresh()
                 self._terms[key] = name
@@ -206,40 +228,44 @@ def _units(formulas: Sequence[sp.Basic]) -> dict[sp.Expr, sp.Rational]:
     return units
 
 
-def solve(formulas: Sequence[sp.Basic], seconds: float) -> tuple[str, dict[sp.Symbol, sp.Rational]]:
-    """ "unsat", "sat" or "unknown", and with "sat" the solver's values, irrational ones rounded.
+def solve(formulas: Sequence[sp.Basic], seconds: float) -> Outcome:
+    """Whether the formulas can hold together.
 
     `seconds` is turned into a count of z3's own steps, so an "unknown" that comes of it is the same on every run.
     """
     encoding = Encoding(formulas)
     for search in _SEARCHES:
-        answer, values = _search(encoding, search, seconds)
-        if answer in ("sat", "unsat"):
-            return answer, values
-    return "unknown", {}
+        outcome = _search(encoding, search, seconds)
+        if outcome.answer != Answer.UNKNOWN:
+            return outcome
+    return Outcome(Answer.UNKNOWN, {})
 
 
-def _search(encoding: Encoding, search: str, seconds: float) -> tuple[str, dict[sp.Symbol, sp.Rational]]:
+def _search(encoding: Encoding, search: str, seconds: float) -> Outcome:
     """Steps on huge numbers are slow, so CPU time is limited too.
 
     z3's timer reads the wall clock. If it rings before the CPU time is spent, the search gets a longer one.
     """
     problem = f"(set-option :rlimit {max(1, int(seconds * _STEPS_A_SECOND))})(set-logic QF_NRA){encoding.script()}"
     allowed = min(_PATIENCE * seconds, deadline.remaining())
-    timer = 1.25 * allowed + 0.01
+    timer = 1.25 * allowed + 0.01  # with room for the wall clock to run ahead
     while True:
         with _solver() as ask:
             began, began_on_wall = deadline.clock(), time.monotonic()
             answer = ask(f"{problem}(check-sat-using (try-for (then {_PREPARE} {search}) {math.ceil(1000 * timer)}))")
-            if answer == "sat":
+            if answer == Answer.SAT:
                 names = encoding.symbols.items()
-                return answer, {symbol: _rational(ask(f"(eval {name} :completion true)")) for symbol, name in names}
-            if answer == "unsat" or time.monotonic() - began_on_wall < 0.9 * timer:
-                return answer, {}
+                values = {symbol: _rational(ask(f"(eval {name} :completion true)")) for symbol, name in names}
+                return Outcome(Answer.SAT, values)
+            if answer == Answer.UNSAT:
+                return Outcome(Answer.UNSAT, {})
+            has_rung = time.monotonic() - began_on_wall >= 0.9 * timer
+            if not has_rung:
+                return Outcome(Answer.UNKNOWN, {})
         if deadline.clock() - began >= allowed:
             deadline.checkpoint()
             deadline.note_cut()
-            return "unknown", {}
+            return Outcome(Answer.UNKNOWN, {})
         timer *= 2
 
 

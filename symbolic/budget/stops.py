@@ -34,7 +34,8 @@ _FRAGILE_FUNCTIONS = ("<module>", "__del__", "_create_lookup_table")
 
 
 def install(callback: Callable[[], None]) -> None:
-    is_due = itertools.cycle([False] * (_STEPS_BETWEEN_CALLS - 1) + [True]).__next__
+    # True at every so many calls. A cycle runs in C; a counter in Python would slow every reading of `args`.
+    is_due = itertools.cycle([step == _STEPS_BETWEEN_CALLS for step in range(1, _STEPS_BETWEEN_CALLS + 1)]).__next__
 
     def args(self: sp.Basic) -> Any:
         if is_due():

@@ -8,11 +8,12 @@ from typing import Any
 import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
-from .sizes import Gauge, require_exponent, require_product
+from .sizes import Ruler, require_exponent, require_product
 
 _FEW_ARGUMENTS = 8  # sympy compares the arguments of Min and Max in pairs, at some milliseconds a pair
-_FEW_CLAUSES = 32
-_LOW_ROOT = 100
+_FEW_CLAUSES = 32  # of a condition that is multiplied out
+_LOW_ROOT = 100  # sympy takes roots up to this degree quickly
+_SMALL_PRIME = 2**15  # trial division goes this far
 
 
 class Max(sp.Max):  # type: ignore[misc]
@@ -104,7 +105,7 @@ def _by_primes(base: sp.Expr) -> list[tuple[sp.Expr, int]]:
     coefficient = abs(base.as_coeff_Mul()[0])
     if not coefficient.is_Rational or coefficient == 0:
         return [(base, 1)]
-    primes = coefficient.factors(limit=2**15)
+    primes = coefficient.factors(limit=_SMALL_PRIME)
     return [(base / coefficient, 1), *((sp.Integer(prime), times) for prime, times in primes.items())]
 
 
@@ -124,12 +125,13 @@ _BUILDERS: dict[Any, Any] = {
 
 def rebuilt(expr: sp.Basic, atoms: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
     """`expr` with these atoms replaced, built from the leaves up as if it had been read from text."""
-    done, gauge = dict(atoms), Gauge()
+    done, ruler = dict(atoms), Ruler()
 
     def build(node: sp.Basic) -> sp.Basic:
         if node not in done:
-            done[node] = _BUILDERS.get(node.func, node.func)(*map(build, node.args)) if node.args else node
-            gauge.measure(done[node])
+            builder = _BUILDERS.get(node.func, node.func)
+            done[node] = builder(*map(build, node.args)) if node.args else node
+            ruler.measure(done[node])
         return done[node]
 
     return build(expr)
@@ -137,8 +139,10 @@ def rebuilt(expr: sp.Basic, atoms: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
 
 def substituted(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     """`expr.xreplace(values)`, for values with many digits, such as fitted ones, that may land in exponents."""
+    if not values:
+        return expr
     powers = {}
-    for node in expr.atoms(sp.Pow) if values else ():
+    for node in expr.atoms(sp.Pow):
         if node.exp.has(*values) and _is_high_root(exponent := substituted(node.exp, values)):
             parts = _by_primes(substituted(node.base, values))
             powers[node] = sp.Mul(*(factor ** (times * exponent) for factor, times in parts))

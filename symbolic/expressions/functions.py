@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from ...errors import InputError
 from .building import Max, Min, Piecewise, rebuilt
-from .sizes import MAX_DIFFERENTIATED, MAX_ORDER, Gauge, require_parts
+from .sizes import MAX_DIFFERENTIATED, MAX_ORDER, Ruler, require_parts
 from .symbols import t
 
 
@@ -48,6 +48,7 @@ BUILT_IN = (*UNARY, *VARIADIC, "Piecewise", "diff", "kummer_damping")
 BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.erf, sp.atan, sp.asin, sp.acos, kummer_damping)
 _KINKS = (sp.Abs, sp.sign, sp.Min, sp.Max)
 _ARGUMENT = sp.Symbol("_argument")
+_REBUILDS = 3  # taking a real part out rebuilds the expression, which may bring in another
 
 
 class Jet(sp.Function):  # type: ignore[misc]
@@ -147,9 +148,10 @@ def inline_functions(expr: sp.Basic, values: Mapping[str, sp.Expr]) -> sp.Basic:
 
 def as_real(expr: sp.Basic) -> sp.Basic:
     """Undo what sympy does for fear of complex numbers: it turns Abs(exp(u)) into exp(re(u))."""
-    for _ in range(3):
-        if expr.has(sp.re, sp.im, sp.conjugate):
-            expr = expr.replace(sp.im, lambda _: sp.S.Zero).replace(sp.re, sp.Id).replace(sp.conjugate, sp.Id)
+    for _ in range(_REBUILDS):
+        if not expr.has(sp.re, sp.im, sp.conjugate):
+            break
+        expr = expr.replace(sp.im, lambda _: sp.S.Zero).replace(sp.re, sp.Id).replace(sp.conjugate, sp.Id)
     return expr
 
 
@@ -183,14 +185,14 @@ def written_derivative(expr: sp.Expr, variable: sp.Expr, times: sp.Expr) -> sp.E
     """A derivative that a spec asks for. Each order can multiply the size, so each is measured."""
     if not variable.is_Symbol or not times.is_Integer or times > MAX_ORDER:
         raise InputError(f"a derivative is taken in a name, and at most {MAX_ORDER} times")
-    gauge = Gauge()
+    ruler = Ruler()
     for _ in range(times):
-        if gauge.measure(expr).parts > MAX_DIFFERENTIATED:
+        if ruler.measure(expr).parts > MAX_DIFFERENTIATED:
             raise InputError(
                 f"the derivative is too large: diff takes up to {MAX_DIFFERENTIATED:,} parts at each order"
             )
         for node in expr.atoms(sp.Mul, sp.Min, sp.Max):  # each argument that moves brings a copy of the others
-            require_parts(sum(part.has(variable) for part in node.args) * gauge.measure(node).parts)
+            require_parts(sum(part.has(variable) for part in node.args) * ruler.measure(node).parts)
         expr = diff(expr, variable)
     return expr
 

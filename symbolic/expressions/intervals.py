@@ -20,6 +20,8 @@ _iv = mpmath.ctx_iv.MPIntervalContext()
 _iv.prec = 256
 _mp = mpmath.MPContext()
 _mp.prec = 320
+_SURE_BITS = 250  # of a value found at a point, or of a series that is cut off
+_HIGHEST_POWER, _HIGHEST_ROOT = 2000, 100  # that are taken exactly
 _MOST_BITS = 100_000  # of an exact fraction
 _LARGEST_ARGUMENT = 10**9  # exp or sin of more would take unbounded time
 _LONGEST_SERIES = 400  # the 1/u from which the expansion of kummer_damping in u is used
@@ -46,7 +48,9 @@ def _interval(value: Enclosure) -> Any:
 
 def _sign(value: Enclosure) -> int:
     if isinstance(value, Fraction):
-        return (value > 0) - (value < 0)
+        if value == 0:
+            return 0
+        return 1 if value > 0 else -1
     if value.a > 0 or value.b < 0:
         return 1 if value.a > 0 else -1
     raise UndecidedError
@@ -54,12 +58,10 @@ def _sign(value: Enclosure) -> int:
 
 def _short(value: Enclosure, times: int = 1) -> Enclosure:
     """An interval in place of a fraction that is too long, or would be if raised to the power `times`."""
-    if (
-        isinstance(value, Fraction)
-        and (value.numerator.bit_length() + value.denominator.bit_length()) * times > _MOST_BITS
-    ):
-        return _interval(value)
-    return value
+    if not isinstance(value, Fraction):
+        return value
+    bits = value.numerator.bit_length() + value.denominator.bit_length()
+    return _interval(value) if bits * times > _MOST_BITS else value
 
 
 def _combine(operation: Callable[[Any, Any], Any], a: Enclosure, b: Enclosure) -> Enclosure:
@@ -87,19 +89,27 @@ def _log(value: Enclosure) -> Enclosure:
 
 def _power(base: Enclosure, exponent: Enclosure) -> Enclosure:
     if isinstance(exponent, Fraction):
-        base = _short(base, min(abs(exponent.numerator), 2000))
-    if isinstance(exponent, Fraction) and exponent.denominator == 1 and abs(exponent) <= 2000:
+        base = _short(base, min(abs(exponent.numerator), _HIGHEST_POWER))
+    if isinstance(exponent, Fraction) and exponent.denominator == 1 and abs(exponent) <= _HIGHEST_POWER:
         if exponent < 0 and _sign(base) == 0:
             raise UndecidedError
         return base ** int(exponent)
     if _sign(base) == 0 and _sign(exponent) > 0:
         return base
-    if isinstance(base, Fraction) and isinstance(exponent, Fraction) and base > 0 and exponent.denominator <= 100:
-        (top, whole), (bottom, even) = (sp.integer_nthroot(n, exponent.denominator) for n in base.as_integer_ratio())
-        if whole and even and abs(exponent.numerator) <= 2000:
-            return Fraction(int(top), int(bottom)) ** exponent.numerator
+    if isinstance(base, Fraction) and isinstance(exponent, Fraction):
+        root = _exact_root(base, exponent.denominator)
+        if root is not None and abs(exponent.numerator) <= _HIGHEST_POWER:
+            return root**exponent.numerator
     logarithm = _log(base)
     return Fraction(1) if isinstance(logarithm, Fraction) else _exp(_combine(operator.mul, logarithm, exponent))
+
+
+def _exact_root(value: Fraction, degree: int) -> Fraction | None:
+    if value <= 0 or degree > _HIGHEST_ROOT:
+        return None
+    top, is_top_exact = sp.integer_nthroot(value.numerator, degree)
+    bottom, is_bottom_exact = sp.integer_nthroot(value.denominator, degree)
+    return Fraction(int(top), int(bottom)) if is_top_exact and is_bottom_exact else None
 
 
 def _monotone(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -109,7 +119,7 @@ def _monotone(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
         ends = [function(_mp.make_mpf(end)) for end in value._mpi_]
         if not all(isinstance(end, _mp.mpf) for end in ends):
             raise UndecidedError
-        slack = _iv.mpf([-1, 1]) * _iv.mpf(2) ** -250
+        slack = _iv.mpf([-1, 1]) * _iv.mpf(2) ** -_SURE_BITS
         return _iv.make_mpf((min(ends)._mpf_, max(ends)._mpf_)) * (1 + slack)
 
     return enclose
@@ -130,7 +140,7 @@ def _kummer_series(a: Any, z: Any) -> Any:
     total, power, halving = _iv.mpf(0), _iv.mpf(1), 2 * float(z.b) + 1
     for n in itertools.count():
         total += (term := power / (a + n))
-        if n > halving and (term * 2**250).b < total.a:
+        if n > halving and (term * 2**_SURE_BITS).b < total.a:
             break
         power *= z / (n + 1)
     return z * _iv.exp(-z) * (total + term * _iv.mpf([0, 1]))
@@ -143,7 +153,7 @@ def _kummer_expansion(a: Any, z: Any) -> Any:
     2**(n + 1) exp(-z/4) times that term, and Lagrange's remainder is at most 2**(n + 1) times the first term left out.
     """
     total, term = _iv.mpf(0), _iv.mpf(1)
-    tail = _iv.exp(-min(z.a, _iv.mpf(4000)) / 4)  # at least exp(-z/4)
+    tail = _iv.exp(-min(z.a, _iv.mpf(4000)) / 4)  # at least exp(-z/4); the cap keeps exp quick
     error = 4 * tail / a  # z exp(-z/4) is less than 4
     for n in range(_EXPANSION_TERMS):
         total += term
@@ -192,9 +202,11 @@ class Evaluator:
             sign = self.sign(condition.lhs - condition.rhs)
             return None if sign is None else sign in SIGNS_OF[condition.rel_op]
         if isinstance(condition, sp.And | sp.Or):
-            decisive = isinstance(condition, sp.Or)
+            decisive = isinstance(condition, sp.Or)  # one true part settles an "or", and one false part an "and"
             parts = [self.truth(part) for part in condition.args]
-            return decisive if decisive in parts else None if None in parts else not decisive
+            if decisive in parts:
+                return decisive
+            return None if None in parts else not decisive
         return bool(condition) if condition.is_Atom else self.truth(condition.to_nnf(simplify=False))
 
     def value(self, expr: sp.Expr) -> Enclosure:

@@ -5,11 +5,12 @@ relation  = sum {("<" | "<=" | ...) sum}      sum  = product {("+" | "-") produc
 product   = signed {("*" | "/") signed}       signed = {"+" | "-"} atom [("**" | "^") signed]
 """
 
+import enum
 import re
 from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import sympy as sp
 
@@ -34,17 +35,33 @@ _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "="
 Factors = list[sp.Basic]
 
 
+class _Kind(enum.Enum):
+    """The groups of `_TOKEN`, and the end of the text."""
+
+    NUMBER = "number"
+    SIGN = "sign"
+    NAME = "name"
+    OTHER = "other"
+    END = "end"
+
+
+class _Token(NamedTuple):
+    kind: _Kind
+    text: str
+    start: int
+
+
 class Parser:
     """Reads one piece of text, in which `names` and `declared_functions` may occur."""
 
     def __init__(self, text: str, names: Mapping[str, sp.Expr], declared_functions: Collection[str] = ()) -> None:
         require_length(text)
         self._text = text.translate(_TYPOGRAPHY)
-        self._tokens = [(str(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(self._text)]
-        self._tokens.append(("end", "", len(self._text)))
+        self._tokens = [_Token(_Kind(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(self._text)]
+        self._tokens.append(_Token(_Kind.END, "", len(self._text)))
         self._names, self._functions = names, declared_functions
         self._position = self._depth = 0
-        self._gauge = sizes.Gauge()
+        self._ruler = sizes.Ruler()
 
     def expression(self) -> sp.Expr:
         result = self._number_valued(self._condition())
@@ -67,8 +84,11 @@ class Parser:
         self._expect("")
         return Range(lower, upper, opening == "[", closing == "]")
 
+    def _token(self, ahead: int = 0) -> _Token:
+        return self._tokens[min(self._position + ahead, len(self._tokens) - 1)]
+
     def _peek(self, ahead: int = 0) -> str:
-        return self._tokens[min(self._position + ahead, len(self._tokens) - 1)][1]
+        return self._token(ahead).text
 
     def _take(self, *wanted: str) -> str | None:
         if (token := self._peek()) not in wanted:
@@ -80,12 +100,12 @@ class Parser:
         if self._take(wanted) is not None:
             return
         kind, token, _ = self._tokens[self._position]
-        if kind in ("name", "number") or token == "(":
+        if kind in (_Kind.NAME, _Kind.NUMBER) or token == "(":
             self._fail(f"missing '*' before {token[:40]!r}")
         self._fail(f"expected {wanted!r}" if wanted else f"unexpected {token!r}")
 
     def _fail(self, cause: str, back: int = 0) -> NoReturn:
-        start = self._tokens[min(self._position - back, len(self._tokens) - 1)][2]
+        start = self._token(-back).start
         shown = self._text[max(0, start - 30) : start + 30]
         raise InputError(f"{cause} (at character {start + 1}, near {shown!r})")
 
@@ -93,7 +113,7 @@ class Parser:
         """`build(*parts)`, measured before anything is built upon it."""
         try:
             result = build(*parts)
-            self._gauge.measure(result)
+            self._ruler.measure(result)
         except InputError as error:
             self._fail(str(error), 1)
         if result in (sp.nan, sp.zoo):  # or sympy would make 1/(1/0) zero
@@ -167,10 +187,10 @@ class Parser:
             inner = self._condition()
             self._expect(")")
             return inner
-        if kind not in ("number", "name"):
+        if kind not in (_Kind.NUMBER, _Kind.NAME):
             self._fail(f"unexpected {token!r}" if token else "the expression ends too soon")
         self._position += 1
-        if kind == "number":
+        if kind is _Kind.NUMBER:
             return [self._built(_numeral, token)]
         if token in self._functions or (token in functions.BUILT_IN and self._peek() == "("):
             return [self._call(token)]
@@ -223,7 +243,8 @@ def require_length(text: str) -> None:
 
 
 def _numeral(token: str) -> sp.Rational:
-    if len(token) > MAX_NUMERAL or abs(int(token.lower().partition("e")[2] or 0)) > MAX_NUMERAL:
+    _, _, power_of_ten = token.lower().partition("e")
+    if len(token) > MAX_NUMERAL or abs(int(power_of_ten or 0)) > MAX_NUMERAL:
         raise InputError(f"a number is too long; the limit is {sizes.MAX_DIGITS} digits")
     return sp.Rational(*Fraction(token).as_integer_ratio())
 
@@ -234,18 +255,26 @@ def _only(name: str, arguments: list[sp.Basic]) -> sp.Expr:
     return arguments[0]
 
 
+def _derivative(arguments: list[sp.Basic]) -> sp.Expr:
+    if len(arguments) == 2:
+        arguments = [*arguments, sp.S.One]
+    if len(arguments) == 3:
+        expr, variable, times = arguments
+        if isinstance(variable, sp.Symbol) and times in range(1, 9):
+            return functions.written_derivative(expr, variable, times)
+    raise InputError("write diff(expression, variable), or diff(expression, variable, n) with n up to 8")
+
+
 def _built_in(name: str, arguments: list[sp.Basic]) -> sp.Expr:
     if name == "Piecewise":
-        if arguments[-1][1] != sp.true:
+        _, last_condition = arguments[-1]
+        if last_condition != sp.true:
             raise InputError("Piecewise needs a last piece (value, True) for all other cases")
         return building.Piecewise(*arguments)
     if name in functions.VARIADIC:
         return functions.VARIADIC[name](*arguments)
     if name == "diff":
-        expr, variable, times = [*arguments, sp.S.One][:3] if len(arguments) in (2, 3) else [sp.nan] * 3
-        if not isinstance(variable, sp.Symbol) or times not in range(1, 9):
-            raise InputError("write diff(expression, variable), or diff(expression, variable, n) with n up to 8")
-        return functions.written_derivative(expr, variable, times)
+        return _derivative(arguments)
     if name == "kummer_damping":
         if len(arguments) != 2:
             raise InputError(f"{name} takes two arguments, not {len(arguments)}")

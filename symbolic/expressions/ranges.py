@@ -31,7 +31,8 @@ class Range:
 
     @property
     def closed_ends(self) -> list[sp.Expr]:
-        return [self.lower] * self.lower_closed + [self.upper] * self.upper_closed
+        ends = ((self.lower, self.lower_closed), (self.upper, self.upper_closed))
+        return [end for end, is_closed in ends if is_closed]
 
     @property
     def interior(self) -> "Range":

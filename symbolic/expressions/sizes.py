@@ -21,7 +21,7 @@ MAX_ORDER = 32  # of a derivative
 
 _LARGEST = 10**MAX_DIGITS
 _SMALLEST = sp.Float(10) ** -100_000  # exp(-kappa*T) may well be far below any float
-_MAX_BITS = _LARGEST.bit_length()
+_MAX_PRODUCT_BITS = 10 * _LARGEST.bit_length()  # generous, since digits may cancel
 
 
 class Size(NamedTuple):
@@ -30,7 +30,7 @@ class Size(NamedTuple):
     is_constant: bool
 
 
-class Gauge:
+class Ruler:
     """Measures each part of an expression once, and raises InputError at the innermost one that is too large."""
 
     def __init__(self) -> None:
@@ -38,7 +38,8 @@ class Gauge:
 
     def measure(self, node: sp.Basic, level: int = 1) -> Size:
         if id(node) in self._seen:
-            return self._seen[id(node)][1]
+            _, size = self._seen[id(node)]
+            return size
         inner = [self.measure(part, level + 1) for part in node.args] if level <= MAX_LEVELS else []
         size = Size(
             parts=1 + sum(part.parts for part in inner),
@@ -74,7 +75,8 @@ def require_exponent(exponent: sp.Expr) -> None:
 def require_product(factors: Iterable[sp.Expr]) -> None:
     """Before the factors are multiplied. Some of their digits may yet cancel."""
     coefficients = (factor.as_coeff_Mul()[0] for factor in factors)
-    if sum(max(abs(c.p), c.q).bit_length() - 1 for c in coefficients if c.is_Rational) > 10 * _MAX_BITS:
+    bits = sum(max(abs(c.p), c.q).bit_length() - 1 for c in coefficients if c.is_Rational)
+    if bits > _MAX_PRODUCT_BITS:
         raise InputError(f"a product of numbers is too long; the limit is {MAX_DIGITS} digits")
 
 

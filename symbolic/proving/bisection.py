@@ -14,7 +14,7 @@ from ..budget import deadline
 from ..expressions.intervals import SIGNS_OF, Evaluator, OnInterval
 from ..expressions.ranges import Range
 
-_DEPTH = 14
+_DEPTH = 14  # halvings, after which a part goes to the solver
 _MOST_PARTS = 3000
 _MOST_QUERIES = 24
 _TAILS = (16, 256, 4096)  # where a tail may start
@@ -46,7 +46,9 @@ def holds_throughout(claim: Any, u: sp.Symbol, bounds: Range) -> bool:
             return False
         if depth < _DEPTH:
             parts += [(lower, middle, depth + 1), (middle, upper, depth + 1)]
-        elif (queries := queries + 1) > _MOST_QUERIES or not region.given(u >= lower, u <= upper).implies(claim):
+            continue
+        queries += 1
+        if queries > _MOST_QUERIES or not region.given(u >= lower, u <= upper).implies(claim):
             return False
     return False
 

@@ -110,8 +110,10 @@ class Case:
     def holds(self, claim: sp.Basic | bool) -> bool:
         """True only if the claim holds throughout. For the parameters alone, False means that it fails."""
         claim = sp.S(claim)
-        if claim.is_Atom or isinstance(claim, sp.And):
-            return bool(claim) if claim.is_Atom else all(map(self.holds, sp.ordered(claim.args)))
+        if claim.is_Atom:
+            return bool(claim)
+        if isinstance(claim, sp.And):
+            return all(map(self.holds, sp.ordered(claim.args)))
         if self.region.implies(claim):
             return True
         if not self.may_split or not claim.free_symbols & self.parameters:
@@ -153,11 +155,12 @@ class Case:
     def _essential(self, gap: sp.Expr, strict: bool = True) -> tuple[sp.Expr, int]:
         """`gap` less the factors whose sign is known, and the product of those signs."""
         kept, side = [], 1
+        above = sp.Gt if strict else sp.Ge
         for factor in sp.Mul.make_args(factored(gap, self.region)):
-            if known := next(
-                (s for s in (1, -1) if self.region.implies((sp.Gt if strict else sp.Ge)(s * factor, 0))), 0
-            ):
-                side *= known
+            if self.region.implies(above(factor, 0)):
+                continue
+            if self.region.implies(above(-factor, 0)):
+                side = -side
             else:
                 kept.append(factor)
         rest = sp.Mul(*kept)
@@ -167,30 +170,27 @@ class Case:
         """Claims with fewer moving parts, each of which makes `gap` positive, or not negative."""
         above = sp.Gt if strict else sp.Ge
         if to_piecewise(gap).has(sp.Piecewise):
-            pieces = [(facts, piece) for facts, piece in closed_pieces(gap, self.region)]
+            pieces = list(closed_pieces(gap, self.region))
             yield sp.S(all(self.given(*facts).holds(above(piece, 0)) for facts, piece in pieces))
             return
         rest, side = self._essential(gap, strict)
         if self.is_constant(gap := side * rest):
             yield above(gap, 0)
             return
-        for z, bounds in self.ranges.items():
-            if (
-                gap.has(z)
-                and not (slope := diff(gap, z)).has(z)
-                and (bounds.lower.is_finite is not False or bounds.upper.is_finite is not False)
-            ):
+        for z, bounds in self.ranges.items():  # linear in a state: look at the ends of its range
+            has_an_end = bounds.lower.is_finite is not False or bounds.upper.is_finite is not False
+            if has_an_end and gap.has(z) and not (slope := diff(gap, z)).has(z):
                 ends = ((bounds.lower, -slope), (bounds.upper, slope))
                 yield sp.And(*(rise >= 0 if at.is_infinite else above(limit(gap, {z: at}), 0) for at, rise in ends))
                 return
         moving = [*gap.free_symbols - self.parameters, *gap.atoms(Jet)]
         terms = collect(gap, moving, self.region)
         sides = {function: self.region.weak_sign(function) for function in terms}
-        if len(terms) > 1 and None not in sides.values():
+        if len(terms) > 1 and None not in sides.values():  # a sum of terms that each keep a sign
             weak = sp.And(*(sides[function] * c >= 0 for function, c in terms.items()))
             sure = [sides[f] * c > 0 for f, c in terms.items() if self.region.implies(sp.Ne(f, 0))]
             yield sp.And(weak, sp.Or(*sure)) if strict else weak
-        for z in self.ranges:
+        for z in self.ranges:  # quadratic in a state: look at the discriminant
             if gap.has(z) and not (curvature := diff(diff(gap, z), z)).has(z) and curvature != 0:
                 value, slope = (limit(part, {z: sp.S.Zero}) for part in (gap, diff(gap, z)))
                 yield sp.And(curvature > 0, above(2 * curvature * value - slope**2, 0))
@@ -206,7 +206,7 @@ def describe(holding: Sequence[Sequence[Literal]], failing: Sequence[Sequence[Li
         here = region.given(formula(literals))
         return all(_disjoint(literals, other) or here.implies(~formula(other)) for other in failing)
 
-    cubes: list[list[Literal]] = []
+    cubes: list[list[Literal]] = []  # a cube is an "and" of literals; each is widened while it meets no failure
     for branch in holding:
         if region.given(formula(branch)).implies(sp.Or(*map(formula, cubes))):
             continue

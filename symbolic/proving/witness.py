@@ -12,6 +12,10 @@ from ..expressions.intervals import Evaluator
 
 Point = dict[sp.Symbol, sp.Expr]
 
+_SAMPLES_BEFORE_THE_SOLVER = 8  # they are cheap, and usually enough
+_WIDENING = 5  # the samples span one power of ten either way at first, and so many more at the end
+_LARGEST_FLOAT = 1e300
+
 
 def find_point(
     region: Region,
@@ -56,16 +60,18 @@ def _candidates(
     first = {symbol: start[symbol] if symbol in start else _inside(*bounds[symbol]) for symbol in symbols}
     yield first
     for attempt in range(tries):
-        if attempt == 8 and (guess := region.suggest(target)) is not None:
+        if attempt == _SAMPLES_BEFORE_THE_SOLVER and (guess := region.suggest(target)) is not None:
             first = first | {symbol: value for symbol, value in guess.items() if symbol in first}
-            yield {
-                symbol: sp.Rational(f"{float(value):.3g}") if abs(value) < 1e300 else value
-                for symbol, value in first.items()
-            }
+            yield {symbol: _rounded(value) for symbol, value in first.items()}
             yield first
-        spread = 1 + 5 * attempt / tries
+        spread = 1 + _WIDENING * attempt / tries
         share = 1.0 if attempt % 2 else 0.4  # every other sample stays close to a point known to be near the region
         yield {s: _sample(*bounds[s], spread, generator) if generator.random() < share else first[s] for s in symbols}
+
+
+def _rounded(value: sp.Expr) -> sp.Expr:
+    """To three digits, for a witness that is easy to read."""
+    return sp.Rational(f"{float(value):.3g}") if abs(value) < _LARGEST_FLOAT else value
 
 
 def _bounds(symbol: sp.Symbol, region: Region) -> tuple[sp.Expr, sp.Expr]:
@@ -83,15 +89,20 @@ def _bounds(symbol: sp.Symbol, region: Region) -> tuple[sp.Expr, sp.Expr]:
 def _inside(lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
     if lower < 1 < upper:
         return sp.S.One
-    return lower + 1 if upper == sp.oo else upper - 1 if lower == -sp.oo else (lower + upper) / 2
+    if upper == sp.oo:
+        return lower + 1
+    return upper - 1 if lower == -sp.oo else (lower + upper) / 2
 
 
 def _sample(lower: sp.Expr, upper: sp.Expr, spread: float, generator: random.Random) -> sp.Expr:
+    """A short number, at a distance from an end that is uniform in its logarithm."""
     size = sp.Rational(f"{10 ** generator.uniform(-spread, spread):.2g}")
     if lower.is_finite and upper.is_finite:
         step = (upper - lower) * min(size, 1 / size).limit_denominator(10**8) * sp.Rational(9, 10)
         return lower + step if generator.random() < 0.5 else upper - step
-    return lower + size if lower.is_finite else upper - size if upper.is_finite else size * generator.choice((-1, 1))
+    if lower.is_finite:
+        return lower + size
+    return upper - size if upper.is_finite else size * generator.choice((-1, 1))
 
 
 def onto_equalities(point: Point, region: Region, index: int = 0) -> Iterator[Point]:

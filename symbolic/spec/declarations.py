@@ -12,7 +12,7 @@ from ..expressions.frozen import Table, name_of
 from ..expressions.functions import BUILT_IN, to_jets
 from ..expressions.printer import text
 from ..expressions.ranges import POSITIVE, Declaration
-from ..expressions.sizes import Gauge
+from ..expressions.sizes import Ruler
 from ..expressions.symbols import RESERVED, Driver, S, dt, identifier, t, x
 from ..expressions.tabulated import read_table
 from .reading import bounded, located
@@ -80,7 +80,7 @@ def _require_shapes(given: dict[str, Any]) -> None:
     for key, sde in (equations | {"stock.sde": given["stock"]}).items():
         if isinstance(sde, sp.Basic):
             with located(key):
-                Gauge().measure(sde)
+                Ruler().measure(sde)
 
 
 def _calculus(given: Any) -> Calculus:

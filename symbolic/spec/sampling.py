@@ -1,5 +1,6 @@
 """A hypothesis strategy for a model's values."""
 
+import math
 from typing import Any
 
 import sympy as sp
@@ -11,6 +12,8 @@ from ..expressions.symbols import S, decimal, t, x
 from ..proving.witness import onto_equalities
 from .model import Model
 from .regions import region_of
+
+_RETREAT, _ATTEMPTS = 0.7, 20  # a draw that is not admissible moves toward the model's values by this factor
 
 
 def admissible_values(model: Model) -> Any:
@@ -41,8 +44,9 @@ def admissible_values(model: Model) -> Any:
 
     def draw_values(draw: Any) -> dict[str, float] | None:
         shares = {symbol: draw(st.integers(-1000, 1000)) / 1000 for symbol in entries}
-        attempts = (place({symbol: share * 0.7**n for symbol, share in shares.items()}) for n in range(20))
-        assume((values := next((found for found in attempts if found is not None), None)) is not None)
+        attempts = (place({symbol: share * _RETREAT**n for symbol, share in shares.items()}) for n in range(_ATTEMPTS))
+        values = next((found for found in attempts if found is not None), None)
+        assume(values is not None)
         return values
 
     return st.composite(draw_values)()
@@ -50,11 +54,16 @@ def admissible_values(model: Model) -> Any:
 
 def _moved(value: float, share: float, lower: float, upper: float) -> float:
     """From the lower end at a share of -1, through `value`, to the upper end, or 100 times as far out."""
-    value = value if lower <= value <= upper else min(max(value, lower), upper)
+    value = min(max(value, lower), upper)
+    if share == 0:
+        return value
     end, behind = (upper, lower) if share > 0 else (lower, upper)
-    if (abs(share) == 1 and abs(end) < float("inf")) or share == 0:
-        return end if share else value
-    if abs(end) < float("inf"):
-        return float(f"{value + abs(share) * (end - value):.6g}")
-    unit = (abs(value - behind) if abs(behind) < float("inf") else abs(value) / 10) or 0.1
-    return float(f"{value + (1 if share > 0 else -1) * unit * (100 ** abs(share) - 1):.6g}")
+    if math.isfinite(end):
+        return end if abs(share) == 1 else _short(value + abs(share) * (end - value))
+    unit = abs(value - behind) if math.isfinite(behind) else abs(value) / 10
+    distance = (unit or 0.1) * (100 ** abs(share) - 1)
+    return _short(value + math.copysign(distance, share))
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.6g}")

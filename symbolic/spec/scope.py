@@ -15,7 +15,7 @@ from ..expressions import building, functions
 from ..expressions.parser import MAX_DEPTH, Parser, require_length
 from ..expressions.printer import text
 from ..expressions.ranges import Range
-from ..expressions.sizes import MAX_ORDER, Gauge, Size
+from ..expressions.sizes import MAX_ORDER, Ruler, Size
 from ..expressions.symbols import RESERVED, intended
 from .reading import bounded, located as located
 
@@ -30,7 +30,7 @@ _NODES = (
 def number(value: Any) -> float:
     """A finite float from a Python, numpy or sympy number."""
     if isinstance(value, sp.Basic):
-        Gauge().measure(value)
+        Ruler().measure(value)
     if isinstance(value, bool) or not (isinstance(value, numbers.Real) or getattr(value, "is_comparable", False)):
         raise InputError(f"expected a number, not {str(value)[:60]!r}")
     try:
@@ -88,8 +88,8 @@ class Scope:
 
     def _exact(self, source: sp.Basic, allowed: set[sp.Symbol], with_functions: bool) -> sp.Basic:
         """Plain symbols, rationals for floats, and nothing that a spec file could not hold."""
-        gauge = Gauge()
-        gauge.measure(source)
+        ruler = Ruler()
+        ruler.measure(source)
         for call in source.atoms(AppliedUndef):
             if call.func.__name__ not in self.functions:
                 raise InputError(unknown("function", call.func.__name__, self.functions))
@@ -106,7 +106,7 @@ class Scope:
                 raise InputError(f"{reserved}{symbol.name} cannot appear here; this may depend on {usable}")
         renamed = {s: self.names[s.name] for s in source.free_symbols if s != self.names[s.name]}
         result = functions.as_real(source.xreplace(renamed))
-        size = gauge.measure(result)
+        size = ruler.measure(result)
         _require_supported(result, with_functions)
         with located("as it would be saved"):
             self._require_savable(result, size)

@@ -21,10 +21,14 @@ def mapped(model: Model, change: Callable[[sp.Basic], sp.Basic], **fields: Any) 
     def apply(expr: sp.Basic | None) -> sp.Basic | None:
         return None if expr is None else from_jets(change(to_jets(expr)))
 
-    tables = {key: {k: apply(v) for k, v in getattr(model, key).items()} for key in ("dynamics", "correlations")}
-    return model.replace(
-        **tables | {key: apply(getattr(model, key)) for key in ("stock", "curve", "variance")} | fields
-    )
+    equations = {
+        "dynamics": {z: apply(sde) for z, sde in model.dynamics.items()},
+        "correlations": {pair: apply(value) for pair, value in model.correlations.items()},
+        "stock": apply(model.stock),
+        "curve": apply(model.curve),
+        "variance": apply(model.variance),
+    }
+    return model.replace(**equations | fields)
 
 
 def with_functions_inlined(model: Model) -> Model:
@@ -82,8 +86,11 @@ def with_domain_folded(model: Model) -> Model:
             kept = others
         elif isinstance(relation, sp.Rel) and relation.rel_op not in ("==", "!="):
             gap, closed = relation.gts - relation.lts, "=" in relation.rel_op
-            z, *more = [z for z in model.states if gap.has(z)] or [None]
-            if z is None or more or (slope := diff(gap, z)).has(z) or gap.has(t, sp.Piecewise, sp.sign):
+            involved = [z for z in model.states if gap.has(z)]
+            if len(involved) != 1 or gap.has(t, sp.Piecewise, sp.sign):
+                continue
+            (z,) = involved
+            if (slope := diff(gap, z)).has(z):
                 continue
             at = -gap.xreplace({z: sp.S.Zero}) / slope
             alone = region_of(model.replace(domain=()))

@@ -58,19 +58,19 @@ def test_the_released_name_holds_where_no_function_is_exactly_the_curve():
 
 
 def test_fits_risk_and_the_command_line_need_no_name(tmp_path):
-    original = vs.load("fitted_heston")
+    original = vs.load("dupire_lognormal").with_values(z=1.3)
     subject = renamed(original)
     expected, found = vs.fit(original, SWAPS), vs.fit(subject, SWAPS)
     assert found.moved == ("zeta",)
     assert found.vols == pytest.approx(SWAPS.vols, abs=1e-8)
     assert found.model == renamed(expected.model)
-    assert not vs.fit(subject, SWAPS, fixed=["zeta", "kappa"]).model.fitted_curves
+    assert not vs.fit(subject, SWAPS, fixed=["zeta"]).model.fitted_curves
 
     risk = vs.bucket_vega(found.model, vs.VarianceSwap(1.0))
-    assert np.ravel(risk.sensitivities) == pytest.approx([0, 0, 2 * 0.2, 0], abs=1e-4)
+    assert np.ravel(risk.deltas) == pytest.approx([0, 0, 2 * 0.2, 0], abs=1e-4)
 
     spec, quotes = tmp_path / "renamed.toml", tmp_path / "swaps.csv"
     vs.save(subject, spec)
     quotes.write_text("maturity,vol\n0.25,0.17\n0.5,0.19\n1,0.2\n2,0.215\n")
-    priced = run("price", spec, "--fit", quotes, "--product", "variance-swap", "--maturity", "1", "--json").json
+    priced = run("price", spec, "variance-swap", "--fit", quotes, "--maturity", "1", "--json").json
     assert np.ravel(priced["value"]) == pytest.approx([0.2**2], abs=1e-8)
