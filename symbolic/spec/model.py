@@ -28,7 +28,7 @@ from .reading import bounded, located
 from .scope import Scope, number
 
 
-@attrs.frozen(init=False, slots=False, repr=False)
+@attrs.frozen(slots=False, repr=False)
 class Spec(abc.ABC):
     """A declared model of any kind: a `Model` or a `SwapRateModel`. Immutable.
 
