@@ -6,13 +6,22 @@ above its intrinsic value (Lemma 7.20).
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from ..quotes.records import OptionQuotes
 from ..support.types import Array
+
+
+class Chords(NamedTuple):
+    """For each point, the corners of a hull left and right of it, the right one's weight, and how far it is above."""
+
+    left: Any
+    right: Any
+    weight: Array
+    excess: Array
 
 
 @attrs.frozen(eq=False)
@@ -33,15 +42,17 @@ class Surface:
         return np.maximum(1 - self.strikes, 0)
 
     def hull(self, points: Any) -> Any:
-        """The indices of its corners, from the left."""
+        """The indices of its corners, from the left. A new point removes those that it leaves above a chord."""
         points = np.unique(np.r_[points, len(self.strikes) - 1])
         points = points[np.lexsort((self.calls[points], self.strikes[points]))]
         corners: list[tuple[float, float, int]] = []
         for x, y, index in zip(
             self.strikes[points].tolist(), self.calls[points].tolist(), points.tolist(), strict=True
         ):
-            if corners and (y >= corners[-1][1] or x == corners[-1][0]):
-                continue
+            if corners:
+                last_x, last_y, _ = corners[-1]
+                if y >= last_y or x == last_x:
+                    continue
             while len(corners) > 1:
                 (x0, y0, _), (x1, y1, _) = corners[-2:]
                 if (y1 - y0) * (x - x1) < (y - y1) * (x1 - x0):
@@ -58,13 +69,15 @@ class Surface:
             corners = self.hull(np.r_[own, corners])
             yield own, corners
 
-    def under(self, points: Any, corners: Any) -> tuple[Any, Any, Array, Array]:
-        """For each point, the corners left and right of it, the weight of the right one, and how far it is above."""
+    def under(self, points: Any, corners: Any) -> Chords:
         at = np.searchsorted(self.strikes[corners], self.strikes[points], side="right") - 1
         left, right = corners[at], corners[np.minimum(at + 1, len(corners) - 1)]
         weight = self.weight(left, points, right)
-        return left, right, weight, self.calls[points] - (1 - weight) * self.calls[left] - weight * self.calls[right]
+        excess = self.calls[points] - (1 - weight) * self.calls[left] - weight * self.calls[right]
+        return Chords(left, right, weight, excess)
 
     def weight(self, left: Any, middle: Any, right: Any) -> Array:
         span = self.strikes[right] - self.strikes[left]
-        return np.asarray(np.divide(self.strikes[middle] - self.strikes[left], span, out=0 * span, where=span > 0))
+        return np.asarray(
+            np.divide(self.strikes[middle] - self.strikes[left], span, out=np.zeros_like(span), where=span > 0)
+        )

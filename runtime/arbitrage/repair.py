@@ -1,7 +1,8 @@
 """The nearest quotes without arbitrage, by a sparse linear program.
 
-Every condition says that one call is at most a mix of two others. The program starts with neighbouring strikes, and
-takes up the conditions between maturities as its solutions break them.
+Every condition says that one call is at most a mix of two others: a triple (left, middle, right).
+The program starts with neighbouring strikes, and takes up the conditions between maturities as its solutions break
+them. Its variables are the sizes of each price's moves up and down, so that their sum is the absolute change.
 """
 
 from typing import Any
@@ -19,6 +20,8 @@ from .violations import TOLERANCE, Violation, find_arbitrage, require_options, s
 _UNIT = 1e-4  # of the program's variables, so that its own tolerance lies below ours
 _OUTSIDE = 1e4  # the cost of leaving the spread, against that of moving within it
 _MOST_ROUNDS = 200
+_LEAST_SPREAD = 1e-7  # so that a quote with none has a finite weight
+_MOST_NAMED = 10  # lines, in an error
 
 
 @attrs.frozen(eq=False)
@@ -45,7 +48,7 @@ def repair(quotes: OptionQuotes, weights: Any = None, within_spread: bool = Fals
     if (within_spread or isinstance(weights, str)) and not np.isfinite(quotes.bids).all():
         raise InputError("these quotes have no bid and ask")
     if isinstance(weights, str) and weights == "spread":
-        weights = 1 / np.maximum(quotes.asks - quotes.bids, 1e-7)
+        weights = 1 / np.maximum(quotes.asks - quotes.bids, _LEAST_SPREAD)
     costs = np.ones(len(quotes)) if weights is None else checked(weights, "weights", "positive")
     if np.shape(costs) != (len(quotes),):
         raise InputError(f"weights needs one number for each of the {len(quotes)} quotes")
@@ -56,10 +59,11 @@ def repair(quotes: OptionQuotes, weights: Any = None, within_spread: bool = Fals
     shares = np.split(costs / np.median(costs), cuts)
     changes = np.concatenate([_changes(part, own, within_spread) for part, own in zip(parts, shares, strict=True)])
     values = np.maximum(quotes.values + changes, 0)
-    if within_spread and len(
-        outside := np.flatnonzero((values < quotes.bids - TOLERANCE) | (values > quotes.asks + TOLERANCE))
-    ):
-        lines = ", ".join(map(str, quotes.lines[outside][:10])) + ", ..." * (len(outside) > 10)
+    outside = np.flatnonzero((values < quotes.bids - TOLERANCE) | (values > quotes.asks + TOLERANCE))
+    if within_spread and len(outside):
+        lines = ", ".join(map(str, quotes.lines[outside][:_MOST_NAMED]))
+        if len(outside) > _MOST_NAMED:
+            lines += ", ..."
         raise InputError(
             f"no clean surface lies within bid and ask: {len(outside)} quotes must leave theirs, at lines {lines}"
         )
@@ -71,17 +75,17 @@ def _changes(quotes: OptionQuotes, costs: Array, within_spread: bool) -> Array:
     surface, count = Surface.of(quotes), len(quotes)
     triples: set[tuple[int, int, int]] = set()
     for part in surface.smiles:
-        row = [count, *range(part.start, part.stop)]
-        triples |= {*zip(row, row[1:], row[2:], strict=False), (row[-2], row[-1], row[-2])}
+        row = [count, *range(part.start, part.stop)]  # from the call at strike zero
+        triples.update(zip(row, row[1:], row[2:], strict=False))
+        triples.add((row[-2], row[-1], row[-2]))  # the last call is at most the one before
     for _ in range(_MOST_ROUNDS):
         changes = _solve(surface, np.array(sorted(triples)), quotes, costs, within_spread)
-        moved, known = (
-            attrs.evolve(surface, calls=np.maximum(surface.calls + np.r_[changes, 0], surface.intrinsic)),
-            len(triples),
-        )
+        moved = attrs.evolve(surface, calls=np.maximum(surface.calls + np.r_[changes, 0], surface.intrinsic))
+        known = len(triples)
         for own, corners in moved.hulls():
             left, right, _, excess = moved.under(own, corners)
-            triples |= set(map(tuple, np.column_stack([left, own, right])[excess > TOLERANCE / 10].tolist()))
+            broken = np.column_stack([left, own, right])[excess > TOLERANCE / 10]
+            triples.update(map(tuple, broken.tolist()))
             moved.calls[own] -= np.where(excess > TOLERANCE / 100, excess, 0)  # what is left at the end is rounding
         if len(triples) == known:
             return np.asarray((moved.calls - surface.calls)[:-1])
@@ -94,9 +98,8 @@ def _solve(surface: Surface, triples: Any, quotes: OptionQuotes, costs: Array, w
 
     weight, count = surface.weight(*triples.T), len(quotes)
     entries = np.column_stack([weight - 1, np.ones(len(weight)), -weight]).ravel()
-    mixes = sparse.csr_array(
-        (entries, (np.repeat(np.arange(len(weight)), 3), triples.ravel())), (len(weight), count + 1)
-    )
+    rows = np.repeat(np.arange(len(weight)), 3)
+    mixes = sparse.csr_array((entries, (rows, triples.ravel())), (len(weight), count + 1))  # mixes @ calls <= 0
     # A price below its intrinsic value starts from there. Then it moves up or down, in the spread and perhaps beyond.
     start, free = np.maximum(-quotes.values, 0), np.full(count, np.inf)
     room = quotes.values + start

@@ -58,13 +58,19 @@ def find_arbitrage(quotes: OptionQuotes) -> list[Violation]:
     for own, corners in surface.hulls():
         alone = surface.under(own, surface.hull(own))
         among = surface.under(own, corners) if quotes.underlying == "stock" else alone
-        for at in np.flatnonzero(among[3] > TOLERANCE):
-            left, right, weight, excess = (part[at] for part in (alone if alone[3][at] > TOLERANCE else among))
-            is_steep = (
-                surface.calls[own[at]] - surface.calls[right]
-                > surface.strikes[right] - surface.strikes[own[at]] + TOLERANCE
-            )
-            is_spread = surface.calls[own[at]] > surface.calls[left] + TOLERANCE or is_steep
-            kind = "calendar" if alone[3][at] <= TOLERANCE else "spread" if is_spread else "butterfly"
-            add(kind, excess, own[at], [left, right] if weight else [left])
+        for at in np.flatnonzero(among.excess > TOLERANCE):
+            chords = alone if alone.excess[at] > TOLERANCE else among
+            index, left, right = own[at], chords.left[at], chords.right[at]
+            if alone.excess[at] <= TOLERANCE:
+                kind = "calendar"
+            else:
+                kind = "spread" if _breaks_a_spread(surface, left, index, right) else "butterfly"
+            add(kind, chords.excess[at], index, [left, right] if chords.weight[at] else [left])
     return sorted(found, key=lambda violation: violation.quotes)
+
+
+def _breaks_a_spread(surface: Surface, left: int, middle: int, right: int) -> bool:
+    """Whether the calls rise with the strike, or fall faster than it rises."""
+    calls, strikes = surface.calls, surface.strikes
+    rises = calls[middle] > calls[left] + TOLERANCE
+    return bool(rises or calls[middle] - calls[right] > strikes[right] - strikes[middle] + TOLERANCE)

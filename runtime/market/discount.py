@@ -10,16 +10,18 @@ import numpy as np
 from ...errors import InputError, unknown
 from ..numerics.splines import Spline
 from ..support import display
-from ..support.terms import checked, term
+from ..support.terms import checked_rows, term
 from ..support.types import Array
 from . import files
 
-INTERPOLATIONS = ("linear_yield", "flat_forward", "hermite", "cubic", "tension")
+_WITH_JUMPS = ("linear_yield", "flat_forward")  # in the forward rate
+INTERPOLATIONS = (*_WITH_JUMPS, "hermite", "cubic", "tension")
+_AN_INSTANT = 1e-12  # the yield to time zero is that to this one
 
 
 def _overlays(value: Any) -> tuple[tuple[float, ...], ...]:
-    rows = np.atleast_2d(checked(value, "overlays", "finite")) if np.size(np.array(value, object)) else np.empty((0, 3))
-    if rows.shape[1:] != (3,) or np.any((rows[:, 0] < 0) | (rows[:, 0] >= rows[:, 1])):
+    rows = checked_rows(value, "overlays", "finite", 3)
+    if rows.shape[1:] != (3,) or not all(0 <= start < end for start, end, _ in rows):
         raise InputError("overlays must be triples (start, end, extra forward rate), with 0 <= start < end")
     return tuple(map(tuple, rows.tolist()))
 
@@ -49,23 +51,23 @@ class DiscountCurve:
 
     def discount(self, time: Any) -> Any:
         """Today's price of 1 paid at that time."""
-        return np.exp(-self._integral(np.asarray(time, float), 0))[()]
+        return np.exp(-self._integral(np.asarray(time, float)))[()]
 
     def zero_rate(self, time: Any) -> Any:
         """The continuously compounded yield."""
-        time = np.maximum(time, 1e-12)
-        return (self._integral(time, 0) / time)[()]
+        time = np.maximum(time, _AN_INSTANT)
+        return (self._integral(time) / time)[()]
 
     def forward_rate(self, time: Any, end: Any = None) -> Any:
         """The instantaneous forward rate; or with `end`, the simply compounded one from `time` until then."""
         if end is None:
-            return self._integral(np.asarray(time, float), 1)[()]
+            return self._forward(np.asarray(time, float))[()]
         return (self.discount(time) / self.discount(end) - 1) / (np.asarray(end, float) - time)
 
     @property
     def breaks(self) -> tuple[float, ...]:
         """The times at which the forward rate may jump."""
-        knots = self.maturities.tolist() if self.interpolation in INTERPOLATIONS[:2] else []
+        knots = self.maturities.tolist() if self.interpolation in _WITH_JUMPS else []
         return (*knots, *(time for start, end, _ in self.overlays for time in (start, end)))
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,27 +85,49 @@ class DiscountCurve:
         panel.plot(times, self.zero_rate(times), color="0.25", label="yield")
         return display.finish(panel, "maturity in years", "rate")
 
-    def _integral(self, time: Array, order: int) -> Array:
-        """Of the forward rate; or with `order` 1, that rate."""
-        knots, rates = np.r_[0.0, self.maturities], np.r_[self.rates[0], self.rates]
+    def _integral(self, time: Array) -> Array:
+        """Of the forward rate."""
+        knots, rates = self._from_time_zero
         if self.interpolation == "flat_forward":
-            own = _broken_line(knots, rates * knots, time)[order]
+            total, _ = _broken_line(knots, rates * knots, time)
         else:
             inside = np.minimum(time, knots[-1])
-            is_linear = self.interpolation == "linear_yield"
-            rate, slope = _broken_line(knots, rates, inside) if is_linear else (self._spline(inside, n) for n in (0, 1))
-            own = rate + inside * slope if order else inside * rate + (time - inside) * (rate + inside * slope)
+            rate, slope = self._yield(inside)
+            total = inside * rate + (time - inside) * (rate + inside * slope)
         for start, end, extra in self.overlays:
-            own = own + extra * ((start <= time) & (time < end) if order else np.clip(time, start, end) - start)
-        return np.asarray(own)
+            total = total + extra * (np.clip(time, start, end) - start)
+        return np.asarray(total)
+
+    def _forward(self, time: Array) -> Array:
+        knots, rates = self._from_time_zero
+        if self.interpolation == "flat_forward":
+            _, forward = _broken_line(knots, rates * knots, time)
+        else:
+            inside = np.minimum(time, knots[-1])
+            rate, slope = self._yield(inside)
+            forward = rate + inside * slope
+        for start, end, extra in self.overlays:
+            forward = forward + np.where((start <= time) & (time < end), extra, 0.0)
+        return np.asarray(forward)
+
+    def _yield(self, time: Array) -> tuple[Any, Any]:
+        """With its slope, where it is the yield that is interpolated."""
+        if self.interpolation == "linear_yield":
+            return _broken_line(*self._from_time_zero, time)
+        return self._spline(time, 0), self._spline(time, 1)
+
+    @property
+    def _from_time_zero(self) -> tuple[Array, Array]:
+        return np.r_[0.0, self.maturities], np.r_[self.rates[0], self.rates]
 
     @functools.cached_property
     def _spline(self) -> Any:
-        years, rates = np.r_[0.0, self.maturities], np.r_[self.rates[0], self.rates]
+        years, rates = self._from_time_zero
         if self.interpolation != "hermite":
-            return Spline(years, rates, self.tension * (self.interpolation == "tension"))
+            return Spline(years, rates, self.tension if self.interpolation == "tension" else 0.0)
         from scipy.interpolate import CubicHermiteSpline
 
+        # The slope at a knot is that of the chord between its neighbours.
         before, after = (np.clip(np.arange(len(years)) + shift, 0, len(years) - 1) for shift in (-1, 1))
         return CubicHermiteSpline(years, rates, (rates[after] - rates[before]) / (years[after] - years[before]))
 

@@ -12,11 +12,14 @@ from ..support.terms import count, term
 from ..support.types import Array
 from .discount import DiscountCurve
 
+_SHORTEST_PERIOD = 1e-6  # as a share of a whole one; less is rounding
+_MOST_PERIODS = 100_000
+
 
 def _schedule(start: float, maturity: float, frequency: int) -> Array:
     """Counted back from the maturity, so that a short period comes first."""
-    periods = max(math.ceil((maturity - start) * frequency - 1e-6), 1)
-    if periods > 100_000:
+    periods = max(math.ceil((maturity - start) * frequency - _SHORTEST_PERIOD), 1)
+    if periods > _MOST_PERIODS:
         raise InputError(f"the maturity {maturity:g} makes {periods} periods; maturities are years")
     return np.concatenate([[start], maturity - np.arange(periods - 1, -1, -1) / frequency])
 
@@ -174,4 +177,6 @@ class Bond(CashFlows):
     def __init__(self, maturity: float, coupon: float, price: float, frequency: int = 2) -> None:
         terms = RateSwap(maturity, coupon, frequency)
         times = terms.dates()[1:]
-        self.__attrs_init__(terms.maturity, times, terms.rate / terms.frequency + (times == times[-1]), price)
+        amounts = np.full(len(times), terms.rate / terms.frequency)
+        amounts[-1] += 1
+        self.__attrs_init__(terms.maturity, times, amounts, price)

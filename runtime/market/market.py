@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
-from ..support.terms import checked, term
+from ..support.terms import checked, checked_rows, term
 from .discount import DiscountCurve
 
 
@@ -19,10 +19,8 @@ def _rate_or_curve() -> Any:
 
 def _dividends(value: Any) -> tuple[tuple[float, float], ...]:
     pairs = list(value.items()) if hasattr(value, "items") else value
-    rows = (
-        np.atleast_2d(checked(pairs, "dividends", "positive")) if np.size(np.array(pairs, object)) else np.empty((0, 2))
-    )
-    if rows.shape[1:] != (2,) or np.any(rows[:, 1] >= 1):
+    rows = checked_rows(pairs, "dividends", "positive", 2)
+    if rows.shape[1:] != (2,) or any(share >= 1 for _, share in rows):
         raise InputError("dividends must be pairs (time, share of the price), such as (0.5, 0.02)")
     return tuple((time, share) for time, share in sorted(rows.tolist()))
 
@@ -58,9 +56,8 @@ class Market:
         """The share of the price that `dividends` up to and at this time leave."""
         if not self.dividends:
             return 1.0
-        return np.cumprod([1.0, *(1 - share for _, share in self.dividends)])[
-            np.searchsorted(self.jumps, time, "right")
-        ]
+        after_each = np.cumprod([1.0, *(1 - share for _, share in self.dividends)])
+        return after_each[np.searchsorted(self.jumps, time, "right")]
 
     def carry(self, time: float) -> float:
         """The slope of the log forward between jumps."""

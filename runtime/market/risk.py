@@ -1,5 +1,6 @@
 """Risk by bucket, against a discount or a variance curve. Andersen and Piterbarg, section 6.4."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -31,9 +32,8 @@ class BucketRisk:
 
     def _repr_html_(self) -> str:
         rows = self.deltas.reshape(len(self.maturities), -1).T
-        return table(
-            "Risk by bucket", {"maturity": self.maturities} | {f"delta {k or ''}": row for k, row in enumerate(rows)}
-        )
+        deltas = {f"delta {index or ''}": row for index, row in enumerate(rows)}
+        return table("Risk by bucket", {"maturity": self.maturities} | deltas)
 
 
 def bucket_risk(value: Any, curve: Curve, kind: str = "par", *, buckets: Any = None, shift: float = 1e-4) -> BucketRisk:
@@ -46,18 +46,17 @@ def bucket_risk(value: Any, curve: Curve, kind: str = "par", *, buckets: Any = N
     if kind not in _KINDS:
         raise InputError("kind: " + unknown("kind", str(kind), _KINDS))
     maturities, shifted = _shifts(curve, kind == "forward", buckets)
-    function, shift = _valuation(value, curve), checked(shift, "shift", "positive", True)
+    function, shift = _valuation(value, curve), checked(shift, "shift", "positive", scalar=True)
 
     def slope(pattern: Array) -> Array:
         up, down = (function(shifted(side * shift * pattern)) for side in (1, -1))
-        return np.asarray(np.subtract(getattr(up, "value", up), getattr(down, "value", down)) / (2 * shift))
+        return np.asarray(np.subtract(_number(up), _number(down)) / (2 * shift))
 
     if kind == "cumulative":
         totals = np.array([slope(pattern) for pattern in np.tri(len(maturities))])
         return BucketRisk(maturities, np.diff(totals, axis=0, prepend=0), totals[-1])
-    return BucketRisk(
-        maturities, np.array([slope(row) for row in np.identity(len(maturities))]), slope(1 + 0 * maturities)[()]
-    )
+    deltas = np.array([slope(pattern) for pattern in np.identity(len(maturities))])
+    return BucketRisk(maturities, deltas, slope(np.ones_like(maturities))[()])
 
 
 def jacobian_hedge(
@@ -68,21 +67,24 @@ def jacobian_hedge(
     By least squares, with `weights` on the buckets and a `reluctance` to use each hedge.
     """
     functions = [_valuation(item, curve) for item in (value, *hedges)]
-    slopes = bucket_risk(
-        lambda moved: [float(getattr(v := f(moved), "value", v)) for f in functions], curve, "forward", buckets=buckets
-    ).deltas
-    weights, reluctance = (
-        checked(weights, "weights", "zero or positive"),
-        checked(reluctance, "reluctance", "zero or positive"),
-    )
+
+    def values(moved: Curve) -> list[float]:
+        return [float(_number(function(moved))) for function in functions]
+
+    slopes = bucket_risk(values, curve, "forward", buckets=buckets).deltas
+    weights = checked(weights, "weights", "zero or positive")
+    reluctance = checked(reluctance, "reluctance", "zero or positive")
     if np.shape(weights) not in ((), (len(slopes),)) or np.shape(reluctance) not in ((), (len(hedges),)):
         raise InputError(f"weights needs one number or {len(slopes)}, and reluctance one or {len(hedges)}")
-    weighted = slopes * np.reshape(weights, (-1, 1))
-    matrix, target = (
-        np.vstack([weighted[:, 1:], reluctance * np.identity(len(hedges))]),
-        np.r_[weighted[:, 0], np.zeros(len(hedges))],
-    )
-    return np.asarray(np.linalg.lstsq(matrix, target, rcond=None)[0], float)
+    of_value, of_hedges = np.hsplit(slopes * np.reshape(weights, (-1, 1)), [1])
+    matrix = np.vstack([of_hedges, reluctance * np.identity(len(hedges))])
+    holdings, *_ = np.linalg.lstsq(matrix, np.r_[of_value.ravel(), np.zeros(len(hedges))], rcond=None)
+    return np.asarray(holdings, float)
+
+
+def _number(found: Any) -> Any:
+    """A valuation may return a `Result`."""
+    return getattr(found, "value", found)
 
 
 def _valuation(value: Any, curve: Curve) -> Callable[[Any], Any]:
@@ -100,32 +102,33 @@ def _shifts(curve: Curve, of_forwards: bool, buckets: Any) -> tuple[Array, Calla
     if buckets is not None and not (of_forwards and isinstance(curve, DiscountCurve)):
         raise InputError("only the forward rates of a discount curve take buckets of their own")
     if isinstance(curve, VarianceCurve):
-        years, vols = curve.maturities, curve.vols
-
-        def moved(shifts: Array) -> Array:
-            return (
-                np.sqrt(vols**2 + np.cumsum(shifts * np.diff(years, prepend=0)) / years)
-                if of_forwards
-                else vols + shifts
-            )
-
-        return years, lambda shifts: attrs.evolve(curve, vols=moved(shifts))
-    recipe = curve.recipe
-    quoted = (
-        curve.maturities if recipe is None else np.array([instrument.maturity for instrument in recipe.instruments])
-    )
+        move = _with_forward_variances if of_forwards else _with_swap_vols
+        return curve.maturities, functools.partial(move, curve)
+    quoted = curve.maturities
+    if curve.recipe is not None:
+        quoted = np.array([instrument.maturity for instrument in curve.recipe.instruments])
     if of_forwards:
         ends = np.unique(quoted if buckets is None else checked(buckets, "buckets", "positive"))
-        spans = np.column_stack([np.r_[0, ends[:-1]], ends])
-        return ends, lambda shifts: attrs.evolve(
-            curve, overlays=[*curve.overlays, *np.column_stack([spans, shifts]).tolist()]
-        )
-    if recipe is None:
+        return ends, functools.partial(_with_forward_rates, curve, ends)
+    if curve.recipe is None:
         raise InputError('this curve does not know its instruments; take one from bootstrap, or kind="forward"')
+    return quoted, functools.partial(_with_quoted_rates, curve)
 
-    def rebuilt(shifts: Array) -> Any:
-        return attrs.evolve(
-            recipe, instruments=[i.shifted(s, curve) for i, s in zip(recipe.instruments, shifts, strict=True)]
-        ).curve()
 
-    return quoted, rebuilt
+def _with_swap_vols(curve: VarianceCurve, shifts: Array) -> Curve:
+    return attrs.evolve(curve, vols=curve.vols + shifts)
+
+
+def _with_forward_variances(curve: VarianceCurve, shifts: Array) -> Curve:
+    added = np.cumsum(shifts * np.diff(curve.maturities, prepend=0))
+    return attrs.evolve(curve, vols=np.sqrt(curve.vols**2 + added / curve.maturities))
+
+
+def _with_forward_rates(curve: DiscountCurve, ends: Array, shifts: Array) -> Curve:
+    added = np.column_stack([np.r_[0, ends[:-1]], ends, shifts])
+    return attrs.evolve(curve, overlays=[*curve.overlays, *added.tolist()])
+
+
+def _with_quoted_rates(curve: DiscountCurve, shifts: Array) -> Any:
+    pairs = zip(curve.recipe.instruments, shifts, strict=True)
+    return attrs.evolve(curve.recipe, instruments=[quoted.shifted(shift, curve) for quoted, shift in pairs]).curve()

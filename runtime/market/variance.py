@@ -10,26 +10,28 @@ import numpy as np
 from ...errors import InputError
 from ..numerics.splines import Spline
 from ..support import display
-from ..support.terms import checked, term
+from ..support.terms import checked, checked_rows, term
 from ..support.types import Array
 from . import files
 
 MOST_KNOTS = 2000
+_TOUCHING = 1e-12  # years between two holidays that are one
+_SHORTEST_STEP = 1e-10  # years between maturities
 
 
 def merged_holidays(value: Any) -> tuple[tuple[float, float], ...]:
-    spans = (
-        np.atleast_2d(checked(value, "holidays", "finite")) if np.size(np.array(value, object)) else np.empty((0, 2))
-    )
-    if spans.shape[1:] != (2,) or np.any(spans[:, 0] >= spans[:, 1]):
+    spans = checked_rows(value, "holidays", "finite", 2)
+    if spans.shape[1:] != (2,) or any(start >= end for start, end in spans):
         raise InputError("holidays must be pairs (start, end) of times in years, each with its start first")
-    merged: list[list[float]] = []
-    for start, end in sorted(np.maximum(spans[spans[:, 1] > 0], 0).tolist()):
-        if merged and start <= merged[-1][1] + 1e-12:
-            merged[-1][1] = max(merged[-1][1], end)
-        else:
-            merged.append([start, end])
-    return tuple((start, end) for start, end in merged)
+    merged: list[tuple[float, float]] = []
+    for start, end in sorted((max(start, 0.0), end) for start, end in spans.tolist() if end > 0):
+        if merged:
+            last_start, last_end = merged[-1]
+            if start <= last_end + _TOUCHING:
+                merged[-1] = last_start, max(last_end, end)
+                continue
+        merged.append((start, end))
+    return tuple(merged)
 
 
 def _business_time(time: Any, holidays: tuple[tuple[float, float], ...]) -> Any:
@@ -57,35 +59,35 @@ class VarianceCurve:
         if len(shapes) > 1 or np.ndim(self.maturities) != 1 or len(self.maturities) + len(self.holidays) > MOST_KNOTS:
             raise InputError(f"maturities, vols and tensions must be lists of one length, at most {MOST_KNOTS}")
         business_knots(self.maturities, self.holidays)
-        if self.extent[0] < 0:
+        least, _ = self.extent
+        if least < 0:
             raise InputError("the forward variance between these swaps would be negative; use variance_curve")
 
     def __call__(self, time: Any, order: int = 0) -> Array:
         """The forward variance, or with `order` 1 its slope."""
         clock = _business_time(time, self.holidays)
-        is_open = np.searchsorted(np.ravel(self.holidays), time, side="right") % 2 == 0
+        is_open = np.searchsorted(np.ravel(self.holidays), time, side="right") % 2 == 0  # each start has its end
         if self.tensions is not None:
             return np.asarray(self._spline(clock, order + 1) * is_open)
-        knots, totals = self._spline.knots, self._spline.values
+        if order > 0:
+            return np.zeros_like(clock)
+        knots = self._spline.knots
         at = np.clip(np.searchsorted(knots, clock, side="right") - 1, 0, len(knots) - 2)
-        return np.asarray((np.diff(totals) / np.diff(knots))[at] * is_open * (order == 0))
+        return np.asarray(self._flat_variances[at] * is_open)
 
     def swap_volatility(self, maturity: Any) -> Any:
         maturity = checked(maturity, "maturity", "positive")
         clock, knots, totals = _business_time(maturity, self.holidays), self._spline.knots, self._spline.values
-        beyond = np.maximum(clock - knots[-1], 0) * (totals[-1] - totals[-2]) / (knots[-1] - knots[-2])
+        beyond = np.maximum(clock - knots[-1], 0) * self._flat_variances[-1]
         total = np.interp(clock, knots, totals) + beyond if self.tensions is None else self._spline(clock)
         return np.sqrt(total / maturity)[()]
 
     @property
     def extent(self) -> tuple[float, float]:
         """The least and the greatest forward variance."""
-        rates = (
-            np.diff(self._spline.values) / np.diff(self._spline.knots)
-            if self.tensions is None
-            else self._spline.extreme_slopes()
-        )
-        return min(float(rates.min()), 0.0 if self.holidays else np.inf), float(rates.max())
+        rates = self._flat_variances if self.tensions is None else self._spline.extreme_slopes()
+        least, greatest = float(rates.min()), float(rates.max())
+        return (min(least, 0.0) if self.holidays else least), greatest
 
     def plot(self, axes: Any = None) -> Any:
         """Forward and swap volatility. Returns the matplotlib figure."""
@@ -103,6 +105,11 @@ class VarianceCurve:
         """Write it as JSON, for `load_curve`."""
         files.save("variance", self.to_dict(), path)
 
+    @property
+    def _flat_variances(self) -> Array:
+        """The mean forward variance from each maturity to the next."""
+        return np.diff(self._spline.values) / np.diff(self._spline.knots)
+
     @functools.cached_property
     def _spline(self) -> Spline:
         totals = np.r_[0.0, self.vols**2 * self.maturities]
@@ -113,6 +120,7 @@ class VarianceCurve:
 
 def business_knots(maturities: Array, holidays: tuple[tuple[float, float], ...]) -> Array:
     knots = np.r_[0.0, _business_time(maturities, holidays)]
-    for index in np.flatnonzero(np.diff(knots) < 1e-10):
-        raise InputError(f"the maturity {maturities[index]:g} does not come after the one before it, holidays aside")
+    too_early = maturities[np.diff(knots) < _SHORTEST_STEP]
+    if len(too_early):
+        raise InputError(f"the maturity {too_early[0]:g} does not come after the one before it, holidays aside")
     return np.asarray(knots)

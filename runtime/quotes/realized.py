@@ -30,15 +30,12 @@ def realized_variance(prices: Any, periods_per_year: float = 252) -> float:
 
 def replication_history(prices: Any, window: int = 90, periods_per_year: float = 252) -> ReplicationHistory:
     """Over every run of `window` returns: two log contracts sold, and two units of cash kept in the stock."""
-    prices, periods = (
-        checked(prices, "prices", "positive"),
-        checked(periods_per_year, "periods_per_year", "positive", True),
-    )
+    prices = checked(prices, "prices", "positive")
+    periods = checked(periods_per_year, "periods_per_year", "positive", scalar=True)
     if np.ndim(prices) != 1 or not isinstance(window, int | np.integer) or not 0 < window < len(prices):
         raise InputError("prices must be a list of at least two, and longer than the window, which is a whole number")
     returns = np.diff(np.log(prices))
-    realized, hedge = (
-        np.convolve(gains, np.full(window, periods / window), "valid")
-        for gains in (returns**2, 2 * (np.expm1(returns) - returns))
-    )
+    weights = np.full(window, periods / window)
+    realized = np.convolve(returns**2, weights, "valid")
+    hedge = np.convolve(2 * (np.expm1(returns) - returns), weights, "valid")
     return ReplicationHistory(realized, hedge)

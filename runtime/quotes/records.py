@@ -108,30 +108,29 @@ class OptionQuotes:
         cls, maturities: Any, strikes: Any, vols: Any, market: Market | None = None, *, futures: Any = None
     ) -> "OptionQuotes":
         """From Black volatilities. The three broadcast. With `futures`, they are options on the VIX."""
-        named = {"maturities": maturities, "strikes": strikes, "vols": vols}
-        market, terms = market or Market(), [checked(value, name, "positive") for name, value in named.items()]
-        forwards = market.forward(terms[0]) if futures is None else checked(futures, "futures", "positive")
+        market, years = market or Market(), checked(maturities, "maturities", "positive")
+        strikes, vols = checked(strikes, "strikes", "positive"), checked(vols, "vols", "positive")
+        forwards = market.forward(years) if futures is None else checked(futures, "futures", "positive")
         try:
-            years, strikes, vols, forwards = map(np.ravel, np.broadcast_arrays(*terms, forwards))
+            years, strikes, vols, forwards = map(np.ravel, np.broadcast_arrays(years, strikes, vols, forwards))
         except ValueError:
             raise InputError(
                 "maturities, strikes and vols do not broadcast; for a grid, give one as a column"
             ) from None
-        values, none = black_time_value(strikes / forwards, vols * np.sqrt(years)), np.full(len(years), np.nan)
-        underlying, spot = ("stock", market.spot) if futures is None else ("vix", None)
+        missing = np.full(len(years), np.nan)
         found = cls(
-            years,
-            strikes,
-            forwards,
-            market.discount(years),
-            values,
-            none,
-            none,
-            np.arange(len(years)) + 1,
-            underlying,
-            spot,
+            maturities=years,
+            strikes=strikes,
+            forwards=forwards,
+            discounts=market.discount(years),
+            values=black_time_value(strikes / forwards, vols * np.sqrt(years)),
+            bids=missing,
+            asks=missing,
+            lines=np.arange(len(years)) + 1,
+            underlying="stock" if futures is None else "vix",
+            spot=market.spot if futures is None else None,
         )
-        _, first = np.unique(years + 1j * strikes, return_index=True)
+        _, first = np.unique(years + 1j * strikes, return_index=True)  # complex numbers sort as pairs do
         if len(first) < len(years):
             raise InputError("a maturity and strike occur twice")
         return found.where(first)

@@ -1,8 +1,13 @@
-"""Variance, entropy and gamma swaps from option prices. Buehler (2006b), appendix A."""
+"""Variance, entropy and gamma swaps from option prices. Buehler (2006b), appendix A.
+
+With k the log of strike over forward and v(k) the time value for each unit of forward, a variance swap is worth
+2 integral(v(k) exp(-k) dk), and an entropy swap the same without exp(-k). A gamma swap is the entropy swap's
+increments, each weighted by the growth of the forward. The integrals are Gauss rules between the strikes and beyond.
+"""
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -24,6 +29,15 @@ _FEWEST = 3  # quotes in a smile
 # The share of a swap that may lie beyond the strikes without a warning. The VIX leaves it out, and a swap guesses it.
 _VIX_WINGS, _SWAP_WINGS = 0.03, 0.1
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_FARTHEST, _PANELS = 300, 80  # the log strike at which the integrals end, and the edges on the way there
+
+
+class _Integrals(NamedTuple):
+    """Of one smile, or arrays of them. None is annualised."""
+
+    variance: Any  # (A.2)
+    entropy: Any  # (A.7)
+    wings: Any  # the part of the variance from beyond the strikes
 
 
 @attrs.frozen(eq=False)
@@ -96,53 +110,70 @@ def replicate_quietly(quotes: OptionQuotes, wings: str = "flat") -> Replication:
         raise InputError("replication needs the quotes of options on the stock")
     if wings not in WINGS:
         raise InputError("wings: " + unknown("extrapolation", str(wings), WINGS))
-    dropped, usable = dict(quotes.dropped), quotes.vols > 0
-    sides = [quotes.vols]
-    if np.isfinite(quotes.bids).all():
-        sides += [
-            np.fmax(quotes.implied(quotes.bids), quotes.vols / 2),
-            np.fmin(quotes.implied(quotes.asks), 2 * quotes.vols),
-        ]
-    rows, firsts, too_few, logs = [], [], 0, np.log(quotes.moneyness)
+    usable, logs = quotes.vols > 0, np.log(quotes.moneyness)
+    smiles, too_few = [], 0  # each smile is the indices of its usable quotes
     for part in quotes.smiles():
         keep = part.start + np.flatnonzero(usable[part])
-        if len(keep) < _FEWEST or not logs[keep[0]] <= 0 <= logs[keep[-1]]:
+        if len(keep) >= _FEWEST and logs[keep[0]] <= 0 <= logs[keep[-1]]:
+            smiles.append(keep)
+        else:
             too_few += len(keep)
-            continue
-        rows.append([_integrals(logs[keep], vols[keep] ** 2 * quotes.maturities[keep], wings) for vols in sides])
-        firsts.append(part.start)
-    if not rows:
+    if not smiles:
         raise InputError(f"no maturity has {_FEWEST} quotes with volatilities, on both sides of its forward")
-    dropped |= {cause: n for cause, n in (("no volatility", int(np.sum(~usable))), ("too few strikes", too_few)) if n}
-    years, forwards, (variance, entropy, wing) = quotes.maturities[firsts], quotes.forwards[firsts], np.transpose(rows)
+    left_out = {"no volatility": int(np.sum(~usable)), "too few strikes": too_few}
+    firsts = [keep[0] for keep in smiles]
+    years, forwards = quotes.maturities[firsts], quotes.forwards[firsts]
+
+    def integrated(vols: Array) -> _Integrals:
+        rows = [_integrals(logs[keep], vols[keep] ** 2 * quotes.maturities[keep], wings) for keep in smiles]
+        return _Integrals(*np.transpose(rows))
+
+    middle = integrated(quotes.vols)
+    vols, bids, asks = np.sqrt(middle.variance / years), None, None
+    if np.isfinite(quotes.bids).all():  # a zero bid or a wild ask counts as half or twice the volatility
+        low = integrated(np.fmax(quotes.implied(quotes.bids), quotes.vols / 2))
+        high = integrated(np.fmin(quotes.implied(quotes.asks), 2 * quotes.vols))
+        bids, asks = np.minimum(np.sqrt(low.variance / years), vols), np.maximum(np.sqrt(high.variance / years), vols)
     growth = np.r_[1.0, forwards / (quotes.spot or forwards[0])]
-    gamma = np.cumsum(np.diff(entropy[0], prepend=0) * (growth[:-1] + growth[1:]) / 2)  # (A.15)
-    vols = np.sqrt(variance / years)
-    bids, asks = (np.minimum(vols[1], vols[0]), np.maximum(vols[2], vols[0])) if len(sides) > 1 else (None, None)
+    gamma = np.cumsum(np.diff(middle.entropy, prepend=0) * (growth[:-1] + growth[1:]) / 2)  # (A.15)
     return Replication(
-        years, vols[0], np.sqrt(entropy[0] / years), np.sqrt(np.maximum(gamma, 0) / years), wing[0] / variance[0],
-        forwards, quotes.discounts[firsts], bids, asks, wings, vix(quotes), dropped, quotes,
-    )  # fmt: skip
+        maturities=years,
+        vols=vols,
+        entropy_vols=np.sqrt(middle.entropy / years),
+        gamma_vols=np.sqrt(np.maximum(gamma, 0) / years),
+        wing_shares=middle.wings / middle.variance,
+        forwards=forwards,
+        discounts=quotes.discounts[firsts],
+        bids=bids,
+        asks=asks,
+        wings=wings,
+        vix=vix(quotes),
+        dropped=dict(quotes.dropped) | {cause: count for cause, count in left_out.items() if count},
+        quotes=quotes,
+    )
 
 
-def _integrals(k: Array, total: Array, wings: str) -> tuple[float, float, float]:
-    """The variance swap (A.2), the entropy swap (A.7), and the wings' part in the first; none annualised."""
+def _integrals(k: Array, total: Array, wings: str) -> _Integrals:
+    """From total implied variances at the log strikes `k`."""
     from scipy.interpolate import PchipInterpolator
 
     smile = PchipInterpolator(k, total)
     width = float(np.sqrt(smile(0.0)))
-    far = width * np.sinh(np.linspace(0, np.arcsinh(300 / width), 80))
+    far = width * np.sinh(np.linspace(0, np.arcsinh(_FARTHEST / width), _PANELS))
     edges = np.unique(np.r_[k, far, -far])
-    points, halves = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2, np.diff(edges)[:, None] / 2
+    halves = np.diff(edges)[:, None] / 2
+    points = edges[:-1, None] + halves * (_NODES + 1)
     inside = np.clip(points, k[0], k[-1])
     variance = smile(inside)
-    for end, side in ((k[0], -1), (k[-1], 1)) if wings == "linear" else ():
-        inward = float(np.clip(end - side * max(abs(end) / 5, width / 2), k[0], k[-1]))  # over more than a noisy pair
-        slope = np.clip((smile(end) - smile(inward)) / abs(end - inward), 0, 1)
-        variance += slope * np.maximum(side * (points - end), 0)
+    if wings == "linear":
+        for end, side in ((k[0], -1), (k[-1], 1)):
+            span = max(abs(end) / 5, width / 2)  # more than a noisy pair of quotes
+            inward = float(np.clip(end - side * span, k[0], k[-1]))
+            slope = np.clip((smile(end) - smile(inward)) / abs(end - inward), 0, 1)
+            variance += slope * np.maximum(side * (points - end), 0)
     values = 2 * black_time_value(np.exp(points), np.sqrt(variance)) * halves * _WEIGHTS
     weighted = values * np.exp(-points)
-    return float(weighted.sum()), float(values.sum()), float(weighted[points != inside].sum())
+    return _Integrals(weighted.sum(), values.sum(), weighted[points != inside].sum())
 
 
 def replication_weights(strikes: Any, forward: float, maturity: float, swap: str = "variance") -> tuple[Array, Array]:
@@ -153,19 +184,20 @@ def replication_weights(strikes: Any, forward: float, maturity: float, swap: str
     entropy (x log(x/K) - x + K)/forward.
     """
     strikes = np.atleast_1d(checked(strikes, "strikes", "positive"))
-    forward, maturity = checked(forward, "forward", "positive", True), checked(maturity, "maturity", "positive", True)
+    forward = checked(forward, "forward", "positive", scalar=True)
+    maturity = checked(maturity, "maturity", "positive", scalar=True)
     if strikes.ndim != 1 or len(strikes) < 3 or not np.all(np.diff(strikes) > 0):
         raise InputError("strikes must be a rising list of at least three")
     if swap not in ("variance", "entropy"):
         raise InputError("swap: " + unknown("swap", str(swap), ("variance", "entropy")))
     centre = int(np.argmin(abs(strikes - forward)))
     ratio = strikes / strikes[centre]
-    payoff = (
-        ratio - 1 - np.log(ratio)
-        if swap == "variance"
-        else (ratio * np.log(ratio) - ratio + 1) * strikes[centre] / forward
-    )
+    if swap == "variance":
+        payoff = ratio - 1 - np.log(ratio)
+    else:
+        payoff = (ratio * np.log(ratio) - ratio + 1) * strikes[centre] / forward
+    # The holding at a strike is the change there in the slope of the payoff's chords. None is needed at either end.
     slopes = 2 / maturity * np.diff(payoff) / np.diff(strikes)
-    return np.diff(np.r_[slopes[0], np.minimum(slopes, 0), 0]) * (np.arange(len(strikes)) > 0), np.diff(
-        np.r_[0, np.maximum(slopes, 0), max(slopes[-1], 0)]
-    )
+    puts = np.r_[0.0, np.diff(np.minimum(slopes, 0), append=0)]
+    calls = np.r_[np.diff(np.maximum(slopes, 0), prepend=0), 0.0]
+    return puts, calls

@@ -1,4 +1,9 @@
-"""The VIX, by the method of Cboe's white paper."""
+"""The VIX, by the method of Cboe's white paper.
+
+An expiry's total variance is 2 sum(dK Q(K)/K**2)/discount - (F/K0 - 1)**2. Q is the middle price of the option out of
+the money, F the forward by parity where call and put are closest, and K0 the last strike not above it. The strikes end
+at two zero bids in a row. The two totals around 30 days are interpolated linearly.
+"""
 
 from typing import Any
 
@@ -7,6 +12,9 @@ import numpy as np
 from ..calendars.exchanges import NYSE, calendar_named
 from ..products.curve import VIX_YEARS
 from .records import Book, OptionQuotes
+
+_CALLS, _PUTS = 0, 1  # the rows of a book
+_ROUNDING = 1e-12  # relative; an expiry of just 30 days is on both sides
 
 
 def vix(quotes: OptionQuotes) -> float | None:
@@ -18,8 +26,8 @@ def vix(quotes: OptionQuotes) -> float | None:
     calendar = calendar_named(quotes.calendar or NYSE.name)
     standard = {m for m in moments if calendar.ends_the_week(m.date()) and (m.hour < 12 or m.date() not in mornings)}
     for chosen in ([years for years, book in books.items() if book.expiry in standard], list(books)):
-        near = max((years for years in chosen if years <= VIX_YEARS * (1 + 1e-12)), default=None)
-        far = min((years for years in chosen if years >= VIX_YEARS * (1 - 1e-12)), default=None)
+        near = max((years for years in chosen if years <= VIX_YEARS * (1 + _ROUNDING)), default=None)
+        far = min((years for years in chosen if years >= VIX_YEARS * (1 - _ROUNDING)), default=None)
         if near is not None and far is not None:
             totals = [_total_variance(books[years], quotes.discounts[smiles[years].start]) for years in (near, far)]
             total = np.interp(VIX_YEARS, [near, far], totals)
@@ -35,7 +43,7 @@ def _book(quotes: OptionQuotes, part: slice) -> Book:
 
 
 def _total_variance(book: Book, discount: float) -> float:
-    gaps = np.where((book.bids > 0).all(axis=0), book.mids[0] - book.mids[1], np.nan)
+    gaps = np.where((book.bids > 0).all(axis=0), book.mids[_CALLS] - book.mids[_PUTS], np.nan)
     if np.isnan(gaps).all():
         return np.nan
     nearest = np.nanargmin(abs(gaps))
@@ -44,17 +52,14 @@ def _total_variance(book: Book, discount: float) -> float:
     if not len(below):
         return np.nan
     centre, places = below[-1], np.arange(len(book.strikes))
-    puts, calls = (
-        _until_two_zero_bids(book, 1, places[:centre][::-1])[::-1],
-        _until_two_zero_bids(book, 0, places[centre + 1 :]),
-    )
+    puts = np.flip(_until_two_zero_bids(book, _PUTS, np.flip(places[:centre])))
+    calls = _until_two_zero_bids(book, _CALLS, places[centre + 1 :])
     if not (len(puts) and len(calls)):
         return np.nan
     strikes = book.strikes[np.r_[puts, centre, calls]]
-    prices = np.r_[book.mids[1, puts], book.mids[:, centre].mean(), book.mids[0, calls]]
-    return float(
-        2 / discount * np.sum(np.gradient(strikes) / strikes**2 * prices) - (forward / book.strikes[centre] - 1) ** 2
-    )
+    prices = np.r_[book.mids[_PUTS, puts], book.mids[:, centre].mean(), book.mids[_CALLS, calls]]
+    strip = np.sum(np.gradient(strikes) / strikes**2 * prices)
+    return float(2 / discount * strip - (forward / book.strikes[centre] - 1) ** 2)
 
 
 def _until_two_zero_bids(book: Book, row: int, outward: Any) -> Any:

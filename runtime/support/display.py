@@ -18,7 +18,9 @@ def table(caption: str, columns: Mapping[str, Iterable[Any]]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in shown) + "</tr>"
 
     rows = list(zip(*columns.values(), strict=True))
-    body = [row("td", cells) for cells in rows[:_MOST_ROWS]] + [row("td", ["…"])] * (len(rows) > _MOST_ROWS)
+    body = [row("td", cells) for cells in rows[:_MOST_ROWS]]
+    if len(rows) > _MOST_ROWS:
+        body.append(row("td", ["…"]))
     return f"<table><caption>{html.escape(caption)}</caption>{row('th', columns)}{''.join(body)}</table>"
 
 
@@ -72,7 +74,8 @@ def draw_quotes(axes: Any, kind: str, maturities: Any, strikes: Any, quoted: Any
         axes.plot(maturities, vols, label="model")
         return finish(axes, "maturity in years", f"{kind} volatility" if kind == "swap" else f"{kind} over 100")
     dates = np.unique(maturities)
-    for date in dates[np.unique(np.linspace(0, len(dates) - 1, _MOST_SMILES).round().astype(int))]:
+    evenly_spread = np.linspace(0, len(dates) - 1, _MOST_SMILES).round().astype(int)
+    for date in dates[np.unique(evenly_spread)]:
         own = maturities == date
         (line,) = axes.plot(strikes[own], vols[own], label=f"{date:.2f} years")
         axes.plot(strikes[own], quoted[own], "o", markersize=2.5, alpha=0.6, color=line.get_color())

@@ -19,8 +19,9 @@ _KINDS: dict[str, Callable[[Any], Any]] = {
 
 
 def checked(value: Any, name: str, kind: str, scalar: bool = False) -> Term:
+    """`kind` is what the numbers must be, in the words of the error: "finite", "positive" or "zero or positive"."""
     try:
-        if np.asarray(value).dtype.kind in "bcSU" or value is None:
+        if np.asarray(value).dtype.kind in "bcSU" or value is None:  # booleans, complex numbers, bytes and text
             raise TypeError
         array = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -31,6 +32,12 @@ def checked(value: Any, name: str, kind: str, scalar: bool = False) -> Term:
         raise InputError(f"{name} must be {kind}, not {array[~good].flat[0]:g}")
     array.flags.writeable = False
     return array if array.ndim else float(array)
+
+
+def checked_rows(value: Any, name: str, kind: str, width: int) -> Term:
+    """A table, of which one row or none will do. `width` is that of an empty one; the caller tests any other's."""
+    is_empty = np.size(np.array(value, object)) == 0
+    return np.empty((0, width)) if is_empty else np.atleast_2d(checked(value, name, kind))
 
 
 def term(kind: str, scalar: bool = False, **options: Any) -> Any:

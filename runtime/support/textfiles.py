@@ -11,6 +11,7 @@ from ...errors import InputError
 
 _BLOCK_BYTES = 1 << 18
 _LONGEST_LINE = 1_000_000
+_END_OF_FILE = "\x1a"  # which some DOS programs append
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -49,7 +50,7 @@ def decode(content: bytes) -> str:
         raise InputError(f"line {line} is not {encoding or 'UTF-8'} text; save the file as UTF-8") from None
     if "\0" in text:
         raise InputError("not a text file")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip(_END_OF_FILE)
 
 
 def stream_lines(file: IO[bytes], legacy: str, check_size: Callable[[int], None]) -> Iterator[str]:
@@ -86,7 +87,7 @@ def _blocks(file: IO[bytes], legacy: str, check_size: Callable[[int], None]) -> 
             raise InputError(f"a line is over the limit of {_LONGEST_LINE:,} characters")
         yield whole + line_end
         content = following
-    yield unfinished.rstrip("\x1a")
+    yield unfinished.rstrip(_END_OF_FILE)
 
 
 def _declared_encoding(start: bytes) -> str | None:
