@@ -57,12 +57,12 @@ def hedge(
     Maturities that do not span the model's states are refused, with some that do.
     """
     compiled, market = vetted(model, check), _market(market)
-    states, last = with_swaps.random_states(compiled, market.spot), expect("product", product, Product).payment
-    earliest = float(np.max(last + getattr(product, "years", 0.0)))
-    maturities = with_swaps.chosen_maturities(compiled, market, states, swaps, earliest if len(states) == 1 else 0.0)
-    return with_swaps.hedge(
-        compiled, _greeks(model, compiled, product, market, engine, states), market, states, maturities
-    )
+    states = with_swaps.random_states(compiled, market.spot)
+    horizon = float(np.max(expect("product", product, Product).horizon))
+    earliest = horizon if len(states) == 1 else 0.0
+    maturities = with_swaps.chosen_maturities(compiled, market, states, swaps, earliest)
+    priced = _greeks(model, compiled, product, market, engine, states)
+    return with_swaps.hedge(compiled, priced, market, states, maturities)
 
 
 def parameter_hedge(
@@ -146,13 +146,10 @@ def backtest(
     """
     if type(rebalances) is not int or not 0 < rebalances <= 100_000:
         raise InputError(f"rebalances must be a whole number from 1 to 100,000, not {rebalances!r}")
-    truth, engine = (
-        None if true_model is None else vetted(true_model, check),
-        expect("engine", engine or MonteCarlo(), MonteCarlo),
-    )
-    return backtests.backtest(
-        vetted(model, check), truth, expect("product", product, Product), _market(market), engine, swaps, rebalances
-    )
+    truth = None if true_model is None else vetted(true_model, check)
+    engine = expect("engine", engine or MonteCarlo(), MonteCarlo)
+    compiled, product = vetted(model, check), expect("product", product, Product)
+    return backtests.backtest(compiled, truth, product, _market(market), engine, swaps, rebalances)
 
 
 def _greeks(
@@ -175,4 +172,6 @@ def _market(market: Any) -> Market:
 
 
 def _names(names: Any) -> list[str] | None:
-    return None if names is None else [names] if isinstance(names, str) else list(map(str, names))
+    if names is None:
+        return None
+    return [names] if isinstance(names, str) else list(map(str, names))

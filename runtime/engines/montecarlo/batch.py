@@ -1,4 +1,12 @@
-"""A batch of simulated paths, as products see it."""
+"""A batch of simulated paths, as products see it.
+
+A kernel records its own coordinates, and the rest is worked out here when a payoff asks for it. A conditional kernel
+leaves the stock's own noise undrawn: given the states' paths the stock is then log-normal (Romano and Touzi 1997), and
+one normal for each interval between dates draws it where a payoff needs more than its law.
+
+Between two steps, at distances a and b from a barrier and with a quadratic variation q, a Brownian bridge touches it
+with the chance exp(-2 a b/q). Glasserman, Monte Carlo Methods in Financial Engineering, section 6.4.
+"""
 
 import functools
 from collections.abc import Callable
@@ -16,12 +24,20 @@ from ...numerics.black import LogNormal
 from ...support.types import Array, Function
 from .grid import Grid
 
+_TINY = 1e-300  # in place of zero, under a logarithm or a division
+_OUT_OF_REACH = 60  # an exponent 2 a b/q from which the chance of a touch is nil
+_MOST_TILT = 0.5  # of the logarithm of that exponent: the correction is of the first order
+
+# A Chebyshev series in place of the curve.
 _NODES = 48
+_PATHS_A_NODE = 20  # with fewer it saves too little
+_NARROWEST = 1e-6  # range of the state
+_TAIL, _CONVERGED = 6, 1e-10  # so many last coefficients must be below this share of the values
 
 
 @attrs.frozen(eq=False, slots=False)
 class Batch:
-    """Implements `products.base.Paths`."""
+    """Implements `products.paths.Paths`."""
 
     model: CompiledModel
     kernel: Kernel
@@ -70,29 +86,29 @@ class Batch:
         times = self.steps(0.0, maturity)
         level = barrier / self.market.growth(times)
         if self.kernel.stock is not StockCoordinate.PLAIN:
-            level = np.log(np.maximum(level - self._bounds[0], 1e-300))
+            level = np.log(np.maximum(level - self._floor, _TINY))
         room = np.maximum(side * (level[:, None] - self._coordinate[: len(times)]), 0.0)
-        spread = np.maximum(np.diff(self._observed.quadratic_variation[: len(times)], axis=0), 1e-300)
+        spread = np.maximum(np.diff(self._observed.quadratic_variation[: len(times)], axis=0), _TINY)
         exponent = 2 * room[:-1] * room[1:] / spread
-        step, path = near = np.nonzero(exponent < 60)
+        step, path = near = np.nonzero(exponent < _OUT_OF_REACH)
         # A path that touches the barrier meets the volatility that goes with that level, not that of its own ends.
         z = [*self._observed.states[:, step, path], self._price(self._coordinate[near])]
-        tilt = np.nan_to_num(self.model.require(Kernels).skew(times[step], z, self.model.p)) * (
-            room[near] + room[step + 1, path]
-        )
-        touches = np.exp(-exponent[near] * np.exp(np.clip(-side * tilt / 2, -0.5, 0.5)))
+        skew = np.nan_to_num(self.model.require(Kernels).skew(times[step], z, self.model.p))
+        tilt = skew * (room[near] + room[step + 1, path])
+        correction = np.exp(np.clip(-side * tilt / 2, -_MOST_TILT, _MOST_TILT))
+        touches = np.exp(-exponent[near] * correction)
         return np.exp(np.bincount(path, np.log1p(-touches), self.count))
 
     def law(self, time: float, start: float | None = None) -> LogNormal | None:
         """Given the states' paths: of the traded price, or of its ratio to that at `start`. None if it is not known."""
-        if self.kernel.stock is not StockCoordinate.CONDITIONAL or (start is not None and self._bounds[0] != 0):
+        if self.kernel.stock is not StockCoordinate.CONDITIONAL or (start is not None and self._floor != 0):
             return None
         logs, spreads = self._observed.stock, self._observed.undrawn
         log, spread, growth = logs[self.grid.slot(time)], spreads[self.grid.slot(time)], self.market.growth(time)
         if start is not None:
             log, spread = log - logs[self.grid.slot(start)], spread - spreads[self.grid.slot(start)]
             growth = growth / self.market.growth(start)
-        return LogNormal(log + np.log(growth), np.maximum(spread, 0.0), self._bounds[0] * growth)
+        return LogNormal(log + np.log(growth), np.maximum(spread, 0.0), self._floor * growth)
 
     @functools.cached_property
     def _observed(self) -> Observed:
@@ -104,12 +120,18 @@ class Batch:
             raise InputError(f"the payoff looks at the stock, and {self.model.name} has none")
         return np.asarray(self.model.bounds[-1])
 
+    @property
+    def _floor(self) -> Any:
+        lower, _ = self._bounds
+        return lower
+
     @functools.cached_property
     def _coordinate(self) -> Array:
         coordinate: Array = self._observed.stock.copy()
         if self.kernel.stock is StockCoordinate.CONDITIONAL:
             spread = np.maximum(np.diff(self._observed.undrawn, axis=0), 0.0)
-            coordinate[1:] += np.cumsum(np.sqrt(spread) * self._stock_normals()[:, : self.count] - spread / 2, axis=0)
+            normals = self._stock_normals()[:, : self.count]
+            coordinate[1:] += np.cumsum(np.sqrt(spread) * normals - spread / 2, axis=0)
         return coordinate
 
     @functools.cached_property
@@ -118,11 +140,9 @@ class Batch:
 
     def _price(self, coordinate: Array) -> Array:
         lower, upper = self._bounds
-        return np.asarray(
-            np.clip(coordinate, lower, upper)
-            if self.kernel.stock is StockCoordinate.PLAIN
-            else lower + np.exp(coordinate)
-        )
+        if self.kernel.stock is StockCoordinate.PLAIN:
+            return np.asarray(np.clip(coordinate, lower, upper))
+        return np.asarray(lower + np.exp(coordinate))
 
     @functools.cached_property
     def _closed_curve(self) -> Curve:
@@ -154,9 +174,13 @@ def _column(value: Any) -> Any:
 
 def _interpolated(function: Callable[[Array], Array], points: Array) -> Array | None:
     """A curve of one state may cost a quadrature for each path. Where a Chebyshev series is as good, it stands in."""
+    if len(points) < _PATHS_A_NODE * _NODES:
+        return None
     there, back = (np.log, np.exp) if points.min() > 0 else (np.asarray, np.asarray)
-    if len(points) < 20 * _NODES or not np.ptp(mapped := there(points)) > 1e-6:
+    mapped = there(points)
+    if not np.ptp(mapped) > _NARROWEST:
         return None
     series = np.polynomial.Chebyshev.interpolate(lambda u: function(back(u)), _NODES, [mapped.min(), mapped.max()])
     values = np.asarray(series(mapped), float)
-    return values if np.abs(series.coef[-6:]).max() < 1e-10 * abs(values).mean() else None
+    has_converged = np.abs(series.coef[-_TAIL:]).max() < _CONVERGED * abs(values).mean()
+    return values if has_converged else None

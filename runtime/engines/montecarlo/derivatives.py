@@ -1,4 +1,9 @@
-"""Derivatives of simulated prices, path by path."""
+"""Derivatives of simulated prices, path by path.
+
+A difference of prices on the same random numbers has far less noise than either price. For a continuous payoff the step
+can be tiny, and then one run of a differentiated kernel gives both paths: that is the pathwise derivative. Glasserman,
+Monte Carlo Methods in Financial Engineering, sections 7.1 and 7.2.
+"""
 
 import functools
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +14,7 @@ import numpy as np
 from ...market.market import Market
 from ...models.capabilities import Kernel, Kernels
 from ...models.compiled import CompiledModel
-from ...support.types import Array
+from ...support.types import Array, Function
 from .batch import Batch
 from .job import Columns, Job
 from .moments import CONTROLS, Centred
@@ -42,7 +47,7 @@ class Difference(Job):
 
     def _sums(self, batches: Sequence[Batch]) -> Iterator[Columns]:
         for contract in self.contracts[:: len(self.weights)]:
-            payoffs = np.array([self._payoff(contract, batch)[0] for batch in batches])
+            payoffs = np.array([self._payoff(contract, batch).values for batch in batches])
             for row, total in enumerate(np.einsum("rs,sp->rp", self.weights, payoffs)):
                 sample = self._sample(total)
                 if row >= len(self.weights) - self.squared_rows:
@@ -62,18 +67,19 @@ class Pathwise(Difference):
     def _batches(self, first: int, count: int) -> Iterator[Sequence[Batch]]:
         for batch in self.linearised.batches(first, count):
             middle, change = np.split(batch.recorded, 2, axis=1)
-            pairs = zip(self.settings, (0.5, -0.5), strict=True)
+            paths = middle + change / 2, middle - change / 2
             yield [
-                attrs.evolve(batch, model=m, market=k, recorded=middle + side * change, curves={})
-                for (m, k), side in pairs
+                attrs.evolve(batch, model=model, market=market, recorded=recorded, curves={})
+                for (model, market), recorded in zip(self.settings, paths, strict=True)
             ]
 
     @functools.cached_property
     def linearised(self) -> Simulation:
-        tangent, points = self.tangent, [(model.z(market.spot), model.p) for model, market in self.settings]
+        """Its coordinates are those midway between the two settings, and then their differences."""
+        tangent = self.tangent
+        points = [(model.z(market.spot), model.p) for model, market in self.settings]
 
-        def doubled(function: object, *times: Array) -> Array:
-            assert callable(function)
+        def doubled(function: Function, *times: Array) -> Array:
             up, down = (function(*times, *point) for point in points)
             return np.concatenate([(up + down) / 2, up - down])
 

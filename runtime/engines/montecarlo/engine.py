@@ -1,4 +1,9 @@
-"""The Monte Carlo engine."""
+"""The Monte Carlo engine: its settings, and the steps from products to results.
+
+The products' dates give a `Grid` of time steps. A `Simulation` runs the model's generated kernel over it, and hands out
+paths a `Batch` at a time. A `Job` turns batches into the `Moments` of payoffs and control variates, and a `Sampler`
+runs the job on threads or machines until it has enough paths. `bias.py` repeats that on finer steps as needed.
+"""
 
 import math
 import warnings
@@ -23,7 +28,7 @@ from ..pde.dynamics import Dynamics
 from ..pde.jumps import JUMP_WARNING, has_jump
 from ..swaprates import scope, simulated
 from .bias import converge, estimate_of, measure
-from .grid import Grid
+from .grid import Grid, power_of_two_within, round_up
 from .job import Job
 from .sampling import REPLICATIONS, Sampler
 from .simulation import Simulation
@@ -31,6 +36,9 @@ from .workers import available_threads
 
 SCHEMES = ("auto", "euler", "milstein", "qe", "exact")
 _USUAL_PATHS, _MOST_FOR_TOLERANCE = 200_000, 10**9
+_JUST_BEFORE = 1 - 1e-7  # a dividend, as a share of its time
+# Sobol points in one replication. With a tolerance they are few, so that a run can stop soon after it is met.
+_MOST_POINTS, _MOST_POINTS_FOR_TOLERANCE = 2**24, 4096
 
 
 def _known_scheme(_engine: object, _field: object, scheme: str) -> None:
@@ -43,7 +51,9 @@ def _never_crossed(job: Job, found: Estimate) -> int:
     has_noise = job.simulation.kernel.streams > 0
     is_random = [has_noise or (c.needs_stock and not job.is_conditioned(c)) for c in job.contracts]
     is_digital = [contract.claim.pays_only(Digital) for contract in job.contracts]
-    return int(np.sum(np.equal(found.spreads, 0) & is_random & ((found.values == 0) | is_digital)))
+    is_constant = np.equal(found.spreads, 0)
+    is_suspect = (found.values == 0) | is_digital
+    return int(np.sum(is_constant & is_random & is_suspect))
 
 
 @attrs.frozen
@@ -128,7 +138,7 @@ class MonteCarlo(Engine):
         """Every step up to the time `watched` is recorded."""
         breaks = model.equations.breaks(model.z(market.spot), model.p)
         if watched:  # a barrier must see the price on both sides of a dividend
-            breaks = np.r_[breaks, market.jumps, np.multiply(market.jumps, 1 - 1e-7)]
+            breaks = np.r_[breaks, market.jumps, np.multiply(market.jumps, _JUST_BEFORE)]
         grid = Grid.through(dates, payments, breaks, self.steps_per_year)
         grid = grid.recording_every_step(watched) if watched else grid
         return Simulation(model, self.scheme, market, grid, self.seed, self.antithetic, self.sobol)
@@ -150,15 +160,7 @@ class MonteCarlo(Engine):
                 "The error leaves out events that are too rare to be drawn; take more paths or another engine"
             )
             warnings.warn(message, VolspecWarning, stacklevel=4)
-        details, errors, results, first = self.details(job, found), found.errors, [], 0
-        for product in products:
-            own = slice(first, first := first + math.prod(product.shape))
-            value, error, bias, bias_error = (
-                None if column is None else column[own].reshape(product.shape)
-                for column in (found.values, errors, found.bias, found.bias_errors)
-            )
-            results.append(Result(value, error, "MonteCarlo", details, bias=bias, bias_error=bias_error))
-        return results
+        return _by_product(products, found, self.details(job, found))
 
     def converged(self, job: Job, progress: Progress) -> Estimate:
         """Each contract's discounted mean and error, with the bias of the steps dealt with as the options say."""
@@ -184,10 +186,12 @@ class MonteCarlo(Engine):
 
     def job(self, model: CompiledModel, contracts: Sequence[Product], market: Market) -> Job:
         dates = [date for contract in contracts for date in contract.dates()]
-        watched = max((max(contract.dates()) for contract in contracts if contract.watches_every_step), default=0.0)
-        simulation = self.simulation(model, market, dates, (max(contract.dates()) for contract in contracts), watched)
-        for note in simulation.kernel.notes if self.scheme == "milstein" else ():
-            warnings.warn(f"{model.name}: {note}", VolspecWarning, stacklevel=5)
+        ends = [max(contract.dates()) for contract in contracts]
+        watched = [end for end, contract in zip(ends, contracts, strict=True) if contract.watches_every_step]
+        simulation = self.simulation(model, market, dates, ends, max(watched, default=0.0))
+        if self.scheme == "milstein":
+            for note in simulation.kernel.notes:
+                warnings.warn(f"{model.name}: {note}", VolspecWarning, stacklevel=5)
         # A control's mean is known only if it is a true martingale.
         on_stock = vouches_for(model, "stock_martingale")
         on_swaps = (
@@ -205,13 +209,14 @@ class MonteCarlo(Engine):
 
     def _sampler(self, progress: Progress) -> Sampler:
         """Mirrored paths come in whole blocks, and Sobol points in powers of two."""
-        most, replication = self.paths or (_MOST_FOR_TOLERANCE if self.tolerance else _USUAL_PATHS), None
+        most = self.paths or (_MOST_FOR_TOLERANCE if self.tolerance else _USUAL_PATHS)
+        replication = None
         if self.antithetic:
-            most = -(-most // BLOCK) * BLOCK
+            most = round_up(most, BLOCK)
         if self.sobol:
-            wanted = min(most // REPLICATIONS, 4096 if self.tolerance else 2**24)
-            replication = 1 << (max(wanted, BLOCK).bit_length() - 1)
-            most = replication * max(-(-most // replication), REPLICATIONS)
+            wanted = min(most // REPLICATIONS, _MOST_POINTS_FOR_TOLERANCE if self.tolerance else _MOST_POINTS)
+            replication = power_of_two_within(max(wanted, BLOCK))
+            most = max(round_up(most, replication), REPLICATIONS * replication)
         return Sampler(most, replication, self.tolerance, self.threads or available_threads(), self.executor, progress)
 
     def details(self, job: Job, found: Estimate) -> dict[str, Any]:
@@ -223,15 +228,32 @@ class MonteCarlo(Engine):
             "antithetic": self.antithetic,
             "sobol": self.sobol,
         }
-        picks = {"scheme": " + ".join(dict.fromkeys(kernel.picks.values())) or "euler", "factors": dict(kernel.picks)}
-        sizes = {"paths": found.paths, "steps": found.steps, "seed": self.seed}
+        details: dict[str, Any] = {
+            "scheme": " + ".join(dict.fromkeys(kernel.picks.values())) or "euler",
+            "factors": dict(kernel.picks),
+            "paths": found.paths,
+            "steps": found.steps,
+            "seed": self.seed,
+        }
         if found.is_extrapolated:
-            sizes["extrapolated_from"] = found.steps // 2
-        return (
-            picks
-            | sizes
-            | {"variance_reduction": [name for name, is_used in used.items() if is_used], "notes": list(kernel.notes)}
+            details["extrapolated_from"] = found.steps // 2
+        details["variance_reduction"] = [name for name, is_used in used.items() if is_used]
+        details["notes"] = list(kernel.notes)
+        return details
+
+
+def _by_product(products: Sequence[Product], found: Estimate, details: dict[str, Any]) -> list[Result]:
+    """The estimate has the contracts of all products in one row."""
+    results, first = [], 0
+    columns = found.values, found.errors, found.bias, found.bias_errors
+    for product in products:
+        last = first + math.prod(product.shape)
+        value, error, bias, bias_error = (
+            None if column is None else column[first:last].reshape(product.shape) for column in columns
         )
+        results.append(Result(value, error, "MonteCarlo", details, bias=bias, bias_error=bias_error))
+        first = last
+    return results
 
 
 def _steps_across_a_jump(job: Job) -> bool:

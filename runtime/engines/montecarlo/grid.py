@@ -74,7 +74,7 @@ class Grid:
     @property
     def dates(self) -> Array:
         """The recorded times, from zero."""
-        return self.knots[self.slots != _NOT_RECORDED]
+        return self.knots[self._is_recorded]
 
     def recording_every_step(self, until: float) -> "Grid":
         last = self.last_steps[np.searchsorted(self.knots, until - _SAME_TIME)]
@@ -92,7 +92,11 @@ class Grid:
     @property
     def recorded_steps(self) -> NDArray[np.int64]:
         """The number of steps up to each of the dates."""
-        return self.last_steps[self.slots != _NOT_RECORDED]
+        return self.last_steps[self._is_recorded]
+
+    @property
+    def _is_recorded(self) -> NDArray[np.bool_]:
+        return np.asarray(self.slots != _NOT_RECORDED)
 
     def slot(self, time: ArrayLike) -> Any:
         """Where a time, or each of an array of them, is recorded."""

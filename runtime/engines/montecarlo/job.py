@@ -1,9 +1,14 @@
-"""What a thread or another machine is asked to do: value some contracts on a range of paths."""
+"""What a thread or another machine is asked to do: value some contracts on a range of paths.
+
+Each contract gives a payoff on each path and up to three control variates, whose means are known to be zero: the gain
+on the stock up to its first and its last date, and the gain on a variance swap. Where the stock is log-normal given the
+states' paths, Black's formula takes the place of the payoff, which is called conditioning.
+"""
 
 import functools
 import operator
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -19,6 +24,11 @@ from .moments import CONTROLS, Centred, Moments
 from .simulation import Simulation
 
 Columns = Sequence[Centred | None]  # a contract's payoff on each path of a batch, and then its controls
+
+
+class Payoff(NamedTuple):
+    values: Array  # on each path
+    is_smoothed: bool  # by conditioning
 
 
 def _on_each_path(payoff: Array, batch: Batch) -> Array:
@@ -37,7 +47,11 @@ class Job:
 
     def __call__(self, ranges: Sequence[tuple[int, int]]) -> list[Moments]:
         """For each first path and number of paths."""
-        return [functools.reduce(operator.add, map(self._moments, self.samples(*paths))) for paths in ranges]
+        found = []
+        for first, count in ranges:
+            of_batches = map(self._moments, self.samples(first, count))
+            found.append(functools.reduce(operator.add, of_batches))
+        return found
 
     def samples(self, first: int, count: int) -> Iterator[Iterable[Columns]]:
         """For each batch of these paths, the columns of each contract. Other kinds of job have their own."""
@@ -66,25 +80,31 @@ class Job:
         @functools.cache
         def stock(time: float, smoothed: bool) -> Centred:
             law = batch.law(time) if smoothed else None
-            gap = (batch.stock(time) if law is None else law.mean) / market.growth(time) - market.spot
+            price = batch.stock(time) if law is None else law.mean
+            gap = price / market.growth(time) - market.spot
             return self._sample(gap / (abs(market.spot) or 1.0))
+
+        def expected(time: float) -> float:
+            return float(model.swap_variance(time, market.spot)) * time if time else 0.0
 
         @functools.cache
         def swap(seen: float, start: float, end: float) -> Centred:
             """The price at `seen` of the variance from `start` to `end`, less today's."""
             price = batch.integrated_variance(seen) - batch.integrated_variance(start)
-            price = price + (batch.swap_variance(seen, end) * (end - seen) if end > seen else 0.0)
-            today = [float(model.swap_variance(time, market.spot)) * time if time else 0.0 for time in (start, end)]
-            return self._sample(price - (today[1] - today[0]))
+            if end > seen:
+                price = price + batch.swap_variance(seen, end) * (end - seen)
+            return self._sample(price - (expected(end) - expected(start)))
 
         def columns(contract: Product) -> list[Centred | None]:
-            (payoff, is_smoothed), controls = self._payoff(contract, batch), []
+            payoff = self._payoff(contract, batch)
+            controls: list[Centred | None] = []
             if self.stock_controls and contract.needs_stock:
                 dates = [date for date in contract.dates() if date > 0]
-                controls += [stock(time, is_smoothed) for time in sorted({min(dates), max(dates)})]
+                controls += [stock(time, payoff.is_smoothed) for time in sorted({min(dates), max(dates)})]
             if self.variance_controls and (window := contract.variance_hedge()):
                 controls.append(swap(*window))
-            return [self._sample(payoff), *controls, *[None] * (CONTROLS - len(controls))]
+            absent = [None] * (CONTROLS - len(controls))
+            return [self._sample(payoff.values), *controls, *absent]
 
         return map(columns, self.contracts)
 
@@ -95,16 +115,17 @@ class Job:
             raise self.simulation.overflow()
         return moments
 
-    def _payoff(self, contract: Product, batch: Batch) -> tuple[Array, bool]:
-        """And whether it is smoothed by conditioning."""
+    def _payoff(self, contract: Product, batch: Batch) -> Payoff:
         smoothed = contract.smoothed(batch) if self.conditioning else None
-        return _on_each_path(contract.payoff(batch) if smoothed is None else smoothed, batch), smoothed is not None
+        if smoothed is None:
+            return Payoff(_on_each_path(contract.payoff(batch), batch), is_smoothed=False)
+        return Payoff(_on_each_path(smoothed, batch), is_smoothed=True)
 
     def _sample(self, values: Array) -> Centred:
-        """A path and its mirror image count as one."""
-        return Centred.of(
-            values.reshape(-1, 2, BLOCK // 2).mean(axis=1).ravel() if self.simulation.antithetic else values
-        )
+        """A path and its mirror image, which is half a block later, count as one."""
+        if self.simulation.antithetic:
+            values = values.reshape(-1, 2, BLOCK // 2).mean(axis=1).ravel()
+        return Centred.of(values)
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -1,7 +1,7 @@
 """Simulated paths as arrays."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -12,6 +12,7 @@ from ...market.market import Market
 from ...models.compiled import CompiledModel
 from ...support.terms import checked
 from ...support.types import Array
+from .batch import Batch
 from .engine import MonteCarlo
 from .workers import available_threads, on_threads
 
@@ -37,49 +38,62 @@ class Scenarios:
 
 @within_memory("take fewer paths, times or maturities")
 def simulate(model: CompiledModel, times: Any, maturities: Any, market: Market, engine: MonteCarlo) -> Scenarios:
-    times, maturities = (
-        np.atleast_1d(checked(v, name, "zero or positive"))
-        for v, name in ((times, "times"), (maturities, "maturities"))
-    )
+    times = np.atleast_1d(checked(times, "times", "zero or positive"))
+    maturities = np.atleast_1d(checked(maturities, "maturities", "zero or positive"))
     if times.ndim > 1 or maturities.ndim > 1:
         raise InputError("times and maturities must be flat lists")
     if objection := engine.scheme_objection(model):
         raise InputError(objection)
     if engine.tolerance or engine.executor is not None:
         raise InputError("tolerance and executor apply to prices; paths are simulated on this machine")
-    equations, paths = model.equations, engine.paths or _USUAL_PATHS
-    layers = len(equations.states) + 2 + len(maturities) * model.has_curve
-    if paths * len(times) * layers > MOST_NUMBERS:
-        raise InputError(
-            f"that is {paths * len(times) * layers:.3g} numbers; the limit is {MOST_NUMBERS:.0e}. Take fewer"
-        )
+    paths = engine.paths or _USUAL_PATHS
+    scenarios = _empty(model, paths, times, maturities)
     horizon = times.max() or _ONE_DAY  # a grid needs a step, even if only today is asked for
     simulation = engine.simulation(model, market, [*times, horizon], [horizon])
-    found = np.zeros((layers, paths, len(times)))
-    count, size = len(equations.states), paths if engine.sobol else simulation.batch_size
+    size = paths if engine.sobol else simulation.batch_size
 
     def fill(first: int) -> None:
         for batch in simulation.batches(first, min(size, paths - first)):
-            rows = [batch.state(name, times) for name in equations.states]
-            rows += [
-                batch.stock(times) if equations.has_stock else 0.0,
-                batch.integrated_variance(times) if equations.has_variance else 0.0,
-            ]
-            rows += [[batch.forward_variance(time, time + x) for time in times] for x in maturities if model.has_curve]
-            for layer, row in zip(found, rows, strict=True):
-                layer[first : first + batch.count] = np.transpose(row)
+            for array, values in _readings(scenarios, batch):
+                if not np.isfinite(values).all():
+                    raise simulation.overflow()
+                array[first : first + batch.count] = np.transpose(values)
             first += batch.count
 
     simulation.compile()
-    with contextlib.closing(
-        on_threads(fill, range(0, paths, size), engine.threads or available_threads(), simulation.stop)
-    ) as done:
+    threads = engine.threads or available_threads()
+    with contextlib.closing(on_threads(fill, range(0, paths, size), threads, simulation.stop)) as done:
         list(done)
-    if not np.isfinite(found).all():
-        raise simulation.overflow()
-    stock, variance = (
-        layer if has else None
-        for layer, has in zip(found[count:], (equations.has_stock, equations.has_variance), strict=False)
+    return scenarios
+
+
+def _empty(model: CompiledModel, paths: int, times: Array, maturities: Array) -> Scenarios:
+    equations, shape = model.equations, (paths, len(times))
+    layers = len(equations.states) + 2  # with the stock and integrated variance
+    if model.has_curve:
+        layers += len(maturities)
+    numbers = paths * len(times) * layers
+    if numbers > MOST_NUMBERS:
+        raise InputError(f"that is {numbers:.3g} numbers; the limit is {MOST_NUMBERS:.0e}. Take fewer")
+    return Scenarios(
+        times,
+        states={name: np.empty(shape) for name in equations.states},
+        stock=np.empty(shape) if equations.has_stock else None,
+        integrated_variance=np.empty(shape) if equations.has_variance else None,
+        maturities=maturities,
+        curve=np.moveaxis(np.empty((len(maturities), *shape)), 0, -1) if model.has_curve else None,
     )
-    curve = np.moveaxis(found[count + 2 :], 0, -1) if model.has_curve else None
-    return Scenarios(times, dict(zip(equations.states, found, strict=False)), stock, variance, maturities, curve)
+
+
+def _readings(scenarios: Scenarios, batch: Batch) -> Iterator[tuple[Array, Any]]:
+    """Each array to be filled, with the batch's values for it, a row for each time."""
+    times = scenarios.times
+    for name, array in scenarios.states.items():
+        yield array, batch.state(name, times)
+    if scenarios.stock is not None:
+        yield scenarios.stock, batch.stock(times)
+    if scenarios.integrated_variance is not None:
+        yield scenarios.integrated_variance, batch.integrated_variance(times)
+    if scenarios.curve is not None:
+        for index, years in enumerate(scenarios.maturities):
+            yield scenarios.curve[..., index], [batch.forward_variance(time, time + years) for time in times]

@@ -1,4 +1,9 @@
-"""Runs a model's kernel over a grid, one batch of paths at a time."""
+"""Runs a model's kernel over a grid, one batch of paths at a time.
+
+Each normal is a function of the seed, the path, the step and a stream, so any range of paths can be run anywhere. The
+kernel has its own streams, and the one after them is the stock's own noise. A kernel works on whole blocks of paths,
+so a batch is run at the next multiple of a block, its width, and then cut to size.
+"""
 
 import functools
 import threading
@@ -15,12 +20,14 @@ from ...models.compiled import CompiledModel
 from ...numerics.random import BLOCK, Noise, fill_rows
 from ...support.types import Array
 from .batch import Batch
-from .grid import SEGMENT, Grid
+from .grid import SEGMENT, Grid, power_of_two_within, round_up
 from .sobol import Bridge, Points
 
 _MOST_BLOCKS = 64  # in a batch
 _USUAL_RECORDED, _MOST_RECORDED = 2**20, 2**27  # numbers in a batch
 _MOST_TABLES = 64  # segments whose coefficients are kept
+_CORRELATION_TIMES = 33  # at which the matrix is tested
+_ROUNDING = 1e-12
 _NO_PLAN, _NO_SUMS = np.empty((0, 2), np.int64), np.empty((0, 0, 0))
 
 
@@ -57,7 +64,7 @@ class Simulation:
     def batch_size(self) -> int:
         """A power of two that depends on the dates alone: sums go by batch, and must not depend on the threads."""
         blocks = max(1, min(_USUAL_RECORDED // (BLOCK * self._recorded_numbers), _MOST_BLOCKS))
-        return BLOCK << (blocks.bit_length() - 1)
+        return BLOCK * power_of_two_within(blocks)
 
     def of(self, model: CompiledModel, market: Market) -> "Simulation":
         """The same steps and random numbers in another setting. Stopping one stops both."""
@@ -73,20 +80,21 @@ class Simulation:
     def compile(self) -> None:
         """In the calling thread, where Ctrl-C can reach it."""
         nothing = np.empty((len(self._start), 0))
-        self.kernel.advance(nothing, *self._segment(0), nothing[None], self._noise(0, 0, 0, None, _NO_SUMS))
+        self.kernel.advance(nothing, *self._segment(0), nothing[None], self._noise(first_path=0))
 
     def batches(self, first_path: int, count: int) -> Iterator[Batch]:
         """With Sobol points these paths are one replication."""
-        bridges = [Bridge(self._finest.steps, self.kernel.streams), Bridge(len(self._finest.dates) - 1, 1)]
-        points = Points(bridges, self.seed, first_path) if self.sobol else None
+        of_kernel = Bridge(self._finest.steps, self.kernel.streams)
+        of_stock = Bridge(len(self._finest.dates) - 1, streams=1)
+        points = Points([of_kernel, of_stock], self.seed, first_path) if self.sobol else None
         for first in range(first_path, first_path + count, self.batch_size):
             paths = min(self.batch_size, first_path + count - first)
-            width = -(-paths // BLOCK) * BLOCK
-            sums = [_NO_SUMS] * 2 if points is None else points.sums(width)
-            recorded = self._run(first, width, bridges[0], sums[0])
+            width = round_up(paths, BLOCK)
+            kernel_sums, stock_sums = (_NO_SUMS, _NO_SUMS) if points is None else points.sums(width)
+            recorded = self._run(first, width, of_kernel, kernel_sums)
             if not np.isfinite(recorded[-1, :, :paths]).all():
                 raise self.overflow()
-            normals = functools.partial(self._stock_normals, first, width, bridges[1], sums[1])
+            normals = functools.partial(self._stock_normals, first, width, of_stock, stock_sums)
             yield Batch(self.model, self.kernel, self.market, self.grid, recorded[:, :, :paths], normals)
 
     def overflow(self) -> NumericalError:
@@ -109,22 +117,25 @@ class Simulation:
                 raise KeyboardInterrupt
             table, slots = self._segment(index)
             first_step = index * SEGMENT * self._merged
-            plan = bridge.plan(first_step, len(slots) * self._merged) if self.sobol else None
-            noise = self._noise(first_path, first_step, 0, plan, sums)._replace(merged=self._merged)
+            plan = bridge.plan(first_step, len(slots) * self._merged) if self.sobol else _NO_PLAN
+            noise = self._noise(first_path, step=first_step, plan=plan, sums=sums)._replace(merged=self._merged)
             self.kernel.advance(paths, table, slots, recorded, noise)
         return recorded
 
     def _stock_normals(self, first_path: int, width: int, bridge: Bridge, sums: Array) -> Array:
         """One for each interval between dates."""
-        rows, plan = np.empty((bridge.steps, width)), bridge.plan(0, bridge.steps) if self.sobol else None
-        fill_rows(rows, self._noise(first_path, 0, self.kernel.streams, plan, sums))
+        rows = np.empty((bridge.steps, width))
+        plan = bridge.plan(0, bridge.steps) if self.sobol else _NO_PLAN
+        fill_rows(rows, self._noise(first_path, stream=self.kernel.streams, plan=plan, sums=sums))
         if len(rows) == len(self.grid.dates) - 1:
             return rows
+        # The finest grid has more dates, and each of these takes the sum of its parts' noise.
         edges = np.searchsorted(self._finest.recorded_steps, self.grid.recorded_steps * self._merged)
         return np.asarray(np.add.reduceat(rows, edges[:-1]) / np.sqrt(np.diff(edges))[:, None])
 
-    def _noise(self, first_path: int, step: int, stream: int, plan: Any, sums: Array) -> Noise:
-        plan = _NO_PLAN if plan is None else plan
+    def _noise(
+        self, first_path: int, step: int = 0, stream: int = 0, plan: Any = _NO_PLAN, sums: Array = _NO_SUMS
+    ) -> Noise:
         return Noise(np.uint64(self.seed), first_path // BLOCK, step, stream, self.antithetic, plan, sums)
 
     @property
@@ -133,6 +144,7 @@ class Simulation:
 
     @property
     def _merged(self) -> int:
+        """The finest steps in one of this grid."""
         return self._finest.steps // self.grid.steps
 
     @functools.cached_property
@@ -152,12 +164,14 @@ class Simulation:
             return self._tables[index]
         start, end, slots = self.grid.segment(index)
         table = np.ascontiguousarray(self.kernel.coefficients(start, end, self._z, self.model.p).T)
-        return self._tables.setdefault(index, (table, slots)) if index < _MOST_TABLES else (table, slots)
+        if index < _MOST_TABLES:
+            self._tables[index] = table, slots
+        return table, slots
 
 
 def _require_correlation(model: CompiledModel, z: list[float], grid: Grid) -> None:
     """The kernel's Cholesky factor would quietly simulate some other matrix."""
-    times = np.linspace(0, grid.knots[-1], 33) * (1 - 1e-12)
+    times = np.linspace(0, grid.knots[-1], _CORRELATION_TIMES) * (1 - _ROUNDING)
     matrices = np.moveaxis(model.require(Coefficients).correlation(times, z, model.p), -1, 0)
-    if matrices.size and not (np.isfinite(matrices).all() and np.linalg.eigvalsh(matrices).min() > -1e-12):
+    if matrices.size and not (np.isfinite(matrices).all() and np.linalg.eigvalsh(matrices).min() > -_ROUNDING):
         raise InconsistentModelError(f"the correlations of {model.name} are not positive semi-definite")

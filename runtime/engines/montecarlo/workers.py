@@ -45,7 +45,9 @@ def threads_of(executor: Any) -> int:
 
 
 def submit_to(executor: Any, work: Callable[..., Any], *arguments: Any) -> Any:
-    return executor.submit(_call, work, *arguments, **({"pure": False} if _is_dask(executor) else {}))
+    if _is_dask(executor):  # else it would hash the arguments, and take equal tasks for one
+        return executor.submit(_call, work, *arguments, pure=False)
+    return executor.submit(_call, work, *arguments)
 
 
 def _is_dask(executor: Any) -> bool:
