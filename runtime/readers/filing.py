@@ -19,7 +19,7 @@ from .columns.headings import WANTED, Headings
 from .columns.reading import Reading
 from .columns.sheet import Sheet
 from .filed import UNDATED, FiledRows, Group
-from .selection import FILE, Condition, require_one_underlying, snapshot
+from .selection import FILE, SHEET, Condition, require_one_underlying, snapshot
 from .tables.cells import Row
 from .tables.containers import Part, parts_of
 from .tables.spool import Spool
@@ -87,6 +87,11 @@ class Filing:
         on_name = [one for one in conditions if one.heading == FILE and FILE not in body.headings]
         if not all(condition.admits(part.name, part.name.rpartition("/")[2]) for condition in on_name):
             return
+        if len(body.sheets) > 1:
+            _warn(
+                f"{len(body.sheets)} sheets of {part.name} hold quotes ({some(body.sheets)}), and the first is read; "
+                f"--where {shlex.quote(f'{SHEET}={body.sheets[-1]}')} picks another, and --where '{SHEET}=*' joins them"
+            )
         self.headings.require_among(body.headings)
         roles = self.headings.roles(body.headings)
         columns = {role: roles.index(role) for role in roles if role is not None}
@@ -124,6 +129,7 @@ def _warn(message: str) -> None:
 def file_by_day(source: Any, reading: Reading, is_one_day: bool) -> Filing:
     parts = parts_of(source)
     conditions = [Condition.given(heading, values) for heading, values in reading.where.items()]
+    parts, conditions = _chosen_sheets(parts, conditions)
     filing = Filing(reading, Headings.given(reading.columns), is_one_day, len(parts) > 1)
     failures: list[tuple[Part, InputError]] = []
     for part in parts:
@@ -149,6 +155,17 @@ def file_by_day(source: Any, reading: Reading, is_one_day: bool) -> Filing:
         names = some(file.body.name for file in filing.groups.pop(None))
         _warn(f"skipped {names}: no date is in the file or in its name")
     return filing
+
+
+def _chosen_sheets(parts: list[Part], conditions: list[Condition]) -> tuple[list[Part], list[Condition]]:
+    """Each sheet that `where` names as a part of its own, and the conditions that are left."""
+    on_sheet = next((condition for condition in conditions if condition.heading == SHEET), None)
+    sheets = [(part, grid) for part in parts for grid in part.grids() if grid.sheet] if on_sheet else []
+    if on_sheet is None or not sheets:
+        return parts, conditions
+    chosen = [Part(part.name, [grid].copy) for part, grid in sheets if on_sheet.admits(grid.sheet)]
+    on_sheet.require_met()
+    return chosen, [condition for condition in conditions if condition is not on_sheet]
 
 
 def one_day(source: Any, reading: Reading) -> tuple[Table, Reading]:
@@ -181,6 +198,12 @@ def _require_pieces_of_one(files: list[FiledRows]) -> None:
     stems = {re.sub(r"\d+", "", file.body.name) for file in files}
     if len(files) > 1 and not (are_alike and (name_underlying or len(stems) == 1)):
         names = [file.body.name for file in files]
+        if len(set(names)) == 1 and first.body.sheets:
+            sheets = [name for file in files for name in file.body.sheets]
+            option = shlex.quote(f"{SHEET}={sheets[0]}")
+            raise InputError(
+                f"the sheets {some(sheets)} differ in titles or headings; pick one, as in --where {option}"
+            )
         option = shlex.quote(f"{FILE}={names[0].rpartition('/')[2]}")
         raise InputError(f"{len(files)} files hold quotes ({some(names)}); pick one, as in --where {option}")
 

@@ -19,6 +19,7 @@ from .tables.cells import Row, text_of
 from .tables.tables import MOST_CELLS, plain, some
 
 FILE = "file"  # `where` takes it for the file's name, if no column has this heading
+SHEET = "sheet"  # this for the name of a sheet, in a workbook
 _TICKER = "ticker"  # and this for the underlying, from whichever column names it
 _SERIES = {"spxw": "spx", "spxq": "spx", "spxpm": "spx", "vixw": "vix", "ndxp": "ndx", "rutw": "rut", "xspam": "xsp"}
 _NAME = re.compile(r"[a-z][a-z&./_-]{0,14}\d?")

@@ -69,6 +69,7 @@ _INDIA = Layout(name="", calendar="XBOM", date_order="dmy", exercise=Exercise.EU
 _CRYPTO = Layout(name="", calendar="24/7", exercise=Exercise.EUROPEAN, expiry_time=dt.time(8))
 _DATASHOP = attrs.evolve(_AMERICA, ignored="close", missing={"spot": 0, "spot_bid": 0, "spot_ask": 0, "vol": 0})
 _VIX_FUTURES = attrs.evolve(_AMERICA, underlying="vix", expiry_time=dt.time(9, 30))
+_NUMBER = r"[\d.,]+(?:e0)?"  # a frame or a workbook gives 76.125 as 76.125e0
 _ISO_DATE = r"\d{4}-\d\d-\d\d"
 
 CBOE_TABLE = attrs.evolve(_AMERICA, name="Cboe's quote table", marks=("calls puts bid bid",), ignored="vol")
@@ -219,8 +220,17 @@ LAYOUTS = (
         _AMERICA,
         name="thinkorswim",
         marks=("exp strike bx bx",),
-        rows={"strike": r"[\d.,]+"},
+        rows={"strike": _NUMBER},
         rows_kept="the rows with a strike",
+    ),
+    Layout(
+        name="Bloomberg's option monitor",
+        marks=("ticker strike ivm",),
+        roles={"symbol": "ticker", "vol": "ivm"},
+        rows={"strike": _NUMBER},  # a line of text heads each expiry
+        rows_kept="the rows with a strike",
+        date_order="mdy",
+        is_in_percent=True,
     ),
     Layout(
         name="Interactive Brokers",
@@ -258,7 +268,7 @@ LAYOUTS = (
         name="CME's settlements",
         marks=("strike settle priordayoi",),
         ignored="last",
-        rows={"settle": r"[\d.,]+"},  # and not CAB, the least that can be paid
+        rows={"settle": _NUMBER},  # and not CAB, the least that can be paid
         rows_kept="the options that have a price",
     ),
     attrs.evolve(_CRYPTO, name="Bybit", marks=("bid1price markiv",), roles={"forward": "underlyingprice"}),

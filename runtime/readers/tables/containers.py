@@ -51,6 +51,7 @@ class Grid(NamedTuple):
 
     rows: Callable[[Sieves], Rows]  # from the top, at each call
     delimiter: str = ""
+    sheet: str = ""  # its name, in a workbook
 
 
 class Part(NamedTuple):
@@ -215,7 +216,7 @@ class _File:
             sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
         except Exception as error:  # openpyxl has no base class for a damaged file
             raise InputError(f"not a readable .xlsx workbook ({str(error)[:100]})") from None
-        return [Grid(functools.partial(_sheet_rows, sheet)) for sheet in sheets]
+        return [Grid(functools.partial(_sheet_rows, sheet), sheet=sheet.title) for sheet in sheets]
 
 
 def _fail(message: str) -> list[Grid]:

@@ -87,17 +87,27 @@ def read_table(source: Any, is_heading: Callable[[list[str]], bool], wanted: str
 
 
 def find_body(part: Part, is_heading: Callable[[list[str]], bool], wanted: str) -> "Body":
-    first = ""
-    for grid in part.grids():
-        titles: list[list[str]] = []
-        with contextlib.suppress(MalformedError):
-            for _, row in itertools.islice(grid.rows({}), _TITLE_ROWS):
-                cells = [plain(cell) for cell in row]
-                if is_heading(cells):
-                    return Body(part.name, titles, cells, grid.delimiter, grid)
-                titles.append(row)
-                first = first or (grid.delimiter or ",").join(row).strip()
-    raise InputError(f"no line has {wanted}; the file starts with {first[:80]!r}")
+    """The first table: under the first delimiter that gives headings, or on the first sheet that has them."""
+    starts: list[str] = []
+
+    def bodies() -> Iterator[Body]:
+        for grid in part.grids():
+            titles: list[list[str]] = []
+            with contextlib.suppress(MalformedError):
+                for _, row in itertools.islice(grid.rows({}), _TITLE_ROWS):
+                    cells = [plain(cell) for cell in row]
+                    if is_heading(cells):
+                        yield Body(part.name, titles, cells, grid.delimiter, grid, [grid.sheet] if grid.sheet else [])
+                        break
+                    titles.append(row)
+                    starts.append((grid.delimiter or ",").join(row).strip()[:80])
+
+    found = bodies()
+    if (body := next(found, None)) is None:
+        raise InputError(f"no line has {wanted}; the file starts with {next(filter(None, starts), '')!r}")
+    if body.sheets:
+        body.sheets += [name for other in found for name in other.sheets]
+    return body
 
 
 @attrs.define(eq=False)
@@ -109,6 +119,7 @@ class Body:
     headings: list[str]
     delimiter: str
     grid: Grid | None  # None once it has been read
+    sheets: list[str] = attrs.Factory(list)  # of a workbook: its own, and then the others that have such headings
     footers: list[str] = attrs.Factory(list)
     units: dict[int, str] = attrs.Factory(dict)  # by column
     skipped: Counter[str] = attrs.Factory(Counter)  # by cause

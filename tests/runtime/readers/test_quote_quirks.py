@@ -123,6 +123,28 @@ def test_each_side_may_have_its_own_ticker_and_strike(read):
     assert_is_the_chain(read("\n".join(["Ticker,Strike,Bid,Ask,Ticker,Strike,Bid,Ask", *rows]), as_of=DAY))
 
 
+def test_bloombergs_monitor_heads_each_expiry_with_a_line(read):
+    def half(strike, side):
+        price, cut_short = black(strike, side), f"{strike:g}"[:2]
+        return f"{strike},SPXW 9/4/24 {'C' if side > 0 else 'P'}{cut_short},{0.9999 * price},{1.0001 * price},0,25,0"
+
+    top = ["Calls", ",".join(["Strike,Ticker,Bid,Ask,Last,IVM,Volm"] * 2), "4-Sep-24 (184d); CSize 100; R 0; IFwd 100"]
+    assert_is_the_chain(read("\n".join([*top, *(f"{half(k, 1)},{half(k, -1)}" for k in STRIKES)]), as_of=DAY))
+
+
+def test_a_workbook_says_that_other_sheets_hold_quotes_and_joins_them(tmp_path):
+    path = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        chain("2025-03-04", 1.0).to_excel(book, sheet_name="March", index=False)
+        chain().to_excel(book, sheet_name="September", index=False)
+    with pytest.warns(vs.VolspecWarning, match=r"2 sheets.*--where sheet=September"):
+        assert vs.read_quotes(path).maturities == pytest.approx(1)
+    assert_is_the_chain(vs.read_quotes(path, where={"sheet": "September"}))
+    assert np.unique(vs.read_quotes(path, where={"sheet": "*"}).maturities) == pytest.approx([YEARS, 1])
+    with pytest.raises(vs.InputError, match="no sheet is 'may'; there is March, September"):
+        vs.read_quotes(path, where={"sheet": "May"})
+
+
 def test_thinkorswim_repeats_its_headings_under_a_line_for_each_expiry(read):
     rows = [f",{black(k, 1)},C,{black(k, 1)},C,4 SEP 24,{k},{black(k, -1)},C,{black(k, -1)},C" for k in STRIKES]
     top = ["4 SEP 24  (184)  100", ",BID,BX,ASK,AX,Exp,Strike,BID,BX,ASK,AX"]
