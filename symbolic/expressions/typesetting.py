@@ -36,14 +36,15 @@ class Typesetter:
     def correlation(self, first: Driver, second: Driver, value: sp.Expr) -> Equation:
         return Equation(f"corr({first}, {second})", self.formula(value))
 
-    def sde(self, variable: sp.Symbol, terms: Mapping[sp.Symbol, sp.Expr], is_stratonovich: bool = False) -> Equation:
-        """`terms` has the coefficient of each differential."""
+    def sde(self, variable: sp.Symbol, terms: Mapping[sp.Symbol, Any], is_stratonovich: bool = False) -> Equation:
+        """`terms` has the coefficient of each differential: an expression, or a tuple of factors to keep in order."""
         shown = []
         for differential, coefficient in terms.items():
             if coefficient == 1:
                 shown.append(self.formula(differential))
             elif coefficient != 0:
                 joint = self.circle if is_stratonovich and differential != dt else self.times
-                shown.append(self.factor(coefficient) + joint + self.formula(differential))
+                factors = coefficient if isinstance(coefficient, tuple) else (coefficient,)
+                shown.append(" ".join(map(self.factor, factors)) + joint + self.formula(differential))
         total = " + ".join(shown).replace(" + -", " - ")
         return Equation(self.differential(variable), total or "0")

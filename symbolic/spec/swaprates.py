@@ -116,8 +116,8 @@ class SwapRateModel(Spec):
     def typeset(self, setter: Typesetter) -> list[Equation]:
         v = sp.Symbol("v", nonnegative=True)  # the assumption keeps it apart from a parameter of that name
         return [
-            setter.sde(self.state, {dt: self.drift * v, _OWN_NOISE: self.g * sp.sqrt(v)}),
-            setter.sde(S, {_STOCK_NOISE: S * sp.sqrt(v)}),
+            setter.sde(self.state, {dt: self.drift * v, _OWN_NOISE: (self.g, sp.sqrt(v))}),
+            setter.sde(S, {_STOCK_NOISE: (S, sp.sqrt(v))}),
             setter.correlation(_OWN_NOISE, _STOCK_NOISE, self.rho),
         ]
 

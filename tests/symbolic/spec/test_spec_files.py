@@ -236,3 +236,8 @@ def test_the_time_limit_names_the_key(monkeypatch):
     monkeypatch.setattr(reading, "SECONDS", 0.5)
     with pytest.raises(vs.InputError, match=r"states\.v\.sde: too intricate to read"):
         vs.from_toml(spec(drift=nested("tanh(1 + {})", 25, "v")))
+
+
+def test_a_swap_rate_volatility_that_is_a_sum_is_shown_in_brackets():
+    subject = vs.SwapRateModel(g="v + w", rho=0, parameters={"v": vs.positive(0.1)})
+    assert r"- v\,\mathrm{d}t + \left(v + w\right) \sqrt{v}\,\mathrm{d}W" in subject._repr_latex_()
