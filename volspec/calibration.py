@@ -14,6 +14,7 @@ import numpy as np
 
 from .api import expect, spec_of, vetted
 from .errors import DerivationError, InputError, VolspecWarning, unknown
+from .runtime.calibration.leastsquares import Stop
 from .runtime.calibration.result import Fit
 from .runtime.calibration.search import Search, Stage, is_interrupted, movable
 from .runtime.calibration.targets import Quotes, Target, target_of
@@ -23,7 +24,6 @@ from .runtime.market.variance import VarianceCurve
 from .runtime.models import guards
 from .runtime.models.base import Compiled
 from .runtime.models.compiled import CompiledModel
-from .runtime.numerics.leastsquares import Stop
 from .runtime.quotes.from_swaps import variance_curve
 from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from .runtime.quotes.replication import replicate_quietly

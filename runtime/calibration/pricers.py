@@ -27,6 +27,7 @@ from ..products.variance import VarianceSwap
 from ..quotes.records import OptionQuotes
 from ..support.types import Array
 
+VIX_POINTS = 100  # in a volatility of 1
 LEAST_VALUE = 1e-12  # of an option, for each unit of forward: below it a price with an absolute error has no digit
 _WING_VALUE = 1e-8  # below it the slope of such a price has too few
 _WING_ACCURACY, _LEAST_WING_VALUE = 1e-6, 1e-250  # of a price to relative accuracy
@@ -67,9 +68,11 @@ class Pricer(abc.ABC):
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
         """A row for each nudge. `vols` are those of the model, which was the last to be priced."""
         threads = 1 if self.is_smooth else getattr(self.engine, "threads", None) or available_threads()
-        with contextlib.closing(
-            on_threads(lambda nudge: (self.vols(nudge.model) - vols) / nudge.step, nudges, threads, lambda: None)
-        ) as rows:
+
+        def slope(nudge: Nudge) -> Array:
+            return (self.vols(nudge.model) - vols) / nudge.step
+
+        with contextlib.closing(on_threads(slope, nudges, threads, lambda: None)) as rows:
             return np.array(list(rows))
 
     def _values(self, model: CompiledModel, products: Sequence[Product], final: bool) -> list[Array]:
@@ -82,7 +85,7 @@ class Pricer(abc.ABC):
         return [np.asarray(result.value) for result in engine.price(model, products, market, lambda share: None)]
 
 
-def implied(moneyness: Array, maturities: Array, values: Array, least: float = LEAST_VALUE) -> Array:
+def implied(moneyness: Array, maturities: Array | float, values: Array, least: float = LEAST_VALUE) -> Array:
     """Black volatilities, also for time values that have strayed out of their bounds."""
     most = _NEARLY_ONE * np.minimum(moneyness, 1.0)
     within_bounds = np.minimum(np.maximum(values, least), most)
@@ -96,9 +99,8 @@ class Swaps(Pricer):
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         """Signed, so that a start with a negative variance still has a slope to follow."""
         if self.is_smooth and model.has_curve:
-            variance = (
-                model.require(Curve).integral(self.maturities, 0.0, model.z(self.spot), model.p) / self.maturities
-            )
+            total = model.require(Curve).integral(self.maturities, 0.0, model.z(self.spot), model.p)
+            variance = total / self.maturities
         else:
             (variance,) = self._values(model, [VarianceSwap(self.maturities)], final)
         return np.asarray(np.sign(variance) * np.sqrt(abs(variance)))
@@ -107,7 +109,8 @@ class Swaps(Pricer):
         equations = model.equations
         if not (self.is_smooth and model.has_curve):
             return super().slopes(model, vols, nudges)
-        names = [*equations.states, *["S"] * equations.has_stock, *equations.parameters]
+        variables = [*equations.states, "S"] if equations.has_stock else equations.states
+        names = [*variables, *equations.parameters]
         gradient = model.require(Curve).integral_gradient(self.maturities, 0.0, model.z(self.spot), model.p)
         return np.asarray(gradient[[names.index(nudge.name) for nudge in nudges]] / (2 * self.maturities * abs(vols)))
 
@@ -120,8 +123,8 @@ class Smiles(Pricer):
 
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         moneyness, years = self.quotes.moneyness, self.quotes.maturities
-        values, sides = np.empty(len(years)), [(Put, moneyness < 1), (Call, moneyness >= 1)]
-        sides = [(kind, mask) for kind, mask in sides if mask.any()]
+        values = np.empty(len(years))
+        sides = [(kind, mask) for kind, mask in ((Put, moneyness < 1), (Call, moneyness >= 1)) if mask.any()]
         products = [kind(self.spot * moneyness[mask], years[mask]) for kind, mask in sides]
         for (_, mask), prices in zip(sides, self._values(model, products, final), strict=True):
             values[mask] = prices / self.spot
@@ -159,7 +162,8 @@ class TransformSmiles(Smiles):
             moneyness, years, scale = self.quotes.moneyness, self.quotes.maturities, self.scale(model)
             transform, strikes = transform_of(model, self.spot, years[-1]), 1 + (moneyness - 1) / scale
             values, differentiate = option_slopes(transform, strikes, years, self.tolerance)
-            last = self._last = _Priced(model, scale * values, implied(moneyness, years, scale * values), differentiate)
+            vols = implied(moneyness, years, scale * values)
+            last = self._last = _Priced(model, scale * values, vols, differentiate)
         return last
 
     @property
@@ -192,7 +196,8 @@ class SmilesWithWings(Smiles):
         return bool(np.any(self._bulk.priced(model).values < _WING_VALUE))
 
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
-        vols, (rows, in_wings) = self._bulk.vols(model).copy(), self._wings(model)
+        vols = self._bulk.vols(model).copy()
+        rows, in_wings = self._wings(model)
         vols[rows] = in_wings
         return vols
 
@@ -200,7 +205,9 @@ class SmilesWithWings(Smiles):
         rows, in_wings = self._wings(model)
         slopes = self._bulk.slopes(model, self._bulk.vols(model), nudges)
         if len(rows):
-            slopes[:, rows] = [(self._exact(nudge.model, rows)[0] - in_wings) / nudge.step for nudge in nudges]
+            for index, nudge in enumerate(nudges):
+                moved, _ = self._exact(nudge.model, rows)
+                slopes[index, rows] = (moved - in_wings) / nudge.step
         return slopes
 
     def _wings(self, model: CompiledModel) -> tuple[Any, Array]:
@@ -234,11 +241,11 @@ class Vix(Pricer):
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         futures, calls = self._prices(model, final)
         if self.options is None:
-            return futures / 100
+            return futures / VIX_POINTS
         own = futures[np.searchsorted(self.maturities, self.options.maturities)]
         moneyness = self.options.strikes / own
         values = calls / own - np.maximum(1 - moneyness, 0)
-        return np.concatenate([futures / 100, implied(moneyness, self.options.maturities, values)])
+        return np.concatenate([futures / VIX_POINTS, implied(moneyness, self.options.maturities, values)])
 
     def _prices(self, model: CompiledModel, final: bool) -> tuple[Array, Array]:
         calls = [] if self.options is None else [VixCall(self.options.strikes, self.options.maturities)]

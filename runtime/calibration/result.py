@@ -6,11 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..numerics.leastsquares import Stop
 from ..support import display, frames
 from ..support.types import Array
+from .leastsquares import Stop
 
 _BLIND = 1e-6  # a direction whose effect on the quotes is this share of the strongest one's is not seen
+_IN_BLIND = 0.02  # a value with this share in such directions is unidentified,
+_MOST_ERROR = 10  # and so is one whose standard error is this many times its scale
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -42,7 +44,9 @@ class Fit:
 
     @stop.default
     def _implied_stop(self) -> Stop:
-        return Stop.CONVERGED if self.converged else Stop.INTERRUPTED if self.interrupted else Stop.STALLED
+        if self.converged:
+            return Stop.CONVERGED
+        return Stop.INTERRUPTED if self.interrupted else Stop.STALLED
 
     @property
     def values(self) -> dict[str, float]:
@@ -69,13 +73,15 @@ class Fit:
         rows = []
         for kind, maturity in dict.fromkeys(zip(self.kinds.tolist(), self.maturities.tolist(), strict=True)):
             errors = self.errors[(self.kinds == kind) & (self.maturities == maturity)]
-            sizes = {
-                "mean": errors.mean(),
-                "rmse": np.sqrt(np.mean(errors**2)),
-                "largest": errors[np.argmax(abs(errors))],
-            }
             rows.append(
-                {"kind": kind, "maturity": maturity, "quotes": len(errors)} | {k: float(v) for k, v in sizes.items()}
+                {
+                    "kind": kind,
+                    "maturity": maturity,
+                    "quotes": len(errors),
+                    "mean": float(errors.mean()),
+                    "rmse": float(np.sqrt(np.mean(errors**2))),
+                    "largest": float(errors[np.argmax(abs(errors))]),
+                }
             )
         return rows
 
@@ -117,7 +123,7 @@ class Fit:
                 "name": self.moved,
                 "value": [self.values.get(name, "a curve") for name in self.moved],
                 "standard error": [self.standard_errors.get(name, "") for name in self.moved],
-                "": ["on a bound" * (name in self.at_bound) for name in self.moved],
+                "": ["on a bound" if name in self.at_bound else "" for name in self.moved],
             },
         )
 
@@ -127,10 +133,11 @@ class Fit:
 
 
 def standard_errors(names: Sequence[str], jacobian: Array, residuals: Array, scales: Array) -> dict[str, float]:
+    """The noise times the roots of the diagonal of (J'J)**-1, from the singular values of J in units of scale."""
     _, sizes, directions = np.linalg.svd(np.linalg.qr(jacobian * scales, mode="r"))
     sizes = np.r_[sizes, np.zeros(len(names) - len(sizes))]
     is_seen = sizes > _BLIND * sizes[0]
     noise = np.sqrt(residuals @ residuals / max(len(residuals) - is_seen.sum(), 1))
     errors = noise * scales * np.linalg.norm(directions[is_seen] / sizes[is_seen, None], axis=0)
-    is_lost = (np.linalg.norm(directions[~is_seen], axis=0) > 0.02) | (errors > 10 * scales)
+    is_lost = (np.linalg.norm(directions[~is_seen], axis=0) > _IN_BLIND) | (errors > _MOST_ERROR * scales)
     return dict(zip(names, np.where(is_lost, np.inf, errors).tolist(), strict=True))

@@ -1,4 +1,8 @@
-"""The search for the values that fit. Buehler (2006b), chapter 7."""
+"""The search for the values that fit. Buehler (2006b), chapter 7.
+
+A `Target` is a set of quotes with its pricer. The residuals are the targets' errors in volatility, times the roots of
+their weights, and then one for each penalised move. A `Stage` is one solution for some of the values.
+"""
 
 import functools
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -11,17 +15,34 @@ from ...errors import InputError
 from ..engines.montecarlo.engine import MonteCarlo
 from ..models.capabilities import Coefficients, Curve
 from ..models.compiled import CompiledModel
-from ..numerics.leastsquares import Problem, Solution, Space, Stop
 from ..support.types import Array
+from .leastsquares import Problem, Solution, Stop
 from .pricers import Nudge, Smiles, Swaps
 from .result import Fit, standard_errors
 from .simulated import USUAL_PATHS
-from .targets import Target
+from .space import Space
+from .targets import COLUMNS, Target
 
-_CURVE_STARTS = {True: 40, False: 8}  # by whether the swaps have a closed form
+_CLOSED_STARTS, _NUMERICAL_STARTS = 40, 8  # of a fit to swaps, by whether they have a closed form
 _RESCUES = 8  # starts, if the prices are exact and the given start ends in doubt
-_RESOLUTION = {True: 1e-8, False: 1e-5}  # of the rmse, by whether the prices are exact
+_ROUGHER = 10  # a factor on the tolerance of a stage that only prepares the next
 _INSIDE_SPREAD = 0.02  # the share of an error that still counts there, so that the fit is unique
+
+
+@attrs.frozen
+class _Precision:
+    """What can be asked of a kind of price. All but `nudge` are as in `Problem`."""
+
+    nudge: float  # the step of a slope, as a share of the value's scale
+    tolerance: float
+    most_steps: int
+    keeps_jacobian_within: float
+    resolution: float
+
+
+_SMOOTH = _Precision(nudge=1e-7, tolerance=1e-6, most_steps=200, keeps_jacobian_within=0.0, resolution=1e-8)
+_CHEAP = attrs.evolve(_SMOOTH, tolerance=1e-12)  # swaps from the curve
+_NOISY = _Precision(nudge=3e-3, tolerance=2e-3, most_steps=30, keeps_jacobian_within=0.015, resolution=1e-5)
 
 
 @attrs.frozen(eq=False)
@@ -48,7 +69,8 @@ class Search:
 
     def _run(self, model: CompiledModel, free: Sequence[str], starts: int | None, rough: bool) -> "Stage":
         space, is_smooth = space_of(model, free), all(target.pricer.is_smooth for target in self.targets)
-        roots = np.sqrt((weights := self.joined("weights")) / weights.sum())
+        weights = self.joined("weights")
+        roots = np.sqrt(weights / weights.sum())
         pulls = np.sqrt([self.penalties.get(name, 0.0) for name in free])
         anchors = np.array([self.previous.get(name, 0.0) for name in free])
         quoted, bids, asks = map(self.joined, ("quoted", "bids", "asks"))
@@ -60,42 +82,38 @@ class Search:
             return trial, [target.pricer.vols(trial) for target in self.targets]
 
         def residuals(point: Array) -> Any:
-            vols = np.concatenate(priced(tuple(point))[1])
+            _, by_target = priced(tuple(point))
+            vols = np.concatenate(by_target)
             inside = np.clip(vols, bids, asks)
             return np.r_[roots * (vols - inside + _INSIDE_SPREAD * (inside - quoted)), pulls * (point - anchors)]
 
         def jacobian(point: Array) -> Array:
-            (trial, vols), rows = priced(tuple(point)), []
+            trial, vols = priced(tuple(point))
+            rows = []
             self.report(float(np.linalg.norm(residuals(point))))
             for target, own in zip(self.targets, vols, strict=True):
-                steps = space.steps(point, 1e-7 if target.pricer.is_smooth else 3e-3).tolist()
+                steps = space.steps(point, _SMOOTH.nudge if target.pricer.is_smooth else _NOISY.nudge).tolist()
                 nudges = [
                     Nudge(n, h, model.at(trial.values | {n: trial.values[n] + h}))
                     for n, h in zip(free, steps, strict=True)
                 ]
                 rows.append(target.pricer.slopes(trial, own, nudges))
             flat = np.concatenate(vols)
-            return np.vstack(
-                [
-                    (np.hstack(rows) * roots * np.where((bids < flat) & (flat < asks), _INSIDE_SPREAD, 1)).T,
-                    np.diag(pulls),
-                ]
-            )
+            shares = np.where((bids < flat) & (flat < asks), _INSIDE_SPREAD, 1)
+            return np.vstack([(np.hstack(rows) * roots * shares).T, np.diag(pulls)])
 
-        is_cheap = is_smooth and all(isinstance(target.pricer, Swaps) for target in self.targets)
-        tolerance = 1e-12 if is_cheap else 1e-6 if is_smooth else 2e-3
+        precision, usual = _SMOOTH if is_smooth else _NOISY, 1
+        if is_smooth and all(isinstance(target.pricer, Swaps) for target in self.targets):
+            precision, usual = _CHEAP, 1 if self.penalties else _starts_for_swaps(model)
         problem = Problem(
             space,
             residuals,
             jacobian,
-            10 * tolerance if rough else tolerance,
-            200 if is_smooth else 30,
-            0.0 if is_smooth else 0.015,
-            _RESOLUTION[is_smooth],
+            tolerance=_ROUGHER * precision.tolerance if rough else precision.tolerance,
+            most_steps=precision.most_steps,
+            keeps_jacobian_within=precision.keeps_jacobian_within,
+            resolution=precision.resolution,
         )
-        curve = model.capability(Curve)
-        has_closed_integral = isinstance(curve, Curve) and curve.has_closed_integral
-        usual = _CURVE_STARTS[has_closed_integral] if is_cheap and not self.penalties else 1
         may_rescue = is_smooth and not (starts or rough or self.penalties)
         return Stage(space, problem.solve(starts or usual, _RESCUES if may_rescue else 0))
 
@@ -131,16 +149,10 @@ class Search:
         for stage in stages:
             errors |= stage.standard_errors()
         interrupted = is_interrupted(stages)
-        vols = np.concatenate(
-            [t.pricer.vols(model, final=not (interrupted or t.pricer.is_smooth)) for t in self.targets]
-        )
-        last = {name: stage for stage in stages for name in stage.space.free}
-        bound = {
-            name
-            for stage in set(last.values())
-            for name in stage.space.on_bounds(stage.solution.point)
-            if last[name] is stage
-        }
+        pricers = [target.pricer for target in self.targets]
+        vols = np.concatenate([pricer.vols(model, final=not (interrupted or pricer.is_smooth)) for pricer in pricers])
+        last = {name: stage for stage in stages for name in stage.space.free}  # the stage that settled each value
+        on_bounds = {stage: stage.space.on_bounds(stage.solution.point) for stage in set(last.values())}
         stop = Stop.INTERRUPTED if interrupted else Stop.worst(stage.solution.stop for stage in last.values())
         return Fit(
             model=model,
@@ -149,7 +161,7 @@ class Search:
             standard_errors=errors,
             interrupted=interrupted,
             **{name: self.joined(name) for name in ("kinds", "maturities", "strikes", "quoted", "weights")},
-            at_bound=tuple(name for name in last if name in bound),
+            at_bound=tuple(name for name, stage in last.items() if name in on_bounds[stage]),
             unidentified=tuple(name for name, error in errors.items() if error == np.inf),
             converged=stop == Stop.CONVERGED,
             stop=stop,
@@ -201,19 +213,25 @@ def space_of(model: CompiledModel, free: Sequence[str]) -> Space:
 def movable(model: CompiledModel, targets: Sequence[Target], fixed: Collection[str], states_only: bool) -> list[str]:
     equations = model.equations
     names = equations.curve_inputs if all(isinstance(target.pricer, Swaps) for target in targets) else model.values
-    free = [
-        n
-        for n in names
-        if n not in fixed and np.ptp(equations.limits[n]) > 0 and (n in equations.states or not states_only)
-    ]
+    free = [name for name in names if name not in fixed and np.ptp(equations.limits[name]) > 0]
+    if states_only:
+        free = [name for name in free if name in equations.states]
     if not free:
         raise InputError(f"nothing to fit: in {model.name} these quotes depend on no value that is free to move")
     return free
 
 
+def _starts_for_swaps(model: CompiledModel) -> int:
+    curve = model.capability(Curve)
+    return _CLOSED_STARTS if isinstance(curve, Curve) and curve.has_closed_integral else _NUMERICAL_STARTS
+
+
 def _moves_correlation(model: CompiledModel, name: str) -> bool:
     equations, z, correlation = model.equations, model.point(1.0), model.require(Coefficients).correlation
-    moved = model.p + 1e-6 * (np.array(equations.parameters) == name) if equations.parameters else model.p
+    if name not in equations.parameters:
+        return False
+    moved = model.p.copy()
+    moved[equations.parameters.index(name)] += 1e-6
     times = np.linspace(0, 10, 201)
     return not np.array_equal(correlation(times, z, model.p), correlation(times, z, moved))
 
@@ -229,8 +247,5 @@ def _at_the_money(target: Target) -> Target:
     pricer = target.pricer
     assert isinstance(pricer, Smiles)
     nearest = [part.start + np.argmin(abs(pricer.quotes.moneyness[part] - 1)) for part in pricer.quotes.smiles()]
-    *columns, _ = attrs.astuple(target, recurse=False)
-    return Target(
-        *(column[nearest] for column in columns),
-        pricer=type(pricer)(pricer.engine, pricer.spot, pricer.quotes.where(nearest)),
-    )  # type: ignore[misc]
+    columns = {name: getattr(target, name)[nearest] for name in COLUMNS}
+    return Target(**columns, pricer=type(pricer)(pricer.engine, pricer.spot, pricer.quotes.where(nearest)))

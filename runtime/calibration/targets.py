@@ -1,5 +1,6 @@
 """Quotes as a calibration sees them: volatilities with weights, and a pricer."""
 
+import enum
 from typing import Any
 
 import attrs
@@ -21,19 +22,28 @@ from ..products.variance import VarianceSwap
 from ..quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from ..support.terms import checked
 from ..support.types import Array
-from .pricers import Pricer, Smiles, SmilesWithWings, Swaps, Vix
+from .pricers import VIX_POINTS, Pricer, Smiles, SmilesWithWings, Swaps, Vix
 from .simulated import SimulatedSmiles, SimulatedVix
 
 Quotes = SwapQuotes | OptionQuotes | FutureQuotes
 Span = tuple[float, float]
+COLUMNS = ("kinds", "maturities", "strikes", "quoted", "bids", "asks", "weights")  # the arrays of a `Target`
 _SWAP_PATHS = 32_768
+_LEAST_SPREAD = 1e-4  # in volatility, so that a quote with none has a finite weight
+
+
+class Kind(enum.StrEnum):
+    SWAP = "swap"
+    OPTION = "option"
+    VIX_FUTURE = "VIX future"
+    VIX_OPTION = "VIX option"
 
 
 @attrs.frozen(eq=False)
 class Target:
     """Each array has an entry for each quote. What a quote lacks is NaN."""
 
-    kinds: Any  # "swap", "option", "VIX future" or "VIX option"
+    kinds: Any  # the values of `Kind`
     maturities: Array
     strikes: Array
     quoted: Array
@@ -53,51 +63,71 @@ def target_of(
     moneyness: Span,
 ) -> Target | None:
     """None if the filters leave no quote."""
-    keep = (maturities[0] <= quotes.maturities) & (quotes.maturities <= maturities[1])
+    keep = _within(quotes.maturities, maturities)
     if isinstance(quotes, OptionQuotes):
         keep &= quotes.vols > 0
         if quotes.underlying == "stock":
-            keep &= (moneyness[0] <= quotes.moneyness) & (quotes.moneyness <= moneyness[1])
+            keep &= _within(quotes.moneyness, moneyness)
     if not keep.any():
         return None
-    years, none = quotes.maturities[keep], np.full(keep.sum(), np.nan)
-    rows: list[Any]  # strikes, quoted, bids, asks and vegas
-    pricer: Pricer
+    vegas = None
     if isinstance(quotes, SwapQuotes):
-        sides = [none, none] if quotes.bids is None or quotes.asks is None else [quotes.bids[keep], quotes.asks[keep]]
-        kind, rows, chosen = "swap", [none, quotes.vols[keep], *sides, none], _engine(model, VarianceSwap(1.0), engine)
-        if isinstance(chosen, MonteCarlo):
-            chosen = attrs.evolve(chosen, paths=chosen.paths or _SWAP_PATHS, control_variates=False)
-        pricer = Swaps(chosen, spot, years)
+        target = _of_swaps(quotes, keep, _swaps(model, spot, engine, quotes.maturities[keep]))
     elif isinstance(quotes, FutureQuotes):
+        years = quotes.maturities[keep]
         if not np.all(np.diff(years) > 0):
             raise InputError("the maturities of the futures must increase")
-        kind, rows, pricer = (
-            "VIX future",
-            [none, quotes.prices[keep] / 100, none, none, none],
-            _vix(model, spot, engine, years, None),
-        )
+        target = _of_futures(years, quotes.prices[keep], _vix(model, spot, engine, years, None))
     else:
-        own = quotes if keep.all() else quotes.where(keep)
-        vegas = black_vega(own.moneyness, own.vols * np.sqrt(years)) * np.sqrt(years)
-        rows = [own.strikes, own.vols, np.where(own.bids <= 0, 0, own.implied(own.bids)), own.implied(own.asks), vegas]
-        if own.underlying == "stock":
-            kind, pricer = "option", _smiles(model, spot, engine, own)
+        options = quotes if keep.all() else quotes.where(keep)
+        years = options.maturities
+        vegas = black_vega(options.moneyness, options.vols * np.sqrt(years)) * np.sqrt(years)
+        if options.underlying == "stock":
+            target = _of_options(Kind.OPTION, options, _smiles(model, spot, engine, options))
         else:
-            kind, pricer = "VIX option", _vix(model, spot, engine, np.unique(years), own)
-    kinds, table = np.full(len(years), kind), np.array([years, *rows[:4], _weights(weights, keep, years, rows)])
-    if kind == "VIX option":  # their futures are quotes too
-        dates, first = np.unique(years, return_index=True)
-        futures = [
-            dates,
-            none[first],
-            own.forwards[first] / 100,
-            none[first],
-            none[first],
-            np.full(len(dates), table[-1].mean()),
-        ]
-        kinds, table = np.r_[np.full(len(dates), "VIX future"), kinds], np.hstack([futures, table])
-    return Target(kinds, table[0], table[1], table[2], table[3], table[4], table[5], pricer)
+            target = _of_options(Kind.VIX_OPTION, options, _vix(model, spot, engine, np.unique(years), options))
+    target = attrs.evolve(target, weights=_weights(weights, keep, target, vegas))
+    if isinstance(quotes, OptionQuotes) and quotes.underlying != "stock":
+        return _with_futures(target, quotes.forwards[keep])
+    return target
+
+
+def _within(values: Array, span: Span) -> Any:
+    least, greatest = span
+    return (least <= values) & (values <= greatest)
+
+
+def _plain(kind: Kind, years: Array, quoted: Array, pricer: Pricer) -> Target:
+    """With no strikes or spreads, and equal weights."""
+    missing = np.full(len(years), np.nan)
+    kinds, weights = np.full(len(years), kind.value), np.ones(len(years))
+    return Target(kinds, years, missing, quoted, missing, missing, weights, pricer)
+
+
+def _of_swaps(quotes: SwapQuotes, keep: Any, pricer: Pricer) -> Target:
+    target = _plain(Kind.SWAP, quotes.maturities[keep], quotes.vols[keep], pricer)
+    if quotes.bids is None or quotes.asks is None:
+        return target
+    return attrs.evolve(target, bids=quotes.bids[keep], asks=quotes.asks[keep])
+
+
+def _of_futures(years: Array, prices: Array, pricer: Pricer) -> Target:
+    return _plain(Kind.VIX_FUTURE, years, prices / VIX_POINTS, pricer)
+
+
+def _of_options(kind: Kind, quotes: OptionQuotes, pricer: Pricer) -> Target:
+    target = _plain(kind, quotes.maturities, quotes.vols, pricer)
+    bids = np.where(quotes.bids <= 0, 0, quotes.implied(quotes.bids))
+    return attrs.evolve(target, strikes=quotes.strikes, bids=bids, asks=quotes.implied(quotes.asks))
+
+
+def _with_futures(options: Target, forwards: Array) -> Target:
+    """The futures of VIX options are quotes too. They come first, each with the options' mean weight."""
+    dates, first = np.unique(options.maturities, return_index=True)
+    futures = _of_futures(dates, forwards[first], options.pricer)
+    futures = attrs.evolve(futures, weights=np.full(len(dates), options.weights.mean()))
+    columns = {name: np.concatenate([getattr(futures, name), getattr(options, name)]) for name in COLUMNS}
+    return Target(**columns, pricer=options.pricer)
 
 
 def require_known_rules(weights: Any) -> None:
@@ -107,19 +137,19 @@ def require_known_rules(weights: Any) -> None:
             raise InputError("weights: " + unknown("rule", rule, known))
 
 
-def _weights(weights: Any, keep: Any, years: Array, rows: list[Array]) -> Array:
+def _weights(weights: Any, keep: Any, target: Target, vegas: Array | None) -> Array:
     if not isinstance(weights, str):
         given = 1.0 if weights is None else checked(weights, "weights", "zero or positive")
         if np.shape(given) not in ((), keep.shape):
             raise InputError(f"weights: expected one number, or one for each of the {len(keep)} quotes")
         return np.asarray(np.broadcast_to(given, keep.shape)[keep])
-    _, places, counts = np.unique(years, return_inverse=True, return_counts=True)
-    spreads = np.maximum(rows[3] - rows[2], 1e-4)
+    _, places, counts = np.unique(target.maturities, return_inverse=True, return_counts=True)
+    spreads = np.maximum(target.asks - target.bids, _LEAST_SPREAD)
     rules = {
-        "equal": 1 + 0 * years,
+        "equal": target.weights,
         "maturity": 1 / counts[places],
         "spread": 1 / spreads**2,
-        "vega": np.nan_to_num(rows[4], nan=1) ** 2,
+        "vega": target.weights if vegas is None else np.nan_to_num(vegas, nan=1) ** 2,
     }
     require_known_rules(weights)
     if np.isnan(rules[weights]).all():
@@ -145,6 +175,13 @@ def _engine(model: CompiledModel, product: Product, engine: Engine | None) -> En
 
 def _is_conditional(model: CompiledModel, scheme: str) -> bool:
     return model.require(Kernels).by_scheme[scheme].stock is StockCoordinate.CONDITIONAL
+
+
+def _swaps(model: CompiledModel, spot: float, engine: Engine | None, dates: Array) -> Pricer:
+    chosen = _engine(model, VarianceSwap(1.0), engine)
+    if isinstance(chosen, MonteCarlo):
+        chosen = attrs.evolve(chosen, paths=chosen.paths or _SWAP_PATHS, control_variates=False)
+    return Swaps(chosen, spot, dates)
 
 
 def _smiles(model: CompiledModel, spot: float, engine: Engine | None, quotes: OptionQuotes) -> Pricer:

@@ -205,7 +205,7 @@ def _bachelier_time_values(gaps: Array, totals: Array) -> Array:
 
 
 @kernel
-def _solved(is_black: bool, distance: float, log_value: float, depth: float) -> float:
+def _solved(is_black: np.bool_, distance: float, log_value: float, depth: float) -> float:
     """Halley's method on log price against log volatility, which is a concave curve.
 
     The start is the larger of the answer at the money and the answer in a wing, where the price is about exp(-a**2/2)

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from ....errors import InputError
-from ...numerics.leastsquares import Stop
 from ...support import display, frames
 from ...support.types import Array
+from ..leastsquares import Stop
 from ..result import Fit
 
 _PANELS_ACROSS = 3

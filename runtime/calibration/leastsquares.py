@@ -4,152 +4,36 @@ Levenberg's method in relative steps. A step solves the linearised problem under
 only ever priced at admissible values. scipy's `least_squares` cannot stand in: it knows a range for each value, but no
 relation among them, such as Feller's condition or a positive correlation matrix, and fits often end on one.
 
+With r the residuals and J their slopes, a step u minimises |r + J u|**2 + damping |J|**2 |u|**2. The cost is |r|**2,
+and a step's gain is the fall in cost that it brought, over the one that it promised (Nocedal and Wright 2006, 10.3).
+
 That no step helps is not yet convergence. It is so only if the projected gradient vanishes too. If it does not, the
 search goes on with slopes from plain differences, and if those fail as well it says that it stalled.
 """
 
 import contextlib
 import enum
-import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable
 
 import attrs
 import numpy as np
 
 from ...errors import InconsistentModelError, NumericalError
 from ..support.types import Array
-from .conditions import Condition
+from .space import Space
 
-_MARGIN = 1e-9  # how far inside an end or an inequality the solution stays
-_SCOUTING_STEPS, _FINALISTS = 12, 4
+_TRIAL_STEPS, _FINALISTS = 12, 4  # the steps that each other start gets, and how many of those starts go on
 _LONGEST_STEP = 2.0  # in units of a value's scale
-_SLIGHT_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-10, 1e-4, 1e6
+_LEAST_DAMPING, _SLIGHT_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-16, 1e-10, 1e-4, 1e6
 # At a minimum, moves of this share of each scale promise to lower the sum of squares by less than this share of it.
 _SMALL_MOVE, _LEVEL = 0.01, 1e-4
 _SLOW_FALL = 1.5  # a step that divides the sum of squares by less shows that the residuals will stay large
 _LEAST_CURVATURE = 0.2  # as a share of the one that the slopes imply
 _NEGLIGIBLE = 100  # residuals within so many times their accuracy are as good as none
 _LOST_EFFECT = 1e-5  # of a value on the residuals, as a share of the strongest one's
-_OFF_THE_END = 0.02  # how far inside its range a value starts that is given on an end, at most as a share of the range
-
-
-def _margin(condition: Condition, values: Mapping[str, float], of_equations: bool = False) -> float:
-    try:
-        return float(condition.margin(*map(values.get, condition.names))) * (of_equations or not condition.is_equation)
-    except (ArithmeticError, ValueError):
-        return -1e3
-
-
-@attrs.frozen(eq=False, slots=False)
-class Space:
-    """A point holds the values of `free`, in order. The others stay as in `values`."""
-
-    values: Mapping[str, float]
-    free: Sequence[str]
-    limits: Mapping[str, tuple[float, float]]
-    constraints: Sequence[Condition]
-
-    @functools.cached_property
-    def start(self) -> Array:
-        return np.array([self.values[name] for name in self.free])
-
-    @functools.cached_property
-    def box(self) -> tuple[Array, Array]:
-        lower, upper = np.array([self.limits[name] for name in self.free]).T
-        margin = _MARGIN * np.minimum(upper - lower, 1.0)
-        return lower + margin, upper - margin
-
-    def named(self, point: Array) -> dict[str, float]:
-        return dict(self.values) | dict(zip(self.free, point.tolist(), strict=True))
-
-    def admits(self, point: Array) -> bool:
-        values = self.named(point)
-        return bool(np.isfinite(point).all()) and all(
-            _margin(c, values) > 1e-6 or c.holds(values) for c in self.constraints
-        )
-
-    def scales(self, point: Array) -> Array:
-        """What counts as a large change in each value."""
-        lower, upper = self.box
-        size = np.maximum(
-            np.maximum(abs(point), abs(self.start) / 10), np.where(np.isinf(lower) & np.isinf(upper), 0.1, 1e-3)
-        )
-        return np.where(np.isfinite(upper - lower) & (lower < 0), (upper - lower) / 3, np.minimum(size, upper - lower))
-
-    def steps(self, point: Array, share: float) -> Array:
-        """For one-sided differences: toward the side with more room, unless a constraint is in the way."""
-        lower, upper = self.box
-        steps = share * self.scales(point) * np.where(upper - point < point - lower, -1, 1)
-        if any(len(constraint.names) > 1 for constraint in self.constraints):
-            steps *= [
-                -1 if not self.admits(point + step) and self.admits(point - step) else 1 for step in np.diag(steps)
-            ]
-        return np.asarray(steps)
-
-    def on_bounds(self, point: Array) -> tuple[str, ...]:
-        """The values that a small change would take out of their range, or past a constraint."""
-        nudges = np.diag(1e-3 * self.scales(point))
-        stuck = (not (self.admits(point + nudge) and self.admits(point - nudge)) for nudge in nudges)
-        return tuple(name for name, is_stuck in zip(self.free, stuck, strict=True) if is_stuck)
-
-    @property
-    def first(self) -> Array:
-        """The given start, but off the ends: there a value may hide another's effect, as nu = 0 hides rho's."""
-        lower, upper = np.array([self.limits[name] for name in self.free]).T
-        inward = _OFF_THE_END * np.minimum(upper - lower, 1.0)
-        moved = np.select([self.start == lower, self.start == upper], [lower + inward, upper - inward], self.start)
-        return np.asarray(np.clip(moved, *self.box))
-
-    def others(self, count: int) -> Iterator[Array]:
-        """A fixed set of other starts."""
-        (lower, upper), given, generator = self.box, self.first, np.random.default_rng(0)
-        layers = generator.permuted(np.tile(np.linspace(0.05, 0.95, count), (len(given), 1)), axis=1)
-        for share in layers.T:  # a Latin hypercube
-            factor = 10 ** (5 * share - 2.5)
-            from_below = lower + np.maximum(given - lower, 1e-3) * factor
-            from_above = upper - np.maximum(upper - given, 1e-3) * factor
-            start = np.where(np.isfinite(upper), from_above, given + 2 * share - 1)
-            start = np.where(np.isfinite(lower), from_below, start)
-            yield np.where(np.isfinite(upper - lower), lower + share * (upper - lower), start)
-
-    def admitted(self, point: Array) -> Array:
-        """The point, or one near it that meets the constraints, if that is found."""
-        for _ in range(5):
-            if self.admits(point):
-                break
-            point = self.nearest(point, np.identity(len(point)), np.zeros(len(point)), 1e3)
-        return point
-
-    def nearest(self, point: Array, matrix: Array, target: Array, reach: float) -> Array:
-        """The admissible point + scales*u with the least |matrix u - target|, at most 90% of the way to an end."""
-        from scipy import optimize  # half a second to import, which a price should not pay
-
-        scales, (lower, upper) = self.scales(point), self.box
-        low, high = (
-            np.clip(0.9 * (lower - point) / scales, -reach, -1e-14),
-            np.clip(0.9 * (upper - point) / scales, 1e-14, reach),
-        )
-        u = np.linalg.lstsq(matrix, target, rcond=None)[0]
-        if np.any((u < low) | (u > high)):
-            u = optimize.lsq_linear(matrix, target, (low, high), method="bvls").x
-        if self.admits(point + scales * u):
-            return np.asarray(point + scales * u)
-
-        def margin(u: Array, condition: Condition) -> float:
-            return _margin(condition, self.named(point + scales * u), True) - _MARGIN * (not condition.is_equation)
-
-        binding = [constraint for constraint in self.constraints if set(constraint.names) & set(self.free)]
-        size = float(target @ target) or 1.0
-        found = optimize.minimize(
-            lambda u: (np.sum((matrix @ u - target) ** 2) / size, 2 * (matrix @ u - target) @ matrix / size),
-            0 * u,
-            jac=True,
-            method="SLSQP",
-            bounds=optimize.Bounds(low, high),
-            constraints=[{"type": "eq" if c.is_equation else "ineq", "fun": margin, "args": (c,)} for c in binding],
-            options={"ftol": 1e-14, "maxiter": 100},
-        )
-        return np.asarray(point + scales * found.x)
+_GOOD_GAIN = 0.5  # above it the slopes have described the last step well enough to be trusted
+_CLEARLY_BETTER = 1e-6  # as a share of the sum of squares
+_NO_FALL = 1e-26  # the square of a residual that is all rounding
 
 
 class Stop(enum.StrEnum):
@@ -210,10 +94,19 @@ class _Linearised:
     def best(self, damping: float, reach: float) -> tuple[Array, float]:
         """The best admissible point within reach, and the fall in the sum of squares that it promises."""
         triangle, target, count = self._triangle, self._target, len(self._point)
-        brake = np.sqrt(damping) * np.linalg.norm(triangle) * np.identity(count) + 1e-300
+        brake = np.sqrt(damping) * np.linalg.norm(triangle) * np.identity(count) + 1e-300  # never all zero
         point = self._space.nearest(self._point, np.vstack([triangle, brake]), np.r_[target, np.zeros(count)], reach)
         left = triangle @ ((point - self._point) / self._scales) - target
         return point, float(target @ target - left @ left)
+
+
+def _damping_factor(gain: float) -> float:
+    """The better a step kept its promise, the longer the next may be."""
+    if gain > 0.75:
+        return 0.1
+    if gain > 0.3:
+        return 1.0
+    return 4.0 if gain > 0 else 10.0
 
 
 @attrs.frozen(eq=False)
@@ -244,9 +137,9 @@ class Problem:
                 if rescues > starts and (not found or self._is_in_doubt(found[0])):
                     starts = rescues
                 for start in self.space.others(starts - 1):
-                    self._descend(start, found, _SCOUTING_STEPS)
-                for scout in sorted(found[given:], key=lambda solution: solution.cost)[:_FINALISTS]:
-                    self._descend(scout.point, found, self.most_steps)
+                    self._descend(start, found, _TRIAL_STEPS)
+                for finalist in sorted(found[given:], key=lambda solution: solution.cost)[:_FINALISTS]:
+                    self._descend(finalist.point, found, self.most_steps)
         except KeyboardInterrupt:
             if not found:
                 raise
@@ -257,7 +150,7 @@ class Problem:
             self.residuals(self.space.start)  # its own error says more
             raise NumericalError("the model gives no finite value for these quotes from any starting point")
         # A later start must do clearly better than one that converged, or a flat valley would carry the values off.
-        good_enough = np.sqrt(min(solution.cost for solution in found) * (1 + 1e-6)) + self.resolution
+        good_enough = np.sqrt(min(solution.cost for solution in found) * (1 + _CLEARLY_BETTER)) + self.resolution
         settled = (s for s in found if s.stop == Stop.CONVERGED and np.sqrt(s.cost) <= good_enough)
         return next(settled, min(found, key=lambda solution: solution.cost))
 
@@ -289,7 +182,7 @@ class Problem:
         before, linearised, distrusts_slopes = here, here.point, False
         for _ in range(most_steps):
             has_strayed = abs(here.point - linearised) > self.keeps_jacobian_within * self.space.scales(here.point)
-            if gain < 0.5 or has_strayed.any() or distrusts_slopes:
+            if gain < _GOOD_GAIN or has_strayed.any() or distrusts_slopes:
                 slopes = self._differences(here) if distrusts_slopes else self.jacobian(here.point)
                 are_finite, linearised = bool(np.isfinite(slopes).all()), here.point
                 here.jacobian = np.where(np.isfinite(slopes), slopes, 0.0)
@@ -300,7 +193,12 @@ class Problem:
             better, gain, damping = self._step(here, line, damping)
             if better is not None:
                 found[-1] = attrs.evolve(better, jacobian=here.jacobian)
-                if are_finite and linearised is here.point and gain > 0.5 and self._was_last_step(here, better, line):
+                if (
+                    are_finite
+                    and linearised is here.point
+                    and gain > _GOOD_GAIN
+                    and self._was_last_step(here, better, line)
+                ):
                     return Stop.CONVERGED
                 here = found[-1]
                 continue
@@ -317,14 +215,14 @@ class Problem:
         may_relax = damping > 10 * _SLIGHT_DAMPING
         while damping <= _MOST_DAMPING:
             point, promised = line.best(damping, _LONGEST_STEP)
-            if promised <= self.tolerance * here.cost + 1e-26 and self.space.admits(point):
+            if promised <= self.tolerance * here.cost + _NO_FALL and self.space.admits(point):
                 if not may_relax:
                     break
                 may_relax, damping = False, _SLIGHT_DAMPING  # the damping alone may be in the way
                 continue
             may_relax, trial = False, self._tried(point)
             gain = -1.0 if trial is None else (here.cost - trial.cost) / max(promised, 1e-300)
-            damping = max(damping * (0.1 if gain > 0.75 else 1.0 if gain > 0.3 else 4.0 if gain > 0 else 10.0), 1e-16)
+            damping = max(damping * _damping_factor(gain), _LEAST_DAMPING)
             if gain > 0:
                 return trial, gain, damping
         return None, 0.0, damping
@@ -332,7 +230,10 @@ class Problem:
     def _was_last_step(self, before: Solution, after: Solution, line: _Linearised) -> bool:
         """Whether so little was to gain at any distance that new slopes are not worth their cost."""
         little = min(100 * self.tolerance, _LEVEL) * before.cost
-        return before.cost - after.cost <= little and line.best(_SLIGHT_DAMPING, _LONGEST_STEP)[1] <= little
+        if before.cost - after.cost > little:
+            return False
+        _, promised = line.best(_SLIGHT_DAMPING, _LONGEST_STEP)
+        return promised <= little
 
     def _is_level(self, here: Solution, line: _Linearised) -> bool:
         """Whether the gradient, projected on the admissible moves, is zero as far as it matters."""
