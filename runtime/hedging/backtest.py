@@ -18,9 +18,7 @@ from ..models.capabilities import Coefficients, Curve
 from ..models.compiled import CompiledModel
 from ..pricing import choose_engine
 from ..products.base import Product
-from ..products.curve import OnSwapRate
-from ..products.european import Digital, EuropeanPayoff, Vanilla
-from ..products.variance import OnVariance
+from ..products.observed import RealizedVariance, Stock, SwapRate
 from ..support.types import Array
 from .greeks import covariance
 from .swaps import chosen_maturities, random_states
@@ -66,19 +64,20 @@ def backtest(
     swaps: Any,
     rebalances: int,
 ) -> Backtest:
-    if product.shape or not isinstance(product, Vanilla | Digital | EuropeanPayoff | OnVariance | OnSwapRate):
+    on = product.claim.on
+    if product.shape or not (product.claim.is_european and isinstance(on, Stock | RealizedVariance | SwapRate)):
         raise InputError("a back-test takes one contract: a European, or a claim on variance or the VIX")
     if objection := PDE().objection(model, product):
         raise InputError(f"a back-test takes its hedge ratios from a grid, and {objection}")
     world, maturity, states = truth or model, float(product.payment), random_states(model, market.spot)
     choose_engine(world, product, engine)
-    earliest = maturity + getattr(product, "years", 0.0)
+    earliest = product.horizon
     traded = chosen_maturities(model, market, states, swaps, earliest)
     # In another world the model's states are read off swap prices, even if those are not traded.
     watched = traded if len(traded) or truth is None else chosen_maturities(model, market, states, None, earliest)
     if np.any(watched < maturity):
         raise InputError("the swaps of a back-test must not mature before the product")
-    needs_curve = len(watched) or isinstance(product, OnVariance) or (truth is not None and states)
+    needs_curve = len(watched) or isinstance(on, RealizedVariance) or (truth is not None and states)
     if needs_curve and not (model.has_curve and world.has_curve):
         raise InputError("this back-test needs swap prices along the paths, and so curves in closed form")
     if (paths := engine.paths or _USUAL_PATHS) * (rebalances + 1) * (3 + len(watched)) > _MOST_NUMBERS:
@@ -86,6 +85,7 @@ def backtest(
     dates = np.linspace(0, maturity, rebalances + 1)
     seen = _observe(world, product, market, engine, paths, dates, watched, states if truth is None else [])
     surfaces, gains, premium = Surfaces(model, product, market, dates), np.zeros(paths), 0.0
+    start = on.start if isinstance(on, RealizedVariance) else 0.0
     z = _starting_states(model, market.spot, dates, paths)
     for n in range(rebalances - 1, -1, -1):
         here = list(z[:, n])
@@ -100,7 +100,7 @@ def backtest(
         value, slopes = surfaces.at(
             n,
             here,
-            seen["accrued"][n] - seen["accrued"][np.searchsorted(dates, min(getattr(product, "start", 0), dates[n]))],
+            seen["accrued"][n] - seen["accrued"][np.searchsorted(dates, min(start, dates[n]))],
         )
         shares = slopes[-1] if model.equations.has_stock else np.zeros(paths)
         if len(traded) and rows:

@@ -16,7 +16,6 @@ from ...errors import InputError
 from ..engines.montecarlo.derivatives import Setting
 from ..market.market import Market
 from ..models.compiled import CompiledModel
-from ..products.barriers import Barrier
 from ..products.base import Product
 from ..support.types import Array
 
@@ -100,4 +99,5 @@ class Bump:
 
 def is_touched(product: Product, market: Market) -> NDArray[np.bool_]:
     """Whether the spot has reached the product's barrier. The price has a kink where that changes."""
-    return np.asarray(isinstance(product, Barrier) and product.direction * (product.barrier - market.spot) <= 0)
+    barrier = product.claim.barrier
+    return np.asarray(barrier is not None and barrier.is_touched(market.spot))

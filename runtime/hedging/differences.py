@@ -9,7 +9,7 @@ from ...errors import VolspecWarning
 from ..engines.base import Engine, Result
 from ..pricing import price
 from ..products.base import Product
-from ..products.early import American
+from ..products.shapes import Option
 from ..support.types import Array
 from .bumps import Bump, Stencil
 
@@ -39,30 +39,28 @@ class Differences:
         step = _EXACT_STEPS[order] if is_exact and result.engine != "PDE" else _COARSE_STEP
         return self._settled(self.bump.stencil(step, [order], [self.product]), order)
 
-    def of_american(self) -> Array | None:
+    def of_american(self, option: Option) -> Array | None:
         """Delta and gamma of one contract that is not exercised, from prices on that side of the exercise boundary.
 
         Gamma jumps at the boundary. That lies between a grid's nodes, so derivatives that are read off the grid wobble
         for a long way around it, while prices converge.
         """
-        assert isinstance(self.product, American)
         stencil = self.bump.stencil(_AMERICAN_STEP, [1, 2], [self.product])
-        inward = self.product.side * abs(stencil.step)  # deeper into the money
-        if self._may_be_exercised(0.0):
-            if not (stencil.is_central and self._may_be_exercised(-2 * inward)):
+        inward = option.side * abs(stencil.step)  # deeper into the money
+        if self._may_be_exercised(option, 0.0):
+            if not (stencil.is_central and self._may_be_exercised(option, -2 * inward)):
                 message = (
                     "the spot is too near the exercise boundary for the grid to tell on which side it lies. "
                     "Gamma jumps there, and the errors of delta and gamma may be larger than stated"
                 )
                 warnings.warn(message, VolspecWarning, stacklevel=6)
             return None
-        if stencil.is_central and self._may_be_exercised(2 * inward):
+        if stencil.is_central and self._may_be_exercised(option, 2 * inward):
             stencil = Stencil(-inward, is_central=False)
         return np.array([self._settled(stencil, order) for order in (1, 2)])
 
-    def _may_be_exercised(self, move: float) -> bool:
-        assert isinstance(self.product, American)
-        result, gain = self._priced(move), self.product.side * (self.bump.market.spot + move - self.product.strike)
+    def _may_be_exercised(self, option: Option, move: float) -> bool:
+        result, gain = self._priced(move), option(self.bump.market.spot + move)
         return bool(gain > 0 and result.value - gain <= 2 * result.error)
 
     def _settled(self, stencil: Stencil, order: int) -> Array:

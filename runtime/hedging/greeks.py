@@ -7,16 +7,16 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, unknown
+from ..calibration.space import Space
 from ..engines import expiry
 from ..engines.base import Engine, Greeks, Result
 from ..engines.montecarlo.engine import MonteCarlo
 from ..market.market import Market
 from ..models.capabilities import Coefficients, Unavailable, VarianceOperator
 from ..models.compiled import CompiledModel
-from ..numerics.leastsquares import Space
 from ..pricing import AtExpiry, choose_engine, price
 from ..products.base import Product
-from ..products.early import American
+from ..products.claims import AnyTime
 from ..support.types import Array
 from .bumps import Bump
 from .differences import Differences
@@ -90,10 +90,12 @@ def _computed(
         in_spot = np.array([differences.derivative(1), differences.derivative(2)])
     else:
         in_spot = np.zeros((2, 2, *product.shape))
-    if isinstance(product, American) and not isinstance(engine, AtExpiry):
-        for place, option in zip(np.ndindex(product.shape), product.contracts(), strict=True):
+    if isinstance(product.claim.exercise, AnyTime) and not isinstance(engine, AtExpiry):
+        for place, contract in zip(np.ndindex(product.shape), product.contracts(), strict=True):
             own = Result(np.asarray(result.value)[place], np.asarray(result.error)[place], result.engine)
-            found = Differences.around(own, engine, option, _spot_bump(model, market, option)).of_american()
+            option = contract.claim.sole_option
+            assert option is not None
+            found = Differences.around(own, engine, contract, _spot_bump(model, market, contract)).of_american(option)
             if found is not None:
                 in_spot[:, :, *place] = found
     for name, bump in bumps.items():

@@ -18,11 +18,11 @@ from ...errors import NumericalError, VolspecWarning
 from ..engines.montecarlo.derivatives import Difference, Pathwise
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.montecarlo.job import Job
-from ..models.protocol import Kernel
+from ..models.capabilities import Kernel, StockCoordinate
 from ..numerics.random import BLOCK
-from ..products.barriers import Barrier
 from ..products.base import Product
-from ..products.european import European
+from ..products.observed import Stock
+from ..products.shapes import Digital, Option
 from ..support.types import Array
 from .bumps import Bump, Stencil, Weights, is_touched
 from .differences import warn_of_kink
@@ -129,7 +129,7 @@ class Simulated:
     def _pathwise(self, job: Job, bump: Bump) -> _Trial | None:
         """Not at the end of a range, where a path moves like a root, nor where the stock may be absorbed."""
         stencil = self._stencil(bump, _PATHWISE, [1])
-        if not stencil.is_central or job.simulation.kernel.stock == "plain":
+        if not stencil.is_central or job.simulation.kernel.stock is StockCoordinate.PLAIN:
             return None
         if (tangent := self.tangents(self.engine.scheme)) is None:
             return None
@@ -177,18 +177,18 @@ class Simulated:
 
     def _is_unseen(self, bump: Bump, trial: _Trial, is_smoothed: bool) -> NDArray[np.bool_]:
         """Whether an option's paths all give the same number, as they do if none comes near its strike."""
-        first = self.contracts[0]
-        if is_smoothed or not getattr(first, "side", 0):
+        claim = self.contracts[0].claim
+        if is_smoothed or not claim.pays_only(Option, Digital):
             return np.asarray(False)
         is_live = ~np.array([is_touched(contract, bump.market) for contract in self.contracts])
-        bends = bump.name is None and isinstance(first, European | Barrier)
+        bends = bump.name is None and isinstance(claim.on, Stock)
         return np.asarray(is_live & (bends | (self.prices == 0)) & (trial.errors <= trial.rounding))
 
 
 def _is_smoothed(job: Job) -> bool:
     """Conditioning smooths a payoff only as far as the stock has noise of its own, which a correlation of 1 ends."""
     first = job.contracts[0]
-    if not job.conditioning or type(first).smoothed is Product.smoothed:
+    if not job.conditioning or not first.claim.has_conditional_mean:
         return False
     batch = next(job.simulation.batches(0, BLOCK))
     if first.smoothed(batch) is None or (law := batch.law(max(first.dates()))) is None:

@@ -3,14 +3,16 @@
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
 from ..support.terms import Term, term
-from .base import Paths, Product
+from .base import Product
+from .claims import Barrier, Claim
+from .observed import Stock
+from .shapes import Option
 
 
 @attrs.frozen
-class Barrier(Product):
+class BarrierOption(Product):
     side: ClassVar[int]  # 1 for a call
     direction: ClassVar[int]  # 1 for a barrier above
     knocks_in: ClassVar[bool]
@@ -19,67 +21,62 @@ class Barrier(Product):
     barrier: Term = term("finite")
     maturity: Term = term("zero or positive")
 
-    @property
-    def watches_every_step(self) -> bool:
-        return True
-
-    def payoff(self, paths: Paths) -> Term:
-        untouched = paths.survival(self.barrier, self.direction, self.maturity)
-        plain = np.maximum(self.side * (paths.stock(self.maturity) - self.strike), 0.0)
-        return plain * (1 - untouched if self.knocks_in else untouched)
+    def describe(self) -> Claim:
+        barrier = Barrier(self.barrier, self.direction, self.knocks_in)
+        return Claim.of(Stock(self.maturity), Option(self.side, self.strike), barrier=barrier)
 
 
 @attrs.frozen
-class UpAndOutCall(Barrier):
+class UpAndOutCall(BarrierOption):
     """A call that pays unless the price has risen to the barrier."""
 
     side, direction, knocks_in = 1, 1, False
 
 
 @attrs.frozen
-class UpAndOutPut(Barrier):
+class UpAndOutPut(BarrierOption):
     """A put that pays unless the price has risen to the barrier."""
 
     side, direction, knocks_in = -1, 1, False
 
 
 @attrs.frozen
-class UpAndInCall(Barrier):
+class UpAndInCall(BarrierOption):
     """A call that pays only if the price has risen to the barrier."""
 
     side, direction, knocks_in = 1, 1, True
 
 
 @attrs.frozen
-class UpAndInPut(Barrier):
+class UpAndInPut(BarrierOption):
     """A put that pays only if the price has risen to the barrier."""
 
     side, direction, knocks_in = -1, 1, True
 
 
 @attrs.frozen
-class DownAndOutCall(Barrier):
+class DownAndOutCall(BarrierOption):
     """A call that pays unless the price has fallen to the barrier."""
 
     side, direction, knocks_in = 1, -1, False
 
 
 @attrs.frozen
-class DownAndOutPut(Barrier):
+class DownAndOutPut(BarrierOption):
     """A put that pays unless the price has fallen to the barrier."""
 
     side, direction, knocks_in = -1, -1, False
 
 
 @attrs.frozen
-class DownAndInCall(Barrier):
+class DownAndInCall(BarrierOption):
     """A call that pays only if the price has fallen to the barrier."""
 
     side, direction, knocks_in = 1, -1, True
 
 
 @attrs.frozen
-class DownAndInPut(Barrier):
+class DownAndInPut(BarrierOption):
     """A put that pays only if the price has fallen to the barrier."""
 
     side, direction, knocks_in = -1, -1, True

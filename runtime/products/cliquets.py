@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from ..support.terms import Term, count, term
-from .base import Paths, Product, require
-from .european import gross_returns
+from .base import Product, require
+from .paths import Paths, gross_returns
 
 
 @attrs.frozen

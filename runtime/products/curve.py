@@ -3,80 +3,46 @@
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
-from ..market.market import Market
 from ..support.terms import Term, term
-from .base import Paths, Product
-
-VIX_YEARS = 30 / 365
-
-
-@attrs.frozen
-class OnSwapRate(Product):
-    """Pays a function of the fair variance, at the maturity, of a swap that then runs for `years`."""
-
-    power: ClassVar[float] = 0.5  # of that variance, in the payoff
-    points: ClassVar[float] = 100.0  # to a unit of volatility
-    side: ClassVar[int] = 0  # 1 for a call, -1 for a put
-    is_continuous = True
-
-    strike: Term
-    maturity: Term
-
-    @property
-    def needs_stock(self) -> bool:
-        return False
-
-    @property
-    def needs_variance(self) -> bool:
-        return True
-
-    @property
-    def needs_curve(self) -> bool:
-        return True
-
-    @property
-    def years(self) -> Term:
-        return VIX_YEARS
-
-    def payoff(self, paths: Paths) -> Term:
-        variance = np.maximum(paths.swap_variance(self.maturity, self.maturity + self.years), 0.0)
-        gap = self.points * variance**self.power - self.strike ** (2 * self.power)
-        return np.maximum(self.side * gap, 0.0) if self.side else gap
-
-    def variance_hedge(self) -> tuple[float, float, float]:
-        return self.payment, self.payment, self.payment + self.years
+from .base import Product
+from .claims import Claim
+from .observed import SwapRate
+from .shapes import Linear, Option
 
 
 @attrs.frozen
-class VixFuture(OnSwapRate):
+class VixFuture(Product):
     """The VIX at the maturity: 100 times the volatility of a 30-day variance swap. A future is not discounted."""
 
     maturity: Term = term("zero or positive")
     strike: Term = attrs.field(default=0.0, init=False, repr=False)
 
-    def discount(self, market: Market) -> Term:
-        return np.ones_like(self.maturity)
+    def describe(self) -> Claim:
+        return Claim.of(SwapRate.vix(self.maturity), Linear(0.0), is_discounted=False)
 
 
 @attrs.frozen
-class VixOption(OnSwapRate):
+class VixOption(Product):
+    side: ClassVar[int]  # 1 for a call
+
     strike: Term = term("zero or positive")
     maturity: Term = term("zero or positive")
 
+    def describe(self) -> Claim:
+        return Claim.of(SwapRate.vix(self.maturity), Option(self.side, self.strike))
+
 
 @attrs.frozen
-class SwapOption(OnSwapRate):
-    power = points = 1.0
+class SwapOption(Product):
+    side: ClassVar[int]  # 1 for a call
 
     strike: Term = term("zero or positive")
     maturity: Term = term("zero or positive")
     tenor: Term = term("positive")
 
-    @property
-    def years(self) -> Term:
-        return self.tenor
+    def describe(self) -> Claim:
+        return Claim.of(SwapRate(self.maturity, self.tenor), Option(self.side, self.strike**2))
 
 
 @attrs.frozen

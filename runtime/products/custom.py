@@ -7,7 +7,10 @@ import attrs
 import numpy as np
 
 from ..support.terms import Term, flag, term, times
-from .base import Paths, Product, require
+from .base import Product, require
+from .claims import Claim
+from .observed import WholePath
+from .paths import Paths
 
 
 @attrs.frozen(init=False)
@@ -46,9 +49,8 @@ class Payoff(Product):
     def watches_every_step(self) -> bool:
         return self.every_step
 
-    @property
-    def payment(self) -> float:
-        return self.paid or self.times[-1]
+    def describe(self) -> Claim:
+        return Claim(WholePath(self.paid or self.times[-1]))
 
     def dates(self) -> Sequence[float]:
         return self.times

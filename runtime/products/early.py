@@ -1,14 +1,14 @@
 """Calls and puts that may be exercised before the maturity."""
 
-from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
-from ...errors import InputError
 from ..support.terms import Term, term, times
-from .base import Paths, Present, Product, require
+from .base import Product, require
+from .claims import AnyTime, Claim, OnDates
+from .observed import Stock
+from .shapes import Option
 
 
 @attrs.frozen
@@ -18,16 +18,11 @@ class Early(Product):
     strike: Term = term("finite")
     maturity: Term = term("zero or positive")
 
-    def payoff(self, paths: Paths) -> Term:
-        raise InputError("the payoff depends on when the holder exercises")
-
-    def payoff_today(self, present: Present) -> Term:
-        return np.maximum(self.side * (present.stock(0.0) - self.strike), 0.0)
-
 
 @attrs.frozen
 class American(Early):
-    pass
+    def describe(self) -> Claim:
+        return Claim.of(Stock(self.maturity), Option(self.side, self.strike), exercise=AnyTime())
 
 
 @attrs.frozen
@@ -37,8 +32,8 @@ class Bermudan(Early):
     def _validate(self) -> None:
         require(self.exercise[-1] <= self.maturity * (1 + 1e-12), "an exercise date is after the maturity")
 
-    def dates(self) -> Sequence[float]:
-        return [*(date for date in self.exercise if date < self.maturity * (1 - 1e-12)), self.maturity]
+    def describe(self) -> Claim:
+        return Claim.of(Stock(self.maturity), Option(self.side, self.strike), exercise=OnDates(self.exercise))
 
 
 @attrs.frozen

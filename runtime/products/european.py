@@ -1,16 +1,17 @@
 """Options on the stock at one date, or on its return between two."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from ...errors import InputError
-from ..market.market import Market
 from ..support.terms import Term, checked, term
 from ..support.types import Array
-from .base import Paths, Product, require, require_period
+from . import shapes
+from .base import Product, require, require_period
+from .claims import Claim
+from .observed import Return, Stock
 
 
 @attrs.frozen
@@ -23,22 +24,14 @@ class European(Product):
 
 @attrs.frozen
 class Vanilla(European):
-    is_continuous = True
-
-    def payoff(self, paths: Paths) -> Term:
-        return np.maximum(self.side * (paths.stock(self.maturity) - self.strike), 0.0)
-
-    def smoothed(self, paths: Paths) -> Term | None:
-        return (law := paths.law(self.maturity)) and law.option(self.strike, self.side)
+    def describe(self) -> Claim:
+        return Claim.of(Stock(self.maturity), shapes.Option(self.side, self.strike))
 
 
 @attrs.frozen
 class Digital(European):
-    def payoff(self, paths: Paths) -> Term:
-        return self.side * (paths.stock(self.maturity) - self.strike) > 0
-
-    def smoothed(self, paths: Paths) -> Term | None:
-        return (law := paths.law(self.maturity)) and law.digital(self.strike, self.side)
+    def describe(self) -> Claim:
+        return Claim.of(Stock(self.maturity), shapes.Digital(self.side, self.strike))
 
 
 @attrs.frozen
@@ -48,11 +41,8 @@ class Density(European):
     def _validate(self) -> None:
         require(self.maturity > 0, "maturity must be positive: today's price is certain, and has no density")
 
-    def payoff(self, paths: Paths) -> Term:
-        raise InputError("a density needs a model with a transform; for another, take a histogram of `simulate`")
-
-    def discount(self, market: Market) -> Term:
-        return np.ones_like(self.maturity)
+    def describe(self) -> Claim:
+        return Claim.of(Stock(self.maturity), shapes.Spike(self.strike), is_discounted=False)
 
 
 def _kinks(value: Any) -> tuple[float, ...]:
@@ -73,19 +63,13 @@ class EuropeanPayoff(Product):
     def _validate(self) -> None:
         require(callable(self.function), "function must be callable, with an array of prices as its argument")
 
-    def at(self, prices: Array) -> Array:
-        values = np.asarray(self.function(prices), float)
-        require(values.shape in ((), prices.shape), "the payoff function must return one number for each price")
-        return np.broadcast_to(values, prices.shape)
-
-    def payoff(self, paths: Paths) -> Term:
-        return self.at(paths.stock(self.maturity))
+    def describe(self) -> Claim:
+        return Claim.of(Stock(self.maturity), shapes.Function(self.function, self.kinks))
 
 
 @attrs.frozen
 class ForwardStart(Product):
     side: ClassVar[int]
-    is_continuous = True
 
     strike: Term = term("finite")
     start: Term = term("zero or positive")
@@ -94,24 +78,8 @@ class ForwardStart(Product):
     def _validate(self) -> None:
         require_period(self.start, self.maturity)
 
-    def dates(self) -> Sequence[float]:
-        return [self.start, self.maturity]
-
-    def payoff(self, paths: Paths) -> Term:
-        return np.maximum(self.side * (gross_returns(paths, self.dates())[0] - self.strike), 0.0)
-
-    def smoothed(self, paths: Paths) -> Term | None:
-        return (law := paths.law(self.maturity, self.start)) and law.option(self.strike, self.side)
-
-    def variance_hedge(self) -> tuple[float, float, float]:
-        return self.maturity, self.start, self.maturity
-
-
-def gross_returns(paths: Paths, dates: Sequence[float]) -> Term:
-    """From each date to the next. A stock that has been absorbed at zero returns nothing."""
-    prices = paths.stock(dates)
-    require(prices[:-1] >= 0, "the stock is negative on some paths, where a return has no meaning")
-    return np.divide(prices[1:], prices[:-1], out=np.ones_like(prices[1:]), where=prices[:-1] > 0)
+    def describe(self) -> Claim:
+        return Claim.of(Return(self.maturity, self.start), shapes.Option(self.side, self.strike))
 
 
 @attrs.frozen

@@ -10,10 +10,11 @@ from ..market.market import Market
 from ..numerics.black import bachelier_total_volatility, total_volatility
 from ..support.terms import checked
 from ..support.types import Array
-from .european import Call, Put
+from .base import Product
+from .shapes import Option
 
 
-def implied_volatility(price: Any, option: Call | Put, market: Market | None = None, *, kind: str = "black") -> Any:
+def implied_volatility(price: Any, option: Product, market: Market | None = None, *, kind: str = "black") -> Any:
     """The volatility at which Black's or Bachelier's formula gives the price, which may be a `Result`.
 
     It is 0 at the intrinsic value, and NaN for a price outside the bounds of no arbitrage. A `Result` that is within
@@ -21,10 +22,18 @@ def implied_volatility(price: Any, option: Call | Put, market: Market | None = N
     """
     if kind not in ("black", "bachelier"):
         raise InputError("kind: " + unknown("kind", str(kind), ("black", "bachelier")))
-    if not isinstance(option, Call | Put):
-        raise InputError(f"option: expected a Call or a Put, not a {type(option).__name__}")
+    plain_option(option)
     value = checked(getattr(price, "value", price), "price", "finite")
-    return volatilities(value, margin_of(price), option, market or Market(), kind)[0][()]
+    vols, _ = volatilities(value, margin_of(price), option, market or Market(), kind)
+    return vols[()]
+
+
+def plain_option(option: Any) -> Option:
+    """The shape of a product that is a European call or put on the stock."""
+    shape = option.claim.plain_option if isinstance(option, Product) else None
+    if shape is None:
+        raise InputError(f"option: expected a Call or a Put, not a {type(option).__name__}")
+    return shape
 
 
 def margin_of(price: Any) -> Any:
@@ -32,16 +41,16 @@ def margin_of(price: Any) -> Any:
     return getattr(price, "error", 0.0) * (4 if getattr(price, "engine", None) == "MonteCarlo" else 1)
 
 
-def volatilities(price: Any, error: Any, option: Call | Put, market: Market, kind: str = "black") -> tuple[Array, Any]:
+def volatilities(price: Any, error: Any, option: Product, market: Market, kind: str = "black") -> tuple[Array, Any]:
     """The implied volatilities, and where the prices cannot tell them. It warns of those."""
-    discount = market.discount(option.maturity)
+    shape, maturity, discount = plain_option(option), option.payment, option.discount(market)
     try:
         value, error, forward, strike, years = np.broadcast_arrays(
-            price / discount, error / discount, market.forward(option.maturity), option.strike, option.maturity
+            price / discount, error / discount, market.forward(maturity), shape.strike, maturity
         )
     except ValueError:
         raise InputError(f"the prices have the shape {np.shape(price)}, and the options {option.shape}") from None
-    intrinsic = np.maximum(option.side * (forward - strike), 0.0)
+    intrinsic = np.maximum(shape.side * (forward - strike), 0.0)
     extra = np.where(
         abs(value - intrinsic) <= 4e-16 * (intrinsic > 0) * np.maximum(abs(forward), abs(strike)),
         0.0,

@@ -1,7 +1,6 @@
 """Swaps and options on annualised realized variance, RV. Strikes and caps are volatilities, such as 0.2."""
 
 import abc
-from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
@@ -9,7 +8,11 @@ import numpy as np
 
 from ..support.terms import Term, count, term
 from ..support.types import Array
-from .base import Paths, Present, Product, require, require_period
+from .base import Product, require, require_period
+from .claims import Claim
+from .observed import Observed, RealizedVariance, WeightedVariance
+from .paths import Paths
+from .shapes import Linear, Option
 
 
 @attrs.frozen
@@ -22,7 +25,6 @@ class OnVariance(Product):
 
     power: ClassVar[float] = 1.0  # of RV, in the payoff
     side: ClassVar[int] = 0  # 1 for a call, -1 for a put, 0 for a swap
-    is_continuous = True
 
     strike: Term
     maturity: Term
@@ -44,66 +46,21 @@ class OnVariance(Product):
         )
 
     @property
-    def needs_stock(self) -> bool:
-        return self.observations is not None
-
-    @property
-    def needs_variance(self) -> bool:
-        return True
-
-    @property
     def notional(self) -> Term:
         """Buehler (2006b), Remark A.6."""
-        return 1.0 if self.vega_notional is None else self.vega_notional / (2 * self.strike if self.power == 1 else 1)
+        if self.vega_notional is None:
+            return 1.0
+        return self.vega_notional / (2 * self.strike) if self.power == 1 else self.vega_notional
 
-    @property
-    def past(self) -> Term:
-        """The variance that has accrued before today, not annualised."""
-        return 0.0 if self.realized is None else self.elapsed * self.realized**2
+    def describe(self) -> Claim:
+        past = 0.0 if self.realized is None else self.elapsed * self.realized**2
+        plain = RealizedVariance(self.maturity, self.power, self.start, self.observations, self.cap, self.elapsed, past)
+        strike = self.strike ** (2 * self.power)
+        shape = Option(self.side, strike) if self.side else Linear(strike)
+        return Claim.of(self._observed(plain), shape, self.notional)
 
-    def kinks(self) -> Array:
-        """Of `settle`, for a single contract."""
-        levels = np.array([0.0, self.strike, self.cap or 0.0])
-        return np.asarray(levels**2 * (self.elapsed + self.maturity - self.start) - self.past)
-
-    def dates(self) -> Sequence[float]:
-        return list(np.linspace(self.start, self.maturity, (self.observations or 1) + 1))
-
-    def payoff(self, paths: Paths) -> Term:
-        return self.settle(self._accrued(paths))
-
-    def settle(self, accrued: Term) -> Term:
-        """The payoff, from the variance that accrues after today, not annualised."""
-        return self._pay(np.maximum(self.past + accrued, 0.0) / (self.elapsed + self.maturity - self.start))
-
-    def payoff_today(self, present: Present) -> Term:
-        if self.elapsed:
-            return self.settle(0.0)
-        is_linear = self.power == 1 and self.side == 0 and self.cap is None
-        require(
-            self.observations is None or is_linear,
-            "at maturity 0 there are no returns to observe; leave out observations, or give elapsed and realized",
-        )
-        return self._pay(self._weight_today(present) * present.short_variance())
-
-    def _weight_today(self, present: Present) -> Term:
-        return 1.0
-
-    def _pay(self, variance: Term) -> Term:
-        variance = variance if self.cap is None else np.minimum(variance, self.cap**2)
-        gap = variance**self.power - self.strike ** (2 * self.power)
-        return self.notional * (np.maximum(self.side * gap, 0.0) if self.side else gap)
-
-    def variance_hedge(self) -> tuple[float, float, float] | None:
-        return self.maturity, self.start, self.maturity
-
-    def _accrued(self, paths: Paths) -> Term:
-        return self._increments(paths, np.array(self.dates())).sum(axis=0)
-
-    def _increments(self, paths: Paths, times: Array) -> Term:
-        if self.observations is None:
-            return np.diff(paths.integrated_variance(times), axis=0)
-        return np.diff(np.log(paths.stock(times, with_dividends=True)), axis=0) ** 2
+    def _observed(self, plain: RealizedVariance) -> Observed:
+        return plain
 
 
 @attrs.frozen
@@ -121,10 +78,6 @@ class _Option(OnVariance):
 @attrs.frozen
 class VarianceSwap(_Swap):
     """Pays RV - strike² at the maturity."""
-
-    def variance_hedge(self) -> tuple[float, float, float] | None:
-        """With itself as control, a simulation would only repeat the curve."""
-        return None if self.observations is None and self.cap is None else super().variance_hedge()
 
 
 @attrs.frozen
@@ -163,21 +116,11 @@ class VolatilityPut(_Option):
 
 
 @attrs.frozen
-class Weighted(_Swap):
-    @property
-    def needs_stock(self) -> bool:
-        return True
+class Weighted(_Swap, abc.ABC):
+    weights_jump: ClassVar[bool] = False  # as the path moves
 
-    @property
-    def watches_every_step(self) -> bool:
-        return self.observations is None
-
-    def _accrued(self, paths: Paths) -> Term:
-        times = paths.steps(self.start, self.maturity) if self.observations is None else np.array(self.dates())
-        return np.einsum("ij,ij->j", self._weights(paths, times), self._increments(paths, times))
-
-    def _weight_today(self, present: Present) -> Term:
-        return self._weights(present, np.zeros(2))[0]
+    def _observed(self, plain: RealizedVariance) -> Observed:
+        return WeightedVariance(self.maturity, plain, self._weights, self.weights_jump)
 
     @abc.abstractmethod
     def _weights(self, paths: Paths, times: Array) -> Term:
@@ -211,7 +154,7 @@ class CorridorSwap(Weighted):
     With `observations`, a return counts if the price before it is inside.
     """
 
-    is_continuous = False
+    weights_jump = True
 
     lower: Term = term("finite", default=0.0, kw_only=True)
     upper: Term = term("finite", default=None, kw_only=True)

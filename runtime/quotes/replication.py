@@ -14,7 +14,7 @@ import numpy as np
 
 from ...errors import InputError, VolspecWarning, unknown
 from ..numerics.black import black_time_value
-from ..products.curve import VIX_YEARS
+from ..products.observed import VIX_YEARS
 from ..support.display import table
 from ..support.terms import checked
 from ..support.types import Array

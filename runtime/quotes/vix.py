@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..calendars.exchanges import NYSE, calendar_named
-from ..products.curve import VIX_YEARS
+from ..products.observed import VIX_YEARS
 from .records import Book, OptionQuotes
 
 _CALLS, _PUTS = 0, 1  # the rows of a book

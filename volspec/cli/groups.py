@@ -52,7 +52,9 @@ def _build(kind: str, name: str, base: type, given: dict[str, Any]) -> Any:
         return f"--{key.replace('_', '-')}" if kind == "engine" or key in ("strike", "maturity") else f"--term {key}"
 
     def is_one(public: str) -> bool:
-        return isinstance(found := getattr(vs, public), type) and issubclass(found, base) and "Payoff" not in public
+        found = getattr(vs, public)
+        is_subclass = isinstance(found, type) and issubclass(found, base) and found is not base
+        return is_subclass and "function" not in attrs.fields_dict(found)  # which no option can give
 
     classes, wanted = [public for public in dir(vs) if public[0].isupper()], re.sub("[-_]", "", name.lower())
     public = next((public for public in classes if public.lower() == wanted), None)

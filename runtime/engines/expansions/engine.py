@@ -11,7 +11,8 @@ from ...market.market import Market
 from ...models.capabilities import Separable
 from ...models.compiled import CompiledModel
 from ...products.base import Product
-from ...products.european import Vanilla
+from ...products.observed import Stock
+from ...products.shapes import Option, Shape
 from ...support.types import Array
 from ..base import Engine, Progress, Result
 from . import smiles
@@ -38,7 +39,8 @@ class Expansion(Engine):
     method: str | None = attrs.field(default=None, validator=_known_method)
 
     def objection(self, model: CompiledModel, product: Product) -> str | None:
-        if not isinstance(product, Vanilla):
+        claim = product.claim
+        if not (claim.is_european and isinstance(claim.on, Stock) and claim.pays_only(Option)):
             return f"there is no expansion for a {type(product).__name__}"
         if lack := model.lacks(Separable):
             return lack
@@ -55,23 +57,32 @@ class Expansion(Engine):
         record, results = model.require(Separable), []
         method = self.method or next(name for name, need in _needs(model, record).items() if need is None)
         for product in products:
-            assert isinstance(product, Vanilla)
-            years = product.flat("maturity")
-            growth = market.growth(years) + 0 * years
-            strikes, (lower, upper) = product.flat("strike") / growth, model.bounds[-1]
-            table = np.tile(np.maximum(product.side * (market.spot - strikes), 0), (2, 1))
-            for maturity in np.unique(years):
-                if (own := (years == maturity) & (lower < strikes) & (strikes < upper)).any():
-                    with np.errstate(all="ignore"):
-                        table[:, own] = _prices(
-                            method, model, record, market.spot, strikes[own], float(maturity), product.side
-                        )
-            if not np.isfinite(table[0]).all():
-                raise NumericalError(f"the expansion {method} breaks down at these terms; use another engine")
-            value, rougher = (growth * table).reshape(2, *product.shape) * product.discount(market)
-            results.append(Result(value, abs(value - rougher), "Expansion", {"approximate": True, "method": method}))
+            results.append(_result(method, model, product, market))
             progress(len(results) / len(products))
         return results
+
+
+def _result(method: str, model: CompiledModel, product: Product, market: Market) -> Result:
+    record, years = model.require(Separable), product.each(product.payment)
+    growth, (lower, upper) = market.growth(years), model.bounds[-1]
+
+    def priced(option: Shape) -> tuple[Array, Array]:
+        assert isinstance(option, Option)
+        strikes = product.each(option.strike) / growth
+        value = np.maximum(option.side * (market.spot - strikes), 0)  # right for a strike outside the stock's range
+        rougher = value.copy()
+        for maturity in np.unique(years).tolist():
+            own = (years == maturity) & (lower < strikes) & (strikes < upper)
+            if own.any():
+                with np.errstate(all="ignore"):
+                    found = _prices(method, model, record, market.spot, strikes[own], maturity, option.side)
+                value[own], rougher[own] = found
+        return growth * value, growth * abs(value - rougher)
+
+    value, error = (np.reshape(flat, product.shape) * product.discount(market) for flat in product.over_legs(priced))
+    if not np.isfinite(value).all():
+        raise NumericalError(f"the expansion {method} breaks down at these terms; use another engine")
+    return Result(value, error, "Expansion", {"approximate": True, "method": method})
 
 
 def _needs(model: CompiledModel, record: Separable) -> dict[str, str | None]:

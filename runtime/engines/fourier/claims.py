@@ -7,10 +7,8 @@ import numpy as np
 from ....errors import NumericalError
 from ...market.market import Market
 from ...products.base import Product
-from ...products.curve import OnSwapRate
-from ...products.european import Digital, EuropeanPayoff, ForwardStart, Vanilla
-from ...products.variance import OnVariance
-from ...support.terms import Term
+from ...products.observed import RealizedVariance, Return, Stock, SwapRate
+from ...products.shapes import Digital, Function, Linear, Option, Shape, Spike
 from ...support.types import Array
 from . import returns
 from .transforms import AffineTransform, Transform
@@ -19,95 +17,148 @@ from .variances import Variances
 Priced = tuple[Any, Any, Any]  # flat values and errors, before discounting, and what the tolerance is a share of
 
 
+_SHAPES: dict[type, tuple[type[Shape], ...]] = {  # that are inverted, by what is observed
+    Stock: (Option, Digital, Function, Spike),
+    Return: (Option,),
+    RealizedVariance: (Linear, Option),
+    SwapRate: (Linear, Option),
+}
+
+
+def objection(product: Product) -> str | None:
+    """Why no transform prices its claim."""
+    claim, kind = product.claim, type(product).__name__
+    if not claim.is_european or type(claim.on) not in _SHAPES:
+        return f"a {kind} depends on more of the path than the transform knows"
+    if not claim.pays_only(*_SHAPES[type(claim.on)]):
+        return f"on anything but the stock, only sums of forwards, calls and puts are inverted, not this {kind}"
+    if is_discrete(product) and not claim.is_variance_swap:
+        return f"of products that are observed discretely, only the plain variance swap has a formula, not this {kind}"
+    return None
+
+
+def is_discrete(product: Product) -> bool:
+    return isinstance(on := product.claim.on, RealizedVariance) and on.observations is not None
+
+
 def expectation(transform: Transform, product: Product, market: Market, tolerance: float) -> Priced:
-    if isinstance(product, OnVariance | OnSwapRate):
-        value, error, scale = _on_variance(transform, product, market, tolerance)
-    else:
-        value, error, scale = _on_stock(transform, product, market, tolerance)
+    on = product.claim.on
+
+    def priced(shape: Shape) -> Priced:
+        if isinstance(on, Stock):
+            return _on_stock(transform, product, shape, market, tolerance)
+        assert isinstance(shape, Linear | Option)
+        if isinstance(on, Return):
+            assert isinstance(shape, Option)
+            return _on_return(transform, product, on, shape, market, tolerance)
+        if isinstance(on, SwapRate):
+            return _on_swap_rate(transform, product, on, shape, tolerance)
+        assert isinstance(on, RealizedVariance)
+        if on.observations is not None:
+            return _on_squared_returns(transform, product, on, shape, market)
+        return _on_realized(transform, product, on, shape, tolerance)
+
+    value, error, scale = product.over_legs(priced)
     if not np.isfinite(value + error).all():
         raise NumericalError(f"the transform has no inverse for this {type(product).__name__}; use MonteCarlo")
     return value, error, scale
 
 
-def _on_stock(transform: Transform, product: Product, market: Market, tolerance: float) -> Priced:
-    maturity, floor = product.flat("maturity"), transform.floor
+def _on_return(
+    transform: Transform, product: Product, on: Return, option: Option, market: Market, tolerance: float
+) -> Priced:
+    maturity, start = product.each(on.maturity), product.each(on.start)
+    growth = market.growth(maturity) / market.growth(start)
+    strike = product.each(option.strike) / growth
+    value, error = returns.options(transform, option.side, strike, maturity, start, tolerance)
+    return growth * value, growth * error, growth
+
+
+def _on_stock(transform: Transform, product: Product, shape: Shape, market: Market, tolerance: float) -> Priced:
+    maturity, floor = product.each(product.payment), transform.floor
     growth = market.growth(maturity)
-    if isinstance(product, ForwardStart):
-        growth = growth / market.growth(start := product.flat("start"))
-        value, error = returns.options(
-            transform, product.side, product.flat("strike") / growth, maturity, start, tolerance
-        )
-        return growth * value, growth * error, growth
-    scale = growth * (market.spot - floor)  # the traded price is growth*floor + scale*R
-    if isinstance(product, EuropeanPayoff):
-        found = [
-            _any_payoff(transform, product, tolerance, *row)
-            for row in zip(maturity, growth * floor, scale, strict=True)
-        ]
-        return tuple(np.array(found).T)
-    level = (product.flat("strike") - growth * floor) / scale
-    if isinstance(product, Vanilla):
+    shift, scale = growth * floor, growth * (market.spot - floor)  # the traded price is shift + scale*R
+    if isinstance(shape, Function):
+        rows = zip(product.of_each_contract(shape), maturity, shift, scale, strict=True)
+        return tuple(np.array([_any_payoff(transform, tolerance, *row) for row in rows]).T)
+    level = (product.each(shape.strike) - shift) / scale
+    if isinstance(shape, Option):
+        # The tolerance is a share of the forward, which may be far smaller than the displaced one.
         share = max(min(abs(market.spot) / (market.spot - floor), 1.0), 1e-3)
-        value, error = returns.options(transform, product.side, level, maturity, 0 * maturity, share * tolerance)
+        value, error = returns.options(transform, shape.side, level, maturity, 0 * maturity, share * tolerance)
         return scale * value, scale * error, scale
-    if isinstance(product, Digital):
-        return *returns.digitals(transform, product.side, level, maturity, tolerance), 1.0
+    if isinstance(shape, Digital):
+        return *returns.digitals(transform, shape.side, level, maturity, tolerance), 1.0
     value, error = returns.densities(transform, level, maturity, tolerance)
     return value / scale, error / scale, np.maximum(value.max(), 1) / scale
 
 
 def _any_payoff(
-    transform: Transform, product: EuropeanPayoff, tolerance: float, maturity: float, shift: float, scale: float
+    transform: Transform, tolerance: float, function: Function, maturity: float, shift: float, scale: float
 ) -> Priced:
     def payoff(ratio: Array) -> Array:
-        return product.at(shift + scale * ratio)
+        return np.asarray(function(shift + scale * ratio))
 
-    size = max(float(np.max(abs(payoff(np.exp(np.linspace(-0.5, 0.5, 21)))))), 1e-6 * scale)
-    return *returns.expectation(
-        transform, payoff, (np.array(product.kinks) - shift) / scale, maturity, tolerance * size
-    ), size
+    near_the_money = payoff(np.exp(np.linspace(-0.5, 0.5, 21)))
+    size = max(float(abs(near_the_money).max()), 1e-6 * scale)
+    kinks = (np.array(function.kinks) - shift) / scale
+    return *returns.expectation(transform, payoff, kinks, maturity, tolerance * size), size
 
 
-def _on_variance(transform: Transform, product: OnVariance | OnSwapRate, market: Market, tolerance: float) -> Priced:
-    maturity = product.flat("maturity")
-    notional: Term
-    if isinstance(product, OnSwapRate):
-        assert isinstance(transform, AffineTransform)
-        years, cap, notional = product.flat("years"), None, product.points
-        line = transform.expected_variance(maturity + years, maturity) / years[:, None]
-        mean = transform.accrued(maturity + years, maturity) / years
+def _on_swap_rate(
+    transform: Transform, product: Product, on: SwapRate, shape: Linear | Option, tolerance: float
+) -> Priced:
+    """The swap's variance is affine in the states at the maturity, with the slopes `line`."""
+    assert isinstance(transform, AffineTransform)
+    maturity, years = product.each(on.maturity), product.each(on.years)
+    line = transform.expected_variance(maturity + years, maturity) / years[:, None]
+    mean = transform.accrued(maturity + years, maturity) / years
 
-        def log(rows: Any, rate: Any) -> Any:
-            return transform.at_multiple(line[rows, None], -rate, maturity[rows, None])
+    def log(rows: Any, rate: Any) -> Any:
+        return transform.at_multiple(line[rows, None], -rate, maturity[rows, None])
 
-        level = (product.flat("strike") / notional) ** 2
-    else:
-        start, elapsed, notional = product.flat("start"), product.flat("elapsed"), product.flat("notional")
-        past, years = product.flat("past"), elapsed + maturity - start
-        level, cap = product.flat("strike") ** 2, None if product.cap is None else product.flat("cap") ** 2
-        if product.observations is not None:
-            accrued, error = np.array(
-                [_squared_returns(transform, contract, market) for contract in product.contracts()]
-            ).T
-            return (
-                notional * ((past + accrued) / years - level),
-                abs(notional) * error / years,
-                abs(notional) * accrued / years,
-            )
-        mean = (past + transform.accrued(maturity, start)) / years
-
-        def log(rows: Any, rate: Any) -> Any:
-            rate = rate / years[rows, None]
-            return transform.log(0.0, -rate, maturity[rows, None], start[rows, None]) - rate * past[rows, None]
-
-    scale = np.maximum(mean, 1e-12) ** product.power
     law = Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap)
-    value, error = law.claim(product.power, product.side, level, cap, tolerance * scale)
+    level = (product.each(shape.strike) / on.points) ** (1 / on.power)
+    value, error, scale = _on_variance(law, on.power, shape, level, None, transform.has_tails, tolerance)
+    return on.points * value, on.points * error, on.points * scale
+
+
+def _on_realized(
+    transform: Transform, product: Product, on: RealizedVariance, shape: Linear | Option, tolerance: float
+) -> Priced:
+    maturity, start, past, years = map(product.each, (on.maturity, on.start, on.past, on.years))
+    mean = (past + transform.accrued(maturity, start)) / years
+
+    def log(rows: Any, rate: Any) -> Any:
+        rate = rate / years[rows, None]
+        return transform.log(0.0, -rate, maturity[rows, None], start[rows, None]) - rate * past[rows, None]
+
+    law = Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap)
+    level = product.each(shape.strike) ** (1 / on.power)
+    cap = None if on.cap is None else product.each(on.cap) ** 2
     # From a later start, the Laplace transform of a 3/2 model has absolute accuracy only.
-    is_relative = isinstance(transform, AffineTransform) or not np.any(getattr(product, "start", 0.0))
-    if product.side and transform.has_tails and is_relative:
-        value, error = law.with_tails(product.power, product.side, level, cap, value, error, tolerance)
-    return notional * value, abs(notional) * error, abs(notional) * scale
+    has_tails = transform.has_tails and (isinstance(transform, AffineTransform) or not start.any())
+    return _on_variance(law, on.power, shape, level, cap, has_tails, tolerance)
+
+
+def _on_variance(
+    law: Variances, power: float, shape: Linear | Option, level: Array, cap: Any, has_tails: bool, tolerance: float
+) -> Priced:
+    """`level` and `cap` are variances."""
+    side = shape.side if isinstance(shape, Option) else 0
+    scale = np.maximum(law.mean, 1e-12) ** power
+    value, error = law.claim(power, side, level, cap, tolerance * scale)
+    if side and has_tails:
+        value, error = law.with_tails(power, side, level, cap, value, error, tolerance)
+    return value, error, scale
+
+
+def _on_squared_returns(
+    transform: Transform, product: Product, on: RealizedVariance, swap: Linear | Option, market: Market
+) -> Priced:
+    accrued, error = np.array([_squared_returns(transform, contract, market) for contract in product.contracts()]).T
+    past, years, strike = map(product.each, (on.past, on.years, swap.strike))
+    return (past + accrued) / years - strike, error / years, accrued / years
 
 
 def _squared_returns(transform: Transform, swap: Product, market: Market) -> tuple[float, float]:

@@ -11,9 +11,7 @@ from ...market.market import Market
 from ...models.capabilities import KnownTransform, Kummer
 from ...models.compiled import CompiledModel
 from ...products.base import Product
-from ...products.curve import OnSwapRate
-from ...products.european import Density, Digital, EuropeanPayoff, ForwardStart, Vanilla
-from ...products.variance import OnVariance, VarianceSwap, Weighted
+from ...products.observed import Stock, SwapRate
 from ...support.terms import term
 from ..base import Engine, Progress, Result
 from . import claims
@@ -33,29 +31,19 @@ class Fourier(Engine):
         record, kind = model.capability(KnownTransform), type(product).__name__
         if lack := model.lacks(KnownTransform):
             return lack
-        if not isinstance(
-            product, Vanilla | Digital | Density | EuropeanPayoff | ForwardStart | OnVariance | OnSwapRate
-        ) or isinstance(product, Weighted):
-            return f"a {kind} depends on more of the path than the transform knows"
-        is_discrete = getattr(product, "observations", None) is not None
-        if is_discrete and not (isinstance(product, VarianceSwap) and product.cap is None):
-            return (
-                f"of products that are observed discretely, only the plain variance swap has a formula, not this {kind}"
-            )
-        if (
-            isinstance(product, ForwardStart | OnVariance | OnSwapRate)
-            and model.equations.has_stock
-            and model.floor != 0
-        ):
+        if objection := claims.objection(product):
+            return objection
+        on = product.claim.on
+        if not isinstance(on, Stock) and model.equations.has_stock and model.floor != 0:
             return f"a {kind} is not a function of the displaced stock's log return"
-        if isinstance(record, Kummer) and (is_discrete or isinstance(product, OnSwapRate)):
+        if isinstance(record, Kummer) and (claims.is_discrete(product) or isinstance(on, SwapRate)):
             return f"this {kind} needs an affine model, and {model.name} is a 3/2 model"
         return None
 
     def price(
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
     ) -> list[Result]:
-        horizon = max(float(np.max(product.payment + getattr(product, "years", 0.0))) for product in products)
+        horizon = max(float(np.max(product.horizon)) for product in products)
         transform, results = transform_of(model, market.spot, horizon), []
         method = (
             "Kummer's function"

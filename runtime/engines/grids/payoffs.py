@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...products.shapes import Linear, Option
 from ...support.types import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -37,6 +38,12 @@ def positive_part(gap: Array, nodes: Array) -> Array:
     share = np.divide(-gap[:-1], rise, out=np.zeros_like(rise), where=crosses)
     missed = -abs(rise) * np.diff(nodes)[:, None] * share * (1 - share) / 2
     return _corrected(np.maximum(gap, 0), nodes, missed * (2 - share) / 3, missed * (1 + share) / 3)
+
+
+def on_levels(shape: Linear | Option, levels: Array, nodes: Array) -> Array:
+    """The shape of a level that is a smooth function, and has a row for each node."""
+    gap = levels - shape.strike
+    return positive_part(shape.side * gap, nodes) if isinstance(shape, Option) else gap
 
 
 def _corrected(values: Array, nodes: Array, left: Array, right: Array) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....errors import InputError
 from ...market.market import Market
-from ...products.barriers import Barrier
+from ...products.claims import Barrier
 from ...support.types import Array
 from ..grids.axes import Axis
 from .dynamics import Dynamics
@@ -28,12 +28,13 @@ class Frame:
     """`reach` bounds the barrier's level in S. The map leaves `anchor` in place; if there is none, it is a shift."""
 
     market: Market
-    option: Barrier
+    barrier: float
+    maturity: float
     reach: tuple[float, float]
     anchor: float | None
 
     def level(self, time: Any) -> Any:
-        return np.minimum(np.maximum(self.option.barrier / self.market.growth(time), self.reach[0]), self.reach[1])
+        return np.minimum(np.maximum(self.barrier / self.market.growth(time), self.reach[0]), self.reach[1])
 
     def stretch(self, level: Any) -> Any:
         return 1.0 if self.anchor is None else (level - self.anchor) / (self.wall - self.anchor)
@@ -41,7 +42,7 @@ class Frame:
     @property
     def wall(self) -> float:
         """Where the barrier rests."""
-        return float(min(max(self.option.barrier, self.reach[0]), self.reach[1]))
+        return float(min(max(self.barrier, self.reach[0]), self.reach[1]))
 
     def stock(self, time: float, x: Array) -> Array:
         return self._stock(self.level(time), x)
@@ -68,30 +69,34 @@ class Frame:
         return attrs.evolve(plain, coefficients=coefficients, breaks=breaks, is_stepwise=False)
 
     def _passages(self, marks: Array) -> Array:
-        times = _times(self.market, self.option.maturity)
-        is_above = self.option.barrier / self.market.growth(times) > marks[:, None]
+        times = _times(self.market, self.maturity)
+        is_above = self.barrier / self.market.growth(times) > marks[:, None]
         mark, cell = np.nonzero(is_above[:, :-1] != is_above[:, 1:])
         early, late = times[cell], times[cell + 1]
         for _ in range(_BISECTIONS if len(cell) else 0):
             middle = (early + late) / 2
-            is_before = (self.option.barrier / self.market.growth(middle) > marks[mark]) == is_above[mark, cell]
+            is_before = (self.barrier / self.market.growth(middle) > marks[mark]) == is_above[mark, cell]
             early, late = np.where(is_before, middle, early), np.where(is_before, late, middle)
         return late
 
 
-def at_rest(option: Barrier, market: Market, plain: Dynamics, axis: Axis) -> tuple[Frame | None, Dynamics, Axis]:
+def at_rest(
+    barrier: Barrier, maturity: float, market: Market, plain: Dynamics, axis: Axis
+) -> tuple[Frame | None, Dynamics, Axis]:
     """The frame, if one is needed, and the dynamics and the axis that end at the barrier."""
     (lower, upper), coordinate = plain.ends[0], axis.coordinate
     absorbs = plain.absorbs.copy()
-    absorbs[0, int(option.direction > 0)] = True
+    absorbs[0, int(barrier.direction > 0)] = True
     plain = attrs.evolve(plain, absorbs=absorbs)
-    times, wide = _times(market, option.maturity), axis.widened()
-    anchor = next((float(end) for end in (lower, upper)[:: option.direction] if np.isfinite(end)), None)
-    frame = Frame(market, option, (float(coordinate.back(wide.low)), float(coordinate.back(wide.high))), anchor)
+    times, wide = _times(market, maturity), axis.widened()
+    anchor = next((float(end) for end in (lower, upper)[:: barrier.direction] if np.isfinite(end)), None)
+    frame = Frame(
+        market, barrier.level, maturity, (float(coordinate.back(wide.low)), float(coordinate.back(wide.high))), anchor
+    )
     levels = frame.level(times)
     inside = (lower < levels) & (levels < upper)
     if not np.ptp(levels) or not inside.any():
-        return None, plain, axis.cut(option.barrier, option.direction)
+        return None, plain, axis.cut(barrier.level, barrier.direction)
     if not inside.all():
         raise InputError("PDE does not apply: the barrier crosses an end of the stock's range; use MonteCarlo")
 
@@ -103,8 +108,8 @@ def at_rest(option: Barrier, market: Market, plain: Dynamics, axis: Axis) -> tup
         )
 
     wall, path = float(coordinate.there(frame.wall)), coordinate.there(levels)
-    low, high = (float(seen(axis.low).min()), wall) if option.direction > 0 else (wall, float(seen(axis.high).max()))
-    moved = attrs.evolve(axis, low=low, high=high).cut(frame.wall, option.direction)
+    low, high = (float(seen(axis.low).min()), wall) if barrier.direction > 0 else (wall, float(seen(axis.high).max()))
+    moved = attrs.evolve(axis, low=low, high=high).cut(frame.wall, barrier.direction)
     travel, marks = float(np.ptp(path)), np.empty(0)
     if travel > axis.width:
         marks = coordinate.back(
@@ -112,8 +117,8 @@ def at_rest(option: Barrier, market: Market, plain: Dynamics, axis: Axis) -> tup
         )
         last = float(np.clip(seen(axis.centres[0])[-1], low, high))
         moved = attrs.evolve(moved, centres=(*moved.centres, last))
-    onset = drift_time(market, option.maturity, frame.wall, axis)
-    return frame, frame.dynamics(plain, marks[1:-1]), moved.with_layer(wall, math.sqrt(onset / option.maturity) / 2)
+    onset = drift_time(market, maturity, frame.wall, axis)
+    return frame, frame.dynamics(plain, marks[1:-1]), moved.with_layer(wall, math.sqrt(onset / maturity) / 2)
 
 
 def drift_time(market: Market, maturity: float, level: float, axis: Axis) -> float:

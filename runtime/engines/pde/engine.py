@@ -16,12 +16,10 @@ from ...models.capabilities import Grids, Operator, SwapRate as SwapRateDynamics
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...numerics.richardson import ERRATIC
-from ...products.barriers import BarrierOption as Barrier
 from ...products.base import Product
-from ...products.curve import OnSwapRate
-from ...products.early import American, Bermudan
-from ...products.european import Digital, EuropeanPayoff, Vanilla
-from ...products.variance import OnVariance, Weighted
+from ...products.claims import AnyTime, Claim
+from ...products.observed import RealizedVariance, Stock, SwapRate
+from ...products.shapes import Digital, Function, Linear, Option
 from ...support.terms import term
 from ...support.types import Array
 from ..base import Engine, Greeks, Progress, Result
@@ -32,7 +30,7 @@ from .lattice import Derivative
 from .moments import with_rough_times
 from .refine import Estimate, Problem, estimate, sketch
 from .stock import OnStock
-from .variance import OnVarianceAxes, is_plain_swap, linear_share
+from .variance import OnRealized, OnVarianceAxes
 
 MOST_NODES = 16_000_000  # each takes some 200 bytes
 
@@ -66,21 +64,19 @@ class PDE(Engine):
     def objection(self, model: CompiledModel, product: Product) -> str | None:
         if model.has(SwapRateDynamics):
             return solved.objection(model, product, self.grid)
-        kind = type(product).__name__
-        if not isinstance(
-            product, Vanilla | Digital | EuropeanPayoff | Barrier | American | Bermudan | OnVariance | OnSwapRate
-        ) or (isinstance(product, Weighted) or getattr(product, "observations", None)):
-            return f"this {kind} depends on more of the path than a grid holds"
         if lack := model.lacks(Grids):
             return lack
+        claim, kind = product.claim, type(product).__name__
+        if not _fits_a_grid(claim):
+            return f"this {kind} depends on more of the path than a grid holds"
+        if not (claim.pays_only(Option, Digital, Function) if product.needs_stock else claim.pays_only(Linear, Option)):
+            return f"a grid does not take the shape of this {kind}'s payoff"
         operator = _operator(model, product)
         if isinstance(operator, Unavailable):
             return f"in {model.name}, {operator.because}"
-        if isinstance(product, OnVariance) and not is_plain_swap(product) and len(operator.axes) > 1:
+        if isinstance(claim.on, RealizedVariance) and not claim.is_variance_swap and len(operator.axes) > 1:
             return f"realized variance and the two factors of {model.name} make three dimensions"
-        is_bounded = isinstance(product, Digital) or getattr(product, "side", 1) < 0 or not product.needs_stock
-        is_bounded |= isinstance(product, Barrier) and product.direction > 0 and not product.knocks_in
-        if len(operator.axes) > 1 and not is_bounded and not vouches_for(model, "stock_martingale"):
+        if len(operator.axes) > 1 and _grows_with_stock(claim) and not vouches_for(model, "stock_martingale"):
             return f"the stock of {model.name} may be no true martingale, and then no grid is wide enough for a {kind}"
         return None
 
@@ -100,17 +96,18 @@ class PDE(Engine):
     ) -> list[Result]:
         results = []
         for done, product in enumerate(products):
-            operator, contracts = _operator(model, product), product.contracts()
+            operator = _operator(model, product)
+            claims = [contract.claim for contract in product.contracts()]
             assert isinstance(operator, Operator)
-            horizon = float(np.max(product.payment + getattr(product, "years", 0.0), initial=0.0))
+            horizon = float(np.max(product.horizon, initial=0.0))
             dynamics = with_rough_times(Dynamics.of(model, operator, market.spot), horizon)
             job = _Job(self, model, dynamics, market, is_sketch)
             groups = defaultdict(list)
-            for index, contract in enumerate(contracts):
-                groups[_family(contract)].append(index)
-            table = np.empty((2, len(contracts), 1 + len(job.derivatives)))
+            for index, claim in enumerate(claims):
+                groups[_family(claim)].append(index)
+            table = np.empty((2, len(claims), 1 + len(job.derivatives)))
             for count, indices in enumerate(groups.values(), 1):
-                table[:, indices] = job.solve([contracts[i] for i in indices])
+                table[:, indices] = job.solve([claims[i] for i in indices])
                 progress((done + count / len(groups)) / len(products))
             results.append(job.result(table, product.shape))
         return results
@@ -168,12 +165,32 @@ def _less(table: Array, other: Array) -> Array:
     return np.array([table[0] - other[0], table[1] + other[1]])
 
 
-def _family(contract: Any) -> Any:
+def _fits_a_grid(claim: Claim) -> bool:
+    on = claim.on
+    if isinstance(on, Stock):
+        return claim.exercise is None or (claim.barrier is None and claim.sole_option is not None)
+    is_continuous = isinstance(on, RealizedVariance) and on.observations is None
+    return claim.is_european and (is_continuous or isinstance(on, SwapRate))
+
+
+def _grows_with_stock(claim: Claim) -> bool:
+    """Whether a leg's payoff may have no bound."""
+    barrier = claim.barrier
+    if not isinstance(claim.on, Stock) or (barrier is not None and barrier.direction > 0 and not barrier.knocks_in):
+        return False
+    return any(isinstance(shape, Function) or (isinstance(shape, Option) and shape.side > 0) for _, shape in claim.legs)
+
+
+def _family(claim: Claim) -> Any:
     """Contracts of one family share a solve."""
-    if isinstance(contract, American | Bermudan):
-        return contract
-    names = () if is_plain_swap(contract) else ("maturity", "barrier", "start", "years")
-    return tuple(getattr(contract, name, None) for name in names)
+    on = claim.on
+    if claim.exercise is not None:
+        return id(claim)
+    if claim.is_variance_swap:
+        return None
+    if isinstance(on, RealizedVariance):
+        return on.maturity, on.start
+    return on.maturity, on.horizon, claim.barrier and claim.barrier.level
 
 
 @attrs.define(eq=False)
@@ -195,12 +212,16 @@ class _Job:
         )
         return [(axis, order) for axis, i in variables if i is not None for order in (1, 2)[: 1 + (i == stock)]]
 
-    def solve(self, contracts: Sequence[Any]) -> Array:
-        first = contracts[0]
-        table = self._on_variance(contracts) if first.needs_variance else self._on_stock(contracts)
-        if getattr(first, "side", 0):
-            table[0, :, 0] = np.maximum(table[0, :, 0], 0)
-        return table
+    def solve(self, claims: Sequence[Claim]) -> Array:
+        """Of one family, a leg at a time."""
+        total = self._zeros(len(claims))
+        for legs in zip(*(claim.legs for claim in claims), strict=True):
+            table = self._leg(claims, [leg.shape for leg in legs])
+            if isinstance(legs[0].shape, Option | Digital):
+                table[0, :, 0] = np.maximum(table[0, :, 0], 0)
+            weights = np.array([[leg.weight] for leg in legs])
+            total += table * [weights, abs(weights)]
+        return total
 
     def result(self, table: Array, shape: tuple[int, ...]) -> Result:
         states, parts = self.model.equations.states, []
@@ -220,44 +241,56 @@ class _Job:
         self.grids.append(found.grid)
         return np.array([found.values, found.errors])
 
-    def _on_stock(self, contracts: Sequence[Any]) -> Array:
-        first, problems = contracts[0], OnStock(self.dynamics, self.market, self.derivatives)
-        if isinstance(first, American | Bermudan):
-            table = self._table(problems.early(contracts))
-            if isinstance(first, American):
-                table[0, 0, 0] = max(table[0, 0, 0], first.side * (self.market.spot - first.strike))
-            return table
-        if not isinstance(first, Barrier):
-            return self._table(problems.europeans(contracts))
-        is_alive = first.direction * (first.barrier - self.market.spot) > 0
-        out = (
-            self._table(problems.knock_outs(contracts))
-            if is_alive
-            else np.zeros((2, len(contracts), 1 + len(self.derivatives)))
-        )
-        return _less(self._table(problems.europeans(contracts)), out) if first.knocks_in else np.asarray(out)
+    def _zeros(self, count: int) -> Array:
+        return np.zeros((2, count, 1 + len(self.derivatives)))
 
-    def _on_variance(self, contracts: Sequence[Any]) -> Array:
-        first, problems = contracts[0], OnVarianceAxes(self.dynamics, self.derivatives)
-        discount = np.array([contract.discount(self.market) for contract in contracts])[:, None]
-        if isinstance(first, OnSwapRate):
-            table = self._table(problems.on_swap_rate(contracts, self.model, self.market.spot), True)
-            return np.asarray(discount * table)
+    def _leg(self, claims: Sequence[Claim], shapes: Sequence[Any]) -> Array:
+        first = claims[0]
+        if isinstance(first.on, Stock):
+            return self._on_stock(first, shapes)
+        problems = OnVarianceAxes(self.dynamics, self.derivatives)
+        if isinstance(first.on, SwapRate):
+            table = self._table(problems.on_swap_rate(first.on, shapes, self.model, self.market.spot), True)
+        else:
+            contracts = [OnRealized.of(claim, shape) for claim, shape in zip(claims, shapes, strict=True)]
+            table = self._on_realized(problems, contracts, first.is_variance_swap)
+        return np.asarray(np.array([[claim.discount(self.market)] for claim in claims]) * table)
+
+    def _on_stock(self, first: Claim, shapes: Sequence[Any]) -> Array:
+        problems = OnStock(self.dynamics, self.market, self.derivatives)
+        maturity, barrier = first.on.maturity, first.barrier
+        if first.exercise is not None:
+            (option,) = shapes
+            table = self._table(problems.early(maturity, first.exercise, option))
+            if isinstance(first.exercise, AnyTime):
+                table[0, 0, 0] = max(table[0, 0, 0], option(self.market.spot))
+            return table
+        if barrier is None:
+            return self._table(problems.europeans(maturity, shapes))
+        if barrier.is_touched(self.market.spot):
+            out = self._zeros(len(shapes))
+        else:
+            out = self._table(problems.knock_outs(maturity, barrier, shapes))
+        return _less(self._table(problems.europeans(maturity, shapes)), out) if barrier.knocks_in else out
+
+    def _on_realized(self, problems: OnVarianceAxes, contracts: Sequence[OnRealized], are_swaps: bool) -> Array:
+        """The linear share of each payoff comes from the curve, and the rest from a grid with the accrued variance."""
         is_certain = self.dynamics.variables[0] is None
-        shares = np.array([linear_share(contract) for contract in contracts])[:, None]
-        accrued = table = np.zeros((2, len(contracts), 1 + len(self.derivatives)))
+        shares = np.array([[contract.linear_share] for contract in contracts])
+        accrued = self._zeros(len(contracts))
         if is_certain or shares.any():
-            dates = np.array([[contract.maturity, contract.start] for contract in contracts]).T.ravel()
+            dates = np.array([[contract.on.maturity, contract.on.start] for contract in contracts]).T.ravel()
             whole, before = np.split(self._table(problems.curve(dates, True), True), 2, axis=1)
             accrued = _less(whole, before)
         if is_certain:
             value, moved = (
-                np.array([c.settle(a) for c, a in zip(contracts, rows, strict=True)])
+                np.array([contract.paid(row) for contract, row in zip(contracts, rows, strict=True)])
                 for rows in (accrued[0], accrued.sum(axis=0))
             )
-            return np.asarray(discount * [value, abs(moved - value)])
-        if is_plain_swap(first):
-            table[0, :, 0] = [contract.settle(0.0) for contract in contracts]
+            return np.array([value, abs(moved - value)])
+        if are_swaps:
+            rest = self._zeros(len(contracts))
+            rest[0, :, 0] = [contract.paid(0.0) for contract in contracts]
         else:
-            table = self._table(problems.on_realized(contracts))
-        return np.asarray(discount * (table + accrued * [shares, abs(shares)]))
+            rest = self._table(problems.on_realized(contracts))
+        return np.asarray(rest + accrued * [shares, shares])

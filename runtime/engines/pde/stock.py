@@ -1,16 +1,16 @@
 """Claims on the stock, which is the first axis. Values are kept in today's money, so the equation has no rate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from ...market.market import Market
 from ...numerics.richardson import UNEVEN
-from ...products.barriers import Barrier
-from ...products.early import American, Bermudan
-from ...products.european import Digital, EuropeanPayoff, Vanilla
+from ...products.claims import AnyTime, Barrier, OnDates
+from ...products.shapes import Digital, Function, Option, Shape
 from ...support.types import Array
 from ..grids.axes import Axis
 from ..grids.payoffs import positive_part, project, rough_points
@@ -21,53 +21,44 @@ from .refine import Problem, expectation_of
 from .survey import survey
 
 
+class _Payoffs(NamedTuple):
+    on_nodes: Callable[[Array], Array]  # from the nodes' prices to a row for each contract
+    scale: Any
+    tolerance: float  # the usual one, as a share of the scale
+
+
 @attrs.frozen(eq=False)
 class OnStock:
     dynamics: Dynamics
     market: Market
     derivatives: Sequence[Derivative]
 
-    def europeans(self, contracts: Sequence[Vanilla | Digital | EuropeanPayoff | Barrier]) -> Problem:
-        """Of one kind and maturity. Of a barrier option, the option without its barrier."""
-        first, maturity = contracts[0], contracts[0].maturity
+    def europeans(self, maturity: float, shapes: Sequence[Shape]) -> Problem:
+        """The shapes are of one kind."""
         axes, growth, discount = self._axes(maturity), self.market.growth(maturity), self.market.discount(maturity)
-        scale = 1.0 if isinstance(first, Digital) else self._scale(axes[0])
-        if isinstance(first, EuropeanPayoff):
-            kinks = np.r_[first.kinks, rough_points(first.at, growth * axes[0].nodes(400, extended=True))]
-            near = growth * axes[0].coordinate.back(
-                np.clip(axes[0].centres[0] + axes[0].width * np.linspace(-2, 2, 21), axes[0].low, axes[0].high)
-            )
-            scale = max(float(abs(first.at(near)).max()), 1e-6 * scale)
-
-        def payoffs(prices: Array) -> Array:
-            if isinstance(first, EuropeanPayoff):
-                return np.array([project(first.at, prices, kinks)] * len(contracts))
-            strikes = np.array([contract.strike for contract in contracts])  # type: ignore[union-attr]
-            if isinstance(first, Digital):
-                return np.array([_digital(prices, strike, first.side) for strike in strikes])
-            return positive_part(first.side * (prices[:, None] - strikes), prices).T
+        payoffs = self._payoffs(shapes, axes[0], growth)
 
         def paid(lattice: Lattice) -> Array:
-            return np.asarray(discount * payoffs(growth * lattice.x)[:, :, None])
+            return np.asarray(discount * payoffs.on_nodes(growth * lattice.x)[:, :, None])
 
-        solve, usual = expectation_of(paid, maturity), 1e-4 if isinstance(first, Digital) else 1e-5
-        return Problem(self.dynamics, axes, maturity, self.derivatives, solve, scale, usual, payoffs=paid)
+        solve = expectation_of(paid, maturity)
+        return Problem(
+            self.dynamics, axes, maturity, self.derivatives, solve, payoffs.scale, payoffs.tolerance, payoffs=paid
+        )
 
-    def knock_outs(self, contracts: Sequence[Barrier]) -> Problem:
-        """Of one maturity and barrier, which the spot has not reached."""
-        first, maturity = contracts[0], contracts[0].maturity
+    def knock_outs(self, maturity: float, barrier: Barrier, shapes: Sequence[Shape]) -> Problem:
+        """The spot has not reached the barrier."""
         plain, other = self._axes(maturity)
-        frame, dynamics, axis = at_rest(first, self.market, self.dynamics, plain)
-        wall, place = (first.barrier, _unmoved) if frame is None else (frame.wall, frame.stock)
+        frame, dynamics, axis = at_rest(barrier, maturity, self.market, self.dynamics, plain)
+        wall, place = (barrier.level, _unmoved) if frame is None else (frame.wall, frame.stock)
         jumps = [time for time in self.market.jumps if time <= maturity and frame is not None]
-        strikes = np.array([contract.strike for contract in contracts])
         growth, discount = self.market.growth(maturity), self.market.discount(maturity)
+        payoffs = self._payoffs(shapes, plain, growth)
 
         def solve(lattice: Lattice) -> Array:
             prices = growth * place(maturity, lattice.x)
-            payoffs = positive_part(first.side * (prices[:, None] - strikes), prices)
-            x, grids, late = lattice.x, payoffs.T[:, :, None], maturity
-            is_alive = first.direction * (wall - x[:, None]) > 1e-13 * max(abs(wall), plain.spread)
+            x, grids, late = lattice.x, payoffs.on_nodes(prices)[:, :, None], maturity
+            is_alive = barrier.direction * (wall - x[:, None]) > 1e-13 * max(abs(wall), plain.spread)
             for jump in reversed(jumps):
                 from scipy.interpolate import CubicSpline
 
@@ -77,20 +68,19 @@ class OnStock:
             return np.asarray(discount * lattice.expectations(grids * is_alive, late))
 
         axes = _seen_from(axis, min(jumps, default=maturity) / maturity), other
-        return Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(plain))
+        return Problem(dynamics, axes, maturity, self.derivatives, solve, payoffs.scale, payoffs.tolerance)
 
-    def early(self, contracts: Sequence[American | Bermudan]) -> Problem:
-        (option,), market = contracts, self.market
-        maturity, dynamics = option.maturity, self.dynamics
+    def early(self, maturity: float, exercise: AnyTime | OnDates, option: Option) -> Problem:
+        market, dynamics = self.market, self.dynamics
         axis, other = self._axes(maturity)
-        if isinstance(option, American):
+        if isinstance(exercise, AnyTime):
             onset = drift_time(market, maturity, market.spot, axis)
             # Where the carry outruns the noise, the choice to exercise near the spot is made in the first moments.
             moments = onset * 4.0 ** np.arange(math.floor(math.log(maturity / onset, 4)))
             dynamics = attrs.evolve(dynamics, breaks=np.r_[dynamics.breaks, market.breaks, moments])
             soonest = min((onset, *market.jumps))
         else:
-            soonest = option.dates()[0]
+            soonest = exercise.until(maturity)[0]
 
         def solve(lattice: Lattice) -> Array:
             def gains(times: Array) -> Array:
@@ -101,9 +91,9 @@ class OnStock:
                 return gains(np.array([time])).T
 
             grid = np.broadcast_to(positive_part(gain(maturity), lattice.x), lattice.shape)
-            if isinstance(option, American):
+            if isinstance(exercise, AnyTime):
                 return lattice.read(lattice.stopped(grid, gains, market.jumps))
-            dates = [0.0, *option.dates()]
+            dates = [0.0, *exercise.until(maturity)]
             for early, late in zip(dates[-2::-1], dates[::-1], strict=False):
                 grid = lattice.backward(grid[None], late, early)[0]
                 grid = grid + positive_part(gain(early) - grid, lattice.x) if early else grid
@@ -111,7 +101,36 @@ class OnStock:
 
         axes = _seen_from(axis, soonest / maturity), other
         problem = Problem(dynamics, axes, maturity, self.derivatives, solve, self._scale(axis))
-        return attrs.evolve(problem, caution=UNEVEN) if isinstance(option, American) else problem
+        return attrs.evolve(problem, caution=UNEVEN) if isinstance(exercise, AnyTime) else problem
+
+    def _payoffs(self, shapes: Sequence[Any], axis: Axis, growth: float) -> _Payoffs:
+        first = shapes[0]
+        if isinstance(first, Function):
+            return self._functions(shapes, axis, growth)
+        strikes = np.array([shape.strike for shape in shapes])
+
+        def options(prices: Array) -> Array:
+            return positive_part(first.side * (prices[:, None] - strikes), prices).T
+
+        def digitals(prices: Array) -> Array:
+            return np.array([project(shape, prices, np.array([shape.strike])) for shape in shapes])
+
+        if isinstance(first, Digital):
+            return _Payoffs(digitals, 1.0, 1e-4)
+        return _Payoffs(options, self._scale(axis), 1e-5)
+
+    def _functions(self, functions: Sequence[Function], axis: Axis, growth: float) -> _Payoffs:
+        """Each has the scale of its largest value within two widths of the spot."""
+        searched = growth * axis.nodes(400, extended=True)
+        kinks = [np.r_[function.kinks, rough_points(function, searched)] for function in functions]
+        around = np.clip(axis.centres[0] + axis.width * np.linspace(-2, 2, 21), axis.low, axis.high)
+        near = growth * axis.coordinate.back(around)
+        scale = np.maximum([abs(function(near)).max() for function in functions], 1e-6 * self._scale(axis))
+
+        def on_nodes(prices: Array) -> Array:
+            return np.array([project(function, prices, own) for function, own in zip(functions, kinks, strict=True)])
+
+        return _Payoffs(on_nodes, scale, 1e-5)
 
     def _axes(self, maturity: float) -> tuple[Axis, Axis]:
         return survey(self.dynamics, maturity).axes
@@ -129,7 +148,3 @@ def _seen_from(axis: Axis, share: float) -> Axis:
 
 def _unmoved(time: float, x: Array) -> Array:
     return x
-
-
-def _digital(prices: Array, strike: float, side: int) -> Array:
-    return project(lambda price: (side * (price - strike) > 0).astype(float), prices, np.array([strike]))

@@ -8,14 +8,15 @@ import numpy as np
 from ...market.market import Market
 from ...models.capabilities import Curve, Operator
 from ...models.compiled import CompiledModel
-from ...products.curve import OnSwapRate
-from ...products.variance import OnVariance
+from ...products.base import Product
+from ...products.claims import Claim
+from ...products.observed import RealizedVariance, SwapRate
 from ...support.types import Array
 from .dynamics import Dynamics
 from .lattice import Lattice
 from .moments import with_rough_times
 from .stock import OnStock
-from .variance import OnVarianceAxes, is_plain_swap, linear_share
+from .variance import OnRealized, OnVarianceAxes
 
 _INTERVALS, _STEPS = (320, 120), 128
 
@@ -23,31 +24,53 @@ _INTERVALS, _STEPS = (320, 120), 128
 class Surfaces:
     """In today's money. The dates must be asked for from the last to the first."""
 
-    def __init__(self, model: CompiledModel, contract: Any, market: Market, dates: Array) -> None:
+    def __init__(self, model: CompiledModel, contract: Product, market: Market, dates: Array) -> None:
         operator = model.operator(of_stock=not contract.needs_variance)
         assert isinstance(operator, Operator)
         dynamics = with_rough_times(Dynamics.of(model, operator, market.spot), float(dates[-1]))
-        self._model, self._contract, self._dates, self._time = model, contract, dates, float(dates[-1])
-        self._discount = float(contract.discount(market)) if contract.needs_variance else 1.0
+        claim = contract.claim
+        discount = float(claim.discount(market)) if contract.needs_variance else 1.0  # the stock's grid discounts
+        self._legs = [
+            (discount * leg.weight, _Surface(model, dynamics, claim, leg.shape, market, dates)) for leg in claim.legs
+        ]
+
+    def at(self, index: int, z: Sequence[Array], accrued: Array) -> tuple[Array, Array]:
+        """The values, and a row of slopes for each entry of z. `accrued` is the contract's variance so far."""
+        value, slopes = np.zeros(len(accrued)), np.zeros((len(z), len(accrued)))
+        for weight, surface in self._legs:
+            its_value, its_slopes = surface.at(index, z, accrued)
+            value += weight * its_value
+            slopes += weight * its_slopes
+        return value, slopes
+
+
+class _Surface:
+    """Of one shape. A variance swap needs no grid."""
+
+    def __init__(
+        self, model: CompiledModel, dynamics: Dynamics, claim: Claim, shape: Any, market: Market, dates: Array
+    ) -> None:
+        self._model, self._dates, self._time = model, dates, float(dates[-1])
+        self._realized = OnRealized(claim.on, shape) if isinstance(claim.on, RealizedVariance) else None
         self._lattice = None
-        if is_plain_swap(contract):
+        if claim.is_variance_swap:
             return
-        if isinstance(contract, OnVariance):
-            problem = OnVarianceAxes(dynamics, []).on_realized([contract])
-        elif isinstance(contract, OnSwapRate):
-            problem = OnVarianceAxes(dynamics, []).on_swap_rate([contract], model, market.spot)
+        if self._realized is not None:
+            problem = OnVarianceAxes(dynamics, []).on_realized([self._realized])
+        elif isinstance(claim.on, SwapRate):
+            problem = OnVarianceAxes(dynamics, []).on_swap_rate(claim.on, [shape], model, market.spot)
         else:
-            problem = OnStock(dynamics, market, []).europeans([contract])
+            problem = OnStock(dynamics, market, []).europeans(claim.on.maturity, [shape])
         assert problem.payoffs is not None
         x, y = (axis.nodes(count) for axis, count in zip(problem.axes, _INTERVALS, strict=True))
         self._lattice, self._offset = Lattice(problem.dynamics, x, y, problem.horizon, _STEPS, 1, []), problem.offset
         self._grid = np.broadcast_to(problem.payoffs(self._lattice), (1, len(x), len(y)))
 
     def at(self, index: int, z: Sequence[Array], accrued: Array) -> tuple[Array, Array]:
-        """The values, and a row of slopes for each entry of z. `accrued` is the contract's variance so far."""
         time, slopes = float(self._dates[index]), np.zeros((len(z), len(accrued)))
         if (lattice := self._lattice) is None:
-            value = np.full(len(accrued), self._contract.settle(0.0))
+            assert self._realized is not None
+            value = np.full(len(accrued), self._realized.paid(0.0))
         else:
             self._grid = lattice.backward(self._grid, self._time, time, damped=self._time == self._dates[-1])
             self._time, variables = time, lattice.dynamics.variables
@@ -56,12 +79,12 @@ class Surfaces:
             for axis, (nodes, i) in enumerate(zip((lattice.x, lattice.y), variables, strict=True)):
                 if i is not None:
                     slopes[i] = _interpolate(np.gradient(self._grid[0], nodes, axis=axis), lattice, points)
-        if isinstance(self._contract, OnVariance) and (share := linear_share(self._contract)):
+        if self._realized is not None and (share := self._realized.linear_share):
             curve, p = self._model.require(Curve), self._model.p
-            ends = np.maximum([[self._contract.start - time], [self._contract.maturity - time]], 0)
+            ends = np.maximum([[self._realized.on.start - time], [self._realized.on.maturity - time]], 0)
             value = value + share * (accrued + np.diff(curve.integral(ends, time, z, p), axis=0)[0])
             slopes += share * np.diff(curve.integral_gradient(ends, time, z, p)[: len(z)], axis=1)[:, 0]
-        return self._discount * value, self._discount * slopes
+        return value, slopes
 
 
 def _interpolate(grid: Array, lattice: Lattice, points: Sequence[Array]) -> Array:

@@ -1,7 +1,7 @@
 """Claims on variance: its mean, its realized value, and future swap prices."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -9,15 +9,46 @@ import numpy as np
 from ...models.capabilities import Curve
 from ...models.compiled import CompiledModel
 from ...numerics.richardson import UNEVEN
-from ...products.curve import OnSwapRate
-from ...products.variance import OnVariance, VarianceSwap
+from ...products.claims import Claim
+from ...products.observed import RealizedVariance, SwapRate
+from ...products.shapes import Linear, Option
+from ...support.terms import Term
 from ...support.types import Array
 from ..grids.axes import Axis, Coordinate
-from ..grids.payoffs import positive_part, project
+from ..grids.payoffs import on_levels, project
 from .dynamics import VARIANCE, Dynamics
 from .lattice import Derivative, Lattice
 from .refine import Problem, expectation_of
 from .survey import EXTREME, TYPICAL, Survey, survey
+
+
+class OnRealized(NamedTuple):
+    """One shape of one contract, as a function of the variance that accrues after today."""
+
+    on: RealizedVariance
+    shape: Linear | Option
+
+    @classmethod
+    def of(cls, claim: Claim, shape: Linear | Option) -> "OnRealized":
+        assert isinstance(claim.on, RealizedVariance)
+        return cls(claim.on, shape)
+
+    def paid(self, accrued: Term) -> Term:
+        return self.shape(self.on.level(accrued))
+
+    @property
+    def linear_share(self) -> float:
+        """The slope of the payoff, where the variance is large."""
+        is_put = isinstance(self.shape, Option) and self.shape.side < 0
+        return float(1 / self.on.years) if self.on.is_linear and not is_put else 0.0
+
+    def levelling(self, accrued: Array) -> Array:
+        """The payoff less its linear share."""
+        return np.asarray(self.paid(accrued) - self.linear_share * accrued)
+
+    def scale(self, typical_variance: float) -> float:
+        so_far = self.on.past / self.on.elapsed if self.on.elapsed else 0.0
+        return float(max(typical_variance, so_far) ** self.on.power)
 
 
 @attrs.frozen(eq=False)
@@ -52,9 +83,11 @@ class OnVarianceAxes:
             1e-6 if surveyed.axes[1].is_fixed else 1e-5,
         )
 
-    def on_swap_rate(self, contracts: Sequence[OnSwapRate], model: CompiledModel, spot: float) -> Problem:
-        """Of one maturity and tenor. Without a closed curve, the swap's price is solved for first."""
-        first, maturity, years = contracts[0], contracts[0].maturity, contracts[0].years
+    def on_swap_rate(
+        self, on: SwapRate, shapes: Sequence[Linear | Option], model: CompiledModel, spot: float
+    ) -> Problem:
+        """Without a closed curve, the swap's price is solved for first."""
+        maturity, years = on.maturity, on.years
         closed = model.require(Curve).integral if model.has_curve else None
         surveyed = survey(self.dynamics, horizon := maturity + (years if closed is None else 0.0))
 
@@ -65,28 +98,23 @@ class OnVarianceAxes:
                 grids = dict(zip(self.dynamics.variables, (lattice.x[:, None], lattice.y), strict=True))
                 z = [grids.get(i, value) for i, value in enumerate(model.z(spot))]
                 total = np.broadcast_to(closed(years, maturity, z, model.p), lattice.shape)
-            level = first.points * np.maximum(total / years, 0) ** first.power
+            level = on.level(total / years)
             middle = level[len(level) // 2 - 1 :][:2, len(lattice.y) // 2 - 1 :][:, :2]
-            is_steeper_in_y = np.ptp(middle[0]) > np.ptp(middle[:, 0])
-            payoffs = []
-            for contract in contracts:
-                gap = (first.side or 1) * (level - contract.strike ** (2 * first.power))
-                if first.side:
-                    gap = positive_part(gap.T, lattice.y).T if is_steeper_in_y else positive_part(gap, lattice.x)
-                payoffs.append(gap)
-            return np.array(payoffs)
+            if np.ptp(middle[0]) > np.ptp(middle[:, 0]):  # kinks are smoothed along the axis that crosses them
+                return np.array([on_levels(shape, level.T, lattice.y).T for shape in shapes])
+            return np.array([on_levels(shape, level, lattice.x) for shape in shapes])
 
-        scale = first.points * self._level(surveyed) ** first.power
+        scale = on.level(self._level(surveyed))
         return Problem(
             self.dynamics, surveyed.axes, horizon, self.derivatives, expectation_of(paid, maturity), scale, payoffs=paid
         )
 
-    def on_realized(self, contracts: Sequence[OnVariance]) -> Problem:
+    def on_realized(self, contracts: Sequence[OnRealized]) -> Problem:
         """Of one period, each less its `linear_share` of the variance, which leaves a payoff that levels off.
 
         The first axis is the accrued variance less its typical path, which leaves little to transport.
         """
-        start, maturity, plain = contracts[0].start, contracts[0].maturity, self.dynamics
+        start, maturity, plain = contracts[0].on.start, contracts[0].on.maturity, self.dynamics
         surveyed = survey(plain, maturity)
         rates = plain.coefficients(surveyed.times[:, None], surveyed.quantiles[0], 0.0)[VARIANCE]
         counts = surveyed.times >= min(start, surveyed.times[-1])
@@ -117,11 +145,10 @@ class OnVarianceAxes:
 
         def paid(lattice: Lattice) -> Array:
             totals = lattice.x + offset(maturity)
-            return np.array([project(_levelling(c), totals, c.kinks()) for c in contracts])[:, :, None]
+            return np.array([project(c.levelling, totals, c.on.kinks(c.shape.strike)) for c in contracts])[:, :, None]
 
-        scale = np.array(
-            [abs(c.notional) * max(self._level(surveyed), (c.realized or 0) ** 2) ** c.power for c in contracts]
-        )
+        level = self._level(surveyed)
+        scale = np.array([contract.scale(level) for contract in contracts])
         derivatives = [(1, order) for _, order in self.derivatives]
         axes, solve = (accrued, surveyed.axes[0]), expectation_of(paid, maturity)
         # No diffusion smooths a kink along the first axis, so the error falls unevenly.
@@ -131,17 +158,3 @@ class OnVarianceAxes:
         """A typical variance."""
         x, y = (quantiles[:, TYPICAL] for quantiles in surveyed.quantiles)
         return max(float(np.mean(self.dynamics.coefficients(surveyed.times[:, None], x, y)[VARIANCE])), 1e-12)
-
-
-def is_plain_swap(product: object) -> bool:
-    return isinstance(product, VarianceSwap) and product.cap is None
-
-
-def linear_share(contract: OnVariance) -> float:
-    """The slope of the payoff in the accrued variance, where that is large."""
-    is_linear = contract.power == 1 and contract.side >= 0 and contract.cap is None
-    return float(contract.notional / (contract.elapsed + contract.maturity - contract.start)) if is_linear else 0.0
-
-
-def _levelling(contract: OnVariance) -> Any:
-    return lambda accrued: contract.settle(accrued) - linear_share(contract) * accrued

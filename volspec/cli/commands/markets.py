@@ -66,7 +66,7 @@ def curve(
     as_json: Json = False,
 ) -> None:
     """Turn option or swap quotes into variance swap volatilities, the VIX and a forward variance curve."""
-    from ...runtime.products.curve import VIX_YEARS
+    from ...runtime.products.observed import VIX_YEARS
     from ...runtime.quotes.replication import WINGS
 
     quotes = markets.read(source)
