@@ -193,12 +193,8 @@ class Problem:
             better, gain, damping = self._step(here, line, damping)
             if better is not None:
                 found[-1] = attrs.evolve(better, jacobian=here.jacobian)
-                if (
-                    are_finite
-                    and linearised is here.point
-                    and gain > _GOOD_GAIN
-                    and self._was_last_step(here, better, line)
-                ):
+                trusts_line = are_finite and linearised is here.point and gain > _GOOD_GAIN
+                if trusts_line and self._was_last_step(here, better, line):
                     return Stop.CONVERGED
                 here = found[-1]
                 continue
