@@ -130,7 +130,7 @@ class _Variable:
         other = self.others[:, [0] if self.is_alone else paths, None]
         mu_x, mu_y, a_xx, _, a_yy, *_ = self._coefficients(self.times[:, None, None], points, other)
         own = np.array([mu_x, a_xx] if self.axis == 0 else [mu_y, a_yy])
-        return np.clip(np.nan_to_num(own), -_HUGE, _HUGE)
+        return np.asarray(np.clip(np.nan_to_num(own), -_HUGE, _HUGE))
 
     def _quantiles(self, nodes: Array, drift: Array, rate: Array) -> Array:
         stops_low, stops_high = self.dynamics.absorbs[self.axis]
