@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from .runtime.market.market import Market
     from .runtime.models.compiled import CompiledModel
     from .runtime.products.base import Product
-    from .runtime.products.european import Call, Put
     from .symbolic.proving.verdicts import Report
     from .symbolic.spec.model import Model, Spec
     from .symbolic.spec.swaprates import SwapRateModel
@@ -150,17 +149,14 @@ def price(
     return results if many else results[0]
 
 
-def implied_swap_rate(model: SwapRateModel, price: Any, option: Call | Put, market: Market | None = None) -> Any:
+def implied_swap_rate(model: SwapRateModel, price: Any, option: Product, market: Market | None = None) -> Any:
     """The variance swap volatility at which a swap-rate model gives the option that price. Carr and Sun, (20)."""
     from .runtime.engines.swaprates.implied import implied_swap_volatility
     from .runtime.market.market import Market
-    from .runtime.products.european import Call, Put
     from .symbolic.spec.swaprates import SwapRateModel
 
     compiled, market = compile(expect("model", model, SwapRateModel)), Market() if market is None else market
-    return implied_swap_volatility(
-        compiled, price, expect("option", option, Call, Put), expect("market", market, Market)
-    )
+    return implied_swap_volatility(compiled, price, option, expect("market", market, Market))
 
 
 def density(

@@ -160,7 +160,7 @@ def _weights(weights: Any, keep: Any, target: Target, vegas: Array | None) -> Ar
 
 def _engine(model: CompiledModel, product: Product, engine: Engine | None) -> Engine:
     """The given one if it applies. Else the most exact, but in two dimensions simulation is faster than a grid."""
-    if engine is not None and not isinstance(product, VarianceSwap):
+    if engine is not None and not product.claim.is_variance_swap:
         return choose_engine(model, product, engine)
     chosen = choose_engine(model, product, None)
     if isinstance(chosen, MonteCarlo) and isinstance(engine, MonteCarlo):

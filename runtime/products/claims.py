@@ -15,7 +15,7 @@ from ..market.market import Market
 from ..support.terms import Term, checked
 from .observed import Observed, RealizedVariance, Return, Stock, SwapWindow
 from .paths import Paths, Present
-from .shapes import Digital, Linear, Option, Shape
+from .shapes import Digital, Function, Linear, Option, Shape
 
 
 class Leg(NamedTuple):
@@ -200,7 +200,9 @@ class Claim:
 
 def _leaves(record: Any) -> Iterator[Any]:
     """The classes and the values in nested records."""
-    if attrs.has(type(record)):
+    if isinstance(record, Function):
+        record = record.kinks  # whatever the function itself holds is no term
+    elif attrs.has(type(record)):
         yield type(record)
         record = attrs.astuple(record, recurse=False)
     if isinstance(record, tuple):
