@@ -87,34 +87,29 @@ class DiscountCurve:
 
     def _integral(self, time: Array) -> Array:
         """Of the forward rate."""
-        knots, rates = self._from_time_zero
-        if self.interpolation == "flat_forward":
-            total, _ = _broken_line(knots, rates * knots, time)
-        else:
-            inside = np.minimum(time, knots[-1])
-            rate, slope = self._yield(inside)
-            total = inside * rate + (time - inside) * (rate + inside * slope)
+        total, _ = self._interpolated(time)
         for start, end, extra in self.overlays:
             total = total + extra * (np.clip(time, start, end) - start)
         return np.asarray(total)
 
     def _forward(self, time: Array) -> Array:
-        knots, rates = self._from_time_zero
-        if self.interpolation == "flat_forward":
-            _, forward = _broken_line(knots, rates * knots, time)
-        else:
-            inside = np.minimum(time, knots[-1])
-            rate, slope = self._yield(inside)
-            forward = rate + inside * slope
+        _, forward = self._interpolated(time)
         for start, end, extra in self.overlays:
             forward = forward + np.where((start <= time) & (time < end), extra, 0.0)
         return np.asarray(forward)
 
-    def _yield(self, time: Array) -> tuple[Any, Any]:
-        """With its slope, where it is the yield that is interpolated."""
+    def _interpolated(self, time: Array) -> tuple[Any, Any]:
+        """The integral of the forward rate, and that rate, without the overlays."""
+        knots, rates = self._from_time_zero
+        if self.interpolation == "flat_forward":
+            return _broken_line(knots, rates * knots, time)
+        inside = np.minimum(time, knots[-1])
         if self.interpolation == "linear_yield":
-            return _broken_line(*self._from_time_zero, time)
-        return self._spline(time, 0), self._spline(time, 1)
+            rate, slope = _broken_line(knots, rates, inside)
+        else:
+            rate, slope = self._spline(inside, 0), self._spline(inside, 1)
+        forward = rate + inside * slope
+        return inside * rate + (time - inside) * forward, forward
 
     @property
     def _from_time_zero(self) -> tuple[Array, Array]:

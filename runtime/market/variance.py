@@ -70,7 +70,7 @@ class VarianceCurve:
         if self.tensions is not None:
             return np.asarray(self._spline(clock, order + 1) * is_open)
         if order > 0:
-            return np.zeros_like(clock)
+            return np.zeros(np.shape(clock))
         knots = self._spline.knots
         at = np.clip(np.searchsorted(knots, clock, side="right") - 1, 0, len(knots) - 2)
         return np.asarray(self._flat_variances[at] * is_open)

@@ -81,7 +81,7 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
     columns.append(("error", [f"{error:.1e}" for error in errors]))
     if result.bias is not None:
         biases = zip(np.ravel(result.bias), np.ravel(result.bias_error), strict=True)
-        columns.append(("step bias", [f"{bias + 0.0:.1e} +- {noise:.0e}" for bias, noise in biases]))  # no -0
+        columns.append(("step bias", [f"{bias:z.1e} +- {noise:.0e}" for bias, noise in biases]))
     for key, slopes in _slopes(product, result).items():
         columns.append((key, [f"{slope:.5g}" for slope in np.ravel(slopes)]))
     headings, cells = zip(*columns, strict=True)

@@ -59,7 +59,7 @@ def rates(
     if as_json:
         return output.print_json({"maturities": years} | {name: column.tolist() for name, column in columns.items()})
     rows = (
-        [f"{t:.4f}", f"{p:.8f}", f"{y:.4%}", f"{f:.4%}", f"{_BASIS_POINTS * e + 0:.2f}"]  # + 0 drops the sign of -0
+        [f"{t:.4f}", f"{p:.8f}", f"{y:.4%}", f"{f:.4%}", f"{_BASIS_POINTS * e:z.2f}"]
         for t, p, y, f, e in zip(years, *columns.values(), strict=True)
     )
     output.say(output.table(["maturity", "discount", "yield", "forward", "error in bp"], rows, right=range(5)))
