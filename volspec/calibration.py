@@ -22,7 +22,6 @@ from .runtime.engines.base import Engine
 from .runtime.market.market import Market
 from .runtime.market.variance import VarianceCurve
 from .runtime.models import guards
-from .runtime.models.base import Compiled
 from .runtime.models.compiled import CompiledModel
 from .runtime.quotes.from_swaps import variance_curve
 from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
@@ -141,7 +140,7 @@ def _sets_and_weights(quotes: Any, weights: Any) -> tuple[list[Any], Sequence[An
 
 def function_names(model: Any) -> list[str]:
     """A compiled model has none: their values are part of its code."""
-    return [] if isinstance(model, Compiled) else spec_of(model).function_names
+    return [] if isinstance(model, CompiledModel) else spec_of(model).function_names
 
 
 def free_curve_function(model: Any, held: Iterable[str] = ()) -> str | None:
