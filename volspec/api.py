@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, overload
 from .errors import InputError, within_memory
 
 if TYPE_CHECKING:
+    from .runtime import pricer
     from .runtime.engines.base import Engine, Result
     from .runtime.engines.montecarlo.engine import MonteCarlo
     from .runtime.engines.montecarlo.scenarios import Scenarios
     from .runtime.market.market import Market
     from .runtime.models.compiled import CompiledModel
+    from .runtime.models.swap_rate import CompiledSwapRateModel
     from .runtime.products.base import Product
     from .symbolic.proving.verdicts import Report
     from .symbolic.spec.model import Model, Spec
@@ -88,6 +90,12 @@ def generate(model: Spec, *, engines: str | Engine | Iterable[str | Engine | typ
     return module.generate(spec_of(model), wanted(engines))
 
 
+@overload
+def compile(model: Model | pricer.CompiledModel) -> pricer.CompiledModel: ...
+@overload
+def compile(model: SwapRateModel | CompiledSwapRateModel) -> CompiledSwapRateModel: ...
+@overload
+def compile(model: Priceable) -> CompiledModel: ...
 def compile(model: Priceable) -> CompiledModel:
     """The generated code of a model with its values. `price` and `fit` do this themselves, through a cache."""
     from .runtime.models.compiled import CompiledModel

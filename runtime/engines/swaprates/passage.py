@@ -49,7 +49,7 @@ class _Walkers:
 
     def without(self, ended: NDArray[np.intp]) -> "_Walkers":
         kept = np.delete(np.arange(len(self.place)), ended)
-        return _Walkers(*(array[..., kept] for array in attrs.astuple(self, recurse=False)))
+        return _Walkers(*(array.take(kept, axis=-1) for array in attrs.astuple(self, recurse=False)))
 
 
 def first_passage(
@@ -119,7 +119,7 @@ def _advance(
     of_drift = (later_drift - drift) * step / 2
     of_bend = (g_up + g_down - 2 * g) * noise / 4
     of_slope = (g_up - g_down) * root * (normal**2 - 1) / 4
-    np.add(moved, of_drift + of_bend + of_slope, out=moved, where=is_far)
+    moved += np.where(is_far, of_drift + of_bend + of_slope, 0.0)
 
     variance = volatility**2 * step
     crossing = np.exp(-2 * height * np.maximum(moved[0], 0) / variance)

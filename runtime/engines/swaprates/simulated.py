@@ -84,8 +84,8 @@ def _table(model: CompiledSwapRateModel, market: Market, settings: Settings, pro
     contracts = product.contracts()
     groups: dict[tuple[float, ...], list[int]] = {}
     for index, contract in enumerate(contracts):
-        dates = (contract.payment, contract.horizon) if contract.needs_curve else (contract.payment,)
-        groups.setdefault(dates, []).append(index)
+        swaps_mature = (contract.payment, contract.horizon) if contract.needs_curve else (contract.payment,)
+        groups.setdefault(swaps_mature, []).append(index)
     swaps = 2 if product.needs_curve else 1
     values, errors = np.empty((2, len(contracts), FIRST_SLOPE + swaps))
     bias, bias_errors = np.empty((2, len(contracts)))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from ....errors import VolspecWarning
 from ...market.market import Market
@@ -95,13 +96,13 @@ class _OneRate:
     market: Market
     dates: Array
     rates: Array
-    places: Array
+    places: NDArray[np.intp]
     inversion_error: Array | float = 0.0  # of the last prices
 
     def scale(self) -> Array:
         """What the tolerance is a share of."""
         _, _, scale = self._expectation(Separated(self.model, 1))
-        return self.product.each(scale)
+        return np.full(len(self.places), scale, float)
 
     def rows(self, refinement: int) -> Array:
         """The table on one grid."""
