@@ -2,6 +2,9 @@
 
 Users keep their pricers, so every name here stays for ever, with the arguments that generated code passes to it.
 Where each is defined may change. Add a name only when generated code needs it.
+
+Of `vm`, the functions that kernels call are kept: exp, expm1, log, power, sin, cos, tan, sinh, cosh, tanh, normal_cdf,
+minimum and maximum.
 """
 
 from .market.variance import VarianceCurve

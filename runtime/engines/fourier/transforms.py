@@ -158,7 +158,7 @@ class ThreeHalvesTransform(_OfModel):
     def __init__(self, model: CompiledModel, spot: float, horizon: float, record: Kummer) -> None:
         super().__init__(model, spot, horizon)
         self._record, today = record, record.at(1e-300, self._z, self._p)
-        self._variance, self._q, self._link = today.v, today.q, today.rho_eps
+        self._variance, self._q, self._link = today.v, float(today.q), today.rho_eps
         self._rate = max(float(today.eps_squared), _LEAST_RATE)
         self._clocks, self._model, self._spot = {0.0: 0.0}, model, spot
         self.is_martingale = vouches_for(model, "stock_martingale")
