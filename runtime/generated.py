@@ -30,6 +30,7 @@ from .models.protocol import Equations, Guard, require_protocol
 from .models.swap_rate import CompiledSwapRateModel
 from .numerics import vecmath as vm
 from .numerics.arrays import exp_difference, on_arrays
+from .numerics.blocks import load_block, put_back, set_aside, store_block, workspace
 from .numerics.conditions import Condition
 from .numerics.flows import flow, flow_covariance
 from .numerics.jit import kernel
@@ -72,7 +73,12 @@ __all__ = [
     "integrate",
     "kernel",
     "kummer_damping",
+    "load_block",
     "on_arrays",
+    "put_back",
     "require_protocol",
+    "set_aside",
+    "store_block",
     "vm",
+    "workspace",
 ]

@@ -42,24 +42,35 @@ def guard(result: CheckResult, model: Model, names: Names) -> Group:
 def condition(relation: sp.Basic, names: Names, rounded: bool = False) -> Group:
     symbols = sorted(relation.free_symbols, key=str)
     show, arguments = ExactPrinter(names), ", ".join(names[symbol] for symbol in symbols)
-    is_equation, test = isinstance(relation, sp.Eq), relation
-    if is_equation and rounded:
-        terms = sp.Add.make_args(relation.lhs - relation.rhs)
-        sizes = [sp.Abs(term, evaluate=False) for term in (sp.Add(*terms), *terms)]
-        test = sp.Le(sizes[0], ROUNDING * sp.Add(*sizes[1:]), evaluate=False)
-    margin = relation.lhs - relation.rhs if is_equation else _margin(relation.to_nnf(simplify=False))
-    return call(
+    if isinstance(relation, sp.Eq):
+        margin = relation.lhs - relation.rhs
+        test = _is_zero_but_for_rounding(margin) if rounded else relation
+    else:
+        margin, test = _margin(relation.to_nnf(simplify=False)), relation
+    record = call(
         "Condition",
         ascii(text(relation)),
         ascii(tuple(symbol.name for symbol in symbols)),
-        *(f"lambda {arguments}: {show(body)}" for body in (test, margin)),
-        *["is_equation=True"] * is_equation,
+        f"lambda {arguments}: {show(test)}",
+        f"lambda {arguments}: {show(margin)}",
     )
+    return record.with_item("is_equation=True") if isinstance(relation, sp.Eq) else record
+
+
+def _is_zero_but_for_rounding(total: sp.Expr) -> sp.Basic:
+    sizes = [sp.Abs(term, evaluate=False) for term in sp.Add.make_args(total)]
+    return sp.Le(sp.Abs(total, evaluate=False), ROUNDING * sp.Add(*sizes), evaluate=False)
 
 
 def _margin(claim: sp.Basic) -> sp.Expr:
-    if isinstance(claim, sp.And | sp.Or):
-        return (sp.Min if isinstance(claim, sp.And) else sp.Max)(*map(_margin, claim.args), evaluate=False)
+    """Positive where the claim holds, and negative where it fails."""
+    if isinstance(claim, sp.And):
+        return sp.Min(*map(_margin, claim.args), evaluate=False)
+    if isinstance(claim, sp.Or):
+        return sp.Max(*map(_margin, claim.args), evaluate=False)
     if isinstance(claim, sp.Eq | sp.Ne):
-        return sp.Abs(claim.lhs - claim.rhs, evaluate=False) * (1 if isinstance(claim, sp.Ne) else -1)
-    return claim.gts - claim.lts if isinstance(claim, sp.Rel) else sp.Integer(1 if claim else -1)
+        gap = sp.Abs(claim.lhs - claim.rhs, evaluate=False)
+        return gap if isinstance(claim, sp.Ne) else -gap
+    if isinstance(claim, sp.Rel):
+        return claim.gts - claim.lts
+    return sp.S.One if claim else sp.S.NegativeOne

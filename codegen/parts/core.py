@@ -1,9 +1,7 @@
-"""What every generated model has: its names, ranges and guards, and the coefficients of its equations."""
+"""What every generated model has: its names, ranges and guards."""
 
-import attrs
 import sympy as sp
 
-from ...runtime.models.capabilities import Coefficients
 from ...symbolic.algebra.series import limit
 from ...symbolic.expressions.symbols import t
 from ...symbolic.proving.verdicts import CheckResult, Verdict
@@ -11,17 +9,9 @@ from ...symbolic.spec.model import Model
 from ..schemes.stock import has_variance
 from ..writing.arrays import ArrayWriter
 from ..writing.printers import ArrayPrinter
-from ..writing.tree import Group, call
+from ..writing.tree import Group
 from . import conditions
-from .part import Core, Part
-
-
-def write_coefficients(model: Model, writer: ArrayWriter) -> Part:
-    """With them come `bounds` and `breaks`, which the core refers to."""
-    functions = writer.coefficients()
-    own = {name: name for name in functions if name in attrs.fields_dict(Coefficients)}
-    record = call("Coefficients", drivers=ascii(tuple(driver.motion for driver in model.drivers)), **own)
-    return Part([statement for code in functions.values() for statement in code], {Coefficients: record})
+from .part import Core
 
 
 def describe_core(model: Model, results: list[CheckResult], writer: ArrayWriter) -> Core:
@@ -49,7 +39,7 @@ def _limits(model: Model, writer: ArrayWriter) -> Group:
         lower = entry.range.lower if entry.range.lower.is_number else -sp.oo
         upper = entry.range.upper if entry.range.upper.is_number else sp.oo
         entries.append(f"{symbol.name!a}: ({show(lower)}, {show(upper)})")
-    return Group("{", entries, "}")
+    return Group("{", entries, "}").packed()
 
 
 def _curve_inputs(model: Model) -> tuple[str, ...]:

@@ -10,8 +10,11 @@ from ...symbolic.expressions.symbols import S, t
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.states import Chart, U, structure_of
 from ..writing.arrays import ArrayWriter
-from ..writing.tree import call
+from ..writing.tree import call, heading
 from .part import Part, missing
+
+_FACTOR_DERIVATIVES, _SHAPE_DERIVATIVES = 4, 2
+_HEADING = "The stock's variance rate is shape(t, S) V(t, factor). The expansions take derivatives of both."
 
 
 def write_separable(model: Model, writer: ArrayWriter) -> Part:
@@ -24,49 +27,51 @@ def write_separable(model: Model, writer: ArrayWriter) -> Part:
     if len(states) > 1 or any(S in structure.inputs(z) for z in states):
         return missing("the stock's volatility has more than one factor, or one that depends on the stock", Separable)
     whole = model.inline(system.covariance(S, S))
-    rate, square = sp.factor_terms(whole).as_independent(S, as_Add=False)
-    if states and square.has(*states):
-        rate, square = factored(whole, structure.region).as_independent(S, as_Add=False)
-    if states and square.has(*states):
-        return missing(
-            "the stock's volatility is no product of a function of the stock and one of the factor", Separable
-        )
+    rate, shape = sp.factor_terms(whole).as_independent(S, as_Add=False)
+    if states and shape.has(*states):
+        rate, shape = factored(whole, structure.region).as_independent(S, as_Add=False)
+    if states and shape.has(*states):
+        reason = "the stock's volatility is no product of a function of the stock and one of the factor"
+        return missing(reason, Separable)
+
     z = states[0] if states else sp.Dummy()
-    drift, noise, link = (
-        (model.inline(e) for e in (system.drift[z], system.covariance(z, z), system.covariance(z, S)))
-        if states
-        else [sp.S.Zero] * 3
-    )
+    drift = noise = link = sp.S.Zero
+    sabr, is_linear = None, False
+    if states:
+        drift = model.inline(system.drift[z])
+        noise, link = model.inline(system.covariance(z, z)), model.inline(system.covariance(z, S))
+        is_linear = all(structure.linear(expr, [Chart(z, z, U)]) is not None for expr in (drift, noise, rate))
+        sabr = None if sp.Tuple(whole, drift, noise, link).has(t) else _sabr(model, rate)
     size = sp.sqrt(noise * whole)
     rho = sp.S.Zero if link == 0 else sp.Piecewise((link / size, size > 0), (sp.sign(link), True))
 
-    def jet(expr: sp.Expr, variable: sp.Symbol, orders: int) -> list[sp.Expr]:
-        rows = [writer.numeric(expr)]
-        while len(rows) < orders:
-            rows.append(diff(rows[-1], variable))
-        return rows
-
-    table = [*(jet(expr, z, 5) for expr in (drift, noise, rate)), [rho, *[sp.S.Zero] * 4]]
-    code = writer.function(
-        "local_shape", "The stock's own part of its variance rate, and two derivatives.", [t], jet(square, S, 3)
-    )
-    code += writer.function("factor_jets", "The factor's drift, noise and variance with derivatives; rho.", [t], table)
-    sabr = _sabr(model, rate) if states and not sp.Tuple(whole, drift, noise, link).has(t) else None
-    code += writer.function("sabr_constants", "nu and rho.", [t], sabr) if sabr else []
-    is_linear = (
-        all(structure.linear(expr, [Chart(z, z, U)]) is not None for expr in (drift, noise, rate)) if states else False
-    )
+    rows = [_with_derivatives(writer.numeric(expr), z, _FACTOR_DERIVATIVES) for expr in (drift, noise, rate)]
+    rows.append([rho] + [sp.S.Zero] * _FACTOR_DERIVATIVES)
+    shapes = _with_derivatives(writer.numeric(shape), S, _SHAPE_DERIVATIVES)
+    code = heading("Expansions", _HEADING)
+    code += writer.function("local_shape", "The shape, and two derivatives in S.", [t], shapes)
+    doc = "Rows with four derivatives in the factor: its drift, its variance rate, and V. Then rho."
+    code += writer.function("factor_jets", doc, [t], rows)
+    if sabr:
+        code += writer.function("sabr_constants", "nu and rho.", [t], sabr)
     record = call(
         "Separable",
         shape="local_shape",
         factor="factor_jets",
         sabr="sabr_constants" if sabr else "None",
         state=ascii(writer.variables.index(z) if states else None),
-        is_time_changed=ascii(not square.has(t)),
+        is_time_changed=ascii(not shape.has(t)),
         is_stepwise=ascii(not sp.Tuple(drift, noise, rate).has(t)),
         is_square_root=ascii(is_linear),
     )
     return Part(code, {Separable: record})
+
+
+def _with_derivatives(expr: sp.Expr, variable: sp.Symbol, count: int) -> list[sp.Expr]:
+    row = [expr]
+    for _ in range(count):
+        row.append(diff(row[-1], variable))
+    return row
 
 
 def _sabr(model: Model, rate: sp.Expr) -> list[sp.Expr] | None:

@@ -4,14 +4,14 @@ from ...runtime.models.capabilities import SwapRate
 from ...symbolic.expressions.symbols import t, x
 from ...symbolic.spec.swaprates import SwapRateModel
 from ..writing.arrays import ArrayWriter
-from ..writing.tree import Statement, call
+from ..writing.tree import call, heading
 from . import conditions
 from .part import Core, Part
 
 
 def write_swap_rate(model: SwapRateModel) -> tuple[Core, Part]:
     process, writer = model.process, ArrayWriter(model.process)
-    code: list[Statement] = []
+    code = heading("The swap rate", "Its drift and noise for each unit of realized variance. z is [the state, S].")
     breaks = []
     if model.xi is not None:
         curve = process.inline(process.read("xi(t)")).xreplace({t: x})

@@ -11,9 +11,16 @@ from ...symbolic.expressions.symbols import t
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.transforms import Affine, ThreeHalvesStock, local_volatility_of, transform_of
 from ..writing.arrays import ArrayWriter, each
-from ..writing.tree import Statement, call
+from ..writing.tree import Statement, call, heading
 from .conditions import TIME_LIMIT
 from .part import Part, missing
+
+_RICCATI = (
+    "log E[exp(u X + s V)] = phi + psi.Y for the log return X and integrated variance V. With y = (psi, u, s, 1), each "
+    "of the `terms` (k, i, j) in `equations` adds its coefficient times y_i y_j to the k-th derivative of (psi, phi)."
+)
+_KUMMER = "Variance follows dv = (p v + q v**2) dt + eps v**(3/2) dW, so the transform is a Kummer function."
+_LOCAL = "dS = sqrt(rate(t)) sigma(S) dB, where sigma is a power of the distance from the floor, or a quadratic."
 
 
 def write_transform(model: Model, writer: ArrayWriter) -> Part:
@@ -27,6 +34,7 @@ def write_transform(model: Model, writer: ArrayWriter) -> Part:
 def _riccati(model: Model, found: Affine, writer: ArrayWriter) -> Part:
     coefficients = list(found.terms.values())
     code = [
+        *heading("The Fourier transform", _RICCATI),
         *_function(writer, "affine_coordinates", "Y, in which the log transform is linear.", list(found.coordinates)),
         *_function(writer, "riccati_coefficients", "Of the terms of the Riccati equations.", coefficients),
     ]
@@ -43,7 +51,8 @@ def _riccati(model: Model, found: Affine, writer: ArrayWriter) -> Part:
 def _kummer(found: ThreeHalvesStock, writer: ArrayWriter) -> Part:
     process = found.process
     entries = [found.variance, process.p, process.q, process.rate, found.link]
-    code = _function(writer, "three_halves", "v, p, q, eps**2 and rho*eps.", entries)
+    code = heading("The Fourier transform", _KUMMER)
+    code += _function(writer, "three_halves", "v, p, q, eps**2 and rho*eps.", entries)
     return Part(code, {KnownTransform: call("Kummer", "three_halves")})
 
 
@@ -54,7 +63,8 @@ def write_local_volatility(model: Model, writer: ArrayWriter) -> Part:
     if local is None:
         return missing("the volatility is no power or quadratic of the stock", LocalVolatility)
     entries = [local.rate, *map(sp.S, local.constants)]
-    code = _function(writer, "local_volatility", "The rate of the clock, and the shape.", entries)
+    code = heading("Closed formulas", _LOCAL)
+    code += _function(writer, "local_volatility", "The rate of the clock, and the shape.", entries)
     shape = LocalShape.POWER if local.is_power else LocalShape.QUADRATIC
     record = call("LocalVolatility", f"LocalShape.{shape.name}", "local_volatility")
     return Part(code, {LocalVolatility: record})

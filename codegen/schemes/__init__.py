@@ -1,50 +1,87 @@
-"""Schemes, one a file, and the choice among them for each state."""
+"""Schemes, one a file, and the choice among them for each state. base.py says how to write one."""
+
+import functools
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Sequence
 
 import sympy as sp
 
+from ...runtime.engines.montecarlo.schemes import AUTO
 from ...symbolic.expressions.symbols import S
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.states import structure_of
 from ..steps.noise import Noise, drivers_of
 from ..steps.step import Step
+from ..writing.names import identifier
 from .base import Scheme
-from .chi_square import ChiSquare
 from .euler import Euler
 from .gaussian import Gaussian
 from .milstein import Milstein
 from .qe import QuadraticExponential
 from .stock import Stock
 
-Picks = dict[sp.Symbol, type[Scheme]]
+Picks = dict[sp.Symbol, type[Scheme]]  # the scheme of each state
 
-# For each choice of the user: the schemes to try on a state, best first, and what the model must have.
-_BEST: list[type[Scheme]] = [Gaussian, QuadraticExponential, Milstein, Euler]
-CHOICES: dict[str, tuple[list[type[Scheme]], str]] = {
-    "auto": (_BEST, ""),
-    "euler": ([Euler], ""),
-    "milstein": ([Milstein], "drifts that are linear in the states"),
-    "qe": (_BEST, "a square-root or 3/2 factor"),
-    "exact": ([Gaussian, ChiSquare], "every state to be Gaussian, log-normal, square-root or 3/2"),
-}
+_BEST_FIRST: list[type[Scheme]] = [Gaussian, QuadraticExponential, Milstein, Euler]
 
 
-def pick(model: Model, choice: str) -> Picks | None:
-    """None if the choice does not fit the model."""
-    picks = {z: next((scheme for scheme in CHOICES[choice][0] if scheme.fits(model, z)), None) for z in model.states}
-    if None in picks.values() or (choice == "qe" and QuadraticExponential not in picks.values()):
+@functools.cache
+def schemes_called(name: str) -> list[type[Scheme]]:
+    """The classes in this folder with that name. Those that share one are for different kinds of state."""
+    if name == AUTO:
+        return _BEST_FIRST
+    files = [importlib.import_module(f"{__name__}.{file.name}") for file in pkgutil.iter_modules(__path__)]
+    classes = dict.fromkeys(found for file in files for _, found in inspect.getmembers(file, inspect.isclass))
+    called = [found for found in classes if issubclass(found, Scheme) and vars(found).get("name") == name]
+    if not called:
+        raise LookupError(f"SCHEMES lists {name!r}, but no class in codegen/schemes/ has that name")
+    return called
+
+
+def needs(model: Model, name: str) -> str:
+    """What the model lacks for this choice of the user's, in words."""
+    own = schemes_called(name)
+    objections = [model.motion.objection(scheme.sound_for) for scheme in own]
+    if all(objections):
+        return f"another kind of process: {objections[0]}"
+    return " or ".join(dict.fromkeys(scheme.needs for scheme in own))
+
+
+def pick(model: Model, name: str) -> Picks | None:
+    """None if the user's choice does not fit the model."""
+    own = schemes_called(name)
+    is_partial = all(scheme.leaves_others_to_auto for scheme in own)
+    picks = _first_that_fit(model, [*own, *_BEST_FIRST] if is_partial else own)
+    if len(picks) < len(model.states):
         return None
-    return {z: scheme for z, scheme in picks.items() if scheme is not None}
+    if is_partial and set(own).isdisjoint(picks.values()):
+        return None
+    return picks
+
+
+def _first_that_fit(model: Model, schemes: Sequence[type[Scheme]]) -> Picks:
+    sound = [scheme for scheme in schemes if model.motion.objection(scheme.sound_for) is None]
+    picks = {}
+    for z in model.states:
+        if scheme := next((scheme for scheme in sound if scheme.fits(model, z)), None):
+            picks[z] = scheme
+    return picks
 
 
 def write_step(model: Model, picks: Picks) -> tuple[Step, Stock]:
+    """The states first, and then the stock, which may use their new values."""
     step = Step(model)
     schemes = {z: scheme(step, z) for z, scheme in picks.items()}
     for scheme in schemes.values():
         scheme.hold()
-    stock = Stock(step, exact_means=Euler not in picks.values() and structure_of(model).has_linear_drift)
+    keeps_means = all(scheme.keeps_means for scheme in schemes.values())
+    stock = Stock(step, exact_means=keeps_means and structure_of(model).has_linear_drift)
     of_states = [source for scheme in schemes.values() for source in scheme.sources()]
     noise = Noise(step, of_states, drivers_of(step, step.system.loadings.get(S, ())))
-    for scheme in schemes.values():
+    for z, scheme in schemes.items():
+        step.topic = f"{identifier(z.name)}, by {scheme.title}"
         scheme.advance(noise)
     stock.advance(schemes, noise)
     return step, stock

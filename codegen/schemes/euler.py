@@ -1,21 +1,18 @@
-"""Euler's scheme with full truncation, for any state. Weak order 1, strong order 1/2.
+"""Euler's scheme with full truncation, for any state.
 
-The state may step outside its range, and every coefficient sees it clipped (Lord, Koekkoek and van Dijk 2010).
+For dz = mu dt + sum_j sigma^j dW^j, a step of length h adds mu h + sum_j sigma^j dW^j, with mu and sigma frozen at its
+start. The state may step outside its range, and every coefficient sees it clipped.
+
+Weak order 1, strong order 1/2. Source: Lord, Koekkoek and van Dijk (2010).
 """
 
-import sympy as sp
-
-from ...symbolic.spec.model import Model
 from ..steps.noise import Noise
 from .base import Scheme
 
 
 class Euler(Scheme):
     name = "euler"
-
-    @staticmethod
-    def fits(model: Model, z: sp.Symbol) -> bool:
-        return True
+    title = "Euler's scheme with full truncation"
 
     def advance(self, noise: Noise) -> None:
         step, z = self.step, self.z

@@ -1,156 +1,202 @@
-"""The step of the stock and of integrated variance, once the states have theirs. The stock stays a martingale."""
+"""The step of the stock and of integrated variance, once the states have theirs. The stock stays a martingale.
+
+With sigma the loadings of the stock's coordinate, frozen over the step, the kernel holds one of three things:
+
+- LOG: log(S - floor), which moves by sigma.dW less half its variance.
+- CONDITIONAL: the same given the states' paths, where nothing depends on the stock. The rest of its noise is Gaussian.
+  Its variance adds up in UNDRAWN, and it is drawn only at the dates that a payoff needs (Buehler 2006b, section 6.2.1).
+- PLAIN: S itself, which moves by sigma.dW and stops at an end of its range.
+
+Freezing leaves a bias of the order of the step.
+"""
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 import sympy as sp
 
+from ...runtime.models.capabilities import StockCoordinate
 from ...symbolic.algebra.forms import factored
+from ...symbolic.dynamics.calculus import Loadings
+from ...symbolic.dynamics.kinds import DIFFUSIONS, Kinds
 from ...symbolic.dynamics.measures import relative_loadings
 from ...symbolic.expressions.functions import diff, to_jets
 from ...symbolic.expressions.symbols import S
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.states import structure_of
-from ..steps.flows import linear_in_states, mean, mean_integral
+from ..steps.flows import linear_in_states, mean, mean_integral, mean_variance_integral
 from ..steps.noise import Noise
-from ..steps.step import Step, choice, end, larger
+from ..steps.step import TINY, Step, choice, end, larger, normal_cdf
 from .base import Scheme
 from .square_root import bridge_weight
 
-# The integrals of the short variance, of the variance rate of the stock's coordinate, and of its undrawn part.
-VARIANCE, SPREAD, UNDRAWN = (sp.Dummy(name) for name in ("variance", "spread", "undrawn"))
+VARIANCE = sp.Dummy("integrated_variance")
+QUADRATIC_VARIATION = sp.Dummy("quadratic_variation")  # of the stock's coordinate
+UNDRAWN = sp.Dummy("undrawn_variance")  # the part of that whose noise is not drawn
 
 
 def has_variance(model: Model) -> bool:
     """Not where the stock can be zero; products on variance are refused then, and others must not overflow."""
-    above = (sp.Gt if model.stock_range.lower_closed else sp.Ge)(model.stock_range.lower, 0)
-    return not model.short_variance.has(S) or structure_of(model).region.implies(above)
+    lower = model.stock_range.lower
+    stays_positive = sp.Gt(lower, 0) if model.stock_range.lower_closed else sp.Ge(lower, 0)
+    return not model.short_variance.has(S) or structure_of(model).region.implies(stays_positive)
+
+
+def _coordinate(step: Step) -> tuple[StockCoordinate, Loadings]:
+    """How to hold the stock, and the loadings of that coordinate."""
+    model, bounds = step.model, step.model.stock_range
+    if model.stock is None:
+        return StockCoordinate.ABSENT, ()
+    if bounds.lower.is_infinite or not bounds.upper.is_infinite:
+        return StockCoordinate.PLAIN, step.system.loadings[S]
+    relative = relative_loadings(step.system, bounds.lower, step.structure.region)
+    is_local = sp.Tuple(*relative).has(S)
+    if is_local and bounds.lower_closed:  # it may reach its floor, where it has no logarithm
+        return StockCoordinate.PLAIN, step.system.loadings[S]
+    feeds_back = any(S in step.structure.inputs(z) for z in model.states) or step.system.correlation.has(S)
+    variance_needs_it = has_variance(model) and model.short_variance.has(S)
+    if is_local or feeds_back or variance_needs_it:
+        return StockCoordinate.LOG, relative
+    return StockCoordinate.CONDITIONAL, relative
 
 
 class Stock:
-    """`form` says what the kernel holds.
+    """With `exact_means`, the states' schemes keep their conditional means, and integrals of them can too."""
 
-    "conditional": log(S - floor) given the states' paths, with the variance of the rest in UNDRAWN. That rest is
-    Gaussian, and is drawn only at the dates that a payoff needs (Buehler 2006b, section 6.2.1).
-    "log": log(S - floor). "plain": S itself, stopped at an end.
-    """
+    sound_for: ClassVar[Kinds] = DIFFUSIONS
 
     def __init__(self, step: Step, exact_means: bool) -> None:
-        self._step, self._exact_means, model = step, exact_means, step.model
-        bounds, self.form = model.stock_range, None if model.stock is None else "plain"
-        self._loadings = step.system.loadings.get(S, ())
-        if model.stock is not None and not bounds.lower.is_infinite and bounds.upper.is_infinite:
-            relative = relative_loadings(step.system, bounds.lower, step.structure.region)
-            if not (is_local := sp.Tuple(*relative).has(S)) or not bounds.lower_closed:
-                feeds_back = any(S in step.structure.inputs(z) for z in model.states) or step.system.correlation.has(S)
-                self.form, self._loadings = "log" if is_local or feeds_back else "conditional", relative
-                if has_variance(model) and model.short_variance.has(S):  # then variance needs the stock at every step
-                    self.form = "log"
-        if self.form == "plain":
-            step.hold(S, "S_held", S, bounds=bounds)
-        elif self.form:
-            step.hold(S, "log_S", sp.log(S - bounds.lower), lambda held: bounds.lower + sp.exp(held))
+        self._step, self._exact_means = step, exact_means
+        self.coordinate, self._loadings = _coordinate(step)
+        self._rate = step.system.bracket(self._loadings, self._loadings)  # of the coordinate's variance
+        bounds = step.model.stock_range
+        if self.coordinate is StockCoordinate.PLAIN:
+            step.hold(S, S, bounds=bounds)
+        elif self.coordinate is not StockCoordinate.ABSENT:
+            step.hold(S, sp.log(S - bounds.lower), lambda held: bounds.lower + sp.exp(held))
 
     @property
     def skew(self) -> sp.Expr:
         """How the log of the coordinate's volatility moves with the coordinate, by regression."""
-        system = self._step.system
-        rate = system.bracket(self._loadings, self._loadings)
+        system, rate = self._step.system, self._rate
         return sp.S.Zero if rate == 0 else system.bracket(system.noise(rate), self._loadings) / (2 * rate**2)
 
     def advance(self, schemes: Mapping[sp.Symbol, Scheme], noise: Noise) -> None:
         step = self._step
-        rate, variance = step.system.bracket(self._loadings, self._loadings), to_jets(step.model.short_variance)
-        inside = sp.And(*step.model.stock_range.interior.relations(step.held(S))) if self.form == "plain" else sp.true
-        frozen = [step.let("sigma", self._expected(sigma)) for sigma in self._loadings]
-        if self.form == "conditional":
-            self._conditional(frozen, rate, schemes, noise)
-        elif self.form:
-            shock = step.let("shock", noise.total(frozen))
-            spread = step.let("spread", self._expected(rate) * step.h)
-            step.update(
-                S,
-                step.held(S) + shock - spread / 2
-                if self.form == "log"
-                else choice(inside, self._stopped(shock, spread, noise), step.held(S)),
-            )
-            self._accumulate(SPREAD, choice(inside, spread, 0))
+        step.topic = "The stock"
+        is_alive = sp.true
+        if self.coordinate is StockCoordinate.PLAIN:
+            is_alive = sp.And(*step.model.stock_range.interior.relations(step.held(S)))
+        drivers = zip(step.model.drivers, self._loadings, strict=False)
+        frozen = [step.let(f"S_vol_{driver.motion}", self._expected(sigma)) for driver, sigma in drivers]
+        if self.coordinate is StockCoordinate.CONDITIONAL:
+            self._conditional(frozen, schemes, noise)
+        elif self.coordinate is not StockCoordinate.ABSENT:
+            self._drawn(frozen, is_alive, noise)
         if has_variance(step.model):
-            self._accumulate(VARIANCE, choice(inside, self._integral(variance, is_variance=True), 0))
+            step.topic = "Integrated variance"
+            self._accumulate(VARIANCE, choice(is_alive, self._variance_integral(), 0))
 
     def _accumulate(self, key: sp.Symbol, change: sp.Expr) -> None:
-        self._step.update(key, self._step.hold(key, key.name, sp.S.Zero) + change)
+        self._step.update(key, self._step.hold(key, sp.S.Zero) + change)
 
-    def _conditional(
-        self, frozen: list[sp.Expr], rate: sp.Expr, schemes: Mapping[sp.Symbol, Scheme], noise: Noise
-    ) -> None:
+    def _drawn(self, frozen: list[sp.Expr], is_alive: sp.Basic, noise: Noise) -> None:
         step = self._step
-        shares = {
-            share.column: share.change for s in schemes.values() if (share := s.share_of_stock(self._loadings, noise))
-        }
+        shock = step.let("S_shock", noise.total(frozen))
+        variance = step.let("S_shock_variance", self._expected(self._rate) * step.h)
+        if self.coordinate is StockCoordinate.LOG:
+            step.update(S, step.held(S) + shock - variance / 2)
+        else:
+            step.update(S, choice(is_alive, self._stopped(shock, variance, noise), step.held(S)))
+        self._accumulate(QUADRATIC_VARIATION, choice(is_alive, variance, 0))
+
+    def _conditional(self, frozen: list[sp.Expr], schemes: Mapping[sp.Symbol, Scheme], noise: Noise) -> None:
+        step = self._step
+        offered = [scheme.share_of_stock(self._loadings, noise) for scheme in schemes.values()]
+        shares = {share.column: share.change for share in offered if share is not None}
         for column, weight in noise.weights(frozen).items():
             if column < noise.explained and column not in shares and weight != 0:
-                shares[column] = step.let("weight", weight) * step.normal(column) - weight**2 / 2
+                named = step.let(f"S_weight_on_{noise.name(column)}", weight)
+                shares[column] = named * noise.normal(column) - named**2 / 2
         step.update(S, step.held(S) + sp.Add(*shares.values()))
-
-        def undrawn(values: list[sp.Expr]) -> sp.Expr:
-            return sp.Add(*(w**2 for column, w in noise.weights(values).items() if column >= noise.explained))
-
-        if self._exact_means and all(linear_in_states(step.model, sigma**2) is not None for sigma in self._loadings):
-            rest = undrawn([step.at(sigma, step.middle, self._averages(sigma, True)) for sigma in self._loadings])
-        else:
-            rest = (
-                sp.Add(*(undrawn([side(sigma) for sigma in self._loadings]) for side in (step.before, step.after))) / 2
-            )
-        self._accumulate(UNDRAWN, rest)
+        step.topic = "The variance of the stock's own noise"
+        self._accumulate(UNDRAWN, self._undrawn(noise))
         if step.model.stock_range.lower != 0:
-            self._accumulate(SPREAD, self._integral(rate))
+            self._accumulate(QUADRATIC_VARIATION, self._rate_integral())
 
-    def _stopped(self, shock: sp.Expr, spread: sp.Expr, noise: Noise) -> sp.Expr:
+    def _undrawn(self, noise: Noise) -> sp.Expr:
+        step = self._step
+
+        def variance(loadings: list[sp.Expr]) -> sp.Expr:
+            weights = noise.weights(loadings)
+            return sp.Add(*(weight**2 for column, weight in weights.items() if column >= noise.explained))
+
+        if all(self._has_exact_mean(sigma**2) for sigma in self._loadings):
+            return variance([self._in_hindsight(sigma) for sigma in self._loadings])
+        at_start = variance([step.before(sigma) for sigma in self._loadings])
+        at_end = variance([step.after(sigma) for sigma in self._loadings])
+        return (at_start + at_end) / 2
+
+    def _stopped(self, shock: sp.Expr, variance: sp.Expr, noise: Noise) -> sp.Expr:
         """Brownian motion with the frozen variance, stopped exactly: a bridge says whether it touched an end."""
         step, bounds = self._step, self._step.model.stock_range
-        result = moved = step.let("S_free", step.held(S) + shock)
-        ends = [(side, at) for side, at in ((-1, bounds.lower), (1, bounds.upper)) if not at.is_infinite]
-        draw = noise.extra() if ends else sp.S.Zero
-        for side, at in ends:
-            touched = sp.exp(
-                -2 * larger((step.held(S) - at) * (moved - at), 0) / larger(spread, sp.Rational(1, 10**300))
-            )
-            result = choice(sp.Function("normal_cdf")(side * draw) <= touched, at, result)
+        result = free = step.let("S_free", step.held(S) + shock)
+        ends = [(name, at) for name, at in (("floor", bounds.lower), ("cap", bounds.upper)) if not at.is_infinite]
+        normal = noise.extra("normal_touch") if ends else sp.S.Zero
+        for name, at in ends:
+            distances = larger((step.held(S) - at) * (free - at), 0)
+            chance = step.let(f"{name}_touch_chance", sp.exp(-2 * distances / larger(variance, TINY**2)))
+            uniform = normal_cdf(normal if name == "cap" else -normal)  # so that each end has a tail of its own
+            result = choice(uniform <= chance, at, result)
         return result
+
+    def _has_exact_mean(self, expr: sp.Expr) -> bool:
+        return self._exact_means and linear_in_states(self._step.model, expr) is not None
 
     def _expected(self, expr: sp.Expr) -> sp.Expr:
         """A coefficient for the whole step, from what is known at its start."""
         step = self._step
-        return (
-            step.at(expr, step.middle, self._averages(expr, False))
-            if self._exact_means
-            else step.before(expr, step.middle)
-        )
+        if not self._exact_means:
+            return step.before(expr, step.middle)
+        integrals = {z: mean_integral(step, z) for z in step.model.states if expr.has(z)}
+        return self._at_averages(expr, "forecast", integrals)
 
-    def _averages(self, expr: sp.Expr, in_hindsight: bool) -> dict[sp.Symbol, sp.Expr]:
+    def _in_hindsight(self, expr: sp.Expr) -> sp.Expr:
+        """The same from what is known at its end."""
         step = self._step
-        sums = {
-            z: mean_integral(step, z) + (self._surprise(z) if in_hindsight else 0)
+        integrals = {
+            z: step.let(f"{z}_integral_realized", mean_integral(step, z) + self._departure(z))
             for z in step.model.states
             if expr.has(z)
         }
-        averages = {z: step.let(f"{z}_average", total / step.h) for z, total in sums.items()}
-        return averages | ({S: step.raw(S)} if expr.has(S) else {})
+        return self._at_averages(expr, "average", integrals)
 
-    def _surprise(self, z: sp.Symbol) -> sp.Expr:
+    def _at_averages(self, expr: sp.Expr, name: str, integrals: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+        step = self._step
+        values = {z: step.let(f"{z}_{name}", integral / step.h) for z, integral in integrals.items()}
+        if expr.has(S):
+            values[S] = step.raw(S)
+        return step.at(expr, step.middle, values)
+
+    def _departure(self, z: sp.Symbol) -> sp.Expr:
         """What the state's departure from its mean adds to its integral."""
         step = self._step
         slope = step.before(factored(diff(step.system.drift[z], z), step.structure.region), step.middle)
-        return bridge_weight(step, slope) * (step.raw(z, end) - mean(step, z))
+        return step.let(f"{z}_integral_surprise", bridge_weight(step, z, slope) * (step.raw(z, end) - mean(step, z)))
 
-    def _integral(self, rate: sp.Expr, is_variance: bool = False) -> sp.Expr:
-        """With its exact mean if `rate` is linear in states of linear drift; else by the trapezoidal rule."""
-        step = self._step
-        if not self._exact_means or (line := linear_in_states(step.model, rate)) is None:
-            return step.h / 2 * (step.before(rate) + step.after(rate))
-        if not is_variance:
-            return step.h * step.at(rate, step.middle, self._averages(rate, True))
-        slopes = zip(step.model.states, line, strict=False)
-        return mean_integral(step) + sp.Add(
-            *(step.before(c, step.middle) * self._surprise(z) for z, c in slopes if c != 0)
-        )
+    def _trapezoid(self, rate: sp.Expr) -> sp.Expr:
+        return self._step.h / 2 * (self._step.before(rate) + self._step.after(rate))
+
+    def _rate_integral(self) -> sp.Expr:
+        if self._has_exact_mean(self._rate):
+            return self._step.h * self._in_hindsight(self._rate)
+        return self._trapezoid(self._rate)
+
+    def _variance_integral(self) -> sp.Expr:
+        """With its exact mean if variance is linear in states of linear drift."""
+        step, variance = self._step, to_jets(self._step.model.short_variance)
+        if not self._exact_means or (line := linear_in_states(step.model, variance)) is None:
+            return self._trapezoid(variance)
+        slopes = zip(step.model.states, line.slopes, strict=True)
+        departures = [step.before(slope, step.middle) * self._departure(z) for z, slope in slopes if slope != 0]
+        return step.let("step_variance", mean_variance_integral(step) + sp.Add(*departures))

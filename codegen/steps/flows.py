@@ -1,12 +1,18 @@
 """Exact conditional means and covariances over one step, from linear ODEs that the runtime solves for each step.
 
-`means` acts on (z, 1, the integral of z, the integral of the variance). `gaussian` acts on (the Gaussian coordinates,
-1, the drivers).
+If y' = A(t) y, the *flow* is the matrix that takes y at the start of a step to y at its end. There are two:
+
+- `means`, if all drifts are linear: y is (the states, 1, the integral of each state, the integral of the variance).
+- `gaussian`: y is (the Gaussian coordinates, 1, the drivers). `covariance` is what their noise adds over the step.
 """
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import sympy as sp
 
 from ...symbolic.budget.memory import recall
+from ...symbolic.dynamics.kinds import DIFFUSIONS
 from ...symbolic.expressions.functions import to_jets
 from ...symbolic.expressions.symbols import S, t
 from ...symbolic.spec.model import Model
@@ -17,59 +23,31 @@ from ..writing.tree import Statement
 from .step import Step
 
 MEANS, GAUSSIAN, COVARIANCE = (sp.Dummy(name) for name in ("means", "gaussian", "covariance"))
+SOLVERS = {
+    MEANS: "flow(mean_generator, start, end, z, p)",
+    GAUSSIAN: "flow(gaussian_generator, start, end, z, p)",
+    COVARIANCE: "flow_covariance(gaussian_generator, gaussian_noise, start, end, z, p)",
+}
 _Matrix = list[list[sp.Expr]]
 
 
-def linear_in_states(model: Model, expr: sp.Expr) -> list[sp.Expr] | None:
-    """The slopes and then the constant, if `expr` is affine in the states."""
+class Line(NamedTuple):
+    constant: sp.Expr
+    slopes: list[sp.Expr]
+
+
+def linear_in_states(model: Model, expr: sp.Expr) -> Line | None:
+    """None if `expr` is not affine in the states."""
     line = structure_of(model).linear(to_jets(expr), [Chart(z, z, U) for z in model.states])
-    return None if line is None else [*line[1], line[0]]
+    return None if line is None else Line(*line)
 
 
 def gaussian_states(model: Model) -> dict[sp.Symbol, Chart]:
+    """Those whose law does not depend on the stock, or on a correlation that moves with the path."""
     structure = structure_of(model)
-    if model.diffusion.correlation.has(*model.ranges):
+    if model.motion.correlation.has(*model.ranges):
         return {}
     return {z: chart for z, chart in structure.gaussian.items() if S not in structure.inputs(z)}
-
-
-def _means(model: Model) -> _Matrix:
-    count, zero = len(model.states), sp.S.Zero
-    rows = [linear_in_states(model, model.diffusion.drift[z]) or [] for z in model.states] + [[zero] * (count + 1)]
-    rows += [*sp.eye(count, count + 1).tolist(), linear_in_states(model, model.short_variance) or [zero] * (count + 1)]
-    return [[*row, *[zero] * (count + 1)] for row in rows]
-
-
-def _gaussian(model: Model) -> tuple[_Matrix, _Matrix]:
-    structure, system, charts = structure_of(model), model.diffusion, list(gaussian_states(model).values())
-    lines = [structure.linear(system.generator(chart.forward), charts) for chart in charts]
-    count = len(model.drivers)
-    pulls = [[*line[1], line[0], *[sp.S.Zero] * count] for line in lines if line]
-    pulls += sp.zeros(count + 1, len(charts) + count + 1).tolist()
-    noises = [tuple(map(structure.free_of, system.noise(chart.forward))) for chart in charts]
-    noises += [(sp.S.Zero,) * count, *map(tuple, sp.eye(count).tolist())]
-    return pulls, [[system.bracket(a, b) for b in noises] for a in noises]
-
-
-def _entry(step: Step, table: sp.Symbol, row: int, column: int) -> sp.Expr:
-    return step.let(f"{table.name}{row}_{column}", Entry(table, row, column))
-
-
-def _row(step: Step, table: sp.Symbol, matrix: _Matrix, row: int, values: list[sp.Expr]) -> sp.Expr:
-    """Entries that no chain of the ODE's coefficients reaches are zero, and left out."""
-    reached = {row}
-    while more := {j for i in reached for j, entry in enumerate(matrix[i]) if entry != 0} - reached:
-        reached |= more
-    return sp.Add(*(_entry(step, table, row, j) * value for j, value in enumerate(values) if j in reached))
-
-
-def _cached(model: Model, key: str) -> _Matrix:
-    return recall(model.shared, key, lambda: _means(model) if key == "means" else _gaussian(model)[0])
-
-
-def _mean_row(step: Step, name: str, row: int) -> sp.Expr:
-    values = [*map(step.raw, step.model.states), sp.S.One]
-    return step.let(name, _row(step, MEANS, _cached(step.model, "means"), row, values))
 
 
 def mean(step: Step, z: sp.Symbol) -> sp.Expr:
@@ -77,46 +55,117 @@ def mean(step: Step, z: sp.Symbol) -> sp.Expr:
     return _mean_row(step, f"{z}_mean", list(step.model.states).index(z))
 
 
-def mean_integral(step: Step, z: sp.Symbol | None = None) -> sp.Expr:
-    """Of a state over the step, or else of the variance, if that is linear."""
+def mean_integral(step: Step, z: sp.Symbol) -> sp.Expr:
+    """Of a state over the step."""
     states = list(step.model.states)
-    return _mean_row(step, f"{z or 'variance'}_sum", len(states) + 1 + (len(states) if z is None else states.index(z)))
+    return _mean_row(step, f"{z}_integral", len(states) + 1 + states.index(z))
+
+
+def mean_variance_integral(step: Step) -> sp.Expr:
+    """Of the short variance over the step, if that is linear in the states."""
+    rows = _mean_generator(step.model)
+    first_integral = len(step.model.states) + 1
+    return _mean_row(step, "variance_integral", rows.index(rows[-1], first_integral))  # a state's row, if it is one
 
 
 def gaussian_mean(step: Step, z: sp.Symbol) -> sp.Expr:
-    states = list(gaussian_states(step.model))
-    return _row(step, GAUSSIAN, _cached(step.model, "gaussian"), states.index(z), [*map(step.held, states), sp.S.One])
+    """Of a Gaussian state's coordinate at the end of the step."""
+    values = {y: step.held(y) for y in gaussian_states(step.model)}
+    name = f"{step.held(z).name}_mean"
+    return _applied(step, name, GAUSSIAN, _gaussian_generator(step.model), list(values).index(z), values)
 
 
 def gaussian_covariance(step: Step, z: sp.Symbol, other: sp.Symbol | int) -> sp.Expr:
     """Of a Gaussian coordinate with another, or with the driver of that number."""
     states, system = list(gaussian_states(step.model)), step.system
-    unit = [] if not isinstance(other, int) else [tuple(sp.Integer(j == other) for j in range(len(system.drivers)))]
-    left, right = ([system.loadings[y] for y in step.structure.inputs(sp.S(a))] for a in (z, other))
-    if all(system.bracket(a, b) == 0 for a in left for b in unit or right):
+
+    def loadings_behind(state: sp.Symbol) -> list[tuple[sp.Expr, ...]]:
+        return [system.loadings[y] for y in step.structure.inputs(state)]
+
+    if isinstance(other, int):
+        others = [tuple(sp.eye(len(system.drivers)).row(other))]
+        column, name = len(states) + 1 + other, step.model.drivers[other].motion
+    else:
+        others = loadings_behind(other)
+        column, name = states.index(other), other.name
+    if all(system.bracket(a, b) == 0 for a in loadings_behind(z) for b in others):
         return sp.S.Zero
-    return _entry(step, COVARIANCE, states.index(z), len(states) + 1 + other if unit else states.index(other))
+    name = f"{z}_variance" if other == z else f"{z}_{name}_covariance"
+    return step.let(name, Entry(COVARIANCE, states.index(z), column))
 
 
 def write_flows(used: set[sp.Symbol], writer: ArrayWriter) -> list[Statement]:
     """The functions of time that the tables in `used` are solved from."""
-    model, matrices = writer.model, {}
+
+    def function(name: str, doc: str, rows: _Matrix) -> list[Statement]:
+        return writer.function(name, doc, [t], each(writer.numeric, rows))
+
+    model = writer.model
+    code: list[Statement] = []
     if MEANS in used:
-        matrices["mean_generator"] = "The linear ODE of the states' means and their integrals.", _means(model)
+        doc = "A in y' = A y, where y is the mean of (the states, 1, their integrals, integrated variance)."
+        code += function("mean_generator", doc, _mean_generator(model))
     if used & {GAUSSIAN, COVARIANCE}:
-        pulls, noise = _gaussian(model)
-        matrices["gaussian_generator"] = "The linear drift of the Gaussian coordinates.", pulls
-        matrices["gaussian_noise"] = "Their covariance rates, and those of the drivers.", noise
-
-    return [
-        line
-        for name, (doc, rows) in matrices.items()
-        for line in writer.function(name, doc, [t], each(writer.numeric, rows))
-    ]
+        doc = "A in dy = A y dt + noise, where y is (the Gaussian coordinates, 1, the drivers)."
+        code += function("gaussian_generator", doc, _gaussian_generator(model))
+        code += function("gaussian_noise", "The covariance rates of that noise.", _gaussian_noise(model))
+    return code
 
 
-SOLVERS = {
-    MEANS: "flow(mean_generator, {start}, {end}, z, p)",
-    GAUSSIAN: "flow(gaussian_generator, {start}, {end}, z, p)",
-    COVARIANCE: "flow_covariance(gaussian_generator, gaussian_noise, {start}, {end}, z, p)",
-}
+def _zeros(count: int) -> list[sp.Expr]:
+    return [sp.S.Zero] * count
+
+
+def _mean_generator(model: Model) -> _Matrix:
+    count = len(model.states)
+
+    def coefficients(expr: sp.Expr) -> list[sp.Expr]:
+        line = linear_in_states(model, expr)
+        return _zeros(count + 1) if line is None else [*line.slopes, line.constant]
+
+    def rows() -> _Matrix:
+        of_states = [coefficients(model.motion.generator(z)) for z in model.states]
+        of_integrals = [*sp.eye(count, count + 1).tolist(), coefficients(model.short_variance)]
+        return [[*row, *_zeros(count + 1)] for row in (*of_states, _zeros(count + 1), *of_integrals)]
+
+    return recall(model.shared, "means", rows)
+
+
+def _gaussian_generator(model: Model) -> _Matrix:
+    def rows() -> _Matrix:
+        charts, drivers = list(gaussian_states(model).values()), len(model.drivers)
+        lines = [structure_of(model).linear(model.motion.generator(chart.forward), charts) for chart in charts]
+        of_states = [[*slopes, constant, *_zeros(drivers)] for constant, slopes in filter(None, lines)]
+        return [*of_states, *sp.zeros(1 + drivers, len(charts) + 1 + drivers).tolist()]
+
+    return recall(model.shared, "gaussian", rows)
+
+
+def _gaussian_noise(model: Model) -> _Matrix:
+    structure, system, drivers = structure_of(model), model.motion.coefficients(DIFFUSIONS), len(model.drivers)
+    of_states = [map(structure.free_of, system.noise(chart.forward)) for chart in gaussian_states(model).values()]
+    loadings = [tuple(row) for row in (*of_states, _zeros(drivers), *sp.eye(drivers).tolist())]
+    return [[system.bracket(a, b) for b in loadings] for a in loadings]
+
+
+def _mean_row(step: Step, name: str, row: int) -> sp.Expr:
+    values = {z: step.raw(z) for z in step.model.states}
+    return _applied(step, name, MEANS, _mean_generator(step.model), row, values)
+
+
+def _applied(
+    step: Step, name: str, flow: sp.Symbol, generator: _Matrix, row: int, values: Mapping[sp.Symbol, sp.Expr]
+) -> sp.Expr:
+    """A row of the flow times (values, 1). Entries that no chain of the ODE's coefficients reaches are zero."""
+    reached = {row}
+    while more := {j for i in reached for j, entry in enumerate(generator[i]) if entry != 0} - reached:
+        reached |= more
+    has_one_slope = len(reached.intersection(range(len(values)))) == 1
+    terms = []
+    for column, (z, value) in enumerate(values.items()):
+        if column in reached:
+            slope_name = f"{name}_slope" if has_one_slope else f"{name}_slope_{z}"
+            terms.append(step.let(slope_name, Entry(flow, row, column)) * value)
+    if len(values) in reached:
+        terms.append(step.let(f"{name}_constant", Entry(flow, row, len(values))))
+    return step.let(name, sp.Add(*terms))

@@ -1,51 +1,63 @@
-"""A kernel that carries each path's derivative in one direction: the step, differentiated line by line."""
+"""A step that carries each path's derivative in one direction, by forward-mode automatic differentiation.
+
+Each assignment y = f(a, b) is followed by d_y = f_a d_a + f_b d_b. A *tangent* is such a derivative. Averaged over
+paths, the payoff's tangent is the pathwise estimate of a Greek (Glasserman 2004, section 7.2).
+"""
+
+from typing import NamedTuple
 
 import sympy as sp
 
 from ...symbolic.expressions.functions import diff, to_piecewise
-from .step import TINY, choice, larger
+from ..writing.assignments import Assignments
+from .step import TINY, choice, larger, normal_cdf
 
-Assignments = list[tuple[sp.Symbol, sp.Expr]]
+_NORMAL_DENSITY_AT_ZERO = sp.Rational(3989422804014327, 10**16)  # 1/sqrt(2 pi)
+_Tangents = dict[sp.Symbol, sp.Symbol]
 
 
-def differentiate(
-    assignments: Assignments, results: list[sp.Expr], inputs: list[sp.Symbol]
-) -> tuple[Assignments, list[sp.Expr], list[sp.Symbol]]:
-    """The assignments with their derivatives, the results and then theirs, and the derivatives of the inputs."""
-    slopes = {symbol: sp.Dummy(f"d_{symbol.name}") for symbol in inputs}
+class Differentiated(NamedTuple):
+    assignments: Assignments  # each with its tangent after it
+    results: list[sp.Expr]  # and then their tangents
+    tangents: _Tangents
+
+
+def differentiate(assignments: Assignments, results: list[sp.Expr], inputs: list[sp.Symbol]) -> Differentiated:
+    tangents = {symbol: sp.Dummy(f"d_{symbol.name}") for symbol in inputs}
     extended: Assignments = []
-
-    def slope(expr: sp.Basic) -> sp.Expr:
-        if expr.free_symbols.isdisjoint(slopes) or isinstance(expr, sp.sign) or not isinstance(expr, sp.Expr):
-            return sp.S.Zero
-        if expr in slopes:
-            return slopes[expr]
-        if isinstance(expr, sp.Piecewise):
-            return sp.Piecewise(*((slope(value), when) for value, when in expr.args))
-        if isinstance(expr, sp.Min | sp.Max):  # at a tie the constant wins, which keeps a clipped value still
-            first, *rest = sorted(
-                expr.args, key=lambda argument: bool(argument.free_symbols & slopes.keys()), reverse=True
-            )
-            other = expr.func(*rest, evaluate=False)
-            return choice(
-                (sp.Gt if isinstance(expr, sp.Max) else sp.Lt)(first, other, evaluate=False), slope(first), slope(other)
-            )
-        if isinstance(expr, sp.Abs):
-            return sp.sign(expr.args[0]) * slope(expr.args[0])
-        if expr.is_Pow and not expr.exp.is_Integer:  # a root's slope at zero is infinite, and multiplies zero
-            safe = larger(expr.base, TINY)
-            return expr * (expr.exp * slope(expr.base) / safe + sp.log(safe) * slope(expr.exp))
-        if getattr(expr.func, "__name__", "") == "normal_cdf":
-            return sp.exp(-(expr.args[0] ** 2) / 2) * sp.Rational(3989422804014327, 10**16) * slope(expr.args[0])
-        places = [sp.Dummy() for _ in expr.args]
-        general, back = to_piecewise(expr.func(*places)), dict(zip(places, expr.args, strict=True))
-        return sp.Add(
-            *(diff(general, place).xreplace(back) * inner for place in places if (inner := slope(back[place])) != 0)
-        )
-
     for symbol, value in assignments:
         extended.append((symbol, value))
-        if (own := slope(value)) != 0:
-            slopes[symbol] = sp.Dummy(f"d_{symbol.name}")
-            extended.append((slopes[symbol], own))
-    return extended, [*results, *map(slope, results)], [slopes[symbol] for symbol in inputs]
+        if (change := _tangent(value, tangents)) != 0:
+            tangents[symbol] = sp.Dummy(f"d_{symbol.name}")
+            extended.append((tangents[symbol], change))
+    return Differentiated(extended, [*results, *(_tangent(result, tangents) for result in results)], tangents)
+
+
+def _tangent(expr: sp.Basic, tangents: _Tangents) -> sp.Expr:
+    def of(part: sp.Basic) -> sp.Expr:
+        return _tangent(part, tangents)
+
+    if expr.free_symbols.isdisjoint(tangents) or isinstance(expr, sp.sign) or not isinstance(expr, sp.Expr):
+        return sp.S.Zero
+    if expr in tangents:
+        return tangents[expr]
+    if isinstance(expr, sp.Piecewise):
+        return sp.Piecewise(*((of(value), when) for value, when in expr.args))
+    if isinstance(expr, sp.Min | sp.Max):  # at a tie the constant wins, which keeps a clipped value still
+        first, *rest = sorted(expr.args, key=lambda argument: argument.free_symbols.isdisjoint(tangents))
+        other = expr.func(*rest, evaluate=False)
+        beats = sp.Gt if isinstance(expr, sp.Max) else sp.Lt
+        return choice(beats(first, other, evaluate=False), of(first), of(other))
+    if isinstance(expr, sp.Abs):
+        [argument] = expr.args
+        return sp.sign(argument) * of(argument)
+    if expr.is_Pow and not expr.exp.is_Integer:  # a root's slope at zero is infinite, and multiplies zero
+        safe = larger(expr.base, TINY)
+        return expr * (expr.exp * of(expr.base) / safe + sp.log(safe) * of(expr.exp))
+    if expr.func == normal_cdf:
+        [argument] = expr.args
+        return sp.exp(-(argument**2) / 2) * _NORMAL_DENSITY_AT_ZERO * of(argument)
+    arguments = {sp.Dummy(): argument for argument in expr.args}  # the chain rule
+    general = to_piecewise(expr.func(*arguments))
+    changes = {place: of(argument) for place, argument in arguments.items()}
+    return sp.Add(*(diff(general, place).xreplace(arguments) * inner for place, inner in changes.items() if inner != 0))

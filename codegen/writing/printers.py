@@ -11,8 +11,9 @@ from ...symbolic.algebra.exponentials import ExpDifference
 from ...symbolic.expressions.functions import Jet
 from .names import Names
 
-LOOSE, SUM, PRODUCT, POWER, ATOM = range(5)
-Text = tuple[str, int]  # with how tightly it binds
+LOOSE, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly a text binds; one that binds too loosely gets brackets
+Text = tuple[str, int]  # with that
+_INVERSES = ("asin", "acos", "atan", "asinh")
 
 
 class Entry(sp.Function):  # type: ignore[misc]
@@ -31,6 +32,12 @@ class Printer(abc.ABC):
         text, binding = self._print(sp.S(expr) if isinstance(expr, int) else expr)
         return text if binding >= tightness else f"({text})"
 
+    def bare(self, expr: sp.Basic) -> str:
+        """As the whole right side of an assignment, where a conditional needs no brackets."""
+        text = self(expr)
+        is_conditional = isinstance(expr, sp.Piecewise) and expr.args[0].cond != sp.true
+        return text.removeprefix("(").removesuffix(")") if is_conditional else text
+
     @abc.abstractmethod
     def function(self, name: str, arguments: list[str]) -> str: ...
 
@@ -46,6 +53,9 @@ class Printer(abc.ABC):
 
     def choice(self, when: sp.Basic, then: str, otherwise: str) -> str:
         return f"({then} if {self(when)} else {otherwise})"
+
+    def negation(self, claim: sp.Basic) -> Text:
+        return f"not {self(claim, ATOM)}", LOOSE
 
     def connective(self, both: bool, parts: Iterable[sp.Basic]) -> str:
         return (" & " if both else " | ").join(self(part, ATOM) for part in parts)
@@ -72,7 +82,7 @@ class Printer(abc.ABC):
         if isinstance(expr, sp.And | sp.Or):
             return self.connective(isinstance(expr, sp.And), expr.args), LOOSE
         if isinstance(expr, sp.Not):
-            return f"np.logical_not({self(expr.args[0])})", ATOM
+            return self.negation(expr.args[0])
         if isinstance(expr, sp.ITE):
             return self._print(expr.to_nnf(simplify=False))
         if isinstance(expr, Entry):
@@ -117,11 +127,14 @@ class ArrayPrinter(Printer):
         if name in ("Min", "Max"):
             return _nested(f"np.{name.lower()}imum", arguments)
         renamed = {"Abs": "np.abs", "erf": "erf", ExpDifference.__name__: "exp_difference", "Damping": "kummer_damping"}
-        inverse = name in ("asin", "acos", "atan", "asinh")
-        return f"{renamed.get(name, f'np.arc{name[1:]}' if inverse else f'np.{name}')}({', '.join(arguments)})"
+        renamed |= {inverse: f"np.arc{inverse.removeprefix('a')}" for inverse in _INVERSES}
+        return f"{renamed.get(name, f'np.{name}')}({', '.join(arguments)})"
 
     def choice(self, when: sp.Basic, then: str, otherwise: str) -> str:
         return f"np.where({self(when)}, {then}, {otherwise})"
+
+    def negation(self, claim: sp.Basic) -> Text:
+        return f"np.logical_not({self(claim)})", ATOM
 
 
 class KernelPrinter(Printer):
@@ -130,11 +143,9 @@ class KernelPrinter(Printer):
             return _nested(f"vm.{name.lower()}imum", arguments)
         if name == "Damping":
             raise InputError("kummer_damping of a state may occur in the curve only")
-        from_library = name in ("sqrt", "erf", "asin", "acos", "atan", "asinh")  # all but sqrt stop vectorisation
-        spelt = {"Abs": "abs", "sign": "np.sign", "chi_square": "chi_square"}.get(
-            name, f"math.{name}" if from_library else f"vm.{name}"
-        )
-        return f"{spelt}({', '.join(arguments)})"
+        renamed = {"Abs": "abs", "sign": "np.sign", "chi_square": "chi_square"}
+        renamed |= {own: f"math.{own}" for own in ("sqrt", "erf", *_INVERSES)}  # all but sqrt stop vectorisation
+        return f"{renamed.get(name, f'vm.{name}')}({', '.join(arguments)})"
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> Text:
         if exponent.is_Rational and exponent.q == 2 and exponent > 1:
@@ -154,9 +165,3 @@ class ExactPrinter(Printer):
 
     def connective(self, both: bool, parts: Iterable[sp.Basic]) -> str:
         return (" and " if both else " or ").join(self(part, ATOM) for part in parts)
-
-
-def share(exprs: list[sp.Expr]) -> tuple[list[tuple[sp.Symbol, sp.Expr]], list[sp.Expr]]:
-    """Names for the subexpressions that occur twice, and the expressions in those names."""
-    shared, reduced = sp.cse(exprs, symbols=sp.numbered_symbols("s", cls=sp.Dummy))
-    return list(shared), list(reduced)

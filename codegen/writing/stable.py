@@ -1,4 +1,10 @@
-"""Rewrites expressions so that they stay accurate at and near removable singularities."""
+"""Rewrites expressions so that they stay accurate at and near removable singularities.
+
+(exp(a x) - exp(b x))/(a - b) loses all its digits as a nears b. It is the divided difference of r -> exp(r x) at a and
+b, which the runtime evaluates without that loss (McCurdy, Ng and Parlett 1984). So sums of exponentials are put in
+Newton's form: a sum of such differences, whose coefficients need not divide by a difference of rates. Any other 0/0
+switches to its Taylor polynomial nearby.
+"""
 
 from collections.abc import Collection, Iterator
 
@@ -15,6 +21,9 @@ from ...symbolic.expressions.symbols import t, x
 
 _SECONDS = 4.0  # for one expression; past that it is evaluated as written
 _SERIES_TERMS = 11
+_PROBE_TERMS = 4  # of a Laurent series, to see whether there is a pole
+_NEGLIGIBLE = sp.Rational(1, 10**15)  # a share of a sum that rounding hides
+_BLIND_REACH = sp.Rational(1, 10**4)  # of a series whose last terms are zero
 
 
 class Damping(sp.Function):  # type: ignore[misc]
@@ -129,7 +138,7 @@ def _factored(denominator: sp.Expr) -> sp.Expr:
 def _has_pole(expr: sp.Expr, symbol: sp.Symbol, root: sp.Expr) -> bool:
     h = sp.Dummy()
     try:
-        return laurent(expr.xreplace({symbol: root + h}), h, 4).stripped(0).start < 0
+        return laurent(expr.xreplace({symbol: root + h}), h, _PROBE_TERMS).stripped(0).start < 0
     except NoSeriesError:
         return False
 
@@ -139,9 +148,9 @@ def _series(expr: sp.Expr, symbol: sp.Symbol, root: sp.Expr) -> tuple[sp.Expr, s
     h = sp.Dummy()
     shifted = expr.xreplace({symbol: root + h})
     try:
-        if (probe := laurent(shifted, h, 4)).stripped(0).start < 0:
+        if (probe := laurent(shifted, h, _PROBE_TERMS)).stripped(0).start < 0:
             return None
-        series = laurent(shifted, h, _SERIES_TERMS + 4 - probe.end).stripped(0)
+        series = laurent(shifted, h, _SERIES_TERMS + _PROBE_TERMS - probe.end).stripped(0)
         coefficients = [_with_series(series[n]) for n in range(series.end)]
     except NoSeriesError:
         return None
@@ -149,6 +158,6 @@ def _series(expr: sp.Expr, symbol: sp.Symbol, root: sp.Expr) -> tuple[sp.Expr, s
     polynomial = sp.Add(*(c * gap**n for n, c in enumerate(coefficients)))
     last = [c * gap**n for n, c in enumerate(coefficients) if n >= len(coefficients) - 2 and not is_zero(c)]
     if not last:  # nothing shows how far the series reaches
-        return polynomial, gap**2 <= sp.Rational(1, 10**8)
+        return polynomial, gap**2 <= _BLIND_REACH**2
     tail = sp.Add(*(term**2 for term in last))
-    return polynomial, sp.And(gap**2 <= 1, tail <= polynomial**2 / 10**30)
+    return polynomial, sp.And(gap**2 <= 1, tail <= _NEGLIGIBLE**2 * polynomial**2)

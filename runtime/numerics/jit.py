@@ -30,11 +30,16 @@ _OPTIONS = {"error_model": "numpy", "nogil": True, "fastmath": {"contract"}, "no
 _SWITCHING = threading.RLock()  # held while numba's setting is not the user's
 
 
+def _identity(code: types.CodeType) -> tuple[Any, ...]:
+    """What the code does, wherever it stands. An inner function is among its constants."""
+    constants = [_identity(item) if isinstance(item, types.CodeType) else item for item in code.co_consts]
+    return code.co_name, code.co_code, constants, code.co_names, code.co_argcount, code.co_freevars, code.co_cellvars
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on first use and keep the machine code. It may call only functions of the runtime."""
     code = function.__code__
-    identity = repr((code.co_name, code.co_code, code.co_consts, code.co_names, code.co_argcount))
-    digest = hashlib.sha256(identity.encode()).hexdigest()[:24]
+    digest = hashlib.sha256(repr(_identity(code)).encode()).hexdigest()[:24]
     # Machine code records its module and name. Both are made to depend on the code alone, so that equal kernels
     # share an entry wherever their source lives.
     twin = types.FunctionType(code, function.__globals__, code.co_name)

@@ -15,6 +15,7 @@ import typer
 import volspec as vs
 
 from ..errors import InputError, unknown
+from ..runtime.engines.montecarlo.schemes import SCHEMES
 from . import options
 
 Terms = Annotated[list[str] | None, typer.Option(metavar="NUMBERS", help="One, or several with commas between.")]
@@ -150,7 +151,7 @@ def engines(
     paths: Annotated[int | None, typer.Option(help="Monte Carlo: 200000 for a price unless given.")] = None,
     steps_per_year: Annotated[float | None, typer.Option(help="Monte Carlo: by their bias unless given.")] = None,
     step_bias: Annotated[bool | None, typer.Option(help="Monte Carlo: measured unless steps are given.")] = None,
-    scheme: Annotated[str | None, typer.Option(help="Monte Carlo: auto, euler, milstein, qe or exact.")] = None,
+    scheme: Annotated[str | None, typer.Option(help=f"Monte Carlo: one of {', '.join(SCHEMES)}.")] = None,
     seed: Annotated[int | None, typer.Option(help="Monte Carlo: 0 unless given.")] = None,
     threads: Annotated[int | None, typer.Option(help="Monte Carlo: all cores unless given. History: 1.")] = None,
     control_variates: Annotated[bool | None, typer.Option(help="Monte Carlo: on unless given.")] = None,

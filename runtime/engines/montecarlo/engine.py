@@ -31,10 +31,10 @@ from .bias import converge, estimate_of, measure
 from .grid import Grid, power_of_two_within, round_up
 from .job import Job
 from .sampling import REPLICATIONS, Sampler
+from .schemes import AUTO, SCHEMES
 from .simulation import Simulation
 from .workers import available_threads
 
-SCHEMES = ("auto", "euler", "milstein", "qe", "exact")
 _USUAL_PATHS, _MOST_FOR_TOLERANCE = 200_000, 10**9
 _JUST_BEFORE = 1 - 1e-7  # a dividend, as a share of its time
 # Sobol points in one replication. With a tolerance they are few, so that a run can stop soon after it is met.
@@ -69,7 +69,7 @@ class MonteCarlo(Engine):
 
     paths: int | None = count(2, 10**13, default=None)
     steps_per_year: float | None = term("positive", scalar=True, default=None)
-    scheme: str = attrs.field(default="auto", validator=_known_scheme)
+    scheme: str = attrs.field(default=AUTO, validator=_known_scheme)
     seed: int = count(0, 2**64 - 1, default=0)
     threads: int | None = count(1, 1024, default=None)
     tolerance: float | None = term("positive", scalar=True, default=None, kw_only=True)
@@ -109,8 +109,9 @@ class MonteCarlo(Engine):
         if lack := model.lacks(Kernels):
             return lack
         kernels = model.require(Kernels)
-        if (need := kernels.needs.get(self.scheme)) is None:
+        if self.scheme in kernels.by_scheme:
             return None
+        need = kernels.needs.get(self.scheme, "a pricer that was generated with it")
         return f"the scheme {self.scheme} needs {need}; for {model.name} use one of {', '.join(kernels.by_scheme)}"
 
     def _swap_rate_objection(self) -> str | None:
@@ -189,7 +190,7 @@ class MonteCarlo(Engine):
         ends = [max(contract.dates()) for contract in contracts]
         watched = [end for end, contract in zip(ends, contracts, strict=True) if contract.watches_every_step]
         simulation = self.simulation(model, market, dates, ends, max(watched, default=0.0))
-        if self.scheme == "milstein":
+        if set(simulation.kernel.picks.values()) == {self.scheme}:  # it was asked for by name
             for note in simulation.kernel.notes:
                 warnings.warn(f"{model.name}: {note}", VolspecWarning, stacklevel=5)
         # A control's mean is known only if it is a true martingale.

@@ -1,0 +1,131 @@
+"""The text of a numba kernel: loops over blocks of paths, over steps, and over the paths of a block.
+
+A vector of paths pays for both sides of every branch. So a step with a rare and costly case is taken twice: by all
+paths as if the case never came, and then in full by the few to which it did. It is printed once, in an inner function
+that numba pastes in at both calls, where LLVM drops what the constant argument rules out.
+"""
+
+import itertools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..writing.assignments import Assignments, share
+from ..writing.names import Names
+from ..writing.printers import KernelPrinter
+from ..writing.tree import Block, Group, Statement, function
+from .step import Step, choice
+
+_ROWS_A_LINE = 3
+
+
+class Loop(NamedTuple):
+    """One step of one path."""
+
+    held: list[sp.Symbol]  # its coordinates
+    columns: list[sp.Symbol]  # of the table
+    assignments: Assignments
+    results: list[sp.Expr]  # the next value of each coordinate
+    usual: list[sp.Symbol]  # the assigned conditions that hold on most paths
+
+
+def write_loops(name: str, loop: Loop, step: Step, names: Names) -> list[Statement]:
+    show = KernelPrinter(names.copy())
+    normals = [step.normals[stream] for stream in sorted(step.normals)]
+    rows = {symbol: show.names.fresh(f"{show.names[symbol].upper()}_ROW") for symbol in (*loop.held, *normals)}
+
+    each_step: list[Statement] = [
+        f"draw(work, {rows[normal]}, words, noise, block, step, {stream})" for stream, normal in enumerate(normals)
+    ]
+    if loop.columns:
+        each_step.append(Group("[", [show.names[column] for column in loop.columns], "] = table[step]", is_packed=True))
+    offsets = list(rows.values())
+    if any(symbol in loop.usual for symbol, _ in loop.assignments):
+        offsets += [show.names.fresh("LEFT_ROW"), "ASIDE"]
+        height = 2 * (len(rows) + 1)
+        each_step += _in_two_passes(loop, rows, offsets[-2], step.topics, show)
+    else:
+        height = len(rows)
+        targets = [rows[symbol] for symbol in loop.held]
+        each_step.append(Block("for i in range(BLOCK):", _one_path(loop, rows, targets, step.topics, show)))
+    each_step.append(Block("if slots[step] >= 0:", ["store_block(work, recorded[slots[step]], block)"]))
+
+    each_block = [
+        "load_block(work, paths, block)",
+        Block("for step in range(len(slots)):", each_step),
+        "store_block(work, paths, block)",
+    ]
+    body: list[Statement] = [
+        *_offsets(offsets),
+        f"work, words = workspace({height})",
+        Block("for block in range(paths.shape[1]//BLOCK):", each_block),
+    ]
+    return function("kernel", name, "paths, table, slots, recorded, noise", "Moves `paths` over the steps.", body)
+
+
+def _offsets(names: list[str]) -> list[Statement]:
+    """They are local, so that they are part of the code by which the cache knows a kernel."""
+    lines: list[Statement] = []
+    for first in range(0, len(names), _ROWS_A_LINE):
+        line = names[first : first + _ROWS_A_LINE]
+        lines.append(f"{', '.join(line)} = {', '.join(f'{first + k}*BLOCK' for k in range(len(line)))}")
+    return lines
+
+
+def _in_two_passes(
+    loop: Loop, rows: Mapping[sp.Symbol, str], left_row: str, topics: Mapping[sp.Symbol, str], show: KernelPrinter
+) -> list[Statement]:
+    in_full, is_done = sp.Dummy("in_full"), sp.Dummy("is_done")
+    assignments: Assignments = []
+    truths = []
+    for symbol, value in loop.assignments:
+        if symbol in loop.usual:
+            truths.append(sp.Dummy(f"{symbol.name}_in_truth"))
+            assignments += [(truths[-1], value), (symbol, truths[-1] | ~in_full)]
+        else:
+            assignments.append((symbol, value))
+    assignments.append((is_done, sp.And(*truths) | in_full))
+    results = [choice(is_done, new, old) for new, old in zip(loop.results, loop.held, strict=True)]
+    guarded = loop._replace(assignments=assignments, results=[*results, choice(is_done, 0, 1)])
+    targets = [*(rows[symbol] for symbol in loop.held), left_row]
+    # range(first, first + count) would not vectorise: LLVM does not see that its indices are never negative.
+    paths = Block("for k in range(count):", ["i = first + k", *_one_path(guarded, rows, targets, topics, show)])
+    return [
+        "",
+        Block(f"def advance(first, count, {show.names[in_full]}):", [paths]),
+        "",
+        "# All paths try the usual case alone. The few that are left go aside for the full step, in vectors of eight.",
+        "advance(0, BLOCK, False)",
+        f"count = set_aside(work, words, {len(rows)})",
+        "advance(ASIDE, (count + 7)//8*8, True)",
+        f"put_back(work, words, {len(rows)}, count)",
+    ]
+
+
+def _one_path(
+    loop: Loop, rows: Mapping[sp.Symbol, str], targets: list[str], topics: Mapping[sp.Symbol, str], show: KernelPrinter
+) -> list[Statement]:
+    """Reads the rows, and writes the results to the rows `targets`."""
+    assignments, results = share(loop.assignments, loop.results, show.names)
+    lines: list[Statement] = [f"{show.names[symbol]} = work[{row} + i]" for symbol, row in rows.items()]
+    for topic, group in itertools.groupby(_with_topics(assignments, topics), key=lambda entry: entry.topic):
+        if topic:
+            lines.append(f"# {topic}")
+        lines += [f"{show.names[entry.symbol]} = {show.bare(entry.value)}" for entry in group]
+    return lines + [f"work[{row} + i] = {show.bare(value)}" for row, value in zip(targets, results, strict=True)]
+
+
+class _Line(NamedTuple):
+    topic: str
+    symbol: sp.Symbol
+    value: sp.Expr
+
+
+def _with_topics(assignments: Assignments, topics: Mapping[sp.Symbol, str]) -> list[_Line]:
+    """A value that no scheme named stands under the topic of the next one that was named."""
+    lines, topic = [], ""
+    for symbol, value in reversed(assignments):
+        topic = topics.get(symbol, topic)
+        lines.append(_Line(topic, symbol, value))
+    return lines[::-1]

@@ -1,0 +1,63 @@
+"""How a generated kernel holds a block of paths.
+
+`work` is one flat array with a row of BLOCK numbers for each coordinate and each normal. Rows of one array at constant
+offsets cannot overlap, which is what lets LLVM vectorise the loop over the paths.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..support.types import Array
+from .jit import kernel
+from .random import BLOCK
+
+Words = NDArray[np.uint32]
+
+
+@kernel
+def workspace(rows: int) -> tuple[Array, Words]:
+    """`work`, and one integer for each path as scratch space."""
+    work = np.empty(rows * BLOCK)
+    for i in range(len(work)):
+        work[i] = 1.0  # a vector may run past the last path, and stray subnormal numbers there would slow it
+    return work, np.empty(BLOCK, np.uint32)
+
+
+@kernel
+def load_block(work: Array, paths: Array, block: int) -> None:
+    """`paths` has a row for each coordinate and a column for each path."""
+    for row in range(paths.shape[0]):
+        source, target = paths[row, block * BLOCK :], work[row * BLOCK :]
+        for i in range(BLOCK):
+            target[i] = source[i]
+
+
+@kernel
+def store_block(work: Array, paths: Array, block: int) -> None:
+    for row in range(paths.shape[0]):
+        source, target = work[row * BLOCK :], paths[row, block * BLOCK :]
+        for i in range(BLOCK):
+            target[i] = source[i]
+
+
+@kernel
+def set_aside(work: Array, places: Words, rows: int) -> int:
+    """Copy the paths that row number `rows` marks, side by side, into the rows after it. Returns how many there are."""
+    marks, count = work[rows * BLOCK :], 0
+    for i in range(BLOCK):
+        places[count] = i
+        count += marks[i] > 0.0  # an `if` here would be mispredicted
+    for row in range(rows):
+        source, target = work[row * BLOCK :], work[(rows + 1 + row) * BLOCK :]
+        for i in range(count):
+            target[i] = source[places[i]]
+    return count
+
+
+@kernel
+def put_back(work: Array, places: Words, rows: int, count: int) -> None:
+    """The reverse of `set_aside`."""
+    for row in range(rows):
+        source, target = work[(rows + 1 + row) * BLOCK :], work[row * BLOCK :]
+        for i in range(count):
+            target[places[i]] = source[i]
