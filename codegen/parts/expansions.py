@@ -8,7 +8,7 @@ from ...symbolic.dynamics.kinds import DIFFUSIONS
 from ...symbolic.expressions.functions import diff
 from ...symbolic.expressions.symbols import S, t
 from ...symbolic.spec.model import Model
-from ...symbolic.structure.states import Chart, U, structure_of
+from ...symbolic.structure.states import ChangeOfVariable, U, structure_of
 from ..writing.arrays import ArrayWriter
 from ..writing.tree import call, heading
 from .part import Part, missing
@@ -40,7 +40,9 @@ def write_separable(model: Model, writer: ArrayWriter) -> Part:
     if states:
         drift = model.inline(system.drift[z])
         noise, link = model.inline(system.covariance(z, z)), model.inline(system.covariance(z, S))
-        is_linear = all(structure.linear(expr, [Chart(z, z, U)]) is not None for expr in (drift, noise, rate))
+        is_linear = all(
+            structure.linear(expr, [ChangeOfVariable(z, z, U)]) is not None for expr in (drift, noise, rate)
+        )
         sabr = None if sp.Tuple(whole, drift, noise, link).has(t) else _sabr(model, rate)
     size = sp.sqrt(noise * whole)
     rho = sp.S.Zero if link == 0 else sp.Piecewise((link / size, size > 0), (sp.sign(link), True))

@@ -26,9 +26,9 @@ class Gaussian(Scheme):
         return z in gaussian_states(model)
 
     def hold(self) -> None:
-        chart = self.step.structure.gaussian[self.z]
-        bounds = self.step.model.ranges[self.z] if chart.forward == self.z else None
-        self.step.hold(self.z, chart.forward, lambda held: chart.back.xreplace({U: held}), bounds)
+        change = self.step.structure.gaussian[self.z]
+        bounds = self.step.model.ranges[self.z] if change.forward == self.z else None
+        self.step.hold(self.z, change.forward, lambda held: change.back.xreplace({U: held}), bounds)
 
     def sources(self) -> list[Source]:
         inputs = self.step.structure.inputs(self.z)

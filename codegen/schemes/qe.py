@@ -29,7 +29,7 @@ class QuadraticExponential(SquareRootScheme):
     def draw(self, normal: sp.Expr, noise: Noise) -> sp.Expr:
         let = self.let
         # Where the state is infinite at U = 0, as 1/U is, the square sits on the highest floor that still matches.
-        is_singular = self.factor.chart.back.xreplace({U: sp.S.Zero}).has(sp.zoo, sp.oo, -sp.oo, sp.nan)
+        is_singular = self.factor.change.back.xreplace({U: sp.S.Zero}).has(sp.zoo, sp.oo, -sp.oo, sp.nan)
         floor = larger(self.added - sp.sqrt(self.unit * self.added), 0) if is_singular else 0
         self._height = let("height", self.mean - floor)  # of the mean above the floor
         ratio = let("ratio", self.half_variance / self._height**2)

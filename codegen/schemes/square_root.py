@@ -61,8 +61,8 @@ class SquareRootScheme(Scheme):
         return z in structure_of(model).square_roots and z not in gaussian_states(model)
 
     def hold(self) -> None:
-        chart = self.factor.chart
-        self.step.hold(self.z, chart.forward, lambda held: chart.back.xreplace({U: held}))
+        change = self.factor.change
+        self.step.hold(self.z, change.forward, lambda held: change.back.xreplace({U: held}))
 
     def sources(self) -> list[Source]:
         return [self._source]
@@ -99,7 +99,7 @@ class SquareRootScheme(Scheme):
         step, let = self.step, self.let
         assert isinstance(self._source, tuple)
         covariation = step.system.bracket(relative, self._source)
-        link = step.structure.free_of(covariation / sp.sqrt(self.factor.chart.forward))
+        link = step.structure.free_of(covariation / sp.sqrt(self.factor.change.forward))
         if link is None or link == 0 or self._shares_its_noise():
             return None
         link = let("link", step.before(link, step.middle) / self._source_vol)
@@ -111,7 +111,7 @@ class SquareRootScheme(Scheme):
         return Share(noise.column(self._source), tilt * self.surprise - cumulant)
 
     def _added(self, span: sp.Expr) -> sp.Expr:
-        step, coordinate = self.step, self.factor.chart.forward
+        step, coordinate = self.step, self.factor.change.forward
         is_affine = not diff(coordinate, self.z).has(self.z)
         if step.structure.has_linear_drift and is_affine:
             return coordinate.xreplace({self.z: mean(step, self.z)}) - self.kept

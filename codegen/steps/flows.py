@@ -16,7 +16,7 @@ from ...symbolic.dynamics.kinds import DIFFUSIONS
 from ...symbolic.expressions.functions import to_jets
 from ...symbolic.expressions.symbols import S, t
 from ...symbolic.spec.model import Model
-from ...symbolic.structure.states import Chart, U, structure_of
+from ...symbolic.structure.states import ChangeOfVariable, U, structure_of
 from ..writing.arrays import ArrayWriter, each
 from ..writing.printers import Entry
 from ..writing.tree import Statement
@@ -38,16 +38,16 @@ class Line(NamedTuple):
 
 def linear_in_states(model: Model, expr: sp.Expr) -> Line | None:
     """None if `expr` is not affine in the states."""
-    line = structure_of(model).linear(to_jets(expr), [Chart(z, z, U) for z in model.states])
+    line = structure_of(model).linear(to_jets(expr), [ChangeOfVariable(z, z, U) for z in model.states])
     return None if line is None else Line(*line)
 
 
-def gaussian_states(model: Model) -> dict[sp.Symbol, Chart]:
+def gaussian_states(model: Model) -> dict[sp.Symbol, ChangeOfVariable]:
     """Those whose law does not depend on the stock, or on a correlation that moves with the path."""
     structure = structure_of(model)
     if model.motion.correlation.has(*model.ranges):
         return {}
-    return {z: chart for z, chart in structure.gaussian.items() if S not in structure.inputs(z)}
+    return {z: change for z, change in structure.gaussian.items() if S not in structure.inputs(z)}
 
 
 def mean(step: Step, z: sp.Symbol) -> sp.Expr:
@@ -133,17 +133,17 @@ def _mean_generator(model: Model) -> _Matrix:
 
 def _gaussian_generator(model: Model) -> _Matrix:
     def rows() -> _Matrix:
-        charts, drivers = list(gaussian_states(model).values()), len(model.drivers)
-        lines = [structure_of(model).linear(model.motion.generator(chart.forward), charts) for chart in charts]
+        changes, drivers = list(gaussian_states(model).values()), len(model.drivers)
+        lines = [structure_of(model).linear(model.motion.generator(change.forward), changes) for change in changes]
         of_states = [[*slopes, constant, *_zeros(drivers)] for constant, slopes in filter(None, lines)]
-        return [*of_states, *sp.zeros(1 + drivers, len(charts) + 1 + drivers).tolist()]
+        return [*of_states, *sp.zeros(1 + drivers, len(changes) + 1 + drivers).tolist()]
 
     return recall(model.shared, "gaussian", rows)
 
 
 def _gaussian_noise(model: Model) -> _Matrix:
     structure, system, drivers = structure_of(model), model.motion.coefficients(DIFFUSIONS), len(model.drivers)
-    of_states = [map(structure.free_of, system.noise(chart.forward)) for chart in gaussian_states(model).values()]
+    of_states = [map(structure.free_of, system.noise(change.forward)) for change in gaussian_states(model).values()]
     loadings = [tuple(row) for row in (*of_states, _zeros(drivers), *sp.eye(drivers).tolist())]
     return [[system.bracket(a, b) for b in loadings] for a in loadings]
 

@@ -180,10 +180,10 @@ def _gaussian_mean(structure: Structure, function: sp.Expr) -> sp.Expr:
     )
     if not set(inputs) <= structure.gaussian.keys():
         raise failure
-    charts = [structure.gaussian[z] for z in inputs]
-    y = [sp.Dummy(real=True) for _ in charts]
+    changes = [structure.gaussian[z] for z in inputs]
+    y = [sp.Dummy(real=True) for _ in changes]
     flat = sp.expand_log(
-        function.xreplace({c.variable: c.back.xreplace({U: name}) for c, name in zip(charts, y, strict=True)})
+        function.xreplace({c.variable: c.back.xreplace({U: name}) for c, name in zip(changes, y, strict=True)})
     )
     flat = sp.powsimp(sp.powdenest(flat, force=False), combine="exp")
     exponent = sp.Add(*(factor.args[0] for factor in sp.Mul.make_args(flat) if isinstance(factor, sp.exp)))
@@ -192,7 +192,7 @@ def _gaussian_mean(structure: Structure, function: sp.Expr) -> sp.Expr:
     if sp.Tuple(*tilt).has(*y) or not polynomial.is_polynomial(*y):
         raise failure
 
-    lines = [structure.linear(structure.system.generator(chart.forward), charts) for chart in charts]
+    lines = [structure.linear(structure.system.generator(change.forward), changes) for change in changes]
     pulls = {
         name: sp.Add(*(s * other for s, other in zip(line.slopes, y, strict=True)))
         for name, line in zip(y, lines, strict=True)
@@ -201,7 +201,7 @@ def _gaussian_mean(structure: Structure, function: sp.Expr) -> sp.Expr:
     levels = {name: line.constant for name, line in zip(y, lines, strict=True) if line}
     noise = {
         name: tuple(map(structure.free_of, structure.system.noise(c.forward)))
-        for name, c in zip(y, charts, strict=True)
+        for name, c in zip(y, changes, strict=True)
     }
     centred = Moments(attrs.evolve(structure.system, variables=tuple(y), drift=pulls, loadings=noise), region)
     drifting = Moments(attrs.evolve(centred.system, drift={name: pulls[name] + levels[name] for name in y}), region)
@@ -229,4 +229,4 @@ def _gaussian_mean(structure: Structure, function: sp.Expr) -> sp.Expr:
     result = smoothed.xreplace(centre) * sp.exp(
         _later(exponent).xreplace(dict(zip(y, means, strict=True))) + spread / 2
     )
-    return result.xreplace({name: chart.forward for name, chart in zip(y, charts, strict=True)})
+    return result.xreplace({name: change.forward for name, change in zip(y, changes, strict=True)})

@@ -27,7 +27,7 @@ U = sp.Dummy("U")
 
 
 @attrs.frozen
-class Chart:
+class ChangeOfVariable:
     """A coordinate for one variable: `forward` is an expression in the variable, and `back` one in U."""
 
     variable: sp.Symbol
@@ -46,7 +46,7 @@ class Line(NamedTuple):
 class SquareRoot:
     """dU = (level + slope U) dt + sqrt(U) sum of loadings_j dW^j. The level may depend on other states."""
 
-    chart: Chart
+    change: ChangeOfVariable
     level: sp.Expr
     slope: sp.Expr
     loadings: Loadings
@@ -124,12 +124,12 @@ class Structure:
             point = next((trial for trial in trials if all(map(Evaluator(trial).truth, own))), point)
         return point if all(map(Evaluator(point).truth, self.region.facts)) else None
 
-    def linear(self, expr: sp.Expr, charts: Collection[Chart]) -> Line | None:
+    def linear(self, expr: sp.Expr, changes: Collection[ChangeOfVariable]) -> Line | None:
         """`expr` as a line in the new coordinates, if it is one. Its coefficients may depend on time."""
-        slopes = [self.free_of(diff(expr, c.variable) / diff(c.forward, c.variable)) for c in charts]
+        slopes = [self.free_of(diff(expr, c.variable) / diff(c.forward, c.variable)) for c in changes]
         if None in slopes or _has_kink(expr, self.ranges):
             return None
-        constant = self.free_of(expr - sp.Add(*(s * c.forward for s, c in zip(slopes, charts, strict=True))))
+        constant = self.free_of(expr - sp.Add(*(s * c.forward for s, c in zip(slopes, changes, strict=True))))
         return None if constant is None else Line(constant, slopes)
 
     def inputs(self, expr: sp.Basic) -> list[sp.Symbol]:
@@ -140,12 +140,12 @@ class Structure:
     def has_linear_drift(self) -> bool:
         if not self._is_diffusion:
             return False
-        plain = [Chart(z, z, U) for z in self.states]
+        plain = [ChangeOfVariable(z, z, U) for z in self.states]
         drifts = (self.system.drift[z] for z in self.states)
         return recall(self._known, "linear", lambda: all(self.linear(drift, plain) is not None for drift in drifts))
 
     @property
-    def gaussian(self) -> dict[sp.Symbol, Chart]:
+    def gaussian(self) -> dict[sp.Symbol, ChangeOfVariable]:
         """The variables that are jointly Gaussian, as they are or in logarithms."""
         return recall(self._known, "gaussian", self._gaussian) if self._is_diffusion else {}
 
@@ -153,17 +153,17 @@ class Structure:
     def square_roots(self) -> dict[sp.Symbol, SquareRoot]:
         return recall(self._known, "square roots", self._square_roots) if self._is_diffusion else {}
 
-    def _gaussian(self) -> dict[sp.Symbol, Chart]:
-        charts = {z: chart for z in self.ranges if (chart := self._with_constant_noise(z))}
+    def _gaussian(self) -> dict[sp.Symbol, ChangeOfVariable]:
+        changes = {z: change for z in self.ranges if (change := self._with_constant_noise(z))}
         while wrong := [
-            z for z, c in charts.items() if self.linear(self.system.generator(c.forward), charts.values()) is None
+            z for z, c in changes.items() if self.linear(self.system.generator(c.forward), changes.values()) is None
         ]:
-            charts = {z: chart for z, chart in charts.items() if z not in wrong}
-        return charts
+            changes = {z: change for z, change in changes.items() if z not in wrong}
+        return changes
 
     def _square_roots(self) -> dict[sp.Symbol, SquareRoot]:
         return {
-            z: found for z in self.states for chart in self._root_candidates(z) if (found := self._square_root(chart))
+            z: found for z in self.states for change in self._root_candidates(z) if (found := self._square_root(change))
         }
 
     def three_halves(self, variance: sp.Expr) -> ThreeHalves | None:
@@ -175,7 +175,11 @@ class Structure:
             return None
         drift, variance_rate = self.system.local_law(variance)
         rate = self.free_of(variance_rate / variance**3)
-        if rate is None or rate == 0 or not (line := self.linear(drift / variance, [Chart(variables[0], variance, U)])):
+        if (
+            rate is None
+            or rate == 0
+            or not (line := self.linear(drift / variance, [ChangeOfVariable(variables[0], variance, U)]))
+        ):
             return None
         p, (q,) = line
         q, rate = (self.free_of(constant, [t]) for constant in (q, rate))
@@ -183,22 +187,22 @@ class Structure:
             return None
         return ThreeHalves(p, q, rate)
 
-    def _with_constant_noise(self, z: sp.Symbol) -> Chart | None:
+    def _with_constant_noise(self, z: sp.Symbol) -> ChangeOfVariable | None:
         """z or its logarithm, if the noise of that depends on time alone."""
         bounds = self.ranges[z]
-        charts = []
+        changes = []
         if z != S or not bounds.closed_ends:  # an absorbed stock is not Gaussian
-            charts.append(Chart(z, z, U))
+            changes.append(ChangeOfVariable(z, z, U))
         if not bounds.lower.is_infinite and bounds.upper.is_infinite:
-            charts.append(Chart(z, sp.log(z - bounds.lower), bounds.lower + sp.exp(U)))
-        for chart in charts:
-            noise = self.system.noise(chart.forward)
+            changes.append(ChangeOfVariable(z, sp.log(z - bounds.lower), bounds.lower + sp.exp(U)))
+        for change in changes:
+            noise = self.system.noise(change.forward)
             links = [self.system.correlation[j, :] for j, sigma in enumerate(noise) if sigma != 0]
             if None not in map(self.free_of, noise) and not sp.Tuple(*links).has(*self.ranges):
-                return chart
+                return change
         return None
 
-    def _root_candidates(self, z: sp.Symbol) -> Iterator[Chart]:
+    def _root_candidates(self, z: sp.Symbol) -> Iterator[ChangeOfVariable]:
         """The coordinate whose root has constant noise, for a variance rate that is a power or an exponential."""
         rate, bounds = self.system.covariance(z, z), self.ranges[z]
         if rate == 0 or any(rate.has(y) for y in self.ranges if y != z) or _has_kink(rate, [z]):
@@ -207,21 +211,21 @@ class Structure:
         for floor, far_end, side in ((bounds.lower, bounds.upper, 1), (bounds.upper, bounds.lower, -1)):
             power = None if floor.is_infinite else self.free_of(growth * (z - floor), [z, t])
             if power is not None and (2 - power).is_nonzero and far_end.is_infinite:
-                yield Chart(z, (side * (z - floor)) ** (2 - power), floor + side * U ** (1 / (2 - power)))
+                yield ChangeOfVariable(z, (side * (z - floor)) ** (2 - power), floor + side * U ** (1 / (2 - power)))
         if (k := self.free_of(growth, [z, t])) is not None and k != 0 and self.region.implies(sp.Ne(k, 0)):
-            yield Chart(z, sp.exp(-k * z), -sp.log(U) / k)
+            yield ChangeOfVariable(z, sp.exp(-k * z), -sp.log(U) / k)
 
-    def _square_root(self, chart: Chart) -> SquareRoot | None:
-        z, (drift, noise) = chart.variable, self.system.ito(chart.forward)
-        loadings = tuple(self.free_of(sigma / sp.sqrt(chart.forward)) for sigma in noise)
-        slope = self.free_of(diff(drift, z) / diff(chart.forward, z))
+    def _square_root(self, change: ChangeOfVariable) -> SquareRoot | None:
+        z, (drift, noise) = change.variable, self.system.ito(change.forward)
+        loadings = tuple(self.free_of(sigma / sp.sqrt(change.forward)) for sigma in noise)
+        slope = self.free_of(diff(drift, z) / diff(change.forward, z))
         if None in loadings or slope is None or _has_kink(drift, [z]):
             return None
-        level = self.free_of(drift - slope * chart.forward, [z, S])
+        level = self.free_of(drift - slope * change.forward, [z, S])
         rate = self.free_of(self.system.bracket(loadings, loadings))
         if level is None or rate is None or is_zero(rate):
             return None
-        return SquareRoot(chart, tidy(level, self.region), slope, loadings, tidy(rate, self.region))
+        return SquareRoot(change, tidy(level, self.region), slope, loadings, tidy(rate, self.region))
 
     def describe(self) -> list[str]:
         """What was found, in words."""
@@ -242,7 +246,7 @@ class Structure:
         if z in self.gaussian:
             return "Gaussian" if self.gaussian[z].forward == z else "log-normal"
         if z in self.square_roots:
-            return "3/2" if self.square_roots[z].chart.forward == 1 / z else "square-root"
+            return "3/2" if self.square_roots[z].change.forward == 1 / z else "square-root"
         return None
 
 
