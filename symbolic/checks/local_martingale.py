@@ -54,9 +54,9 @@ def decide_function(case: Case, model: Model, space: Space, f: sp.Expr, name: st
         return found
     if leak := find_leak(case, space, f):
         return _leaking(model, leak, name)
-    if z := _only_variable(case, space, f):
+    if z := _only_variable(case, model, space, f):
         return decide_variable(case, model, space, z)
-    if len(parts := _local_martingales(case, space, f)) > 1:
+    if len(parts := _local_martingales(case, model, space, f)) > 1:
         mark = len(case.branch.steps)
         try:
             return _by_parts(case, model, space, parts)
@@ -103,9 +103,9 @@ def _line(case: Case, space: Space, f: sp.Expr) -> _Line | None:
         return None
 
 
-def _only_variable(case: Case, space: Space, f: sp.Expr) -> sp.Symbol | None:
+def _only_variable(case: Case, model: Model, space: Space, f: sp.Expr) -> sp.Symbol | None:
     """z, if it has no drift and f = a z + b with a and b fixed by the date t + x. Then they are martingales alike."""
-    if (line := _line(case, space, f)) is None or space.drifts[line.variable] != 0:
+    if (line := _line(case, space, f)) is None or model.motion.generator(line.variable) != 0:
         return None
     is_dated = all(vanishes(diff(c, t) - diff(c, x), case.region) for c in (line.slope, line.level))
     return line.variable if is_dated else None
@@ -122,7 +122,7 @@ def _numeraire(case: Case, model: Model, space: Space, f: sp.Expr) -> CheckResul
     return positive_function(f, case, model, space, _OWN_MEASURE).decide(case)
 
 
-def _local_martingales(case: Case, space: Space, f: sp.Expr) -> list[sp.Expr]:
+def _local_martingales(case: Case, model: Model, space: Space, f: sp.Expr) -> list[sp.Expr]:
     """f as a sum of local martingales: smooth terms in the same variables that have no drift, and the rest."""
     groups: dict[frozenset[sp.Symbol], sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for term in _terms(f, list(space.ranges)):
@@ -136,7 +136,7 @@ def _local_martingales(case: Case, space: Space, f: sp.Expr) -> list[sp.Expr]:
             variables
             and is_smooth
             and not may_stop
-            and vanishes(space.system.ito(part).drift - diff(part, x), case.region)
+            and vanishes(model.motion.growth(part) - diff(part, x), case.region)
         ):
             parts.append(part)
         else:

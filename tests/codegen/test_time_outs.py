@@ -46,7 +46,7 @@ def misprinted():
 def test_a_check_that_ran_out_of_time_is_run_again(cache, never_ends, monkeypatch):
     model = misprinted()
     with monkeypatch.context() as slow:
-        slow.setattr(checks.hjm, "decide_zero", never_ends)
+        slow.setattr(checks.hjm, "meaningless", never_ends)
         with pytest.warns(vs.VolspecWarning) as caught:
             vs.price(model, SWAP)
     assert any("hjm check is unknown" in str(warning.message) for warning in caught)
@@ -83,7 +83,7 @@ def test_euler_stands_in_for_a_scheme_that_was_not_found_in_time(never_ends, mon
 
 
 def test_a_pricer_that_cannot_be_written_in_time_is_refused(never_ends, monkeypatch):
-    monkeypatch.setattr(module.ArrayWriter, "coefficients", never_ends)
+    monkeypatch.setattr(module, "write_coefficients", never_ends)
     with pytest.raises(vs.DerivationError, match="was not generated in"):
         vs.compile(vs.load("black_scholes").replace())
 
@@ -100,7 +100,7 @@ def test_advice_that_came_too_late_is_said_to_be_missing_and_not_stored(never_en
 
 
 def test_the_command_line_says_what_it_is_doing_on_standard_error(never_ends, monkeypatch, capsys):
-    monkeypatch.setattr(checks.hjm, "decide_zero", never_ends)
+    monkeypatch.setattr(checks.hjm, "meaningless", never_ends)
     with pytest.raises(SystemExit):
         main(["check", "heston", "--only", "hjm", "--json"])
     printed = capsys.readouterr()
