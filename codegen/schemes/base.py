@@ -19,6 +19,9 @@ class Scheme(abc.ABC):
     runtime/engines/montecarlo/schemes.py. `MonteCarlo(scheme=...)`, `--scheme`, Greeks and generated pricers then
     have it. This is a whole scheme:
 
+        from ..steps.noise import Noise
+        from .base import Scheme
+
         class Tamed(Scheme):
             name = "tamed"
             title = "Euler's scheme with a bounded drift"

@@ -4,7 +4,7 @@ The ratios come from the model's finite-difference solution, which is taken back
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -18,7 +18,7 @@ from ..models.capabilities import Coefficients, Curve
 from ..models.compiled import CompiledModel
 from ..pricing import choose_engine
 from ..products.base import Product
-from ..products.observed import RealizedVariance, Stock, SwapRate
+from ..products.observed import RealizedVariance, Stock, SwapLevel
 from ..support.types import Array
 from .greeks import covariance
 from .swaps import chosen_maturities, random_states
@@ -54,6 +54,16 @@ class Backtest:
         return {"premium": self.premium, "paths": len(self.profits), "quantiles": quantiles} | sizes
 
 
+class _Seen(NamedTuple):
+    """The last two axes are date and path. A swap's price is that of all its variance, past and future."""
+
+    payoff: Array  # by path alone
+    stock: Array
+    accrued: Array  # variance
+    swaps: Array
+    states: Array  # none, where the hedger cannot see them
+
+
 @within_memory("take fewer paths or rebalances")
 def backtest(
     model: CompiledModel,
@@ -65,7 +75,7 @@ def backtest(
     rebalances: int,
 ) -> Backtest:
     on = product.claim.on
-    if product.shape or not (product.claim.is_european and isinstance(on, Stock | RealizedVariance | SwapRate)):
+    if product.shape or not (product.claim.is_european and isinstance(on, Stock | RealizedVariance | SwapLevel)):
         raise InputError("a back-test takes one contract: a European, or a claim on variance or the VIX")
     if objection := PDE().objection(model, product):
         raise InputError(f"a back-test takes its hedge ratios from a grid, and {objection}")
@@ -83,37 +93,48 @@ def backtest(
     if (paths := engine.paths or _USUAL_PATHS) * (rebalances + 1) * (3 + len(watched)) > _MOST_NUMBERS:
         raise InputError(f"paths times dates is over the limit of {_MOST_NUMBERS // (3 + len(watched)):,}; take fewer")
     dates = np.linspace(0, maturity, rebalances + 1)
-    seen = _observe(world, product, market, engine, paths, dates, watched, states if truth is None else [])
-    surfaces, gains, premium = Surfaces(model, product, market, dates), np.zeros(paths), 0.0
+    seen = _observe(world, product, market, engine, paths, dates, watched, truth is None and bool(states))
+    surfaces, drifted = Surfaces(model, product, market, dates), _starting_states(model, market.spot, dates, paths)
     start = on.start if isinstance(on, RealizedVariance) else 0.0
-    z = _starting_states(model, market.spot, dates, paths)
-    for n in range(rebalances - 1, -1, -1):
-        here = list(z[:, n])
-        here[len(model.equations.states) :] = [seen["stock"][n]] * model.equations.has_stock
-        rows = [model.equations.states.index(name) for name in states]
-        if truth is None:
-            here = [seen.get(f"state {name}", z[i])[n] for i, name in enumerate(model.equations.states)] + here[
-                len(model.equations.states) :
-            ]
-        elif rows:
-            _invert(model, dates[n], watched, seen["swaps"][:, n] - seen["accrued"][n], here, rows)
-        value, slopes = surfaces.at(
-            n,
-            here,
-            seen["accrued"][n] - seen["accrued"][np.searchsorted(dates, min(start, dates[n]))],
-        )
-        shares = slopes[-1] if model.equations.has_stock else np.zeros(paths)
-        if len(traded) and rows:
-            gradient = _gradient(model, dates[n], traded, here)
-            notionals = np.einsum("pks,sp->kp", np.linalg.pinv(gradient[rows].transpose(2, 0, 1)), slopes[rows])
-            gains += np.sum(notionals * np.diff(seen["swaps"][:, n : n + 2], axis=1)[:, 0], axis=0)
-            shares = shares - np.sum(notionals * gradient[len(here) - 1], axis=0) * model.equations.has_stock
-        elif model.equations.has_stock:
-            rates = covariance(model, dates[n], here)[-1]
-            shares = np.divide(np.sum(rates * slopes, axis=0), rates[-1], out=shares.copy(), where=rates[-1] > 0)
-        gains, premium = gains + shares * (seen["stock"][n + 1] - seen["stock"][n]), float(value.mean())
-    unhedged = premium - product.discount(market) * seen["payoff"]
+    rows = [model.equations.states.index(name) for name in states]
+    gains, premium = np.zeros(paths), 0.0
+    for n in reversed(range(rebalances)):
+        z = list(drifted[:, n])
+        z[: len(seen.states)] = seen.states[:, n]
+        if model.equations.has_stock:
+            z[-1] = seen.stock[n]
+        if truth is not None and rows:
+            _invert(model, dates[n], watched, seen.swaps[:, n] - seen.accrued[n], z, rows)
+        first = np.searchsorted(dates, min(start, dates[n]))
+        value, slopes = surfaces.at(n, z, seen.accrued[n] - seen.accrued[first])
+        shares, notionals = _holdings(model, dates[n], z, slopes, traded, rows)
+        if notionals is not None:
+            gains += np.sum(notionals * (seen.swaps[:, n + 1] - seen.swaps[:, n]), axis=0)
+        gains += shares * (seen.stock[n + 1] - seen.stock[n])
+        premium = float(value.mean())
+    unhedged = premium - product.discount(market) * seen.payoff
     return Backtest(unhedged + gains, unhedged, premium, traded)
+
+
+def _holdings(
+    model: CompiledModel, time: float, z: Sequence[Array], slopes: Array, swaps: Array, rows: list[int]
+) -> tuple[Array | float, Array | None]:
+    """On each path, the shares and the swaps' notionals that match the slopes. `rows` are the random states.
+
+    Without swaps, the shares are those that leave the least variance.
+    """
+    has_stock = model.equations.has_stock
+    if len(swaps) and rows:
+        gradient = _gradient(model, time, swaps, z)
+        inverse = np.linalg.pinv(gradient[rows].transpose(2, 0, 1))
+        notionals = np.einsum("pks,sp->kp", inverse, slopes[rows])
+        shares = slopes[-1] - np.sum(notionals * gradient[len(z) - 1], axis=0) if has_stock else 0.0
+        return shares, notionals
+    if not has_stock:
+        return 0.0, None
+    with_stock = covariance(model, time, z)[-1]
+    own = with_stock[-1]
+    return np.divide(np.sum(with_stock * slopes, axis=0), own, out=slopes[-1].copy(), where=own > 0), None
 
 
 def _observe(
@@ -124,24 +145,22 @@ def _observe(
     paths: int,
     dates: Array,
     swaps: Array,
-    states: Sequence[str],
-) -> dict[str, Array]:
-    """By date and path. A swap's price is that of all its variance, past and future."""
-    simulation, parts = engine.simulation(world, market, [*dates, *product.dates()], [dates[-1]]), []
+    with_states: bool,
+) -> _Seen:
+    equations, parts = world.equations, []
+    names = equations.states if with_states else ()
+    simulation = engine.simulation(world, market, [*dates, *product.dates()], [dates[-1]])
     for batch in simulation.batches(0, paths):
         nothing = np.zeros((len(dates), batch.count))
-        accrued = batch.integrated_variance(dates) if world.equations.has_variance else nothing
-        to_come = [[batch.swap_variance(t, end) * (end - t) if end > t else nothing[0] for t in dates] for end in swaps]
-        part = {
-            "payoff": product.payoff(batch),
-            "accrued": accrued,
-            "swaps": accrued + np.reshape(to_come, (-1, *nothing.shape)),
-        }
-        part["stock"] = batch.driftless_stock(dates) if world.equations.has_stock else nothing
-        parts.append(
-            part | {f"state {name}": batch.state(name, dates) for name in (world.equations.states if states else ())}
-        )
-    return {key: np.concatenate([part[key] for part in parts], axis=-1) for key in parts[0]}
+        accrued = batch.integrated_variance(dates) if equations.has_variance else nothing
+        to_come = np.zeros((len(swaps), *nothing.shape))
+        for row, end in zip(to_come, swaps, strict=True):
+            for n, time in enumerate(dates[dates < end]):
+                row[n] = batch.swap_variance(time, end) * (end - time)
+        stock = batch.driftless_stock(dates) if equations.has_stock else nothing
+        states = np.reshape([batch.state(name, dates) for name in names], (len(names), *nothing.shape))
+        parts.append(_Seen(product.payoff(batch), stock, accrued, accrued + to_come, states))
+    return _Seen(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
 
 
 def _starting_states(model: CompiledModel, spot: float, dates: Array, paths: int) -> Array:
@@ -164,7 +183,10 @@ def _gradient(model: CompiledModel, time: float, swaps: Array, z: Sequence[Array
 
 
 def _invert(model: CompiledModel, time: float, swaps: Array, prices: Array, z: list[Array], rows: list[int]) -> None:
-    """Moves the states until the model has these swap prices, as far as their ranges allow."""
+    """Moves the states until the model has these swap prices, as far as their ranges allow.
+
+    This is Newton's method. A step is at most 1 plus the state's size, and goes at most 90% of the way to an end.
+    """
     for _ in range(30):
         gaps = prices - model.require(Curve).integral((swaps - time)[:, None], time, z, model.p)
         steps = np.einsum("psk,kp->sp", np.linalg.pinv(_gradient(model, time, swaps, z)[rows].transpose(2, 1, 0)), gaps)

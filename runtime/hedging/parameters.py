@@ -1,7 +1,7 @@
 """A portfolio of liquid instruments with a product's sensitivities. Buehler (2006b), section 5.2."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -38,49 +38,62 @@ class Limits:
     model_error: float | None
 
 
+class _Constraint(NamedTuple):
+    """The positions times the `slopes` must come within `tolerance` of the `aim`."""
+
+    slopes: Array
+    aim: float
+    tolerance: float
+
+
+class _Columns(NamedTuple):
+    """With an entry for each contract; `slopes` has such a row for each sensitivity."""
+
+    values: Array
+    deltas: Array
+    slopes: Array
+
+    @classmethod
+    def of(cls, results: Sequence[Result]) -> "_Columns":
+        tables = []
+        for result in results:
+            assert result.greeks is not None
+            parts = result.value, result.greeks.delta, *result.greeks.sensitivities.values()
+            tables.append([np.ravel(part) for part in parts])
+        table = np.hstack(tables)
+        return cls(table[0], table[1], table[2:])
+
+
 def parameter_hedge(product: Result, instruments: Sequence[Result], scales: Array, limits: Limits) -> ParameterHedge:
     """Least squares weigh each sensitivity by the size of its value, in `scales`."""
-    names, (own,), table = (
-        list(_greeks(product).sensitivities),
-        _table(product),
-        np.vstack([_table(i) for i in instruments]),
-    )
-    values, deltas, slopes, wanted, count = table[:, 0], table[:, 1], table[:, 2:].T, own[2:], len(table)
+    assert product.greeks is not None
+    names = list(product.greeks.sensitivities)
+    own, (values, deltas, slopes) = _Columns.of([product]), _Columns.of(instruments)
+    wanted, count = own.slopes.ravel(), len(values)
     costs = _each("costs", 1.0 if limits.costs is None else limits.costs, count, "zero or positive")
     gaps = None if limits.prices is None else _each("prices", limits.prices, count, "finite") - values
     if all(limit is None for limit in (limits.tolerances, limits.positions, limits.costs, limits.model_error)):
-        positions = np.linalg.lstsq(slopes * scales[:, None], wanted * scales, rcond=1e-8)[0]
+        positions, *_ = np.linalg.lstsq(slopes * scales[:, None], wanted * scales, rcond=1e-8)
     else:
         allowed = _tolerances(limits.tolerances, names)
-        rows = {
-            f"the tolerance of {n}": (slopes[i], wanted[i], allowed[n]) for i, n in enumerate(names) if n in allowed
+        constraints = {
+            f"the tolerance of {name}": _Constraint(row, aim, allowed[name])
+            for name, row, aim in zip(names, slopes, wanted, strict=True)
+            if name in allowed
         }
         if limits.model_error is not None:
             if gaps is None:
                 raise InputError("a bound on the model error needs the instruments' market prices")
-            rows["the bound on the model error"] = (
-                gaps,
-                0.0,
-                checked(limits.model_error, "model_error", "zero or positive", True),
-            )
-        positions = _cheapest(rows, costs, _bounds(limits.positions, count))
-    exposures, residuals = (
-        dict(zip(names, row.tolist(), strict=True)) for row in (wanted, wanted - slopes @ positions)
-    )
-    cost, error = (
-        0.0 if limits.costs is None else float(costs @ abs(positions)),
-        None if gaps is None else float(gaps @ positions),
-    )
-    return ParameterHedge(positions, float(own[1] - deltas @ positions), exposures, residuals, cost, error)
-
-
-def _greeks(result: Result) -> Any:
-    return result.greeks
-
-
-def _table(result: Result) -> Array:
-    return np.column_stack(
-        [np.ravel(part) for part in (result.value, _greeks(result).delta, *_greeks(result).sensitivities.values())]
+            bound = checked(limits.model_error, "model_error", "zero or positive", scalar=True)
+            constraints["the bound on the model error"] = _Constraint(gaps, 0.0, bound)
+        positions = _cheapest(constraints, costs, _bounds(limits.positions, count))
+    return ParameterHedge(
+        positions,
+        stock=float(own.deltas.item() - deltas @ positions),
+        exposures=dict(zip(names, wanted.tolist(), strict=True)),
+        residuals=dict(zip(names, (wanted - slopes @ positions).tolist(), strict=True)),
+        cost=0.0 if limits.costs is None else float(costs @ abs(positions)),
+        model_error=None if gaps is None else float(gaps @ positions),
     )
 
 
@@ -92,8 +105,8 @@ def _each(name: str, value: Any, count: int, kind: str) -> Array:
 
 def _tolerances(given: Any, names: Sequence[str]) -> dict[str, float]:
     table = {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else dict.fromkeys(names, given or 0.0)
-    for name in table.keys() - set(names):
-        raise InputError("tolerances: " + unknown("name", name, names))
+    if strangers := [name for name in table if name not in names]:
+        raise InputError("tolerances: " + unknown("name", strangers[0], names))
     return {name: checked(value, "tolerances", "zero or positive", True) for name, value in table.items()}
 
 
@@ -110,14 +123,16 @@ def _bounds(given: Any, count: int) -> Array:
     return np.asarray(bounds)
 
 
-def _cheapest(rows: Mapping[str, tuple[Array, float, float]], costs: Array, bounds: Array) -> Array:
-    """Each row is the slopes of a constraint, its aim and its tolerance."""
+def _cheapest(rows: Mapping[str, _Constraint], costs: Array, bounds: Array) -> Array:
+    """A linear program in what is bought and what is sold of each instrument. Each row is scaled to the size 1."""
     from scipy.optimize import linprog
 
     count = len(costs)
     sizes = np.array([max(abs(slopes).max(), abs(aim), 1e-12) for slopes, aim, _ in rows.values()])
     table = np.reshape([np.r_[row] for row in rows.values()], (len(rows), count + 2)) / sizes[:, None]
-    matrix, aims, slack = np.hstack([table[:, :count], -table[:, :count]]), table[:, -2], table[:, -1] + 1e-9
+    scaled, (aims, tolerances) = table[:, :count], table[:, count:].T
+    matrix = np.hstack([scaled, -scaled])
+    slack = tolerances + 1e-9  # so that rounding cannot make an exact match infeasible
 
     def solve(prices: Array, most: Array, give: float) -> Any:
         """With `give`, each constraint may be broken, at the price 1."""
@@ -139,7 +154,6 @@ def _cheapest(rows: Mapping[str, tuple[Array, float, float]], costs: Array, boun
         for name, gap in zip(rows, nearest.x[2 * count :] * sizes, strict=True)
         if gap > 0
     ]
-    within = (
-        " within the position limits" if solve(np.zeros(2 * count), np.full(2 * count, np.inf), 0.0).success else ""
-    )
+    unlimited = solve(np.zeros(2 * count), np.full(2 * count, np.inf), 0.0)
+    within = " within the position limits" if unlimited.success else ""
     raise InputError(f"no portfolio{within} meets the constraints; at best {', and '.join(misses)}")

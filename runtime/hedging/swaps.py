@@ -1,7 +1,7 @@
 """The hedge of a product with the stock and variance swaps. Buehler (2006a), section 4.4."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -71,30 +71,26 @@ def random_states(model: CompiledModel, spot: float) -> list[str]:
     return [name for name, rows in zip(model.equations.states, noise, strict=False) if rows.any()]
 
 
-def swap_slopes(
-    model: CompiledModel, market: Market, maturities: Array, states: Sequence[str]
-) -> tuple[Array, Array, Array]:
-    """The swaps' volatilities, and their prices' slopes: in the spot, and a row for each state."""
+class SwapSlopes(NamedTuple):
+    """Of variance swaps: their volatilities, and their prices' slopes in the spot and, a row for each, in states."""
+
+    vols: Array
+    in_spot: Array
+    in_states: Array
+
+
+def swap_slopes(model: CompiledModel, market: Market, maturities: Array, states: Sequence[str]) -> SwapSlopes:
     equations, discount = model.equations, market.discount(maturities)
     if model.has_curve:
-        rows = (
-            model.require(Curve).integral_gradient(maturities, 0.0, model.z(market.spot), model.p)
-            * discount
-            / maturities
-        )
-        slopes = rows[[equations.states.index(name) for name in states]]
-        return (
-            np.sqrt(model.swap_variance(maturities, market.spot)),
-            rows[len(equations.states)] if equations.has_stock else 0 * discount,
-            slopes,
-        )
+        gradient = model.require(Curve).integral_gradient(maturities, 0.0, model.z(market.spot), model.p)
+        rows = gradient * discount / maturities
+        in_spot = rows[len(equations.states)] if equations.has_stock else np.zeros_like(maturities)
+        in_states = rows[[equations.states.index(name) for name in states]]
+        return SwapSlopes(np.sqrt(model.swap_variance(maturities, market.spot)), in_spot, in_states)
     found = greeks(model, VarianceSwap(maturities), market, None, states, lambda scheme: None)
     assert found.greeks is not None
-    return (
-        np.sqrt(found.value / discount),
-        found.greeks.delta,
-        np.reshape([found.greeks.sensitivities[n] for n in states], (-1, len(maturities))),
-    )
+    in_states = np.reshape([found.greeks.sensitivities[name] for name in states], (-1, len(maturities)))
+    return SwapSlopes(np.sqrt(found.value / discount), found.greeks.delta, in_states)
 
 
 def spanning_maturities(
@@ -106,8 +102,9 @@ def spanning_maturities(
     if not states:
         return np.empty(0)
     candidates = earliest + np.r_[0, _CANDIDATES] if earliest else _CANDIDATES
-    slopes = _balanced(swap_slopes(model, market, candidates, states)[2])
-    chosen = np.sort(qr(slopes, pivoting=True, mode="r")[1][: len(states)])
+    slopes = _balanced(swap_slopes(model, market, candidates, states).in_states)
+    _, most_independent_first = qr(slopes, pivoting=True, mode="r")
+    chosen = np.sort(most_independent_first[: len(states)])
     return candidates[chosen] if _spans(slopes[:, chosen]) else None
 
 
@@ -123,7 +120,7 @@ def chosen_maturities(
         raise InputError(f"{model.name} has no variance swaps, since its stock may reach zero")
     if swaps is not None:
         given = np.ravel(checked(swaps, "swaps", "positive"))
-        if _spans(swap_slopes(model, market, given, states)[2]):
+        if _spans(swap_slopes(model, market, given, states).in_states):
             return given
     if (found := spanning_maturities(model, market, states, earliest)) is None:
         raise InputError(
@@ -132,8 +129,8 @@ def chosen_maturities(
         )
     if swaps is None:
         return found
-    listed = [", ".join(f"{time:.4g}" for time in times) for times in (given, found)]
-    raise InputError(f"swaps at {listed[0]} do not span the states {', '.join(states)}; those at {listed[1]} do")
+    yours, better = (", ".join(f"{time:.4g}" for time in times) for times in (given, found))
+    raise InputError(f"swaps at {yours} do not span the states {', '.join(states)}; those at {better} do")
 
 
 def hedge(model: CompiledModel, priced: Result, market: Market, states: Sequence[str], maturities: Array) -> Hedge:

@@ -12,7 +12,7 @@ from ..market.market import Market
 from ..support.terms import Term, checked
 from ..support.types import Array
 from .claims import Claim
-from .observed import SwapRate, SwapWindow, WholePath
+from .observed import SwapLevel, SwapWindow, WholePath
 from .paths import Paths, Present
 from .shapes import Shape
 
@@ -69,7 +69,7 @@ class Product:
     @property
     def needs_curve(self) -> bool:
         """Whether it looks at swap prices after today."""
-        return isinstance(self._described.on, SwapRate)
+        return isinstance(self._described.on, SwapLevel)
 
     @property
     def watches_every_step(self) -> bool:

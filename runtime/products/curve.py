@@ -7,7 +7,7 @@ import attrs
 from ..support.terms import Term, term
 from .base import Product
 from .claims import Claim
-from .observed import SwapRate
+from .observed import SwapLevel
 from .shapes import Linear, Option
 
 
@@ -19,7 +19,7 @@ class VixFuture(Product):
     strike: Term = attrs.field(default=0.0, init=False, repr=False)
 
     def describe(self) -> Claim:
-        return Claim.of(SwapRate.vix(self.maturity), Linear(0.0), is_discounted=False)
+        return Claim.of(SwapLevel.vix(self.maturity), Linear(0.0), is_discounted=False)
 
 
 @attrs.frozen
@@ -30,7 +30,7 @@ class VixOption(Product):
     maturity: Term = term("zero or positive")
 
     def describe(self) -> Claim:
-        return Claim.of(SwapRate.vix(self.maturity), Option(self.side, self.strike))
+        return Claim.of(SwapLevel.vix(self.maturity), Option(self.side, self.strike))
 
 
 @attrs.frozen
@@ -42,7 +42,7 @@ class SwapOption(Product):
     tenor: Term = term("positive")
 
     def describe(self) -> Claim:
-        return Claim.of(SwapRate(self.maturity, self.tenor), Option(self.side, self.strike**2))
+        return Claim.of(SwapLevel(self.maturity, self.tenor), Option(self.side, self.strike**2))
 
 
 @attrs.frozen

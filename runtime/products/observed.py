@@ -214,7 +214,7 @@ class WeightedVariance(Observed):
 
 
 @attrs.frozen(eq=False)
-class SwapRate(Observed):
+class SwapLevel(Observed):
     """`points` times V to the `power` 1 or 1/2. V is the fair variance, at the maturity, of a swap over `years`."""
 
     years: Term
@@ -222,7 +222,7 @@ class SwapRate(Observed):
     points: float = 1.0
 
     @classmethod
-    def vix(cls, maturity: Term) -> "SwapRate":
+    def vix(cls, maturity: Term) -> "SwapLevel":
         return cls(maturity, VIX_YEARS, power=0.5, points=100.0)
 
     @property

@@ -10,7 +10,7 @@ from ..support.terms import Term, checked
 from ..support.types import Array
 from .base import require, require_period
 from .claims import Claim
-from .observed import Observed, RealizedVariance, Return, Stock, SwapRate
+from .observed import Observed, RealizedVariance, Return, Stock, SwapLevel
 from .shapes import Digital, Function, Linear, Option
 
 
@@ -45,12 +45,12 @@ class Underlying:
     @classmethod
     def swap_variance(cls, maturity: Term, *, tenor: Term) -> Self:
         """The fair variance, at the maturity, of a swap over the next `tenor` years."""
-        return cls(SwapRate(_time(maturity), checked(tenor, "tenor", "positive")))
+        return cls(SwapLevel(_time(maturity), checked(tenor, "tenor", "positive")))
 
     @classmethod
     def vix(cls, maturity: Term) -> Self:
         """The VIX, in index points."""
-        return cls(SwapRate.vix(_time(maturity)))
+        return cls(SwapLevel.vix(_time(maturity)))
 
     def call(self, strike: Term) -> Claim:
         """Pays (level - strike)+."""

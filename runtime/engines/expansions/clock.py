@@ -17,6 +17,7 @@ from ...numerics.jit import kernel
 from ...support.types import Array
 
 _ORDERS = 5  # of the Taylor coefficients in the state
+_FEWEST_STEPS = 256
 DRIFT, NOISE, RATE = range(3)
 
 
@@ -26,9 +27,8 @@ class Clock:
 
     times: Array
     steps: Array
-    jets: (
-        Array  # by DRIFT, NOISE or RATE, order and step: Taylor coefficients of the drift, the variance rate and dU/dt
-    )
+    # By DRIFT, NOISE or RATE, order and step: Taylor coefficients of the drift, the variance rate and dU/dt.
+    jets: Array
     correlations: Array
 
     @classmethod
@@ -41,13 +41,15 @@ class Clock:
 
         breaks = model.equations.breaks(z, p)
         knots = np.unique([0.0, *breaks[(breaks > 0) & (breaks < maturity)], maturity])
-        count = 256 << int(
-            np.clip(np.log2(1 + abs(jets(np.zeros(1), np.array([start])).drift[1, 0]) * maturity / 16), 0, 6)
-        )
-        edges = np.r_[
-            0, *(np.linspace(a, b, math.ceil(count * (b - a) / maturity) + 1)[1:] for a, b in itertools.pairwise(knots))
-        ]
-        times, steps, path = (edges[:-1] + edges[1:]) / 2, np.diff(edges), np.full(len(edges) - 1, start)
+        reversion = abs(jets(np.zeros(1), np.array([start])).drift[1, 0]) * maturity
+        doublings = int(np.clip(np.log2(1 + reversion / 16), 0, 6))  # some 16 steps to each time of reversion
+        count = _FEWEST_STEPS * 2**doublings
+        edges = np.zeros(1)
+        for early, late in itertools.pairwise(knots):
+            own = math.ceil(count * (late - early) / maturity)
+            edges = np.r_[edges, np.linspace(early, late, own + 1)[1:]]
+        times, steps = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
+        path = np.full(len(steps), start)
         for _ in range(30):  # Newton's method on the whole path, which for a linear drift is done in one step
             found = jets(times, path)
             drift, slope, *_ = found.drift

@@ -121,12 +121,11 @@ def _prices(
         values, rougher = (averages.options(spot, strikes, maturity, side) for averages in (found, rough))
         return values, rougher
     if method == "local":
-        totals = smiles.local(shape, strikes, clock.rates @ clock.steps)
+        totals, rough_totals = smiles.local(shape, strikes, clock.rates @ clock.steps)
     else:
-        totals = smiles.small_vol_of_variance(shape, strikes, clock.cumulants())
-    return shape.prices(strikes, np.where(totals[0] > 0, totals[0], np.nan), side), shape.prices(
-        strikes, totals[1], side
-    )
+        totals, rough_totals = smiles.small_vol_of_variance(shape, strikes, clock.cumulants())
+    totals = np.where(totals > 0, totals, np.nan)
+    return shape.prices(strikes, totals, side), shape.prices(strikes, rough_totals, side)
 
 
 def _sabr(shape: smiles.Shape, strikes: Array, maturity: float, side: int) -> tuple[Array, Array]:
@@ -134,15 +133,16 @@ def _sabr(shape: smiles.Shape, strikes: Array, maturity: float, side: int) -> tu
     assert record.sabr is not None
     z = model.z(spot)
     vol = float(np.sqrt(record.factor_at(0.0, z, model.p).variance[0] * record.shape_at(0.0, z, model.p).square))
+    # Strikes just beside each one show whether the density is negative.
     step = 0.005 * np.minimum(
         vol * np.sqrt(maturity), np.min([strikes - shape.floor, model.bounds[-1, 1] - strikes], axis=0)
     )
     around = (strikes + step * np.array([[0], [1], [-1]])).ravel()
     totals, rough = smiles.sabr(shape, around, maturity, vol, *record.sabr(0.0, z, model.p))
     totals = np.where(totals > 0, totals, np.nan)
-    middle, up, down = prices = shape.prices(around, totals, side).reshape(3, -1)
+    middle, up, down = shape.prices(around, totals, side).reshape(3, -1)
     if (is_negative := up + down - 2 * middle < -1e-13 * (abs(spot) + abs(strikes))).any():
         span = f"{strikes[is_negative].min():.4g} to {strikes[is_negative].max():.4g}"
         message = f"SABR's formula has a negative density at maturity {maturity:g}, strikes {span}; use PDE there"
         warnings.warn(message, VolspecWarning, stacklevel=6)
-    return prices[0], shape.prices(strikes, rough[: len(strikes)], side)
+    return middle, shape.prices(strikes, rough[: len(strikes)], side)

@@ -10,15 +10,16 @@ import numpy as np
 from ...market.market import Market
 from ...models.capabilities import Operator, OperatorRow, Separable
 from ...models.compiled import CompiledModel
-from ...products.european import Call, Put
-from ...products.variance import VolatilitySwap
+from ...products.observed import RealizedVariance
+from ...products.shapes import Linear, Option
 from ...support.types import Array
 from ..pde.dynamics import Dynamics
 from ..pde.lattice import Lattice
 from ..pde.stock import OnStock
-from ..pde.variance import OnVarianceAxes
+from ..pde.variance import OnRealized, OnVarianceAxes
 
-_DATES = 20
+_DATES = 20  # values of the clock at which the local volatility model is priced
+_CLOCK_GRID, _STOCK_GRID = (16, 96, 24), (12, 100, 1)  # steps, and intervals on each axis
 
 
 def mixed(
@@ -43,29 +44,33 @@ def mixed(
 
     assert record.state is not None
     state = Dynamics.of(model, Operator((record.state,), factor, record.is_stepwise), spot)
-    law = OnVarianceAxes(state, []).on_realized([VolatilitySwap(maturity)])
+    law = OnVarianceAxes(state, []).on_realized([OnRealized(RealizedVariance(maturity), Linear(0.0))])
     clocks = law.axes[0].nodes(8) + law.offset(maturity)
     roots = np.sqrt(clocks[-1]) * np.sinh(np.linspace(0, 2, _DATES + 1)) / np.sinh(2)
-    alone = attrs.evolve(
-        Dynamics.of(model, Operator((len(model.equations.states),), stock, True), spot), breaks=np.empty(0)
-    )
-    option = Call if side > 0 else Put
-    local = OnStock(alone, Market(spot), []).europeans([option(strike, roots[-1] ** 2) for strike in strikes])
-    narrow = OnStock(alone, Market(spot), []).europeans([option(spot, law.offset(maturity))]).axes[0]
-    axes, found = (attrs.evolve(local.axes[0], width=narrow.width), local.axes[1]), []
+    stock_alone = Dynamics.of(model, Operator((len(model.equations.states),), stock, True), spot)
+    problems = OnStock(attrs.evolve(stock_alone, breaks=np.empty(0)), Market(spot), [])
+    local = problems.europeans(roots[-1] ** 2, [Option(side, strike) for strike in strikes])
     assert local.payoffs is not None
+    # The axis reaches as far as the longest clock needs, and is as dense at the spot as the typical one needs.
+    typical, _ = problems.europeans(law.offset(maturity), [Option(side, spot)]).axes
+    widest, unused = local.axes
+    axes = attrs.evolve(widest, width=typical.width), unused
+
+    found = []
     for refinement in (1, 2):
-        grid = law.on(law.axes, (16, 96, 24), refinement)
-        masses = grid.forward(grid.probes(), 0.0, maturity)[0][0].sum(axis=1)
-        prices = _by_clock(line := local.on(axes, (12, 100, 1), refinement), roots**2, local.payoffs(line)[:, :, 0])
+        grid, line = law.on(law.axes, _CLOCK_GRID, refinement), local.on(axes, _STOCK_GRID, refinement)
+        (masses, *_), _ = grid.forward(grid.probes(), 0.0, maturity)
+        prices = _by_clock(line, roots**2, local.payoffs(line)[:, :, 0])
         prices[0] = np.maximum(side * (spot - strikes), 0)
-        found.append(masses @ CubicSpline(roots, prices)(np.sqrt(np.maximum(grid.x + law.offset(maturity), 0))))
-    return (4 * found[1] - found[0]) / 3, found[1]
+        reached = np.sqrt(np.maximum(grid.x + law.offset(maturity), 0))
+        found.append(masses.sum(axis=1) @ CubicSpline(roots, prices)(reached))
+    coarse, fine = found
+    return (4 * fine - coarse) / 3, fine
 
 
 def _by_clock(line: Lattice, clocks: Array, payoffs: Array) -> Array:
     masses, rows = line.probes(), []
     for early, late in zip([0.0, *clocks], clocks, strict=False):
-        masses = line.forward(masses, early, late)[0]
+        masses, _ = line.forward(masses, early, late)
         rows.append(payoffs @ masses[0, :, 0])
     return np.array(rows)

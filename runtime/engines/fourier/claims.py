@@ -7,7 +7,7 @@ import numpy as np
 from ....errors import NumericalError
 from ...market.market import Market
 from ...products.base import Product
-from ...products.observed import RealizedVariance, Return, Stock, SwapRate
+from ...products.observed import RealizedVariance, Return, Stock, SwapLevel
 from ...products.shapes import Digital, Function, Linear, Option, Shape, Spike
 from ...support.types import Array
 from . import returns
@@ -21,7 +21,7 @@ _SHAPES: dict[type, tuple[type[Shape], ...]] = {  # that are inverted, by what i
     Stock: (Option, Digital, Function, Spike),
     Return: (Option,),
     RealizedVariance: (Linear, Option),
-    SwapRate: (Linear, Option),
+    SwapLevel: (Linear, Option),
 }
 
 
@@ -51,7 +51,7 @@ def expectation(transform: Transform, product: Product, market: Market, toleranc
         if isinstance(on, Return):
             assert isinstance(shape, Option)
             return _on_return(transform, product, on, shape, market, tolerance)
-        if isinstance(on, SwapRate):
+        if isinstance(on, SwapLevel):
             return _on_swap_rate(transform, product, on, shape, tolerance)
         assert isinstance(on, RealizedVariance)
         if on.observations is not None:
@@ -106,7 +106,7 @@ def _any_payoff(
 
 
 def _on_swap_rate(
-    transform: Transform, product: Product, on: SwapRate, shape: Linear | Option, tolerance: float
+    transform: Transform, product: Product, on: SwapLevel, shape: Linear | Option, tolerance: float
 ) -> Priced:
     """The swap's variance is affine in the states at the maturity, with the slopes `line`."""
     assert isinstance(transform, AffineTransform)

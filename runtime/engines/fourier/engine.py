@@ -11,7 +11,7 @@ from ...market.market import Market
 from ...models.capabilities import KnownTransform, Kummer
 from ...models.compiled import CompiledModel
 from ...products.base import Product
-from ...products.observed import Stock, SwapRate
+from ...products.observed import Stock, SwapLevel
 from ...support.terms import term
 from ..base import Engine, Progress, Result
 from . import claims
@@ -36,7 +36,7 @@ class Fourier(Engine):
         on = product.claim.on
         if not isinstance(on, Stock) and model.equations.has_stock and model.floor != 0:
             return f"a {kind} is not a function of the displaced stock's log return"
-        if isinstance(record, Kummer) and (claims.is_discrete(product) or isinstance(on, SwapRate)):
+        if isinstance(record, Kummer) and (claims.is_discrete(product) or isinstance(on, SwapLevel)):
             return f"this {kind} needs an affine model, and {model.name} is a 3/2 model"
         return None
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ....errors import InputError
 from ...market.market import Market
+from ...models.capabilities import OperatorRow
 from ...products.claims import Barrier
 from ...support.types import Array
 from ..grids.axes import Axis
@@ -60,9 +61,9 @@ class Frame:
             found, factor = plain.coefficients(time, self._stock(level, x), y), self.stretch(level)
             if self.reach[0] < level < self.reach[1]:
                 share = 1.0 if self.anchor is None else (x - self.anchor) / (self.wall - self.anchor)
-                found[0] = self.market.carry(time) * level / factor * share
-            found[2] /= factor**2
-            found[3] /= factor
+                found[OperatorRow.DRIFT_X] = self.market.carry(time) * level / factor * share
+            found[OperatorRow.RATE_X] /= factor**2
+            found[OperatorRow.COVARIANCE] /= factor
             return found
 
         breaks = np.r_[plain.breaks, self.market.breaks, self._passages(np.r_[marks, self.reach])]
@@ -73,7 +74,9 @@ class Frame:
         is_above = self.barrier / self.market.growth(times) > marks[:, None]
         mark, cell = np.nonzero(is_above[:, :-1] != is_above[:, 1:])
         early, late = times[cell], times[cell + 1]
-        for _ in range(_BISECTIONS if len(cell) else 0):
+        if not len(cell):
+            return late
+        for _ in range(_BISECTIONS):
             middle = (early + late) / 2
             is_before = (self.barrier / self.market.growth(middle) > marks[mark]) == is_above[mark, cell]
             early, late = np.where(is_before, middle, early), np.where(is_before, late, middle)
@@ -89,7 +92,8 @@ def at_rest(
     absorbs[0, int(barrier.direction > 0)] = True
     plain = attrs.evolve(plain, absorbs=absorbs)
     times, wide = _times(market, maturity), axis.widened()
-    anchor = next((float(end) for end in (lower, upper)[:: barrier.direction] if np.isfinite(end)), None)
+    far_end_first = (lower, upper) if barrier.direction > 0 else (upper, lower)
+    anchor = next((float(end) for end in far_end_first if np.isfinite(end)), None)
     frame = Frame(
         market, barrier.level, maturity, (float(coordinate.back(wide.low)), float(coordinate.back(wide.high))), anchor
     )

@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.capabilities import Operator
+from ...models.capabilities import Operator, OperatorRow
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...support.types import Array
 
-VARIANCE = 5  # its row in the coefficients
+VARIANCE = OperatorRow.VARIANCE
 
 
 @attrs.frozen(eq=False)

@@ -10,7 +10,7 @@ from ...models.capabilities import Curve, Operator
 from ...models.compiled import CompiledModel
 from ...products.base import Product
 from ...products.claims import Claim
-from ...products.observed import RealizedVariance, SwapRate
+from ...products.observed import RealizedVariance, SwapLevel
 from ...support.types import Array
 from .dynamics import Dynamics
 from .lattice import Lattice
@@ -57,7 +57,7 @@ class _Surface:
             return
         if self._realized is not None:
             problem = OnVarianceAxes(dynamics, []).on_realized([self._realized])
-        elif isinstance(claim.on, SwapRate):
+        elif isinstance(claim.on, SwapLevel):
             problem = OnVarianceAxes(dynamics, []).on_swap_rate(claim.on, [shape], model, market.spot)
         else:
             problem = OnStock(dynamics, market, []).europeans(claim.on.maturity, [shape])

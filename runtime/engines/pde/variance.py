@@ -6,11 +6,11 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ...models.capabilities import Curve
+from ...models.capabilities import Curve, OperatorRow
 from ...models.compiled import CompiledModel
 from ...numerics.richardson import UNEVEN
 from ...products.claims import Claim
-from ...products.observed import RealizedVariance, SwapRate
+from ...products.observed import RealizedVariance, SwapLevel
 from ...products.shapes import Linear, Option
 from ...support.terms import Term
 from ...support.types import Array
@@ -84,7 +84,7 @@ class OnVarianceAxes:
         )
 
     def on_swap_rate(
-        self, on: SwapRate, shapes: Sequence[Linear | Option], model: CompiledModel, spot: float
+        self, on: SwapLevel, shapes: Sequence[Linear | Option], model: CompiledModel, spot: float
     ) -> Problem:
         """Without a closed curve, the swap's price is solved for first."""
         maturity, years = on.maturity, on.years
@@ -120,13 +120,16 @@ class OnVarianceAxes:
         counts = surveyed.times >= min(start, surveyed.times[-1])
         rates, years = rates[counts], maturity - start
         typical = rates[:, TYPICAL].mean(axis=1)
-        spread = float(np.ptp(rates[:, TYPICAL], axis=1).mean()) / 2.56
+        spread = float(np.ptp(rates[:, TYPICAL], axis=1).mean()) / 2.56  # deviations between the 10% and 90% points
         degree = min(4, counts.sum() - 1) if np.ptp(typical) > spread else 0
         frame = np.polynomial.Legendre.fit(surveyed.times[counts], typical, degree, domain=[start, maturity])
 
         def coefficients(time: float, x: Array, y: Array) -> Array:
-            own, found = plain.coefficients(time, y, 0.0), np.zeros((6, len(x), len(y)))
-            found[0], found[1], found[4] = (own[VARIANCE] - frame(time)) * (time > start), own[0], own[2]
+            own, found = plain.coefficients(time, y, 0.0), np.zeros((len(OperatorRow), len(x), len(y)))
+            if time > start:
+                found[OperatorRow.DRIFT_X] = own[VARIANCE] - frame(time)
+            found[OperatorRow.DRIFT_Y] = own[OperatorRow.DRIFT_X]
+            found[OperatorRow.RATE_Y] = own[OperatorRow.RATE_X]
             return found
 
         width = years * max(spread / 2, 1e-4 * typical.mean(), 1e-12)

@@ -7,7 +7,7 @@ from ...market.market import Market
 from ...models.compiled import CompiledModel
 from ...models.swap_rate import CompiledSwapRateModel
 from ...products.base import Product
-from ...products.observed import RealizedVariance, SwapRate
+from ...products.observed import RealizedVariance, SwapLevel
 from .. import expiry
 from ..base import Result
 
@@ -31,7 +31,7 @@ def settled(compiled: CompiledModel, product: Product, market: Market) -> Result
         return expiry.Today(market.spot, short_variance, swap_variance)
 
     result = expiry.settled(product, today(0.0), with_greeks=True)
-    if isinstance(on, SwapRate):  # it is written on w - s
+    if isinstance(on, SwapLevel):  # it is written on w - s
         size = float(np.min(model.remaining(on.years)))
         found = expiry.derivatives(lambda shift: expiry.payoffs(product, today(shift)), size)
         slopes = {"w": found.first, "s": -found.first}

@@ -2,7 +2,7 @@
 
 from ...models.compiled import CompiledModel
 from ...products.base import Product
-from ...products.observed import RealizedVariance, Stock, SwapRate
+from ...products.observed import RealizedVariance, Stock, SwapLevel
 from ...products.shapes import Spike
 
 
@@ -12,7 +12,7 @@ def objection(model: CompiledModel, product: Product) -> str | None:
     if isinstance(on, RealizedVariance):
         ignores_time = on.observations is None and not product.each(on.start).any()
     else:
-        ignores_time = isinstance(on, Stock | SwapRate)
+        ignores_time = isinstance(on, Stock | SwapLevel)
     if not (ignores_time and claim.is_european):
         return (
             f"this {type(product).__name__} depends on calendar time, and {model.name} leaves that unspecified. It "

@@ -20,7 +20,7 @@ from ...models.compiled import CompiledModel
 from ...models.swap_rate import CompiledSwapRateModel
 from ...numerics.richardson import UNEVEN, Column, richardson
 from ...products.base import Product
-from ...products.observed import SwapRate
+from ...products.observed import SwapLevel
 from ...products.shapes import Linear, Option
 from ...support.types import Array
 from ..base import Progress, Result
@@ -49,7 +49,7 @@ def objection(model: CompiledModel, product: Product, grid: tuple[int, ...] | No
         return reason
     if grid is not None:
         return "a swap-rate model takes PDE(tolerance), and no grid"
-    if isinstance(product.claim.on, SwapRate) and not product.claim.pays_only(Linear, Option):
+    if isinstance(product.claim.on, SwapLevel) and not product.claim.pays_only(Linear, Option):
         return f"the grid of two swap rates holds futures and options, and not this {type(product).__name__}"
     return None
 
@@ -69,7 +69,7 @@ def _table(model: CompiledSwapRateModel, market: Market, tolerance: float | None
     moves = market.spot * np.sqrt(rates)
     columns = [Column(1, moves), Column(2, moves), Column(1, rates / 2)]
     solve: Callable[[int], Array]
-    if isinstance(on, SwapRate):
+    if isinstance(on, SwapLevel):
         effort, solve = _TWO_RATES, functools.partial(_on_two_rates, model, product.contracts())
         scale = on.level(rates / maturities) * sum(abs(product.each(leg.weight)) for leg in product.claim.legs)
         columns.append(Column(1, rates / 2))
@@ -136,7 +136,7 @@ def _on_two_rates(model: CompiledSwapRateModel, contracts: Sequence[Product], re
 
 def _on_later_rate(model: CompiledSwapRateModel, contract: Product, refinement: int) -> list[float]:
     on = contract.claim.on
-    assert isinstance(on, SwapRate)
+    assert isinstance(on, SwapLevel)
     grid = Separated(model, _FINER_FOR_STATES * refinement)
     rates = model.remaining([on.maturity, on.horizon])
     near, far = grid.states(rates)
