@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import attrs
 import pytest
@@ -56,7 +57,7 @@ json.dump(found, sys.stdout)
 
 def copy_of_package(site):
     for name in ("volspec", "volspec.specs", "volspec.symbolic", "volspec.codegen", "volspec.runtime"):
-        folder = os.path.dirname(importlib.import_module(name).__file__)
+        folder = Path(importlib.import_module(name).__file__).parent
         shutil.copytree(folder, site.joinpath(*name.split(".")), dirs_exist_ok=True)
     return site / "volspec"
 
