@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _COLOURS = {"proved": "green", "conditional": "cyan", "unknown": "yellow", "refuted": "bold red"}
 
+_GREEKS_IN_A_TABLE = 4  # with more, numbers would wrap in a terminal of 80 columns
+
 
 def show_model(model: Spec) -> None:
     setter, process = Typesetter(), model.process
@@ -76,14 +78,19 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
         moved = ", ".join(f"{key} = {fit.values[key]:.5g}" if key in fit.values else key for key in fit.moved)
         say(f"Fitted to {len(fit.vols)} quotes with rmse {fit.rmse:.3%}: {moved}")
     values, errors = np.ravel(result.value), np.ravel(result.error)
-    columns = [(key, [f"{term:g}" for term in np.ravel(grid)]) for key, grid in terms.items()]
-    columns.append(("price", list(map(_price, values, errors))))
+    contracts = [(key, [f"{term:g}" for term in np.ravel(grid)]) for key, grid in terms.items()]
+    columns = [*contracts, ("price", list(map(_price, values, errors)))]
     columns.append(("error", [f"{error:.1e}" for error in errors]))
     if result.bias is not None:
         biases = zip(np.ravel(result.bias), np.ravel(result.bias_error), strict=True)
         columns.append(("step bias", [f"{bias:z.1e} +- {noise:.0e}" for bias, noise in biases]))
-    for key, slopes in _slopes(product, result).items():
-        columns.append((key, [f"{slope:.5g}" for slope in np.ravel(slopes)]))
+    _show_columns(columns)
+    greeks = [(key, [f"{slope:.5g}" for slope in np.ravel(slopes)]) for key, slopes in _slopes(product, result).items()]
+    for first in range(0, len(greeks), _GREEKS_IN_A_TABLE):
+        _show_columns(contracts + greeks[first : first + _GREEKS_IN_A_TABLE])
+
+
+def _show_columns(columns: list[tuple[str, list[str]]]) -> None:
     headings, cells = zip(*columns, strict=True)
     say("", table(headings, zip(*cells, strict=True), right=range(len(headings))))
 
