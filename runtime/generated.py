@@ -7,6 +7,7 @@ Of `vm`, the functions that kernels call are kept: exp, expm1, log, power, sin, 
 minimum and maximum.
 """
 
+from .market.knots import KnotCurve
 from .market.variance import VarianceCurve
 from .models.capabilities import (
     Coefficients,
@@ -52,6 +53,7 @@ __all__ = [
     "Guard",
     "Kernel",
     "Kernels",
+    "KnotCurve",
     "KnownTransform",
     "Kummer",
     "LocalShape",

@@ -3,18 +3,27 @@
 import sympy as sp
 
 from ...errors import InputError
+from ...runtime.market.knots import KnotCurve
 from ...runtime.market.variance import VarianceCurve
 from ...symbolic.expressions.functions import Jet, to_jets
 from ...symbolic.expressions.intervals import Evaluator
 from ...symbolic.expressions.printer import text
-from ...symbolic.expressions.tabulated import SwapCurve, Tabulated
+from ...symbolic.expressions.tabulated import Knots, MovingKnots, SwapCurve, Tabulated
 from ...symbolic.spec.model import Model, Spec
 from ...symbolic.spec.reading import located
 from ..writing.tree import Group, call, render
 
 # The class that interpolates each kind of table. It is made from the table's fields, is called with the arguments and
 # then the order of derivative in each, and has an `extent`. Generated code finds it in `runtime/generated.py`.
-_INTERPOLANTS: dict[type[Tabulated], type[VarianceCurve]] = {SwapCurve: VarianceCurve}
+_INTERPOLANTS: dict[type[Tabulated], type[VarianceCurve | KnotCurve]] = {
+    SwapCurve: VarianceCurve,
+    Knots: KnotCurve,
+    MovingKnots: KnotCurve,
+}
+
+
+def interpolant_of(table: Tabulated) -> VarianceCurve | KnotCurve:
+    return _INTERPOLANTS[type(table)](**table.to_dict())
 
 
 def write_fitted_curves(model: Spec) -> str:
@@ -23,7 +32,7 @@ def write_fitted_curves(model: Spec) -> str:
     for name, table in model.fitted_curves.items():
         interpolant, fields = _INTERPOLANTS[type(table)], table.to_dict()
         with located(f"functions.{name}"):
-            _require_in_range(model.process, name, interpolant(**fields).extent)
+            _require_in_range(model.process, name, interpolant_of(table).extent)
             _require_usable(model.process, name, table)
         classes.add(interpolant.__name__)
         arguments = {key: ascii(value) for key, value in fields.items()}

@@ -88,7 +88,8 @@ class Printer(abc.ABC):
         if isinstance(expr, Entry):
             return f"{self(expr.args[0])}[{expr.args[1]}, {expr.args[2]}]", ATOM
         if isinstance(expr, Jet):  # any other function was replaced by its value
-            return f"fitted[{expr.function!a}]({self(expr.argument)}, {expr.order})", ATOM
+            given = ", ".join([self(expr.argument), str(expr.order), *map(self, expr.at_knots)])
+            return f"fitted[{expr.function!a}]({given})", ATOM
         if expr in _CONSTANTS:
             return _CONSTANTS[expr], ATOM
         if not isinstance(expr, sp.Function | sp.Min | sp.Max):

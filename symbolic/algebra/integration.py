@@ -6,7 +6,7 @@ import sympy as sp
 
 from ...errors import DerivationError
 from ..budget import deadline
-from ..expressions.functions import Jet, diff, jet, to_piecewise
+from ..expressions.functions import Jet, diff, to_piecewise
 from ..expressions.printer import text
 from .exponentials import exponential_terms
 from .forms import factored, is_zero
@@ -33,7 +33,7 @@ def _antiderivative(expr: sp.Expr, u: sp.Symbol, region: Region) -> sp.Expr:
         weight = diff(expr.xreplace({top: (name := sp.Dummy())}), name)
         if not top.order or any(call.has(u) for call in weight.atoms(Jet)) or weight.has(name):
             raise DerivationError(f"the integral of the function {top.function} has no closed form")
-        part = weight * jet(top.function, top.order - 1, top.argument) / diff(top.argument, u)
+        part = weight * top.at(top.order - 1, top.argument) / diff(top.argument, u)
         return part + _antiderivative(factored(expr - diff(part, u), region), u, region)
     found = deadline.attempt(_SECONDS, lambda: sp.integrate(expr, u, conds="none"), None)
     if found is None:

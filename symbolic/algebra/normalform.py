@@ -14,7 +14,7 @@ from fractions import Fraction
 import sympy as sp
 
 from ..budget import deadline
-from ..expressions.functions import Jet, jet
+from ..expressions.functions import Jet
 from .region import Region
 
 Monomial = frozenset[tuple[sp.Expr, sp.Expr]]  # (base, exponent); the base -1 stands for powers of i
@@ -178,7 +178,7 @@ class Normaliser:
         if isinstance(expr, _THROUGH_EXP):
             return self.form(expr.rewrite(expr.func, sp.exp, deep=False))
         if isinstance(expr, Jet):
-            expr = jet(expr.function, expr.order, self._argument(expr.argument))
+            expr = expr.at(expr.order, self._argument(expr.argument))
         elif isinstance(expr, sp.Function) and not isinstance(expr, sp.Piecewise):
             if (changed := expr.func(*map(self._argument, expr.args))).func is not expr.func:
                 return self.form(changed)

@@ -1,6 +1,6 @@
 """The functions that a spec may use, and differentiation over the real numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mpmath
@@ -52,7 +52,10 @@ _REBUILDS = 3  # taking a real part out rebuilds the expression, which may bring
 
 
 class Jet(sp.Function):  # type: ignore[misc]
-    """`Jet(name, order, u)` is a derivative of a declared function at `u`: one node where sympy has three."""
+    """`Jet(name, order, u)` is a derivative of a declared function at `u`: one node where sympy has three.
+
+    Further arguments are the function's values at its knots, in which it is linear. See `tabulated.MovingKnots`.
+    """
 
     is_number = False
 
@@ -68,11 +71,28 @@ class Jet(sp.Function):  # type: ignore[misc]
     def argument(self) -> sp.Expr:
         return self.args[2]
 
+    @property
+    def at_knots(self) -> tuple[sp.Expr, ...]:
+        return tuple(self.args[3:])
+
+    def at(self, order: int, argument: sp.Expr) -> "Jet":
+        """Another derivative of the same function, or the same at another point."""
+        return jet(self.function, order, argument, *self.at_knots)
+
+    def fdiff(self, argindex: int = 3) -> sp.Expr:
+        """In the argument; or in the value at a knot, which gives the function that is 1 there and 0 at the others."""
+        knot = argindex - 1 - (len(self.args) - len(self.at_knots))
+        if knot < 0:
+            return self.at(self.order + 1, self.argument)
+        unit = (sp.Integer(other == knot) for other in range(len(self.at_knots)))
+        return jet(self.function, self.order, self.argument, *unit)
+
     def _eval_is_commutative(self) -> bool:
         return True
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        return jet(self.function, self.order + 1, self.argument) * self.argument.diff(symbol)
+        moving = (index for index, part in enumerate(self.args) if part.has(symbol))
+        return sp.Add(*(self.fdiff(index + 1) * self.args[index].diff(symbol) for index in moving))
 
     def _eval_evalf(self, precision: int) -> None:
         return None
@@ -99,8 +119,8 @@ class _Name(sp.AtomicExpr):  # type: ignore[misc]
         return self.name
 
 
-def jet(name: str, order: int, argument: sp.Expr) -> Jet:
-    return Jet(_Name(name), sp.Integer(order), argument)
+def jet(name: str, order: int, argument: sp.Expr, *at_knots: sp.Expr) -> Jet:
+    return Jet(_Name(name), sp.Integer(order), argument, *at_knots)
 
 
 def to_jets(expr: sp.Basic) -> sp.Basic:
@@ -144,6 +164,16 @@ def inline_functions(expr: sp.Basic, values: Mapping[str, sp.Expr]) -> sp.Basic:
         return result.xreplace({t: node.argument})
 
     return as_real(expr.replace(lambda node: isinstance(node, Jet), value)) if expr.has(Jet) else expr
+
+
+def with_knot_values(expr: sp.Basic, at_knots: Mapping[str, Sequence[sp.Symbol]]) -> sp.Basic:
+    """Give each `Jet` of these functions the parameters that are its values at the knots."""
+    if not at_knots:
+        return expr
+    return expr.replace(
+        lambda node: isinstance(node, Jet) and node.function in at_knots and not node.at_knots,
+        lambda node: Jet(*node.args, *at_knots[node.function]),
+    )
 
 
 def as_real(expr: sp.Basic) -> sp.Basic:
@@ -220,6 +250,4 @@ def _partial(expr: sp.Expr, index: int) -> sp.Expr:
         return sp.Mul(*expr.args[:index], *expr.args[index + 1 :])
     if expr.is_Pow:
         return expr * sp.log(expr.base) if index else expr.exp * expr.base ** (expr.exp - 1)
-    if isinstance(expr, Jet):
-        return jet(expr.function, expr.order + 1, expr.argument)
     return expr.fdiff(index + 1)

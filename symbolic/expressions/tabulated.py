@@ -8,10 +8,11 @@ argument, listed in `_KINDS` here and in `codegen/parts/fitted.py`.
 
 import abc
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import attrs
+import sympy as sp
 
 from ...errors import InputError, unknown
 
@@ -81,11 +82,54 @@ class SwapCurve(Tabulated):
         return (Axis(knots, is_time=True, is_smooth=bool(self.tensions) and not self.holidays),)
 
 
-_KINDS: tuple[type[Tabulated], ...] = (SwapCurve,)
+@attrs.frozen
+class Knots(Tabulated):
+    """Any function of time, linear between its values at some times: the fields of a `KnotCurve`."""
+
+    noun = "a function at knots"
+
+    times: tuple[float, ...] = attrs.field(converter=_numbers)
+    values: tuple[float, ...] = attrs.field(converter=_numbers)
+
+    def __attrs_post_init__(self) -> None:
+        are_numbers = all(isinstance(entry, float) for entry in (*self.times, *self.values))
+        if not are_numbers or not self.times or len(self.values) != len(self.times):
+            raise InputError("a function at knots needs one number in values for each in times, and at least one")
+
+    def __str__(self) -> str:
+        return f"linear between {len(self.times)} knots"
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return (Axis(list(self.times), is_time=True, is_smooth=True),)
+
+
+@attrs.frozen
+class MovingKnots(Knots):
+    """During a fit, the values are further `parameters` of the model, each with the function's range.
+
+    Generated code then takes them as arguments, and has derivatives in them. No spec file holds this kind.
+    """
+
+    parameters: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return Knots(self.times, self.values).to_dict()
+
+
+def knot_parameters(tables: Mapping[str, Tabulated], declared: Iterable[sp.Symbol]) -> dict[str, list[sp.Symbol]]:
+    """Of each function whose knots move. Once the parameters are replaced by numbers, it is a table like any other."""
+    moving = {name: sp.symbols(table.parameters) for name, table in tables.items() if isinstance(table, MovingKnots)}
+    return {name: list(symbols) for name, symbols in moving.items() if set(symbols) <= set(declared)}
+
+
+_KINDS: tuple[type[Tabulated], ...] = (SwapCurve, Knots)
 
 
 def read_table(value: Any) -> Tabulated | None:
     """From a spec file's entry, or from an object whose `to_dict` gives one. None if the value is no table."""
+    if isinstance(value, Tabulated):
+        return value
     fields = value.to_dict() if hasattr(value, "to_dict") else value
     if not isinstance(fields, Mapping):
         return None

@@ -16,11 +16,11 @@ from ..dynamics.equations import ito_corrections, motion_of
 from ..dynamics.kinds import DIFFUSIONS
 from ..dynamics.motion import Motion
 from ..expressions.frozen import Table, name_of
-from ..expressions.functions import from_jets, inline_functions, to_jets
+from ..expressions.functions import from_jets, inline_functions, to_jets, with_knot_values
 from ..expressions.latex import Latex, aligned
 from ..expressions.ranges import POSITIVE, Declaration, Range
 from ..expressions.symbols import RESERVED, Driver, S, decimal, dt, x
-from ..expressions.tabulated import Tabulated
+from ..expressions.tabulated import Tabulated, knot_parameters
 from ..expressions.typesetting import Equation, Typesetter
 from .admissible import Today
 from .declarations import Calculus, read_fields
@@ -248,7 +248,9 @@ class Model(Spec):
     def inline(self, expr: sp.Basic) -> sp.Basic:
         """`expr` with each declared function replaced by its value, unless that is a fitted curve."""
         values = {name_of(f): entry.value for f, entry in self.functions.items() if isinstance(entry.value, sp.Expr)}
-        return inline_functions(to_jets(expr), values)
+        return with_knot_values(
+            inline_functions(to_jets(expr), values), knot_parameters(self.fitted_curves, self.parameters)
+        )
 
     @property
     def process(self) -> "Model":
