@@ -25,12 +25,13 @@ class Estimate:
     counts_bias: bool = False  # in the errors
     spreads: Array | float = 0.0  # the standard deviations of the payoffs
     unseen: Array | float = 0.0  # what one more path could do to a value
+    regression: Array | float = 0.0  # what may be left of the error of a regression that stands in for the curve
 
     @property
     def errors(self) -> Array:
         """The standard errors, unless rounding, unseen paths or a bias that stands out of its noise can do more."""
         rounding = np.finfo(float).eps * (_ROUNDINGS_OF_A_PAYOFF + self.steps) * abs(self.values)
-        errors: Array = np.maximum(self.standard_errors, np.maximum(rounding, self.unseen))
+        errors: Array = np.maximum(np.hypot(self.standard_errors, self.regression), np.maximum(rounding, self.unseen))
         if self.counts_bias and self.bias is not None and self.bias_errors is not None:
             return np.maximum(errors, abs(self.bias) - 2 * self.bias_errors)
         return errors

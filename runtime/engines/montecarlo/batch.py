@@ -9,7 +9,7 @@ with the chance exp(-2 a b/q). Glasserman, Monte Carlo Methods in Financial Engi
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
@@ -22,6 +22,8 @@ from ...models.capabilities import Curve, Kernel, Kernels, Observed, StockCoordi
 from ...models.compiled import CompiledModel
 from ...numerics.black import LogNormal
 from ...support.types import Array, Function
+from ..regression.correction import Misses
+from .forecasts import Forecast, Forecaster
 from .grid import Grid
 
 _TINY = 1e-300  # in place of zero, under a logarithm or a division
@@ -45,6 +47,8 @@ class Batch:
     grid: Grid
     recorded: Array  # by date, coordinate and path
     _stock_normals: Callable[[], Array]
+    _forecaster: Forecaster
+    _first_path: int
     _curves: dict[tuple[Any, ...], Array] = attrs.Factory(dict)
 
     @property
@@ -75,12 +79,32 @@ class Batch:
         return np.maximum(self.integrated_variance(end) - self.integrated_variance(start), 0.0) / (end - start)
 
     def forward_variance(self, time: float, maturity: float) -> Any:
-        return self._curve(self._closed_curve.value, time, maturity - time)
+        return self.expected(_forward(time, maturity))
 
     def swap_variance(self, time: float, maturity: float) -> Any:
-        if not maturity > time:
-            raise InputError(f"a swap seen at time {time:g} must mature later, not at {maturity:g}")
-        return self._curve(self._closed_curve.integral, time, maturity - time) / (maturity - time)
+        return self.expected(_swap(time, maturity))
+
+    def expected(self, forecast: Forecast) -> Array:
+        """From the curve, or where that has no closed form by regression on the states."""
+        time, years, is_swap = forecast
+        if self.model.has_curve:
+            curve = self.model.require(Curve)
+            if is_swap:
+                return self._curve(curve.integral, time, years) / years
+            return self._curve(curve.value, time, years)
+        if years == 0:
+            self.integrated_variance(time)  # refuses a model that has no variance
+            return self._own_forecaster.short_variance(time, self._at(time))
+        if forecast not in self._curves:
+            self._curves[forecast] = self._own_forecaster.regressed(forecast, self._at(time))
+        return self._curves[forecast]
+
+    def misses(self, forecast: Forecast) -> Misses:
+        """What branches of these paths say that the regression misses."""
+        if forecast not in self._misses:
+            coordinates, regressed = self._at(forecast.time), self.expected(forecast)
+            self._misses[forecast] = self._own_forecaster.misses(forecast, coordinates, self._first_path, regressed)
+        return self._misses[forecast]
 
     def survival(self, barrier: float, side: int, maturity: float) -> Any:
         times = self.steps(0.0, maturity)
@@ -144,17 +168,21 @@ class Batch:
             return np.asarray(np.clip(coordinate, lower, upper))
         return np.asarray(lower + np.exp(coordinate))
 
+    def _at(self, time: float) -> Array:
+        return np.asarray(self.recorded[self.grid.slot(time)])
+
     @functools.cached_property
-    def _closed_curve(self) -> Curve:
-        if not self.model.has_curve:
-            raise InputError(
-                f"the payoff needs future swap prices, and the curve of {self.model.name} has no closed form"
-            )
-        return self.model.require(Curve)
+    def _own_forecaster(self) -> Forecaster:
+        """Derivatives give a batch another model or market than it was simulated in."""
+        return attrs.evolve(self._forecaster, model=self.model, spot=self.market.spot)
+
+    @functools.cached_property
+    def _misses(self) -> dict[Forecast, Misses]:
+        return {}
 
     def _curve(self, function: Function, time: float, years: float) -> Array:
         if (key := (function, time, years)) not in self._curves:
-            needs_stock, slot = self._closed_curve.needs_stock, self.grid.slot(time)
+            needs_stock, slot = self.model.require(Curve).needs_stock, self.grid.slot(time)
             states = list(self._observed.states[:, slot])
             stock = []
             if self.model.equations.has_stock:
@@ -166,6 +194,41 @@ class Batch:
             found = _interpolated(evaluate, states[0]) if len(states) == 1 and not needs_stock else None
             self._curves[key] = np.broadcast_to(evaluate(*states) if found is None else found, self.count)
         return self._curves[key]
+
+
+@attrs.frozen(eq=False)
+class Moved:
+    """A batch with `moves` added to its regressions. It notes those that a payoff looks at."""
+
+    _batch: Batch
+    _moves: Mapping[Forecast, Array] = attrs.Factory(dict)
+    seen: list[Forecast] = attrs.Factory(list)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._batch, name)
+
+    def forward_variance(self, time: float, maturity: float) -> Any:
+        return self._expected(_forward(time, maturity))
+
+    def swap_variance(self, time: float, maturity: float) -> Any:
+        return self._expected(_swap(time, maturity))
+
+    def _expected(self, forecast: Forecast) -> Array:
+        if forecast.years > 0:  # the short variance needs no regression
+            self.seen.append(forecast)
+        return self._batch.expected(forecast) + self._moves.get(forecast, 0.0)
+
+
+def _forward(time: float, maturity: float) -> Forecast:
+    if not maturity >= time:
+        raise InputError(f"a forward variance seen at time {time:g} cannot be for the earlier time {maturity:g}")
+    return Forecast(float(time), float(maturity - time), is_swap=False)
+
+
+def _swap(time: float, maturity: float) -> Forecast:
+    if not maturity > time:
+        raise InputError(f"a swap seen at time {time:g} must mature later, not at {maturity:g}")
+    return Forecast(float(time), float(maturity - time), is_swap=True)
 
 
 def _column(value: Any) -> Any:

@@ -55,6 +55,7 @@ def estimate_of(job: Job, tally: Tally) -> Estimate:
         job.simulation.grid.steps,
         spreads=job.discounts * tally.spreads(),
         unseen=job.discounts * tally.unseen(),
+        regression=job.discounts * tally.total.second_order(),
     )
 
 

@@ -28,6 +28,7 @@ from ..pde.dynamics import Dynamics
 from ..pde.jumps import JUMP_WARNING, has_jump
 from ..swaprates import scope, simulated
 from .bias import converge, estimate_of, measure
+from .forecasts import LEAST_TRAINING, MOST_TRAINING
 from .grid import Grid, power_of_two_within, round_up
 from .job import Job
 from .sampling import REPLICATIONS, Sampler
@@ -36,6 +37,8 @@ from .simulation import Simulation
 from .workers import available_threads
 
 _USUAL_PATHS, _MOST_FOR_TOLERANCE = 200_000, 10**9
+# Training paths for a regression, over the root of the priced ones. Its error counts squared, and so keeps pace.
+_TRAINING_A_ROOT = 64
 _JUST_BEFORE = 1 - 1e-7  # a dividend, as a share of its time
 # Sobol points in one replication. With a tolerance they are few, so that a run can stop soon after it is met.
 _MOST_POINTS, _MOST_POINTS_FOR_TOLERANCE = 2**24, 4096
@@ -99,10 +102,6 @@ class MonteCarlo(Engine):
             return "a density is no payoff; take a histogram of `simulate`"
         if product.claim.exercise is not None:
             return "simulation cannot decide when to exercise; that takes a model of one or two dimensions and PDE"
-        if product.needs_curve and not model.has_curve:
-            return (
-                f"a {type(product).__name__} needs future swap prices, and the curve of {model.name} has no closed form"
-            )
         return self.scheme_objection(model)
 
     def scheme_objection(self, model: CompiledModel) -> str | None:
@@ -142,7 +141,18 @@ class MonteCarlo(Engine):
             breaks = np.r_[breaks, market.jumps, np.multiply(market.jumps, _JUST_BEFORE)]
         grid = Grid.through(dates, payments, breaks, self.steps_per_year)
         grid = grid.recording_every_step(watched) if watched else grid
-        return Simulation(model, self.scheme, market, grid, self.seed, self.antithetic, self.sobol)
+        training = power_of_two_within(_TRAINING_A_ROOT * math.isqrt(self._most_paths))
+        return Simulation(
+            model,
+            self.scheme,
+            market,
+            grid,
+            self.seed,
+            self.antithetic,
+            self.sobol,
+            training=min(max(training, LEAST_TRAINING), MOST_TRAINING),
+            branch_steps_per_year=self.steps_per_year,
+        )
 
     def price(
         self, model: CompiledModel, products: Sequence[Product], market: Market, progress: Progress
@@ -208,10 +218,13 @@ class MonteCarlo(Engine):
             self.control_variates and on_swaps,
         )
 
+    @property
+    def _most_paths(self) -> int:
+        return self.paths or (_MOST_FOR_TOLERANCE if self.tolerance else _USUAL_PATHS)
+
     def _sampler(self, progress: Progress) -> Sampler:
         """Mirrored paths come in whole blocks, and Sobol points in powers of two."""
-        most = self.paths or (_MOST_FOR_TOLERANCE if self.tolerance else _USUAL_PATHS)
-        replication = None
+        most, replication = self._most_paths, None
         if self.antithetic:
             most = round_up(most, BLOCK)
         if self.sobol:
@@ -238,6 +251,9 @@ class MonteCarlo(Engine):
         }
         if found.is_extrapolated:
             details["extrapolated_from"] = found.steps // 2
+        needs_curve = any(contract.needs_curve for contract in job.contracts)
+        if np.any(found.regression) or (needs_curve and not job.simulation.model.has_curve):
+            details["training_paths"] = job.simulation.training
         details["variance_reduction"] = [name for name, is_used in used.items() if is_used]
         details["notes"] = list(kernel.notes)
         return details

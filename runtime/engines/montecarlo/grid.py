@@ -45,6 +45,7 @@ class Grid:
     slots: NDArray[np.int64]  # where each knot is recorded, if it is
     watched: float = 0.0  # up to this time every step is recorded, and so is a knot
     outline: "Grid | None" = None  # the same steps without those knots
+    scale: tuple[int, int] = (1, 1)  # the `fewer` and `more` by which it was rescaled
 
     @classmethod
     def through(
@@ -80,14 +81,14 @@ class Grid:
         last = self.last_steps[np.searchsorted(self.knots, until - _SAME_TIME)]
         steps = np.union1d(np.arange(last), self.last_steps)
         is_observed = (steps <= last) | np.isin(steps, self.recorded_steps)
-        return Grid(np.interp(steps, self.last_steps, self.knots), steps, _slots(is_observed), until, self)
+        return Grid(np.interp(steps, self.last_steps, self.knots), steps, _slots(is_observed), until, self, self.scale)
 
     def rescaled(self, fewer: int, more: int) -> "Grid":
         """Between knots, the steps over `fewer`, rounded up, times `more`. Grids that differ in `more` alone nest."""
         if self.outline is not None:
             return self.outline.rescaled(fewer, more).recording_every_step(self.watched)
         counts = np.ceil(np.diff(self.last_steps) / fewer) * more
-        return Grid(self.knots, _last_steps(counts), self.slots)
+        return Grid(self.knots, _last_steps(counts), self.slots, scale=(fewer, more))
 
     @property
     def recorded_steps(self) -> NDArray[np.int64]:

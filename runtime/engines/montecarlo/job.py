@@ -2,12 +2,13 @@
 
 Each contract gives a payoff on each path and up to three control variates, whose means are known to be zero: the gain
 on the stock up to its first and its last date, and the gain on a variance swap. Where the stock is log-normal given the
-states' paths, Black's formula takes the place of the payoff, which is called conditioning.
+states' paths, Black's formula takes the place of the payoff, which is called conditioning. Where a
+regression stands in for the curve, the payoff is corrected for what that misses.
 """
 
 import functools
 import operator
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import attrs
@@ -18,17 +19,20 @@ from ...models.capabilities import StockCoordinate
 from ...numerics.random import BLOCK
 from ...products.base import Product
 from ...support.types import Array
-from .batch import Batch
+from ..regression.correction import corrected
+from .batch import Batch, Moved
+from .forecasts import Forecast
 from .grid import Grid
 from .moments import CONTROLS, Centred, Moments
 from .simulation import Simulation
 
-Columns = Sequence[Centred | None]  # a contract's payoff on each path of a batch, and then its controls
+Columns = Sequence[Centred | None]  # a contract's payoff on each path of a batch, its controls, and any second order
 
 
 class Payoff(NamedTuple):
     values: Array  # on each path
     is_smoothed: bool  # by conditioning
+    second_order: Array | None = None  # the last term of the correction for a regression, which the values include
 
 
 def _on_each_path(payoff: Array, batch: Batch) -> Array:
@@ -104,7 +108,10 @@ class Job:
             if self.variance_controls and (window := contract.variance_hedge()):
                 controls.append(swap(*window))
             absent = [None] * (CONTROLS - len(controls))
-            return [self._sample(payoff.values), *controls, *absent]
+            found = [self._sample(payoff.values), *controls, *absent]
+            if not model.has_curve:
+                found.append(None if payoff.second_order is None else self._sample(payoff.second_order))
+            return found
 
         return map(columns, self.contracts)
 
@@ -117,9 +124,20 @@ class Job:
 
     def _payoff(self, contract: Product, batch: Batch) -> Payoff:
         smoothed = contract.smoothed(batch) if self.conditioning else None
-        if smoothed is None:
+        if smoothed is not None:
+            return Payoff(_on_each_path(smoothed, batch), is_smoothed=True)
+        if batch.model.has_curve:
             return Payoff(_on_each_path(contract.payoff(batch), batch), is_smoothed=False)
-        return Payoff(_on_each_path(smoothed, batch), is_smoothed=True)
+
+        def moved(moves: Mapping[Forecast, Array]) -> Array:
+            return _on_each_path(contract.payoff(Moved(batch, moves)), batch)
+
+        watched = Moved(batch)
+        plain = _on_each_path(contract.payoff(watched), batch)
+        if not watched.seen:
+            return Payoff(plain, is_smoothed=False)
+        values, second_order = corrected(plain, moved, {forecast: batch.misses(forecast) for forecast in watched.seen})
+        return Payoff(values, is_smoothed=False, second_order=second_order)
 
     def _sample(self, values: Array) -> Centred:
         """A path and its mirror image, which is half a block later, count as one."""

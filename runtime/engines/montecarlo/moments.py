@@ -19,7 +19,8 @@ CONTROLS = 3  # for each contract
 _FEWEST_FOR_CONTROLS = 100  # paths
 _ONLY_ROUNDING = 1e-12  # a control's standard deviation
 _COLLINEAR = 1e-10  # an eigenvalue of the controls' correlations, as a share of the largest
-_PAYOFF, _CONTROLS = 0, slice(1, None)  # places among a contract's columns
+# Places among a contract's columns. The last is there only where a regression stands in for the curve.
+_PAYOFF, _CONTROLS, _SECOND_ORDER = 0, slice(1, 1 + CONTROLS), slice(1 + CONTROLS, None)
 
 
 class Mean(NamedTuple):
@@ -98,6 +99,10 @@ class Moments:
         """The standard deviations of the payoffs."""
         return np.sqrt(self.scatter[:, _PAYOFF, _PAYOFF] / self.count)
 
+    def second_order(self) -> Array:
+        """The size of the last term of a regression's correction, or zero."""
+        return np.asarray(abs(self.mean[:, _SECOND_ORDER]).sum(axis=1))
+
     def estimate(self, replications: "Moments | None" = None, controlled_like: "Moments | None" = None) -> Mean:
         """Values and standard errors. Where paths are not independent, the errors come from `replications` of them.
 
@@ -126,5 +131,6 @@ class Moments:
         scale = weights[:, :, None] * weights[:, None, :]  # turns the scatter into correlations
         inverse = np.linalg.pinv(among_controls * scale, _COLLINEAR, hermitian=True) * scale
         slopes = np.einsum("cij,cj->ci", inverse, self.scatter[:, _CONTROLS, _PAYOFF])
-        mix = np.column_stack([np.ones(len(slopes)), -slopes])
+        mix = np.zeros_like(self.mean)
+        mix[:, _PAYOFF], mix[:, _CONTROLS] = 1.0, -slopes
         return _Regression(mix, inverse, np.count_nonzero(weights, axis=1))

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ...numerics.random import BLOCK
 from ...support.types import Array
 from ..base import Progress
 from .job import Job
@@ -113,6 +114,8 @@ class Sampler:
             job.compile()
             outcomes = on_threads(job, _in_groups(ranges, 1), self.threads, job.simulation.stop)
         else:
+            if not job.simulation.model.has_curve and any(contract.needs_curve for contract in job.contracts):
+                job([(0, BLOCK)])  # makes the regressions here, or each task would make them again
             parts = int(_PATH_STEPS_A_TASK / (size * job.simulation.grid.steps))
             tasks = _in_groups(ranges, max(1, min(parts, _MOST_PARTS_A_TASK)))
             outcomes = on_executor(job, tasks, self.executor)

@@ -26,6 +26,7 @@ class Scenarios:
     """Arrays with a row for each path and a column for each of `times`. What the model lacks is None.
 
     `stock` is the traded price. `curve` is forward variance, with a last axis for the times to maturity `maturities`.
+    Where the curve has no closed form it is a regression on the states, but for the short variance, which is exact.
     """
 
     times: Array
@@ -70,7 +71,8 @@ def simulate(model: CompiledModel, times: Any, maturities: Any, market: Market, 
 def _empty(model: CompiledModel, paths: int, times: Array, maturities: Array) -> Scenarios:
     equations, shape = model.equations, (paths, len(times))
     layers = len(equations.states) + 2  # with the stock and integrated variance
-    if model.has_curve:
+    has_curve = model.has_curve or equations.has_variance
+    if has_curve:
         layers += len(maturities)
     numbers = paths * len(times) * layers
     if numbers > MOST_NUMBERS:
@@ -81,7 +83,7 @@ def _empty(model: CompiledModel, paths: int, times: Array, maturities: Array) ->
         stock=np.empty(shape) if equations.has_stock else None,
         integrated_variance=np.empty(shape) if equations.has_variance else None,
         maturities=maturities,
-        curve=np.moveaxis(np.empty((len(maturities), *shape)), 0, -1) if model.has_curve else None,
+        curve=np.moveaxis(np.empty((len(maturities), *shape)), 0, -1) if has_curve else None,
     )
 
 

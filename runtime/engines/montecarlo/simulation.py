@@ -20,6 +20,7 @@ from ...models.compiled import CompiledModel
 from ...numerics.random import BLOCK, Noise, fill_rows
 from ...support.types import Array
 from .batch import Batch
+from .forecasts import LEAST_TRAINING, Forecaster, Memory, overflow
 from .grid import SEGMENT, Grid, power_of_two_within, round_up
 from .sobol import Bridge, Points
 
@@ -43,6 +44,10 @@ class Simulation:
     antithetic: bool = False
     sobol: bool = False
     finest: Grid | None = None  # divides each step equally; a step then takes the sum of its parts' noise
+    # For the regressions that stand in for a curve with no closed form.
+    training: int = LEAST_TRAINING  # paths
+    branch_steps_per_year: float | None = None
+    memory: Memory = attrs.Factory(Memory)
     _stopped: threading.Event = attrs.field(init=False, factory=threading.Event)
     _tables: dict[int, tuple[Array, Any]] = attrs.field(init=False, factory=dict)
 
@@ -95,13 +100,11 @@ class Simulation:
             if not np.isfinite(recorded[-1, :, :paths]).all():
                 raise self.overflow()
             normals = functools.partial(self._stock_normals, first, width, of_stock, stock_sums)
-            yield Batch(self.model, self.kernel, self.market, self.grid, recorded[:, :, :paths], normals)
+            recorded = recorded[:, :, :paths]
+            yield Batch(self.model, self.kernel, self.market, self.grid, recorded, normals, self._forecaster, first)
 
     def overflow(self) -> NumericalError:
-        return NumericalError(
-            f"a path of {self.model.name} overflowed or left the set where its coefficients are defined. "
-            "The model may explode; if it does not, more steps_per_year should help"
-        )
+        return overflow(self.model)
 
     def _twin(self, **changes: Any) -> "Simulation":
         twin = attrs.evolve(self, **changes)
@@ -137,6 +140,21 @@ class Simulation:
         self, first_path: int, step: int = 0, stream: int = 0, plan: Any = _NO_PLAN, sums: Array = _NO_SUMS
     ) -> Noise:
         return Noise(np.uint64(self.seed), first_path // BLOCK, step, stream, self.antithetic, plan, sums)
+
+    @property
+    def _forecaster(self) -> Forecaster:
+        return Forecaster(
+            self.model,
+            self.market.spot,
+            self.scheme,
+            self.seed,
+            round_up(self.training, BLOCK),
+            self.branch_steps_per_year,
+            self.grid,
+            self._finest,
+            self.memory,
+            self._stopped,
+        )
 
     @property
     def _finest(self) -> Grid:

@@ -1,0 +1,1 @@
+"""Conditional means from simulated paths: least squares on the states, and a correction for what it misses."""
