@@ -104,9 +104,10 @@ def _check_again(model: Model, names: tuple[str, ...]) -> list[Guard]:
 def _to_check(model: Model) -> Model:
     """Where work on all values at once ran out of time, only the values in hand are looked at."""
     from ..symbolic.spec.specialise import with_numbers
+    from ..symbolic.structure.means import without_means
     from .parts.conditions import TIME_LIMIT
 
     if is_lent(model.shared, "equations"):
         with contextlib.suppress(InputError):
-            return deadline.attempt(TIME_LIMIT, lambda: with_numbers(model), model)
+            return deadline.attempt(TIME_LIMIT, lambda: with_numbers(without_means(model)), model)
     return model

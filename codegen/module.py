@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ..errors import DerivationError, InputError
 from ..runtime.models.capabilities import (
+    GaussianFactors,
     Grids,
     Kernels,
     KnownTransform,
@@ -17,6 +18,7 @@ from ..symbolic.checks import CHECKS
 from ..symbolic.proving.verdicts import CheckResult
 from ..symbolic.spec.model import Model, Spec
 from ..symbolic.spec.swaprates import SwapRateModel
+from ..symbolic.structure.means import stand_in, without_means
 from .engines import ALL, EngineName
 from .header import compiled_class, describe, with_header
 from .parts import conditions
@@ -24,6 +26,7 @@ from .parts.coefficients import write_coefficients
 from .parts.core import describe_core
 from .parts.curve import with_curve, write_curve
 from .parts.expansions import write_separable
+from .parts.factors import write_factors
 from .parts.fitted import write_fitted_curves
 from .parts.operators import write_operators
 from .parts.part import Core, Part, missing
@@ -58,8 +61,10 @@ def _required(model: Spec, work: Callable[[], str]) -> str:
         ) from None
 
 
-def _equations(model: Model, results: list[CheckResult], engines: frozenset[EngineName]) -> str:
-    model, validity = with_curve(model)
+def _equations(spec: Model, results: list[CheckResult], engines: frozenset[EngineName]) -> str:
+    substitute = stand_in(spec)
+    model, validity = with_curve(substitute.model)
+    validity = substitute.provided(validity) if spec.curve is None else None
     writer = ArrayWriter(model)
     with deadline.stage("writing the coefficients, the curve and their derivatives"):
         coefficients = write_coefficients(model, writer)
@@ -70,7 +75,7 @@ def _equations(model: Model, results: list[CheckResult], engines: frozenset[Engi
     operators = _operators(model, writer)
     simulation = served.pop(EngineName.MONTE_CARLO)
     parts = [curve, coefficients, operators, *served.values(), simulation]  # as they are read: the longest is last
-    return _assembled(model, describe_core(model, results, writer), parts)
+    return _assembled(spec, describe_core(spec, substitute.starts, results, writer), parts)
 
 
 def _assembled(model: Spec, core: Core, parts: list[Part]) -> str:
@@ -99,6 +104,12 @@ def _formula(model: Model, writer: ArrayWriter) -> Part:
         return write_local_volatility(model, writer)
 
 
+def _factors(model: Model, writer: ArrayWriter) -> Part:
+    late = missing("the law of the curve's factors was not written in time", GaussianFactors)
+    with deadline.stage("looking for Gaussian factors"):
+        return deadline.attempt(conditions.TIME_LIMIT, lambda: write_factors(model, writer), late)
+
+
 def _grids(_model: Model, _writer: ArrayWriter) -> Part:
     return Part([], {Grids: call("Grids")})
 
@@ -114,6 +125,7 @@ _ENGINES: dict[EngineName, tuple[type, Callable[[Model, ArrayWriter], Part]]] = 
     EngineName.MONTE_CARLO: (Kernels, write_simulation),
     EngineName.FOURIER: (KnownTransform, _transform),
     EngineName.FORMULA: (LocalVolatility, _formula),
+    EngineName.QUADRATURE: (GaussianFactors, _factors),
     EngineName.PDE: (Grids, _grids),
     EngineName.EXPANSION: (Separable, _expansions),
 }
@@ -126,7 +138,7 @@ def generate_tangents(model: Model, scheme: str) -> str:
 
 
 def _tangents(model: Model, scheme: str) -> str:
-    model, _ = with_curve(model)
+    model, _ = with_curve(without_means(model))
     body = write_tangent_kernel(model, scheme)
     return _NO_TANGENTS if body is None else with_header(body)
 

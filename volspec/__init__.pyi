@@ -42,6 +42,7 @@ from .runtime.engines.fourier.engine import Fourier as Fourier
 from .runtime.engines.montecarlo.engine import MonteCarlo as MonteCarlo
 from .runtime.engines.montecarlo.scenarios import Scenarios as Scenarios
 from .runtime.engines.pde.engine import PDE as PDE
+from .runtime.engines.quadrature.engine import Quadrature as Quadrature
 from .runtime.engines.swaprates.surface import (
     SwapRateVolatility as SwapRateVolatility,
     swap_rate_volatility as swap_rate_volatility,
@@ -147,6 +148,7 @@ from .symbolic.spec.notation import (
     correlation as correlation,
     drivers as drivers,
     dt as dt,
+    mean as mean,
     nonnegative as nonnegative,
     positive as positive,
     real as real,

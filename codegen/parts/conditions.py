@@ -30,10 +30,12 @@ def constraints(model: Model, names: Names, with_states: bool = True) -> Group:
     return Group("(", [condition(r, names, rounded=True) for r in (*relations, *model.assume, *today)], ")")
 
 
-def guard(result: CheckResult, model: Model, names: Names) -> Group:
-    values = {symbol.name: entry.value for symbol, entry in model.parameters.items()}
+def guard(result: CheckResult, model: Model, names: Names, starts: Iterable[sp.Symbol] = ()) -> Group:
+    """`starts` are the states whose values today enter the equations, through a mean."""
+    inputs = [*model.parameters, *starts]
+    values = {symbol.name: model.values[symbol.name] for symbol in inputs}
     arguments: list[str | Group] = [*map(ascii, (result.name, str(result.verdict), result.grounds(), values))]
-    these_values = sp.And(*(sp.Eq(symbol, value) for symbol, value in model.parameter_point.items()))
+    these_values = sp.And(*(sp.Eq(symbol, model.point[symbol]) for symbol in inputs))
     if result.condition is not None and (result.condition != these_values or result.name in _IDENTITIES):
         arguments.append(condition(result.condition, names))
     return call("Guard", *arguments)

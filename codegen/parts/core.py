@@ -14,15 +14,21 @@ from . import conditions
 from .part import Core
 
 
-def describe_core(model: Model, results: list[CheckResult], writer: ArrayWriter) -> Core:
-    guards = [conditions.guard(result, model, writer.names) for result in results if result.verdict != Verdict.PROVED]
+def describe_core(
+    model: Model, starts: dict[sp.Symbol, sp.Symbol], results: list[CheckResult], writer: ArrayWriter
+) -> Core:
+    """`starts` are the further parameters of the writer's model, which are today's values of some states."""
+    unproved = [result for result in results if result.verdict != Verdict.PROVED]
+    guards = [conditions.guard(result, model, writer.names, starts.values()) for result in unproved]
+    inputs = {starts.get(symbol, symbol) for symbol in _curve_inputs(writer.model)}
     return {
         "name": ascii(model.name),
         "parameters": ascii(tuple(symbol.name for symbol in model.parameters)),
         "states": ascii(tuple(symbol.name for symbol in model.states)),
+        **({"starts": ascii(tuple(symbol.name for symbol in starts.values()))} if starts else {}),
         "has_stock": ascii(model.stock is not None),
         "has_variance": ascii(has_variance(model)),
-        "curve_inputs": ascii(_curve_inputs(model)),
+        "curve_inputs": ascii(tuple(symbol.name for symbol in (*model.parameters, *model.states) if symbol in inputs)),
         "limits": _limits(model, writer),
         "constraints": conditions.constraints(model, writer.names),
         "guards": Group("(", guards, ")"),
@@ -42,14 +48,14 @@ def _limits(model: Model, writer: ArrayWriter) -> Group:
     return Group("{", entries, "}").packed()
 
 
-def _curve_inputs(model: Model) -> tuple[str, ...]:
+def _curve_inputs(model: Model) -> list[sp.Symbol]:
     if model.curve is None:
         today = model.inline(_what_variance_needs(model))
     else:
         curve = model.inline(model.curve)
         at_zero = limit(curve, {t: sp.S.Zero})
         today = curve if at_zero is sp.nan else at_zero
-    return tuple(symbol.name for symbol in (*model.parameters, *model.states) if today.has(symbol))
+    return [symbol for symbol in (*model.parameters, *model.states) if today.has(symbol)]
 
 
 def _what_variance_needs(model: Model) -> sp.Tuple:

@@ -41,8 +41,8 @@ class CompiledModel:
 
     @property
     def p(self) -> Array:
-        """The parameters, as generated functions take them."""
-        return np.array([self._values[name] for name in self.equations.parameters])
+        """The parameters, and any of today's states that a mean depends on, as generated functions take them."""
+        return np.array([self._values[name] for name in self.equations.inputs])
 
     def with_values(self, values: Mapping[Any, float] | None = None, /, **keywords: float) -> Self:
         """The same code with other values, which must meet the spec's ranges, `assume` and `domain`."""

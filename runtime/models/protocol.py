@@ -100,6 +100,7 @@ class Equations(_Generated):
     name: str
     parameters: tuple[str, ...]
     states: tuple[str, ...] = ()
+    starts: tuple[str, ...] = ()  # the states whose values today enter the equations, through a mean
     has_stock: bool = True
     has_variance: bool = True  # not if the stock may be zero, where that of its logarithm is infinite
     curve_inputs: tuple[str, ...] = ()  # the names that today's curve depends on, closed or not
@@ -109,6 +110,11 @@ class Equations(_Generated):
     bounds: Function = _positive_stock_alone  # (z, p) to the lower and upper end for each entry of z
     breaks: Function  # (z, p) to the times at which a coefficient jumps or has a kink
     capabilities: Mapping[type, object]  # for a class of record, the record or `Unavailable`
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The name of each entry of p. A state among them is in z too, and moves a price through both."""
+        return (*self.parameters, *self.starts)
 
     def capability(self, kind: type[Capability]) -> Capability | Unavailable:
         record = self.capabilities.get(kind)

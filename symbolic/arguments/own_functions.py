@@ -16,7 +16,7 @@ from ..algebra.region import Region, defined
 from ..budget.memory import remembered
 from ..expressions.building import substituted
 from ..expressions.functions import Jet, to_jets
-from ..expressions.ranges import REAL, Range
+from ..expressions.ranges import REAL, Range, ShownInRange
 from ..expressions.symbols import t
 from ..proving.bisection import holds_throughout
 from ..proving.verdicts import CheckResult, Verdict
@@ -80,6 +80,8 @@ def _bounds(model: Model, call: Jet) -> list[sp.Basic]:
 def _in_range(model: Model, call: Jet) -> Shown:
     """A fitted curve is held against its range, at the spec's values, when the model is checked or compiled."""
     entry = model.functions[call.function]
+    if isinstance(entry, ShownInRange):
+        return Shown.ALL
     if call.function in model.fitted_curves:
         return Shown.THE_SPECS if entry.range.free_symbols else Shown.ALL
     return _shown(model, call, [*entry.range.relations(entry.value), *defined([entry.value])])

@@ -10,6 +10,7 @@ from ..arguments.inquiry import Check, Inquiry
 from ..budget import deadline
 from ..proving.verdicts import CheckResult, Report, Verdict
 from ..spec.model import Model, Spec
+from ..structure.means import stand_in
 from . import correlation, curve_martingale, hjm, invariance, nonnegative, short_variance, stock_martingale
 from .facts import facts
 
@@ -38,14 +39,15 @@ def check(spec: Spec, only: str | Iterable[str] | None = None, time_limit: float
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
     if spec.checks is not None:
         return check(spec.process, spec.checks.intersection(names), time_limit)
-    model = spec.process
+    substitute = stand_in(spec.process)
+    model = substitute.model
     chosen = [declared for name, declared in CHECKS.items() if name in names and declared.applies(model)]
     # Each has its own time, and `nonnegative` builds on the others, so it goes last.
     in_turn = sorted(chosen, key=lambda declared: declared is nonnegative.CHECK)
     inquiry = Inquiry()
     results = {declared.name: _run(declared, model, inquiry, time_limit) for declared in in_turn}
     stated = facts(model) if only is None else {}
-    return Report(model.name, tuple(results[declared.name] for declared in chosen), stated)
+    return Report(model.name, tuple(substitute.for_the_spec(results[declared.name]) for declared in chosen), stated)
 
 
 def _run(declared: Check, model: Model, inquiry: Inquiry, time_limit: float) -> CheckResult:

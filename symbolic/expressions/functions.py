@@ -44,6 +44,10 @@ UNARY = {
 } | {"abs": sp.Abs, "ln": sp.log}
 VARIADIC = {"Min": Min, "Max": Max, "min": Min, "max": Max}
 BUILT_IN = (*UNARY, *VARIADIC, "Piecewise", "diff", "kummer_damping")
+YIELDING = (
+    "matrix_exp",
+    "mean",
+)  # built in too, unless the spec declares the name
 
 BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.erf, sp.atan, sp.asin, sp.acos, kummer_damping)
 _KINKS = (sp.Abs, sp.sign, sp.Min, sp.Max)
@@ -61,7 +65,8 @@ class Jet(sp.Function):  # type: ignore[misc]
 
     @property
     def function(self) -> str:
-        return str(self.args[0].name)
+        name: str = self.args[0].name
+        return name
 
     @property
     def order(self) -> int:
@@ -98,6 +103,20 @@ class Jet(sp.Function):  # type: ignore[misc]
         return None
 
 
+class MeanName(str):
+    """The name of the function of time that is the mean of `of`. See `means.py`."""
+
+    of: sp.Expr
+
+    def __new__(cls, of: sp.Expr) -> "MeanName":
+        self = super().__new__(cls, f"mean({of})")
+        self.of = of
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return (self.of,)
+
+
 class _Name(sp.AtomicExpr):  # type: ignore[misc]
     """A function's name as an argument of `Jet`. Unlike a symbol it is not free."""
 
@@ -112,8 +131,8 @@ class _Name(sp.AtomicExpr):  # type: ignore[misc]
     def __getnewargs__(self) -> tuple[str]:
         return (self.name,)
 
-    def _hashable_content(self) -> tuple[str]:
-        return (self.name,)
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self.name, self.name.of) if isinstance(self.name, MeanName) else (self.name,)
 
     def _sympystr(self, printer: Any) -> str:
         return self.name
@@ -140,9 +159,11 @@ def to_jets(expr: sp.Basic) -> sp.Basic:
 
 
 def from_jets(expr: sp.Basic) -> sp.Basic:
-    """The inverse of `to_jets`, for expressions that users see."""
+    """The inverse of `to_jets`, for expressions that users see. A mean has no other form."""
 
     def native(node: Jet) -> sp.Expr:
+        if isinstance(node.function, MeanName):
+            return node
         function, at = sp.Function(node.function), node.argument
         if node.order == 0:
             return function(at)

@@ -8,10 +8,11 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 
-from .functions import Jet
+from .functions import Jet, to_jets
+from .means import averaged
 from .printer import PositiveTermsFirst, as_decimal, printed
 from .ranges import Range
-from .symbols import Driver, dt
+from .symbols import Driver, dt, t
 from .tabulated import Tabulated
 from .typesetting import Equation, Typesetter
 
@@ -79,7 +80,13 @@ class _Printer(PositiveTermsFirst, LatexPrinter):  # type: ignore[misc]
         )
 
     def _print_Jet(self, node: Jet, exp: str | None = None) -> str:
-        shown = name(node.function) + "'" * node.order + rf"\left({self._print(node.argument)}\right)"
+        at = "'" * node.order + rf"\left({self._print(node.argument)}\right)"
+        if (f := averaged(node)) is None:
+            shown = name(node.function) + at
+        else:
+            shown = rf"\mathrm{{E}}\left[{self._print(to_jets(f))}\right]"
+            if node.order or node.argument != t:
+                shown += at
         return shown if exp is None else f"{{{shown}}}^{{{exp}}}"
 
     def _print_Rational(self, number: sp.Rational) -> str:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, NoReturn
 import sympy as sp
 
 from ...errors import InputError, unknown
-from . import building, functions, sizes
+from . import building, functions, matrices, means, sizes
 from .ranges import Range
 
 MAX_LENGTH = 200_000
@@ -52,14 +52,24 @@ class _Token(NamedTuple):
 
 
 class Parser:
-    """Reads one piece of text, in which `names` and `declared_functions` may occur."""
+    """Reads one piece of text, in which `names` and `declared_functions` may occur.
 
-    def __init__(self, text: str, names: Mapping[str, sp.Expr], declared_functions: Collection[str] = ()) -> None:
+    Defined names stay as they are, but `diff` must see what they stand for: `write_out` gives it that.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        names: Mapping[str, sp.Expr],
+        declared_functions: Collection[str] = (),
+        write_out: Callable[[sp.Basic], sp.Basic] = lambda expr: expr,
+    ) -> None:
         require_length(text)
         self._text = text.translate(_TYPOGRAPHY)
         self._tokens = [_Token(_Kind(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(self._text)]
         self._tokens.append(_Token(_Kind.END, "", len(self._text)))
         self._names, self._functions = names, declared_functions
+        self._write_out = write_out
         self._position = self._depth = 0
         self._ruler = sizes.Ruler()
 
@@ -196,8 +206,10 @@ class Parser:
             return [self._call(token)]
         if token in self._names:
             return [self._names[token]]
+        if token in functions.YIELDING and self._peek() in ("(", "'"):
+            return [self._call(token)]
         if self._peek() == "(":
-            self._fail(unknown("function", token[:40], [*self._functions, *functions.BUILT_IN]), 1)
+            self._fail(unknown("function", token[:40], [*self._functions, *functions.BUILT_IN, *functions.YIELDING]), 1)
         self._fail(unknown("name", token[:40], self._names), 1)
 
     def _call(self, name: str) -> sp.Expr:
@@ -206,15 +218,45 @@ class Parser:
             order += 1
         if not self._take("("):
             self._fail(f"{name} is a function: write {name}(t)")
+        if name == matrices.NAME and name not in self._functions and not order:
+            return self._matrix_exp()
         arguments = [self._argument(name)]
         while self._take(","):
             arguments.append(self._argument(name))
         self._expect(")")
         return self._built(self._apply, name, order, arguments)
 
+    def _matrix_exp(self) -> sp.Expr:
+        def number() -> sp.Expr:
+            return self._number_valued(self._sum())
+
+        def numbers() -> list[sp.Expr]:
+            return self._list(number)
+
+        arguments = [number()]
+        for read in (numbers, lambda: self._list(numbers), numbers):
+            self._expect(",")
+            arguments.append(read())
+        self._expect(")")
+        return self._built(matrices.matrix_exp, *arguments)
+
+    def _list(self, read: Callable[[], Any]) -> list[Any]:
+        self._expect("[")
+        items = [read()]
+        while self._take(","):
+            items.append(read())
+        self._expect("]")
+        return items
+
     def _apply(self, name: str, order: int, arguments: list[sp.Basic]) -> sp.Expr:
         if name in self._functions:
             return functions.jet(name, order, _only(name, arguments))
+        if name == "mean":
+            return _mean(order, arguments)
+        if name == "diff":
+            arguments = [self._write_out(arguments[0]), *arguments[1:]]
+            if len(arguments) > 1 and self._write_out(arguments[1]) != arguments[1]:
+                raise InputError(f"{arguments[1]} is a definition; differentiate in a state, a parameter, t or x")
         try:
             return _built_in(name, arguments)
         except InputError:
@@ -253,6 +295,13 @@ def _only(name: str, arguments: list[sp.Basic]) -> sp.Expr:
     if len(arguments) != 1:
         raise InputError(f"{name} takes one argument, not {len(arguments)}")
     return arguments[0]
+
+
+def _mean(order: int, arguments: list[sp.Basic]) -> sp.Expr:
+    if len(arguments) > 2:
+        raise InputError("write mean(expression), or mean(expression, time)")
+    node = means.mean(*arguments)
+    return functions.jet(node.function, order, node.argument)
 
 
 def _derivative(arguments: list[sp.Basic]) -> sp.Expr:

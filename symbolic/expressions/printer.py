@@ -8,7 +8,10 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from .functions import Jet, to_jets
+from .matrices import gathered
+from .means import averaged
 from .ranges import Range
+from .symbols import t
 
 _SORTED_TERMS = 100  # sympy's order of terms takes time with the square of their number
 
@@ -21,7 +24,7 @@ def text(expr: sp.Basic | Range) -> str:
 
 
 def printed(printer: Any, expr: sp.Basic) -> str:
-    expr = to_jets(expr)
+    expr = gathered(to_jets(expr))
     is_long = any(len(total.args) > _SORTED_TERMS for total in expr.atoms(sp.Add))
     return str(printer({"order": "none" if is_long else None}).doprint(expr))
 
@@ -60,7 +63,11 @@ class _Printer(PositiveTermsFirst, StrPrinter):  # type: ignore[misc]
         return "exp(1)"
 
     def _print_Jet(self, node: Jet) -> str:
-        return node.function + "'" * node.order + f"({self._print(node.argument)})"
+        primes = "'" * node.order
+        if (f := averaged(node)) is None:
+            return f"{node.function}{primes}({self._print(node.argument)})"
+        arguments = [to_jets(f)] if node.argument == t else [to_jets(f), node.argument]
+        return f"mean{primes}({', '.join(map(self._print, arguments))})"
 
     def _print_Relational(self, relation: sp.Rel) -> str:
         return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"

@@ -55,6 +55,11 @@ class Declaration:
     range: Any = REAL
 
 
+@attrs.frozen
+class ShownInRange(Declaration):
+    """A function whose value is known to keep to its range, by an argument that its formula does not show."""
+
+
 def within(value: Any, range: str | sp.Interval | Range) -> Declaration:
     """A value in a range, written as in a paper or as a sympy interval: `within(0.04, "[lo, hi]")`."""
     return Declaration(value, range)

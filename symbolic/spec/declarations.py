@@ -4,21 +4,26 @@ import enum
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import sympy as sp
 
 from ...errors import InputError, unknown
 from ..dynamics.calculus import may_jump, split_differential
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import BUILT_IN, to_jets
+from ..expressions.means import written_parts
 from ..expressions.printer import text
 from ..expressions.ranges import POSITIVE, Declaration
 from ..expressions.sizes import Ruler
 from ..expressions.symbols import RESERVED, Driver, S, dt, identifier, t, x
 from ..expressions.tabulated import read_table
+from .definitions import in_each
 from .reading import bounded, located
 from .scope import Scope, number
 
 MAX_NAMES = 500
+# The fields that keep their defined names in `Model.written`. A new one that holds equations belongs here.
+SPELT = ("dynamics", "stock", "correlations", "curve", "variance", "assume", "domain")
 
 
 class Calculus(enum.StrEnum):
@@ -43,11 +48,13 @@ def _fields(given: dict[str, Any]) -> dict[str, Any]:
     coefficients = [*parameters, *states, t]  # what a coefficient may depend on
     if given["stock"] is not None:
         coefficients.append(S)
+    definitions, scope = _definitions(given["definitions"], scope, [*coefficients, x], drivers)
     fields: dict[str, Any] = {
         "name": given["name"],
         "description": given["description"],
         "calculus": calculus,
         "drivers": drivers,
+        "definitions": definitions,
         "dynamics": _dynamics(given["dynamics"], states, scope, coefficients, drivers),
         "correlations": _correlations(given["correlations"], scope, coefficients, drivers),
         **{key: _declarations(key, given[key], scope, parameters) for key in ("parameters", "states", "functions")},
@@ -55,10 +62,15 @@ def _fields(given: dict[str, Any]) -> dict[str, Any]:
     }
     for key, allowed in (("curve", [*coefficients, x]), ("variance", coefficients)):
         with located(key):
-            fields[key] = None if given[key] is None else scope.expression(given[key], allowed)
+            fields[key] = None if given[key] is None else scope.as_written(given[key], allowed)
     for key, allowed in (("assume", parameters), ("domain", [*parameters, *states, t])):
         with located(key):
             fields[key] = scope.relations(given[key], allowed)
+    fields["written"] = Table((key, fields[key]) for key in SPELT)
+    fields |= {key: in_each(scope.write_out, fields[key]) for key in SPELT if definitions}
+    for key in ("assume", "domain"):
+        with located(key):
+            fields[key] = scope.relations(fields[key], coefficients) if definitions else fields[key]
     if calculus == Calculus.STRATONOVICH:
         _require_continuous_loadings(fields["dynamics"], drivers)
     if all(fields[key] is None for key in ("stock", "curve", "variance")):
@@ -71,12 +83,13 @@ def _require_shapes(given: dict[str, Any]) -> None:
     for key in ("name", "description"):
         if not isinstance(given[key], str):
             raise InputError(f"{key}: expected text, not {given[key]!r}")
-    for key in ("parameters", "states", "dynamics", "functions", "correlations"):
+    for key in ("parameters", "states", "dynamics", "functions", "definitions", "correlations"):
         if given[key] is None:
             given[key] = {}
         if not isinstance(given[key], Mapping):
             raise InputError(f"{key}: expected a table of names, not {given[key]!r}")
     equations = {f"states.{name_of(key)}.sde": sde for key, sde in given["dynamics"].items()}
+    equations |= {f"definitions.{name_of(key)}": value for key, value in given["definitions"].items()}
     for key, sde in (equations | {"stock.sde": given["stock"]}).items():
         if isinstance(sde, sp.Basic):
             with located(key):
@@ -103,7 +116,8 @@ def _require_continuous_loadings(dynamics: Table[sp.Expr], drivers: tuple[Driver
 def _drivers(given: dict[str, Any]) -> tuple[Driver, ...]:
     if given["drivers"] is None:  # in order of appearance
         pairs = [part for pair in given["correlations"] if isinstance(pair, tuple) for part in pair]
-        uses = [use for use in (*given["dynamics"].values(), given["stock"], *pairs) if isinstance(use, sp.Basic)]
+        sources = (*given["dynamics"].values(), given["stock"], *given["definitions"].values(), *pairs)
+        uses = [use for use in sources if isinstance(use, sp.Basic)]
         return tuple(dict.fromkeys(driver for use in uses for driver in sorted(use.atoms(Driver), key=str)))
     if isinstance(given["drivers"], str) or not isinstance(given["drivers"], Sequence):
         raise InputError('expected a list of names, such as ["W", "B"]')
@@ -113,7 +127,7 @@ def _drivers(given: dict[str, Any]) -> tuple[Driver, ...]:
 def _scope(given: dict[str, Any], drivers: tuple[Driver, ...]) -> Scope:
     taken = dict.fromkeys(RESERVED, "is reserved")
     entries = [("drivers", driver) for driver in drivers]
-    entries += [(table, key) for table in ("parameters", "states", "functions") for key in given[table]]
+    entries += [(table, key) for table in ("parameters", "states", "functions", "definitions") for key in given[table]]
     if len(entries) > MAX_NAMES:
         raise InputError(f"the model declares {len(entries)} names; the limit is {MAX_NAMES}")
     names = dict(RESERVED)
@@ -128,6 +142,27 @@ def _scope(given: dict[str, Any], drivers: tuple[Driver, ...]) -> Scope:
     return Scope(names, [name_of(key) for key in given["functions"]])
 
 
+def _definitions(
+    given: Mapping[Any, Any], scope: Scope, variables: list[sp.Symbol], drivers: tuple[Driver, ...]
+) -> tuple[Table[sp.Expr], Scope]:
+    """As they are written, and the scope that knows what they stand for. Each may use those before it."""
+    symbols = [sp.Symbol(name_of(key)) for key in given]
+    entries = []
+    for symbol, source in zip(symbols, given.values(), strict=True):
+        waiting = symbols[len(entries) :]
+        with located(f"definitions.{symbol}"):
+            written = scope.as_written(source, [*variables, dt, *drivers, *waiting])
+            if early := [other for other in waiting if written_parts(written).has(other)]:
+                which = "itself" if early == [symbol] else f"{early[-1]}, which is defined after it"
+                raise InputError(f"it uses {which}; a definition may use only those above it")
+            meaning = to_jets(scope.write_out(written))
+            if meaning.has(dt, *drivers):
+                _require_linear(written, scope, drivers)
+        entries.append((symbol, written))
+        scope = attrs.evolve(scope, meanings={**scope.meanings, symbol: meaning})
+    return Table(entries), scope
+
+
 def _declarations(table: str, given: Mapping[Any, Any], scope: Scope, parameters: list[sp.Symbol]) -> Table[Any]:
     entries = []
     for key, entry in given.items():
@@ -140,14 +175,21 @@ def _declarations(table: str, given: Mapping[Any, Any], scope: Scope, parameters
                 value = number(entry.value)
         with located(f"{table}.{name}.range"):
             bounds = scope.range(entry.range, [symbol for symbol in parameters if symbol.name != name])
-        entries.append((sp.Function(name) if is_function else sp.Symbol(name), Declaration(value, bounds)))
+        key = sp.Function(name) if is_function else sp.Symbol(name)
+        entries.append((key, attrs.evolve(entry, value=value, range=bounds)))
     return Table(entries)
 
 
 def _sde(source: Any, scope: Scope, coefficients: list[sp.Symbol], drivers: tuple[Driver, ...]) -> sp.Expr:
-    sde = scope.expression(source, [*coefficients, dt, *drivers])
-    split_differential(to_jets(sde), drivers)
+    sde = scope.as_written(source, [*coefficients, dt, *drivers])
+    _require_linear(sde, scope, drivers)
     return sde
+
+
+def _require_linear(written: sp.Expr, scope: Scope, drivers: tuple[Driver, ...]) -> None:
+    """A name for a combination of differentials, such as a correlated noise, counts as one itself."""
+    named = [symbol for symbol, meaning in scope.meanings.items() if meaning.has(dt, *drivers)]
+    split_differential(to_jets(written), [*drivers, *named])
 
 
 def _dynamics(
@@ -183,7 +225,7 @@ def _stock(
         return {"stock": None, "stock_range": POSITIVE}
     with located("stock.sde"):
         sde = _sde(given["stock"], scope, coefficients, drivers)
-        drift, _ = split_differential(to_jets(sde), drivers)
+        drift, _ = split_differential(to_jets(scope.write_out(sde)), drivers)
         if drift != 0:
             raise InputError(f"S must be driftless, but has the drift {text(drift)}; rates belong to the Market")
     with located("stock.range"):
@@ -207,7 +249,7 @@ def _correlations(
             pair = tuple(sorted((motions[name] for name in names), key=drivers.index))
             if pair in entries:
                 raise InputError("this pair is given twice")
-            entries[pair] = scope.expression(source, coefficients)
+            entries[pair] = scope.as_written(source, coefficients)
     return Table(entries.items())
 
 

@@ -2,12 +2,12 @@
 
 import abc
 import functools
+import graphlib
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from ...errors import InputError, unknown
 from ..algebra.series import limit
@@ -16,14 +16,17 @@ from ..dynamics.equations import ito_corrections, motion_of
 from ..dynamics.kinds import DIFFUSIONS
 from ..dynamics.motion import Motion
 from ..expressions.frozen import Table, name_of
-from ..expressions.functions import from_jets, inline_functions, to_jets, with_knot_values
+from ..expressions.functions import Jet, from_jets, inline_functions, to_jets, with_knot_values
 from ..expressions.latex import Latex, aligned
-from ..expressions.ranges import POSITIVE, Declaration, Range
+from ..expressions.means import averaged, means_in, written_parts
+from ..expressions.printer import text
+from ..expressions.ranges import POSITIVE, Declaration, Range, ShownInRange
 from ..expressions.symbols import RESERVED, Driver, S, decimal, dt, x
-from ..expressions.tabulated import Tabulated, knot_parameters
+from ..expressions.tabulated import Knots, Tabulated, knot_parameters
 from ..expressions.typesetting import Equation, Typesetter
 from .admissible import Today
-from .declarations import Calculus, read_fields
+from .declarations import SPELT, Calculus, read_fields
+from .definitions import expanded, in_use, readable
 from .reading import bounded, located
 from .scope import Scope, number
 
@@ -69,6 +72,11 @@ class Spec(abc.ABC):
         return {name_of(f): entry.value for f, entry in self.functions.items() if isinstance(entry.value, Tabulated)}
 
     @property
+    def format(self) -> int:
+        """The oldest format of spec file that can hold it."""
+        return 1
+
+    @property
     @abc.abstractmethod
     def process(self) -> "Model":
         """The SDEs that are checked, and from which code is generated."""
@@ -97,6 +105,8 @@ class Model(Spec):
 
     Expressions are sympy or text. Symbols are matched by name, and floats are read as the decimals that were typed.
     The arguments mirror the keys of a spec file, except that the states' SDEs are gathered in `dynamics`.
+
+    In the fields, `definitions` are written out. `written` has the same fields as they were given.
     """
 
     drivers: tuple[Driver, ...]
@@ -107,6 +117,8 @@ class Model(Spec):
     curve: sp.Expr | None
     variance: sp.Expr | None
     calculus: Calculus
+    definitions: Table[sp.Expr]
+    written: Table[Any]
 
     def __init__(
         self,
@@ -117,6 +129,7 @@ class Model(Spec):
         parameters: Mapping[Any, Any] | None = None,
         states: Mapping[Any, Any] | None = None,
         functions: Mapping[Any, Any] | None = None,
+        definitions: Mapping[Any, Any] | None = None,
         dynamics: Mapping[Any, Any] | None = None,
         stock: Any = None,
         stock_range: Any = None,
@@ -128,11 +141,12 @@ class Model(Spec):
         domain: Sequence[Any] = (),
     ) -> None:
         arguments = locals()
-        vars(self).update(read_fields({field.name: arguments[field.name] for field in attrs.fields(Model)}))
+        vars(self).update(read_fields({name: arguments[name] for name in _ARGUMENTS}))
+        bounded(self._require_sound_means)
         bounded(self._require_admissible)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(Model, **self._fields()), ()
+        return functools.partial(Model, **self._arguments()), ()
 
     def with_values(self, values: Mapping[Any, Any] | None = None, /, **keywords: Any) -> "Model":
         """The same equations with other values. A function's value is an expression in `t`, or a `VarianceCurve`."""
@@ -145,17 +159,41 @@ class Model(Spec):
             table, key = places[name]
             with located(f"{table}.{name}"):
                 checked = value if table == "functions" else number(value)
-            tables[table][key] = Declaration(checked, tables[table][key].range)
+            tables[table][key] = attrs.evolve(tables[table][key], value=checked)
         if any(name in self.functions for name in changes):
             return self.replace(**tables)
         twin = object.__new__(Model)
-        vars(twin).update(self._fields(), shared=self.shared, **{k: Table(v.items()) for k, v in tables.items()})
+        vars(twin).update(attrs.asdict(self, recurse=False), shared=self.shared)
+        vars(twin).update({key: Table(entries.items()) for key, entries in tables.items()})
         twin._require_admissible()
         return twin
 
     def replace(self, **changes: Any) -> "Model":
-        """A model with some of the constructor's arguments changed: `model.replace(curve=...)`."""
-        return Model(**self._fields() | changes)
+        """A model with some of the constructor's arguments changed: `model.replace(curve=...)`.
+
+        A definition goes when its last use does, or a name that it needs.
+        """
+        arguments = self._arguments() | changes
+        if "definitions" in changes or not self.definitions:
+            return Model(**arguments)
+        tables = (arguments[table] or () for table in ("parameters", "states", "functions"))
+        drivers = self.drivers if arguments["drivers"] is None else arguments["drivers"]
+        names = {*RESERVED, *(name_of(key) for table in tables for key in table)}
+        names |= {f"d{driver}" if isinstance(driver, str) else name_of(driver) for driver in drivers}
+        arguments["definitions"] = readable(self.definitions, names)
+        lost = self.definitions.keys() - arguments["definitions"].keys()
+        for key in SPELT:
+            if key not in changes and lost.intersection(in_use(self.definitions, [self.written[key]])):
+                arguments[key] = getattr(self, key)
+        model = Model(**arguments)
+        idle = set(self._definitions_in_use()) - set(model._definitions_in_use())
+        if not idle:
+            return model
+        others = [symbol for symbol in model.definitions if symbol not in idle]
+        kept = Table((symbol, model.definitions[symbol]) for symbol in in_use(model.definitions, others))
+        twin = object.__new__(Model)
+        vars(twin).update(attrs.asdict(model, recurse=False), definitions=kept)
+        return twin
 
     @property
     def short_variance(self) -> sp.Expr:
@@ -216,9 +254,35 @@ class Model(Spec):
 
     @property
     def expressions(self) -> list[sp.Expr]:
-        """The SDEs, the correlations, the curve and the variance, as they are written."""
+        """The SDEs, the correlations, the curve and the variance."""
         parts = (*self.dynamics.values(), self.stock, *self.correlations.values(), self.curve, self.variance)
         return [part for part in parts if part is not None]
+
+    @property
+    def meanings(self) -> dict[sp.Symbol, sp.Expr]:
+        """What each defined name stands for, written out."""
+        if "meanings" not in self.shared:
+            meanings: dict[sp.Symbol, sp.Expr] = {}
+            for symbol, written in self.definitions.items():
+                meanings[symbol] = expanded(to_jets(written), meanings)
+            self.shared["meanings"] = meanings
+        return dict(self.shared["meanings"])
+
+    @property
+    def has_means(self) -> bool:
+        return any(map(means_in, self.expressions))
+
+    def law_of(self, f: sp.Expr) -> sp.Tuple:
+        """f, with all that the law of its states is written in."""
+        inputs = self.motion.inputs(f)
+        equations = sp.Tuple(f, *(self.stock if z == S else self.dynamics[z] for z in inputs))
+        links = (value for pair, value in self.correlations.items() if all(map(equations.has, pair)))
+        return sp.Tuple(*equations, *links)
+
+    @property
+    def format(self) -> int:
+        has_knots = any(isinstance(table, Knots) for table in self.fitted_curves.values())
+        return 2 if self.definitions or self.has_means or has_knots else 1
 
     @property
     def correction(self) -> dict[sp.Symbol, sp.Expr]:
@@ -243,7 +307,9 @@ class Model(Spec):
     def read(self, source: Any) -> sp.Expr:
         """An expression in the model's names, from text or sympy."""
         names = RESERVED | {symbol.name: symbol for symbol in (*self.parameters, *self.states)}
-        return to_jets(Scope(names, self.function_names).expression(source, names.values()))
+        meanings = {symbol: meaning for symbol, meaning in self.meanings.items() if not meaning.has(Driver)}
+        names |= {symbol.name: symbol for symbol in meanings}
+        return to_jets(Scope(names, self.function_names, meanings).expression(source, names.values()))
 
     def inline(self, expr: sp.Basic) -> sp.Basic:
         """`expr` with each declared function replaced by its value, unless that is a fitted curve."""
@@ -262,37 +328,60 @@ class Model(Spec):
 
     def typeset(self, setter: Typesetter) -> list[Equation]:
         is_stratonovich = self.calculus == Calculus.STRATONOVICH
-        found = [setter.sde(z, self._terms(sde), is_stratonovich) for z, sde in self.dynamics.items()]
+        written = self.written
+        found = [Equation(setter.formula(symbol), setter.formula(value)) for symbol, value in self.definitions.items()]
+        found += [setter.sde(z, self._terms(sde), is_stratonovich) for z, sde in written["dynamics"].items()]
         if self.stock is not None:
-            found.append(setter.sde(S, self._terms(self.stock)))
-        found += [setter.correlation(first, second, value) for (first, second), value in self.correlations.items()]
+            found.append(setter.sde(S, self._terms(written["stock"])))
+        found += [setter.correlation(*pair, value) for pair, value in written["correlations"].items()]
         if self.variance is not None:
-            found.append(Equation(setter.variance, setter.formula(self.variance)))
+            found.append(Equation(setter.variance, setter.formula(written["variance"])))
         if self.curve is not None:
-            found.append(Equation(setter.curve, setter.formula(self.curve)))
+            found.append(Equation(setter.curve, setter.formula(written["curve"])))
         return found
 
     def file_entries(self) -> dict[str, Any]:
         def table(declared: Table[Declaration]) -> dict[str, dict[str, Any]]:
             return {name_of(key): {"value": entry.value, "range": entry.range} for key, entry in declared.items()}
 
+        written = self.written
         return {
             "drivers": [driver.motion for driver in self.drivers],
             "calculus": None if self.calculus == Calculus.ITO else self.calculus,
-            "curve": self.curve,
-            "variance": self.variance,
-            "assume": self.assume or None,
-            "domain": self.domain or None,
+            "curve": written["curve"],
+            "variance": written["variance"],
+            "assume": written["assume"] or None,
+            "domain": written["domain"] or None,
             "parameters": table(self.parameters),
             "functions": table(self.functions),
-            "states": {name: entry | {"sde": self.dynamics[name]} for name, entry in table(self.states).items()},
-            "stock": {"sde": self.stock, "range": None if self.stock_range == POSITIVE else self.stock_range},
-            "correlations": {f"{a.motion},{b.motion}": value for (a, b), value in self.correlations.items()},
+            "definitions": {symbol.name: value for symbol, value in self.definitions.items()},
+            "states": {name: entry | {"sde": written["dynamics"][name]} for name, entry in table(self.states).items()},
+            "stock": {"sde": written["stock"], "range": None if self.stock_range == POSITIVE else self.stock_range},
+            "correlations": {f"{a.motion},{b.motion}": value for (a, b), value in written["correlations"].items()},
         }
 
     def _terms(self, sde: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-        drift, loadings = split_differential(to_jets(sde), self.drivers)
-        return {dt: drift} | dict(zip(self.drivers, loadings, strict=True))
+        noises = [*self.drivers, *(symbol for symbol, meaning in self.meanings.items() if meaning.has(dt, Driver))]
+        drift, loadings = split_differential(to_jets(sde), noises)
+        return {dt: drift} | dict(zip(noises, loadings, strict=True))
+
+    def _require_sound_means(self) -> None:
+        """A mean is taken at a time that is known today, and is not part of the law that it is taken under."""
+        if not self.has_means:
+            return
+        means = means_in(written_parts(sp.Tuple(*self.expressions)))
+        waits_for = {}
+        for node in means:
+            if node.argument.has(*self.ranges):
+                raise InputError(f"the time of {text(node)} may depend only on t, x and the parameters")
+            waits_for[averaged(node)] = {averaged(other) for other in means_in(self.law_of(averaged(node)))}
+        try:
+            graphlib.TopologicalSorter(waits_for).prepare()
+        except graphlib.CycleError as error:
+            _, (f, *_) = error.args
+            raise InputError(
+                f"mean({text(f)}) refers to itself: the equations of the states that it averages depend on it"
+            ) from None
 
     def _require_admissible(self) -> None:
         today = Today(self.point)
@@ -302,13 +391,20 @@ class Model(Spec):
         today.require_true("assume", self.assume)
         today.require_true("domain", self.domain)
         for name in self.function_names:
-            if name not in self.fitted_curves and self._is_of_time(name):
+            is_settled = name in self.fitted_curves or isinstance(self.functions[name], ShownInRange)
+            if not is_settled and self._is_of_time(name):
                 today.require_in_range_later(name, self.functions[name])
 
     def _is_of_time(self, function: str) -> bool:
         """Whether the function never gets a state for its argument."""
-        calls = (call for part in self.expressions for call in part.atoms(AppliedUndef))
-        return not any(call.func.__name__ == function and call.has(*self.ranges) for call in calls)
+        calls = written_parts(to_jets(sp.Tuple(*self.expressions))).atoms(Jet)
+        return not any(call.function == function and call.has(*self.ranges) for call in calls)
 
-    def _fields(self) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)
+    def _definitions_in_use(self) -> list[sp.Symbol]:
+        return in_use(self.definitions, self.written.values())
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _ARGUMENTS} | dict(self.written)
+
+
+_ARGUMENTS = [field.name for field in attrs.fields(Model) if field.name != "written"]

@@ -1,5 +1,6 @@
 """The names with which a model is written."""
 
+from ..expressions.means import mean
 from ..expressions.ranges import correlation, nonnegative, positive, real, within
 from ..expressions.symbols import S, drivers, dt, t, x
 from .model import Model
@@ -12,6 +13,7 @@ __all__ = [
     "correlation",
     "drivers",
     "dt",
+    "mean",
     "nonnegative",
     "positive",
     "real",

@@ -16,11 +16,11 @@ from .model import Model, Spec
 from .reading import bounded
 from .swaprates import SwapRateModel
 
-FORMAT = 1
+FORMAT = 2  # the newest that is read. A spec is saved in the oldest that can hold it.
 MAX_KEY_PARTS = 16  # tomllib's work grows with the square of their number; a spec needs four
 
 _PLAIN = ("name", "description", "drivers", "calculus", "curve", "variance", "assume", "domain")
-_TABLES = ("parameters", "functions", "states", "stock", "correlations", "swap_rate")
+_TABLES = ("parameters", "functions", "definitions", "states", "stock", "correlations", "swap_rate")
 _OF_SWAP_RATES = ("format", "name", "description", "assume", "parameters", "swap_rate")
 # The four kinds of TOML string, and a comment. They are blanked before the two searches below.
 _TEXT_OR_COMMENT = re.compile(
@@ -79,12 +79,16 @@ def _model(document: dict[str, Any], default_name: str) -> Spec:
             raise InputError(f"{key}: a spec with [swap_rate] leaves volatility unspecified, and has no {key}")
         _require_keys(document["swap_rate"], "swap_rate", ("g", "rho", "drift", "xi"), required=("g", "rho"))
         return SwapRateModel(**given, parameters=declared["parameters"], **document["swap_rate"])
+    for name in document.get("definitions", {}):
+        if name in _PLAIN and not isinstance(document["definitions"][name], str):
+            raise InputError(f"definitions.{name}: {name} is a top-level key; move it above the first [table]")
     given |= declared
     return Model(
         **given,
         dynamics={name: entry["sde"] for name, entry in document.get("states", {}).items()},
         stock=stock and stock["sde"],
         stock_range=stock and stock.get("range"),
+        definitions=document.get("definitions"),
         correlations=document.get("correlations"),
     )
 
@@ -113,7 +117,8 @@ def _require_keys(table: Mapping[str, Any], place: str, known: Sequence[str], re
 
 def to_toml(model: Spec, with_values: bool = True) -> str:
     """The text of a spec file. Without values it identifies the equations and ranges, and is no spec."""
-    entries = {"format": FORMAT, "name": model.name, "description": model.description or None} | model.file_entries()
+    entries = {"format": model.format, "name": model.name, "description": model.description or None}
+    entries |= model.file_entries()
     document = _printed(entries, with_values)
     sections = [_pairs({key: value for key, value in document.items() if key not in _TABLES})]
     sections += [[f"[{key}]", *_pairs(table)] for key, table in document.items() if key in _TABLES and table]

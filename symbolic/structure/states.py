@@ -18,7 +18,7 @@ from ..dynamics.kinds import DIFFUSIONS
 from ..dynamics.motion import Motion
 from ..expressions.functions import Jet, diff
 from ..expressions.intervals import Evaluator
-from ..expressions.ranges import Range
+from ..expressions.ranges import REAL, Range
 from ..expressions.symbols import S, t, x
 from ..spec.model import Model
 from ..spec.regions import region_of
@@ -110,7 +110,7 @@ class Structure:
     def _allows(self, calls: dict[Jet, sp.Rational], point: dict[sp.Symbol, sp.Expr]) -> bool:
         """Whether the declared functions may take these values."""
         ranges, at = dict(self.region.functions), Evaluator(point | calls)
-        needs = (need for call in calls if not call.order for need in ranges[call.function].relations(call))
+        needs = (need for call in calls if not call.order for need in ranges.get(call.function, REAL).relations(call))
         return len({(call.function, call.order) for call in calls}) == len(calls) and all(map(at.truth, needs))
 
     def _inner_point(self) -> dict[sp.Symbol, sp.Expr] | None:
