@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 SWEEP := PYTHONPATH=tests/support $(BIN)/python
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks grids steps wings
+.PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks grids steps wings references
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -35,6 +35,9 @@ greeks: $(VENV)/.developer
 
 soundness: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/sweep_verdicts.py $(if $(COUNT),--count $(COUNT))
+
+references: $(VENV)/.developer
+	$(SWEEP) tests/sweeps/catalogue_references.py $(ONLY)
 
 wings: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/wings.py $(COUNT)
