@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import math
 import warnings
@@ -12,29 +13,27 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .api import expect, spec_of, vetted
+from .api import expect, vetted
 from .errors import DerivationError, InputError, VolspecWarning, unknown
-from .runtime.calibration.leastsquares import Stop
+from .fitted_functions import Moving, free_curve_function, function_names, requested, states_of_the_curve, with_curve
+from .runtime.calibration import balance
+from .runtime.calibration.knots import ROUGHNESS, states_stay_in_range
 from .runtime.calibration.result import Fit
-from .runtime.calibration.search import Search, Stage, is_interrupted, movable
-from .runtime.calibration.targets import Quotes, Target, target_of
+from .runtime.calibration.search import Search, Stage, movable
+from .runtime.calibration.targets import BALANCED, EVERYTHING, Quotes, Span, require_known_rules, target_of
 from .runtime.engines.base import Engine
 from .runtime.market.market import Market
-from .runtime.market.variance import VarianceCurve
 from .runtime.models import guards
 from .runtime.models.compiled import CompiledModel
+from .runtime.products.observed import VIX_YEARS
 from .runtime.quotes.from_swaps import variance_curve
 from .runtime.quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
-from .runtime.quotes.replication import replicate_quietly
+from .runtime.quotes.replication import Replication, replicate_quietly
 from .runtime.support.terms import checked
+from .runtime.support.types import Array
 
-EVERYTHING = (0.0, math.inf)
 _ADVICE_SECONDS = 10.0
-_WING_SHARE = 0.05  # of a replicated swap that comes from beyond the strikes
-_WING_ROUNDS = 10
-_WING_ACCURACY = 3e-4  # relative, of a swap's volatility
-_WORTH_ANOTHER_ROUND = 0.9  # the share of the sum of squares that a correction leaves
-_ROUNDING = 1e-11  # relative, of a swap that a curve reproduces
+_WING_SHARE = 0.05  # of a replicated swap: if more comes from beyond the strikes, they are too narrow
 _UNMOVED = 1e-6  # relative, of what must stay constant
 
 
@@ -58,21 +57,24 @@ def fit(
     staged: bool = False,
     states_only: bool = False,
     starts: int | None = None,
+    knots: Any = None,
+    roughness: float = ROUGHNESS,
     progress: Callable[[float], None] | None = None,
 ) -> Fit:
     """Least squares in volatility, on one set of quotes or a list: swaps, options, and VIX futures and options.
 
     All values move that the quotes depend on, but for those in `fixed`. A declared function that is today's forward
-    variance curve becomes the curve through the swaps, given or replicated. `weights` is "equal", "maturity", "spread",
-    "vega", a number or an array; for a list of quotes, a list of those. `maturities` and `moneyness` are ranges to
-    keep. `previous` is an earlier fit, model or table of values, and `penalty` weighs the squared moves from it.
-    `progress` is called with the error so far.
+    variance curve becomes the curve through the swaps, given or replicated; if the strikes are too narrow for that, it
+    moves at knots. `knots` names functions that are to move so, or has the times for each; True is all and False none.
+    `roughness` weighs their bends. `weights` is "equal", "balanced", "maturity", "spread", "vega", a number or an
+    array; for a list of quotes, a list of those. `maturities` and `moneyness` are ranges to keep. `previous` is an
+    earlier fit, model or table of values, and `penalty` weighs the squared moves from it. `progress` is called with the
+    error so far.
     """
     if isinstance(model, Fit):
         model, previous = model.model, model if previous is None else previous
     sets, rules = _sets_and_weights(quotes, weights)
     chains = [q for q in sets if isinstance(q, OptionQuotes) and q.underlying == "stock"]
-    given = [q for q in sets if isinstance(q, SwapQuotes)]
     if market is None and chains:
         market = chains[0].market
     spot = 1.0 if market is None else expect("market", market, Market).spot
@@ -80,52 +82,98 @@ def fit(
     spans = span("maturities", maturities), span("moneyness", moneyness)
     held = held_names(fixed, model)
     starts = None if starts is None else whole("starts", starts)
-
-    def swaps() -> SwapQuotes:
-        if not given and not chains:
-            raise InputError("this fit needs swap quotes, or options on the stock")
-        return given[0] if given else replicate_quietly(chains[0]).swaps
-
+    roughness = checked(roughness, "roughness", "zero or positive", True)
+    swaps = _Swaps([q for q in sets if isinstance(q, SwapQuotes)], chains)
     if staged:
         from .runtime.arbitrage.repair import repair
 
         sets = [repair(q).quotes if isinstance(q, OptionQuotes) else q for q in sets]
-    function = free_curve_function(model, held) if chains or given else None  # it takes the market's curve
-    if function:
-        model = with_curve(model, function, variance_curve(swaps(), within_spread=within_spread), spot)
+
+    request = requested(knots, model, held)
+    curve = free_curve_function(model, held) if chains or swaps.given or request else None
+    if curve and knots is not False and not states_only and swaps.are_guessed:
+        request = requested([curve], model, held) | request
+    through_swaps = curve if curve not in request and (chains or swaps.given) else None
+    if through_swaps:
+        model = with_curve(model, through_swaps, variance_curve(swaps.quotes, within_spread=within_spread), spot)
+    moving = None
+    if request:
+        moving = Moving.of(model, request, _dates_seen(sets, spans[0]), curve, swaps.if_any, spot)
+        model = moving.searched
+
     compiled = vetted(model, check=False)
     found = (target_of(compiled, q, spot, engine, rule, *spans) for q, rule in zip(sets, rules, strict=True))
     targets = [target for target in found if target is not None]
     if not any(target.weights.any() for target in targets):
         raise InputError("no quote is left by the filters and weights")
+    if _all_are(rules, BALANCED):
+        targets = balance.balanced(targets)
     before = values_of(previous)
     search = Search(
         targets, within_spread, before, penalties(penalty, before, compiled), progress or (lambda error: None)
     )
-    if function:
-        held |= set(_states_of_the_curve(compiled))
-    if function and (states_only or len(given) == len(sets)):
+    if through_swaps or curve in request:
+        held |= set(states_of_the_curve(compiled))
+    if moving:
+        held -= set(moving.tied)
+        doubted = [] if guards.vouches_for(compiled, "invariance") else [states_stay_in_range(compiled)]
+        search = attrs.evolve(search, combinations=moving.combinations(roughness), conditions=doubted)
+        if states_only:
+            held |= set(moving.given.values) & set(compiled.equations.parameters)
+
+    if through_swaps and not moving and (states_only or len(swaps.given) == len(sets)):
         stages = []
     elif staged and not states_only:
         on_swaps = None
-        if given and (on_swaps := target_of(compiled, given[0], spot, engine, None, *spans)) is None:
+        if swaps.given and (on_swaps := target_of(compiled, swaps.quotes, spot, engine, None, *spans)) is None:
             raise InputError("no swap is left by the filters")
-        if not given and not function:
+        if not swaps.given and not curve:
             with contextlib.suppress(InputError):  # they give only a start, and some models and smiles have none
-                on_swaps = target_of(compiled, swaps(), spot, engine, None, *spans)
+                on_swaps = target_of(compiled, swaps.quotes, spot, engine, None, *spans)
         free = movable(compiled, targets, held, False)
-        stages = search.staged(compiled, free, None if function else on_swaps, bool(given), starts)
+        stages = search.staged(compiled, free, None if curve else on_swaps, bool(swaps.given), starts)
     else:
-        stages = [search.run(compiled, movable(compiled, targets, held, states_only), starts)]
-    if function and stages and not given:
-        unfiltered = target_of(compiled, chains[0], spot, engine, None, EVERYTHING, EVERYTHING)
-        model, stages = _with_own_wings(model, function, stages, search, chains[0], unfiltered)
-        compiled = vetted(model, check=False)
+        stages = [search.run(compiled, movable(compiled, targets, held, states_only and not moving), starts)]
+
     result = search.conclude(compiled, stages)
-    moved = (function, *result.moved) if function else result.moved
+    compiled = result.model
+    moved = (through_swaps, *result.moved) if through_swaps else result.moved
     result = attrs.evolve(result, model=model.with_values(result.values), moved=moved)
-    _warn(result, before)
+    if moving:
+        result = moving.restored(result)
+    _warn(result, compiled, before, _imbalances(result, search, stages, _all_are(rules, None, "equal")))
     return result
+
+
+@attrs.frozen(slots=False)
+class _Swaps:
+    """The market's variance swaps: the first that are given, or else those that the first options replicate."""
+
+    given: Sequence[SwapQuotes]
+    chains: Sequence[OptionQuotes]
+
+    @functools.cached_property
+    def _replication(self) -> Replication:
+        if not self.chains:
+            raise InputError("this fit needs swap quotes, or options on the stock")
+        return replicate_quietly(self.chains[0])
+
+    @property
+    def quotes(self) -> SwapQuotes:
+        return self.given[0] if self.given else self._replication.swaps
+
+    @property
+    def if_any(self) -> SwapQuotes | None:
+        with contextlib.suppress(InputError):
+            return self.quotes
+        return None
+
+    @property
+    def are_guessed(self) -> bool:
+        """Whether they are to come from options whose strikes are too narrow, or too few, to replicate them."""
+        if self.given or not self.chains:
+            return False
+        return self.if_any is None or bool(self._replication.wing_shares.max() > _WING_SHARE)
 
 
 def _sets_and_weights(quotes: Any, weights: Any) -> tuple[list[Any], Sequence[Any]]:
@@ -135,88 +183,34 @@ def _sets_and_weights(quotes: Any, weights: Any) -> tuple[list[Any], Sequence[An
     rules = weights if is_list and isinstance(weights, list | tuple) else [weights] * len(sets)
     if len(rules) != len(sets) or not sets:
         raise InputError("give at least one set of quotes, and one of weights for each")
+    require_known_rules(rules)
     return [expect("quotes", q, SwapQuotes, OptionQuotes, FutureQuotes) for q in sets], rules
 
 
-def function_names(model: Any) -> list[str]:
-    """A compiled model has none: their values are part of its code."""
-    return [] if isinstance(model, CompiledModel) else spec_of(model).function_names
+def _all_are(rules: Sequence[Any], *names: str | None) -> bool:
+    return all(isinstance(rule, str | None) and rule in names for rule in rules)
 
 
-def free_curve_function(model: Any, held: Iterable[str] = ()) -> str | None:
-    """The declared function that is today's forward variance curve, unless it is held. Kept in the cache."""
-    if not set(function_names(model)) - set(held):
-        return None
-    from .codegen.cache import stored
-    from .symbolic.budget.memory import recall
-    from .symbolic.spec.specfile import to_toml
-
-    def find() -> str:
-        from .symbolic.derivations.curve_function import curve_function_of
-
-        return curve_function_of(model.process) or ""
-
-    def load() -> str:
-        return stored("curve-function", to_toml(model, with_values=False), find)
-
-    name = model.curve_argument or recall(model.shared, "curve function", load)
-    return name if name and name not in held else None
+def _dates_seen(sets: Sequence[Quotes], maturities: Span) -> Array:
+    """Up to which the quotes see a function of time. The VIX looks a month beyond its maturity."""
+    least, greatest = maturities
+    dates = []
+    for quotes in sets:
+        own = quotes.maturities[(least <= quotes.maturities) & (quotes.maturities <= greatest)]
+        is_vix = isinstance(quotes, FutureQuotes) or getattr(quotes, "underlying", "stock") != "stock"
+        dates += [own, own + VIX_YEARS] if is_vix else [own]
+    if not any(map(len, dates)):
+        raise InputError("no quote is left by the filters and weights")
+    return np.concatenate(dates)
 
 
-def with_curve(model: Any, function: str, curve: VarianceCurve, spot: float = 1.0) -> Any:
-    """The model with the curve as the function's value, and the states at which that is today's curve."""
-    model = model.with_values({function: curve})
-    if not model.states:
-        return model
-    compiled, exact = vetted(model, check=False), SwapQuotes(curve.maturities, curve.vols)
-    target = target_of(compiled, exact, spot, None, None, EVERYTHING, EVERYTHING)
-    states = _states_of_the_curve(compiled)
-    if target is None or not states:
-        return model
-    if np.allclose(target.pricer.vols(compiled), target.quoted, rtol=_ROUNDING, atol=0):
-        return model
-    search = Search([target], False, {}, {}, lambda error: None)
-    return model.with_values(search.run(compiled, states, 1).values)
-
-
-def _states_of_the_curve(model: CompiledModel) -> list[str]:
-    return [name for name in model.equations.states if name in model.equations.curve_inputs]
-
-
-def _with_own_wings(
-    model: Any, function: str, stages: list[Stage], search: Search, chain: OptionQuotes, unfiltered: Target | None
-) -> tuple[Any, list[Stage]]:
-    """Frees a replicated curve of the guess at the smiles beyond their last strikes, if much of it is that guess.
-
-    The model's smiles, cut off at the same strikes, should replicate the same swaps as the market's. The curve is
-    scaled by what they lack and the other values are fitted again, for as long as that lowers the error.
-    """
-    market = replicate_quietly(chain)
-    if unfiltered is None or market.wing_shares.max() < _WING_SHARE or is_interrupted(stages):
-        return model, stages
-    quotes, free, vols = chain.where(chain.vols > 0), stages[-1].space.free, market.vols
-    try:
-        for _ in range(_WING_ROUNDS):
-            fitted = model.with_values(stages[-1].values)
-            smiles = unfiltered.pricer.vols(vetted(fitted, check=False))
-            own = replicate_quietly(OptionQuotes.from_vols(quotes.maturities, quotes.moneyness, smiles))
-            vols = vols * market.vols / own.vols
-            totals = vols**2 * market.maturities
-            if np.allclose(own.vols, market.vols, rtol=_WING_ACCURACY) or min(np.diff(totals, prepend=0)) <= 0:
-                break
-            corrected = variance_curve(SwapQuotes(market.maturities, vols))
-            trial = with_curve(fitted, function, corrected, unfiltered.pricer.spot)
-            stage = search.run(vetted(trial, check=False), free, 1)
-            if stage.solution.stop == Stop.INTERRUPTED:
-                raise KeyboardInterrupt
-            share_left = stage.solution.cost / max(stages[-1].solution.cost, 1e-300)
-            if share_left < 1:
-                model, stages = trial, [stage]
-            if share_left > _WORTH_ANOTHER_ROUND:
-                break
-    except KeyboardInterrupt:
-        stages = [stages[-1].interrupted()]
-    return model, stages
+def _imbalances(result: Fit, search: Search, stages: Sequence[Stage], has_equal_weights: bool) -> list[str]:
+    if not stages or result.interrupted:
+        return []
+    found, jacobian = list(balance.slighted_kinds(result)), stages[-1].solution.jacobian
+    if has_equal_weights and jacobian is not None:
+        found += balance.driven_by_wings(result, search.targets, jacobian)
+    return found
 
 
 def must_stay_constant(model: Any) -> dict[str, str]:
@@ -299,13 +293,13 @@ def penalties(penalty: Any, previous: Mapping[str, float], model: CompiledModel)
     return {name: size for name, size in sizes.items() if size}
 
 
-def _warn(result: Fit, previous: Mapping[str, float]) -> None:
-    compiled, messages = vetted(result.model, check=False), []
+def _warn(result: Fit, compiled: CompiledModel, previous: Mapping[str, float], messages: list[str]) -> None:
+    """`compiled` is the code that was searched, at the fitted values."""
     if result.interrupted:
         messages.append("the fit was interrupted; this is its best point so far")
     elif not result.converged:
         messages.append(f"{result.stop.explanation}; try more `starts`, or fix values that the quotes do not determine")
-    if compiled is not result.model and not result.interrupted:
+    if not isinstance(result.model, CompiledModel) and not result.interrupted:
         from .codegen.cache import current_guards
 
         compiled = attrs.evolve(compiled, rechecked=tuple(current_guards(result.model, compiled)))

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from .api import expect, price, vetted
-from .calibration import free_curve_function, with_curve
 from .errors import InputError
+from .fitted_functions import free_curve_function, with_curve
 from .runtime.calibration.space import Space
 from .runtime.engines.base import Engine, Result
 from .runtime.engines.montecarlo.engine import MonteCarlo
@@ -112,7 +112,13 @@ def bucket_vega(
     function = free_curve_function(model)
     if function is None or function not in model.fitted_curves:
         raise InputError("bucketed vega needs a model whose forward variance is a fitted curve; see variance_curve")
-    curve = VarianceCurve(**model.fitted_curves[function].to_dict())
+    fields = model.fitted_curves[function].to_dict()
+    if "vols" not in fields:
+        raise InputError(
+            f"bucketed vega needs a curve through swaps, but {function} is given at knots; fit with knots=False, "
+            "or give it a variance_curve"
+        )
+    curve = VarianceCurve(**fields)
     compiled = vetted(model, check, in_calendar_time=False)
     engine = engine or most_exact(compiled, expect("product", product, Product))
     if isinstance(engine, MonteCarlo):

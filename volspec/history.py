@@ -24,13 +24,15 @@ import numpy as np
 from . import calibration
 from .api import FilePath, expect, vetted
 from .errors import InputError, VolspecWarning
+from .fitted_functions import requested
 from .history_days import cause_of, days_of
 from .runtime.calibration.history.checkpoint import Checkpoint, digest
 from .runtime.calibration.history.result import FittedDay, HistoryFit, Move
 from .runtime.calibration.history.runs import QuotedDay, Runs
 from .runtime.calibration.history.warnings import collected
+from .runtime.calibration.knots import ROUGHNESS
 from .runtime.calibration.result import Fit
-from .runtime.calibration.targets import require_known_rules
+from .runtime.calibration.targets import EVERYTHING, require_known_rules
 from .runtime.engines.base import Engine
 from .runtime.engines.montecarlo.workers import submit_to, threads_of
 from .runtime.market.market import Market
@@ -56,13 +58,15 @@ def fit_history(
     fixed: Iterable[str] = (),
     weights: Any = None,
     within_spread: bool = False,
-    maturities: tuple[float, float] = calibration.EVERYTHING,
-    moneyness: tuple[float, float] = calibration.EVERYTHING,
+    maturities: tuple[float, float] = EVERYTHING,
+    moneyness: tuple[float, float] = EVERYTHING,
     previous: Any = None,
     penalty: float | Mapping[str, float] = 0.0,
     staged: bool = False,
     states_only: bool = False,
     starts: int | None = None,
+    knots: Any = None,
+    roughness: float = ROUGHNESS,
     run_length: int | None = RUN_LENGTH,
     threads: int = 1,
     executor: Any = None,
@@ -95,6 +99,11 @@ def fit_history(
         "states_only": bool(states_only),
         "starts": None if starts is None else calibration.whole("starts", starts),
     }
+    # These two are options only if given, so that a checkpoint from before they existed still resumes.
+    if knots is not None:
+        options["knots"] = False if knots is False else requested(knots, model, options["fixed"])
+    if roughness != ROUGHNESS:
+        options["roughness"] = checked(roughness, "roughness", "zero or positive", True)
     length = None if run_length is None or penalties else calibration.whole("run_length", run_length)
     settings = options | {"previous": anchor, "penalty": penalties, "run_length": length}
     saved = Checkpoint.open(_path(checkpoint), _identity(model), _plain(settings))

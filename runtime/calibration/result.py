@@ -68,6 +68,17 @@ class Fit:
         return {kind: float(np.sqrt(np.mean(self.errors[self.kinds == kind] ** 2))) for kind in self.engines}
 
     @property
+    def joint_error(self) -> float:
+        """Each kind's error over its mean quote, and the root mean square of those. Balanced weights minimise it."""
+        shares = [error / self.quoted[self.kinds == kind].mean() for kind, error in self.by_kind.items()]
+        return float(np.sqrt(np.mean(np.square(shares))))
+
+    @property
+    def curves(self) -> dict[str, dict[str, Any]]:
+        """The fields of each function that was fitted, as a spec file has them."""
+        return {name: self.model.fitted_curves[name].to_dict() for name in self.moved if name not in self.values}
+
+    @property
     def by_maturity(self) -> list[dict[str, Any]]:
         """For each kind and maturity: the number of quotes, and their mean, root mean square and largest error."""
         rows = []
@@ -90,6 +101,8 @@ class Fit:
             "values",
             "rmse",
             "by_kind",
+            "joint_error",
+            "curves",
             "moved",
             "at_bound",
             "unidentified",

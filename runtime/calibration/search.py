@@ -1,7 +1,8 @@
 """The search for the values that fit. Buehler (2006b), chapter 7.
 
 A `Target` is a set of quotes with its pricer. The residuals are the targets' errors in volatility, times the roots of
-their weights, and then one for each penalised move. A `Stage` is one solution for some of the values.
+their weights, then the `combinations` that keep a function smooth, and then one for each penalised move.
+A `Stage` is one solution for some of the values.
 """
 
 import functools
@@ -15,7 +16,9 @@ from ...errors import InputError
 from ..engines.montecarlo.engine import MonteCarlo
 from ..models.capabilities import Coefficients, Curve
 from ..models.compiled import CompiledModel
+from ..numerics.conditions import Condition
 from ..support.types import Array
+from .knots import Combination
 from .leastsquares import Problem, Solution, Stop
 from .pricers import Nudge, Smiles, Swaps
 from .result import Fit, standard_errors
@@ -54,6 +57,8 @@ class Search:
     previous: Mapping[str, float]
     penalties: Mapping[str, float]
     report: Callable[[float], None]  # with the root of the objective, as it falls
+    combinations: Sequence[Combination] = ()  # whose squares are added too
+    conditions: Sequence[Condition] = ()  # beside the model's own
 
     def run(self, model: CompiledModel, free: Sequence[str], starts: int | None = None, rough: bool = False) -> "Stage":
         """With the quick pricers; and on from there with the careful ones, if the solution needs them."""
@@ -68,11 +73,15 @@ class Search:
             return stage.interrupted()
 
     def _run(self, model: CompiledModel, free: Sequence[str], starts: int | None, rough: bool) -> "Stage":
-        space, is_smooth = space_of(model, free), all(target.pricer.is_smooth for target in self.targets)
+        space, is_smooth = (
+            space_of(model, free, self.conditions),
+            all(target.pricer.is_smooth for target in self.targets),
+        )
         weights = self.joined("weights")
         roots = np.sqrt(weights / weights.sum())
         pulls = np.sqrt([self.penalties.get(name, 0.0) for name in free])
         anchors = np.array([self.previous.get(name, 0.0) for name in free])
+        mixing = np.array([[row.get(name, 0.0) for name in free] for row in self.combinations]).reshape(-1, len(free))
         quoted, bids, asks = map(self.joined, ("quoted", "bids", "asks"))
         bids, asks = (np.fmin(bids, quoted), np.fmax(asks, quoted)) if self.within_spread else (quoted, quoted)
 
@@ -82,10 +91,13 @@ class Search:
             return trial, [target.pricer.vols(trial) for target in self.targets]
 
         def residuals(point: Array) -> Any:
-            _, by_target = priced(tuple(point))
+            trial, by_target = priced(tuple(point))
+            values = trial.values
+            combined = [sum(share * values[name] for name, share in row.items()) for row in self.combinations]
             vols = np.concatenate(by_target)
             inside = np.clip(vols, bids, asks)
-            return np.r_[roots * (vols - inside + _INSIDE_SPREAD * (inside - quoted)), pulls * (point - anchors)]
+            errors = vols - inside + _INSIDE_SPREAD * (inside - quoted)
+            return np.r_[roots * errors, combined, pulls * (point - anchors)]
 
         def jacobian(point: Array) -> Array:
             trial, vols = priced(tuple(point))
@@ -100,11 +112,11 @@ class Search:
                 rows.append(target.pricer.slopes(trial, own, nudges))
             flat = np.concatenate(vols)
             shares = np.where((bids < flat) & (flat < asks), _INSIDE_SPREAD, 1)
-            return np.vstack([(np.hstack(rows) * roots * shares).T, np.diag(pulls)])
+            return np.vstack([(np.hstack(rows) * roots * shares).T, mixing, np.diag(pulls)])
 
         precision, usual = _SMOOTH if is_smooth else _NOISY, 1
         if is_smooth and all(isinstance(target.pricer, Swaps) for target in self.targets):
-            precision, usual = _CHEAP, 1 if self.penalties else _starts_for_swaps(model)
+            precision, usual = _CHEAP, 1 if self.penalties or self.combinations else _starts_for_swaps(model)
         problem = Problem(
             space,
             residuals,
@@ -115,7 +127,7 @@ class Search:
             resolution=precision.resolution,
         )
         may_rescue = is_smooth and not (starts or rough or self.penalties)
-        return Stage(space, problem.solve(starts or usual, _RESCUES if may_rescue else 0))
+        return Stage(space, problem.solve(starts or usual, _RESCUES if may_rescue else 0), len(quoted))
 
     def staged(
         self, model: CompiledModel, free: Sequence[str], swaps: Target | None, are_quoted: bool, starts: int | None
@@ -179,20 +191,21 @@ class Search:
 class Stage:
     space: Space
     solution: Solution
+    quotes: int  # how many of the residuals, from the first, are theirs
 
     @property
     def values(self) -> dict[str, float]:
         return self.space.named(self.solution.point)
 
     def interrupted(self) -> "Stage":
-        return Stage(self.space, attrs.evolve(self.solution, stop=Stop.INTERRUPTED))
+        return attrs.evolve(self, solution=attrs.evolve(self.solution, stop=Stop.INTERRUPTED))
 
     def standard_errors(self) -> dict[str, float]:
-        found, count = self.solution, len(self.space.free)
+        found = self.solution
         if found.jacobian is None:
             return dict.fromkeys(self.space.free, np.nan)
         return standard_errors(
-            self.space.free, found.jacobian, found.residuals[:-count], self.space.scales(found.point)
+            self.space.free, found.jacobian, found.residuals[: self.quotes], self.space.scales(found.point)
         )
 
 
@@ -200,13 +213,15 @@ def is_interrupted(stages: Sequence[Stage]) -> bool:
     return any(stage.solution.stop == Stop.INTERRUPTED for stage in stages)
 
 
-def space_of(model: CompiledModel, free: Sequence[str]) -> Space:
+def space_of(model: CompiledModel, free: Sequence[str], further: Sequence[Condition] = ()) -> Space:
     """The constraints are the spec's, and the conditions under which its checks pass."""
     equations = model.equations
     conditions = [guard.condition for guard in equations.guards]
     if model.has_curve:
         conditions.append(model.require(Curve).condition)
-    constraints = [c for c in (*equations.constraints, *conditions) if c is not None and set(c.names) & set(free)]
+    constraints = [
+        c for c in (*equations.constraints, *conditions, *further) if c is not None and set(c.names) & set(free)
+    ]
     return Space(model.values, free, equations.limits, constraints)
 
 

@@ -27,6 +27,8 @@ from .simulated import SimulatedSmiles, SimulatedVix
 
 Quotes = SwapQuotes | OptionQuotes | FutureQuotes
 Span = tuple[float, float]
+EVERYTHING: Span = (0.0, np.inf)
+BALANCED = "balanced"  # the rule for weights that looks at all sets of quotes together
 COLUMNS = ("kinds", "maturities", "strikes", "quoted", "bids", "asks", "weights")  # the arrays of a `Target`
 _SWAP_PATHS = 32_768
 _LEAST_SPREAD = 1e-4  # in volatility, so that a quote with none has a finite weight
@@ -132,9 +134,13 @@ def _with_futures(options: Target, forwards: Array) -> Target:
 
 def require_known_rules(weights: Any) -> None:
     """Of one set of quotes, or of a list of them."""
-    for rule in weights if isinstance(weights, list | tuple) else [weights]:
-        if isinstance(rule, str) and rule not in (known := ("equal", "maturity", "spread", "vega")):
+    rules = weights if isinstance(weights, list | tuple) else [weights]
+    named = [rule for rule in rules if isinstance(rule, str)]
+    for rule in named:
+        if rule not in (known := ("equal", BALANCED, "maturity", "spread", "vega")):
             raise InputError("weights: " + unknown("rule", rule, known))
+    if 0 < named.count(BALANCED) < len(rules):
+        raise InputError('weights: "balanced" weighs all the sets of quotes against each other; give it alone')
 
 
 def _weights(weights: Any, keep: Any, target: Target, vegas: Array | None) -> Array:
@@ -147,6 +153,7 @@ def _weights(weights: Any, keep: Any, target: Target, vegas: Array | None) -> Ar
     spreads = np.maximum(target.asks - target.bids, _LEAST_SPREAD)
     rules = {
         "equal": target.weights,
+        BALANCED: target.weights,  # until `balance.balanced` has seen the other sets
         "maturity": 1 / counts[places],
         "spread": 1 / spreads**2,
         "vega": target.weights if vegas is None else np.nan_to_num(vegas, nan=1) ** 2,

@@ -1,6 +1,7 @@
 """What the checker's verdicts mean for a price."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,27 +63,42 @@ def _reservation(guard: Guard, model: CompiledModel) -> str:
     return f"{cause}\n{_CONSEQUENCES[guard.check]}"
 
 
-def _escape(model: CompiledModel) -> str | None:
-    """Algebra does not see into a fitted curve. This looks for a time at which it drives a state out of its range."""
+class InwardDrift(NamedTuple):
+    """The drift of a state at an end of its range, at some time. It is negative if it points out."""
+
+    drift: float
+    state: str
+    end: float
+    time: float
+
+
+def least_inward_drift(model: CompiledModel) -> InwardDrift | None:
+    """Over the states, their finite ends and the times between the knots. One that is just zero does not count."""
     equations = model.equations
-    if not equations.has_fitted_curves:
-        return None
     z, drift = model.point(1.0), model.require(Coefficients).drift
     knots = np.unique([0.0, *equations.breaks(z, model.p)])
     places = np.arange(_TIMES_BETWEEN_KNOTS * len(knots)) / _TIMES_BETWEEN_KNOTS
-    times = np.interp(places, np.arange(len(knots)), knots)
+    times, found = np.interp(places, np.arange(len(knots)), knots), []
     for i, name in enumerate(equations.states):
         lower, upper = model.bounds[i]
         for end, inward in ((lower, 1), (upper, -1)):
-            at_end = [*z[:i], end, *z[i + 1 :]]
-            is_leaving = inward * drift(times, at_end, model.p)[i] < -_ROUNDING
-            if np.isfinite(end) and is_leaving.any():
-                return (
-                    f"with its fitted curve, the drift of {name} at {end:g} points out of its range at "
-                    f"t = {times[is_leaving][0]:.4g}. The curve changes faster than the model can follow: "
-                    "take a smoother one, or faster reversion."
-                )
-    return None
+            if np.isfinite(end):
+                drifts = inward * drift(times, [*z[:i], end, *z[i + 1 :]], model.p)[i]
+                drifts = np.where((drifts == 0) | np.isnan(drifts), np.inf, drifts)
+                found.append(InwardDrift(float(drifts.min()), name, end, times[drifts.argmin()]))
+    return min((entry for entry in found if entry.drift < np.inf), default=None)
+
+
+def _escape(model: CompiledModel) -> str | None:
+    """Algebra does not see into a fitted curve. This looks for a time at which it drives a state out of its range."""
+    worst = least_inward_drift(model) if model.equations.has_fitted_curves else None
+    if worst is None or worst.drift >= -_ROUNDING:
+        return None
+    return (
+        f"with its fitted curve, the drift of {worst.state} at {worst.end:g} points out of its range at "
+        f"t = {worst.time:.4g}. The curve changes faster than the model can follow: "
+        "take a smoother one, or faster reversion."
+    )
 
 
 def _same_values(guard: Guard, model: CompiledModel) -> bool:

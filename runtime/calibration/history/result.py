@@ -40,9 +40,8 @@ class FittedDay:
 
     @classmethod
     def of(cls, date: dt.date, fit: Fit) -> "FittedDay":
-        curves = {name: fit.model.fitted_curves[name].to_dict() for name in fit.moved if name not in fit.values}
         errors = {name: error if math.isfinite(error) else math.inf for name, error in fit.standard_errors.items()}
-        return cls(date, fit.values, curves, errors, fit.rmse, len(fit.vols), fit.stop, fit.at_bound)
+        return cls(date, fit.values, fit.curves, errors, fit.rmse, len(fit.vols), fit.stop, fit.at_bound)
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> "FittedDay":

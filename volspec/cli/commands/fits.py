@@ -33,7 +33,7 @@ def fitting(
     settings: Settings = None,
     fixed: Annotated[list[str] | None, typer.Option("--fix", metavar="NAME", help="Keep a value. Repeatable.")] = None,
     weights: Annotated[
-        str | None, typer.Option(help="equal, maturity, spread, vega or a number; or one for each file.")
+        str | None, typer.Option(help="balanced; or equal, maturity, spread, vega or a number, for all files or each.")
     ] = None,
     within_spread: Annotated[
         bool, typer.Option("--within-spread", help="Hardly count errors within bid and ask.")
@@ -55,6 +55,16 @@ def fitting(
     ] = False,
     states_only: Annotated[bool, typer.Option("--states-only", help="Keep all parameters.")] = False,
     starts: Annotated[int | None, typer.Option(help="How many starting points to try.")] = None,
+    knots: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[=TIMES]", help="A declared function moves too, at knots. Repeatable."),
+    ] = None,
+    no_knots: Annotated[
+        bool, typer.Option("--no-knots", help="Today's curve goes through the swaps, however narrow the strikes.")
+    ] = False,
+    roughness: Annotated[
+        float | None, typer.Option(help="The weight of a function's bends; 1e-5 unless given.")
+    ] = None,
 ) -> Fitting:
     rules = [rule if rule.isalpha() else options.number("weights", rule) for rule in (weights or "equal").split(",")]
     given_spans = {"maturities": maturities, "moneyness": moneyness}
@@ -69,8 +79,19 @@ def fitting(
         "states_only": states_only,
         "starts": starts,
     }
+    if knots and no_knots:
+        raise InputError("give --knots or --no-knots, not both")
+    if knots or no_knots:
+        keywords["knots"] = dict(map(_function_and_times, knots)) if knots else False
+    if roughness is not None:
+        keywords["roughness"] = roughness
     pieces = {name: options.numbers(name, times) for name, times in options.pairs(piecewise)}
     return Fitting(settings, pieces, keywords | spans)
+
+
+def _function_and_times(text: str) -> tuple[str, list[float] | None]:
+    name, has_times, times = text.partition("=")
+    return name.strip(), options.numbers("knots", times) if has_times else None
 
 
 @groups.sharing(fitting=fitting, markets=groups.markets, engines=groups.engines)
@@ -131,9 +152,17 @@ def _show(start: Mapping[str, float], result: Any) -> None:
     heading = f"{result.model.name} fitted to {len(result.vols)} quotes: rmse {result.rmse:.3%}"
     output.say(output.styled(heading, "bold"), f"{result.stop.explanation.capitalize()}.")
     kinds = [f"{kind}s by {result.engines[kind]}, {error:.3%}" for kind, error in result.by_kind.items()]
+    if len(kinds) > 1:
+        kinds.append(f"joint error {result.joint_error:.1%}")
     output.say("; ".join(kinds), "")
     rows = [_value_row(name, start, result) for name in result.moved]
     output.say(output.table(["name", "start", "fitted", "standard error", ""], rows, right=[1, 2, 3]), "")
+    for name, fields in result.curves.items():
+        if "times" in fields:
+            knots = [
+                [f"{time:.4f}", f"{value:.6g}"] for time, value in zip(fields["times"], fields["values"], strict=True)
+            ]
+            output.say(output.table(["knot", name], knots, right=[0, 1]), "")
     headings = ["quotes", "maturity", "count", "mean error", "rmse", "largest"]
     output.say(output.table(headings, map(_error_row, result.by_maturity), right=range(1, len(headings))), "")
 

@@ -27,7 +27,7 @@ def prepared(
     model = options.load(spec, settings)
     if source is None:
         return model, markets.market(), None, None
-    from ...calibration import free_curve_function, with_curve
+    from ...fitted_functions import free_curve_function, with_curve
 
     quotes, held = markets.read(source), [name for name, _ in options.pairs(settings)]
     market, function = markets.market(quotes), free_curve_function(model, held)
