@@ -4,11 +4,13 @@ The generator and the checker are imported only when the cache has no answer: th
 """
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError
 from ..runtime import pricer
+from ..runtime.engines.montecarlo.derivatives import Linearisation, Linearisations
 from ..runtime.models.capabilities import Kernel
 from ..runtime.models.compiled import CompiledModel
 from ..runtime.models.guards import is_settled
@@ -45,21 +47,37 @@ def compile_model(model: Spec) -> pricer.CompiledModel | CompiledSwapRateModel:
 
     def load() -> Any:
         source = stored("module", to_toml(model, with_values=False), generate)
-        return load_equations(source + _fitted_curves(model))
+        equations = load_equations(source + _fitted_curves(model))
+        if isinstance(model, Model):  # in place, since equal specs share the one object
+            equations.capabilities.setdefault(Linearisations, Linearisations(functools.partial(_linearisation, model)))
+        return equations
 
     return compiled_class(model)(recall(model.shared, "equations", load), model.values)
 
 
 def tangent_kernel(model: Model, scheme: str) -> Kernel | None:
-    from .module import generate_tangents
+    kernel: Kernel | None = _derivatives(model, scheme, in_all_values=False)
+    return kernel
 
-    def load() -> Kernel | None:
-        key = scheme + to_toml(model, with_values=False)
-        source = stored("tangents", key, lambda: generate_tangents(model, scheme))
-        kernel: Kernel | None = load_equations(source + _fitted_curves(model))
-        return kernel
 
-    return recall(model.shared, f"tangents of {scheme}", load)
+def _linearisation(model: Model, scheme: str) -> Linearisation | None:
+    code: Linearisation | None = _derivatives(model, scheme, in_all_values=True)
+    return code
+
+
+def _derivatives(model: Model, scheme: str, in_all_values: bool) -> Any:
+    kind = "linearisation" if in_all_values else "tangents"
+
+    def generate() -> str:
+        from .module import generate_tangents
+
+        return generate_tangents(model, scheme, in_all_values)
+
+    def load() -> Any:
+        source = stored(kind, scheme + to_toml(model, with_values=False), generate)
+        return load_equations(source + _fitted_curves(model))
+
+    return recall(model.shared, f"{kind} of {scheme}", load)
 
 
 def _fitted_curves(model: Spec) -> str:

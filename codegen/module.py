@@ -28,6 +28,7 @@ from .parts.curve import with_curve, write_curve
 from .parts.expansions import write_separable
 from .parts.factors import write_factors
 from .parts.fitted import write_fitted_curves
+from .parts.linearisation import write_linearisation
 from .parts.operators import write_operators
 from .parts.part import Core, Part, missing
 from .parts.simulation import write_simulation, write_tangent_kernel
@@ -131,15 +132,15 @@ _ENGINES: dict[EngineName, tuple[type, Callable[[Model, ArrayWriter], Part]]] = 
 }
 
 
-def generate_tangents(model: Model, scheme: str) -> str:
+def generate_tangents(model: Model, scheme: str, in_all_values: bool = False) -> str:
     """A module whose `equations` is the scheme's kernel with derivatives, or None if its step has none."""
     with deadline.stage(f"differentiating the paths of {model.name}"):
-        return deadline.attempt(_MOST_SECONDS, lambda: _tangents(model, scheme), _NO_TANGENTS)
+        return deadline.attempt(_MOST_SECONDS, lambda: _tangents(model, scheme, in_all_values), _NO_TANGENTS)
 
 
-def _tangents(model: Model, scheme: str) -> str:
+def _tangents(model: Model, scheme: str, in_all_values: bool) -> str:
     model, _ = with_curve(without_means(model))
-    body = write_tangent_kernel(model, scheme)
+    body = (write_linearisation if in_all_values else write_tangent_kernel)(model, scheme)
     return _NO_TANGENTS if body is None else with_header(body)
 
 

@@ -12,14 +12,14 @@ from ..schemes.stock import QUADRATIC_VARIATION, UNDRAWN, VARIANCE, Stock
 from ..steps.flows import SOLVERS
 from ..steps.loops import Loop, write_loops
 from ..steps.step import Step, end, start
-from ..steps.tangents import differentiate
+from ..steps.tangents import differentiate, seeds
 from ..writing.arrays import ArrayWriter
 from ..writing.assignments import Assignments, needed
 from ..writing.names import Names, spelt_out
 from ..writing.tree import Group, Statement, call, render
 
 
-class _Table:
+class Table:
     """Takes each largest part of an expression that is the same on all paths, and leaves a column in its place."""
 
     def __init__(self, moving: set[sp.Symbol]) -> None:
@@ -82,7 +82,7 @@ class KernelWriter:
         """
         writer = self._writer
         held = [coordinate.symbol for coordinate in step.coordinates.values()]
-        table = _Table({*held, *step.normals.values()})
+        table = Table({*held, *step.normals.values()})
         assignments, results = table.take_from(step.assignments, [step.updates[symbol] for symbol in held])
         columns = list(table.columns.values())
         loop = Loop(held, columns, assignments, results, usual=step.usual)
@@ -130,7 +130,7 @@ def _observed(step: Step) -> list[sp.Expr]:
 
 
 def _with_tangents(loop: Loop) -> Loop:
-    assignments, results, tangents = differentiate(loop.assignments, loop.results, [*loop.held, *loop.columns])
+    assignments, results, tangents = differentiate(loop.assignments, loop.results, seeds([*loop.held, *loop.columns]))
     held = [*loop.held, *(tangents[symbol] for symbol in loop.held)]
     columns = [*loop.columns, *(tangents[symbol] for symbol in loop.columns)]
     return Loop(held, columns, assignments, results, usual=[])

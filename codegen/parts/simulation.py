@@ -46,13 +46,18 @@ def write_simulation(model: Model, writer: ArrayWriter) -> Part:
         return _kernels(model, writer, plain, late)
 
 
+def has_smooth_paths(model: Model, picks: schemes.Picks) -> bool:
+    """Whether a path moves continuously with the values, so that the mean of its derivative is that of the mean."""
+    equations = sp.Tuple(*model.dynamics.values(), model.stock or sp.S.Zero)
+    switches_with_path = any(switch.free_symbols - {t} for switch in equations.atoms(sp.Rel, sp.sign))
+    return not switches_with_path and all(pick.is_differentiable for pick in picks.values())
+
+
 def write_tangent_kernel(model: Model, scheme: str) -> list[Statement] | None:
     """A module's body that ends in the scheme's kernel with derivatives. None if its step has none."""
     picks = schemes.pick(model, scheme)
     assert picks is not None
-    equations = sp.Tuple(*model.dynamics.values(), model.stock or sp.S.Zero)
-    switches_with_path = any(switch.free_symbols - {t} for switch in equations.atoms(sp.Rel, sp.sign))
-    if switches_with_path or not all(pick.is_differentiable for pick in picks.values()):
+    if not has_smooth_paths(model, picks):
         return None
     writer = ArrayWriter(model)
     kernels = KernelWriter(writer)

@@ -6,7 +6,7 @@ If y' = A(t) y, the *flow* is the matrix that takes y at the start of a step to 
 - `gaussian`: y is (the Gaussian coordinates, 1, the drivers). `covariance` is what their noise adds over the step.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import sympy as sp
@@ -23,11 +23,12 @@ from ..writing.tree import Statement
 from .step import Step
 
 MEANS, GAUSSIAN, COVARIANCE = (sp.Dummy(name) for name in ("means", "gaussian", "covariance"))
-SOLVERS = {
-    MEANS: "flow(mean_generator, start, end, z, p)",
-    GAUSSIAN: "flow(gaussian_generator, start, end, z, p)",
-    COVARIANCE: "flow_covariance(gaussian_generator, gaussian_noise, start, end, z, p)",
+SOLVED_BY = {  # a function of the runtime, and the generated ones that it takes
+    MEANS: ("flow", ["mean_generator"]),
+    GAUSSIAN: ("flow", ["gaussian_generator"]),
+    COVARIANCE: ("flow_covariance", ["gaussian_generator", "gaussian_noise"]),
 }
+SOLVERS = {key: f"{solver}({', '.join(taken)}, start, end, z, p)" for key, (solver, taken) in SOLVED_BY.items()}
 _Matrix = list[list[sp.Expr]]
 
 
@@ -94,22 +95,20 @@ def gaussian_covariance(step: Step, z: sp.Symbol, other: sp.Symbol | int) -> sp.
     return step.let(name, Entry(COVARIANCE, states.index(z), column))
 
 
-def write_flows(used: set[sp.Symbol], writer: ArrayWriter) -> list[Statement]:
-    """The functions of time that the tables in `used` are solved from."""
-
-    def function(name: str, doc: str, rows: _Matrix) -> list[Statement]:
-        return writer.function(name, doc, [t], each(writer.numeric, rows))
-
+def generators(used: set[sp.Symbol], writer: ArrayWriter) -> Iterator[tuple[str, str, _Matrix]]:
+    """The name, docstring and entries of each function of time that the tables in `used` are solved from."""
     model = writer.model
-    code: list[Statement] = []
     if MEANS in used:
         doc = "A in y' = A y, where y is the mean of (the states, 1, their integrals, integrated variance)."
-        code += function("mean_generator", doc, _mean_generator(model))
+        yield "mean_generator", doc, each(writer.numeric, _mean_generator(model))
     if used & {GAUSSIAN, COVARIANCE}:
         doc = "A in dy = A y dt + noise, where y is (the Gaussian coordinates, 1, the drivers)."
-        code += function("gaussian_generator", doc, _gaussian_generator(model))
-        code += function("gaussian_noise", "The covariance rates of that noise.", _gaussian_noise(model))
-    return code
+        yield "gaussian_generator", doc, each(writer.numeric, _gaussian_generator(model))
+        yield "gaussian_noise", "The covariance rates of that noise.", each(writer.numeric, _gaussian_noise(model))
+
+
+def write_flows(used: set[sp.Symbol], writer: ArrayWriter) -> list[Statement]:
+    return [line for name, doc, rows in generators(used, writer) for line in writer.function(name, doc, [t], rows)]
 
 
 def _zeros(count: int) -> list[sp.Expr]:

@@ -64,6 +64,34 @@ def write_loops(name: str, loop: Loop, step: Step, names: Names) -> list[Stateme
     return function("kernel", name, "paths, table, slots, recorded, noise", "Moves `paths` over the steps.", body)
 
 
+def write_linearised_loops(name: str, loop: Loop, step: Step, names: Names) -> list[Statement]:
+    """The results after the coordinates are the step's partial derivatives, which `carry` applies to the tangents."""
+    show = KernelPrinter(names.copy())
+    normals = [step.normals[stream] for stream in sorted(step.normals)]
+    rows = {symbol: show.names.fresh(f"{show.names[symbol].upper()}_ROW") for symbol in (*loop.held, *normals)}
+    partials = [show.names.fresh(f"PARTIAL_{index}") for index in range(len(loop.results) - len(loop.held))]
+    each_step: list[Statement] = [f"load_block(work[{len(loop.held)}*BLOCK:], normals[step], block)"]
+    if loop.columns:
+        each_step.append(Group("[", [show.names[column] for column in loop.columns], "] = table[step]", is_packed=True))
+    targets = [*(rows[symbol] for symbol in loop.held), *partials]
+    each_step += [
+        Block("for i in range(BLOCK):", _one_path(loop, rows, targets, {}, show)),
+        f"carry(work, {len(rows)}*BLOCK, terms, weights[step], tangents, block)",
+    ]
+    each_block = [
+        "load_block(work, paths, block)",
+        Block("for step in range(len(table)):", each_step),
+        "store_block(work, paths, block)",
+    ]
+    body: list[Statement] = [
+        *_offsets([*rows.values(), *partials]),
+        f"work, _ = workspace({len(rows) + len(loop.results)})",
+        Block("for block in range(paths.shape[1]//BLOCK):", each_block),
+    ]
+    arguments = "paths, tangents, table, normals, terms, weights"
+    return function("kernel", name, arguments, "Moves `paths` and their `tangents` over the steps.", body)
+
+
 def _offsets(names: list[str]) -> list[Statement]:
     """They are local, so that they are part of the code by which the cache knows a kernel."""
     lines: list[Statement] = []

@@ -4,16 +4,18 @@ Each assignment y = f(a, b) is followed by d_y = f_a d_a + f_b d_b. A *tangent* 
 paths, the payoff's tangent is the pathwise estimate of a Greek (Glasserman 2004, section 7.2).
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import sympy as sp
 
-from ...symbolic.expressions.functions import diff, to_piecewise
+from ...symbolic.expressions.functions import Jet, diff, to_piecewise
 from ..writing.assignments import Assignments
+from ..writing.printers import Entry
 from .step import TINY, choice, larger, normal_cdf
 
 _NORMAL_DENSITY_AT_ZERO = sp.Rational(3989422804014327, 10**16)  # 1/sqrt(2 pi)
-_Tangents = dict[sp.Symbol, sp.Symbol]
+_Tangents = dict[sp.Symbol, sp.Expr]
 
 
 class Differentiated(NamedTuple):
@@ -22,13 +24,21 @@ class Differentiated(NamedTuple):
     tangents: _Tangents
 
 
-def differentiate(assignments: Assignments, results: list[sp.Expr], inputs: list[sp.Symbol]) -> Differentiated:
-    tangents = {symbol: sp.Dummy(f"d_{symbol.name}") for symbol in inputs}
+def seeds(inputs: Iterable[sp.Symbol]) -> _Tangents:
+    """A symbol for the tangent of each."""
+    return {symbol: sp.Dummy(f"d_{symbol.name}") for symbol in inputs}
+
+
+def differentiate(
+    assignments: Assignments, results: list[sp.Expr], inputs: _Tangents, suffix: str = ""
+) -> Differentiated:
+    """`inputs` have the tangents that are given. The names of the others end in `suffix`."""
+    tangents = dict(inputs)
     extended: Assignments = []
     for symbol, value in assignments:
         extended.append((symbol, value))
         if (change := _tangent(value, tangents)) != 0:
-            tangents[symbol] = sp.Dummy(f"d_{symbol.name}")
+            tangents[symbol] = sp.Dummy(f"d_{symbol.name}{suffix}")
             extended.append((tangents[symbol], change))
     return Differentiated(extended, [*results, *(_tangent(result, tangents) for result in results)], tangents)
 
@@ -41,6 +51,12 @@ def _tangent(expr: sp.Basic, tangents: _Tangents) -> sp.Expr:
         return sp.S.Zero
     if expr in tangents:
         return tangents[expr]
+    if isinstance(expr, Entry):
+        matrix, *place = expr.args
+        return Entry(tangents[matrix], *place)
+    if isinstance(expr, Jet) or (not all(isinstance(part, sp.Expr) for part in expr.args) and not expr.is_Piecewise):
+        moving = sp.ordered(expr.free_symbols & tangents.keys())  # it has parts that no symbol can stand for
+        return sp.Add(*(diff(expr, symbol) * tangents[symbol] for symbol in moving))
     if isinstance(expr, sp.Piecewise):
         return sp.Piecewise(*((of(value), when) for value, when in expr.args))
     if isinstance(expr, sp.Min | sp.Max):  # at a tie the constant wins, which keeps a clipped value still
@@ -57,6 +73,8 @@ def _tangent(expr: sp.Basic, tangents: _Tangents) -> sp.Expr:
     if expr.func == normal_cdf:
         [argument] = expr.args
         return sp.exp(-(argument**2) / 2) * _NORMAL_DENSITY_AT_ZERO * of(argument)
+    if expr.is_Add:
+        return sp.Add(*map(of, expr.args))
     arguments = {sp.Dummy(): argument for argument in expr.args}  # the chain rule
     general = to_piecewise(expr.func(*arguments))
     changes = {place: of(argument) for place, argument in arguments.items()}

@@ -1,103 +1,231 @@
-"""Pricers for models without a transform. Buehler (2006b), section 7.5.
+"""Pricers for models without a transform, on the paths of paths.py. Buehler (2006b), section 7.5.
 
-Every trial sees the same Sobol points on the same steps, so the result is a smooth function of the values. Steps grow
-with time, and a smile is priced at a few strikes and interpolated.
+Given the states' paths the stock is log-normal, so an option is the mean of Black's formula. A smile is priced at a few
+strikes and interpolated. A price's derivative is the mean of the payoff's, by the chain rule along each path. Where
+the paths have no derivatives, or the model came without its spec, differences on the same paths stand in.
 """
 
+import functools
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
 
 from ..engines.montecarlo.batch import Batch
+from ..engines.montecarlo.derivatives import Tangents
 from ..engines.montecarlo.engine import MonteCarlo
-from ..engines.montecarlo.grid import Grid
-from ..engines.montecarlo.simulation import Simulation
-from ..market.market import Market
+from ..models.capabilities import Curve
 from ..models.compiled import CompiledModel
 from ..models.guards import vouches_for
-from ..numerics.black import LogNormal
-from ..numerics.random import BLOCK
+from ..numerics.black import black_vega, normal
 from ..products.curve import VixFuture
+from ..products.observed import VIX_YEARS
 from ..support.types import Array
-from .pricers import Smiles, Vix, implied
+from .mixtures import mixed_options, mixed_slopes
+from .paths import USUAL_PATHS, SharedPaths
+from .pricers import LEAST_VALUE, VIX_POINTS, Nudge, Pricer, Smiles, Vix, implied
 
-USUAL_PATHS = 8192
 _STRIKES = 11  # of a smile
-_STEPS_TO_DOUBLE, _LONGEST_STEP = 24, 1 / 52  # the steps in which the time doubles; years
-_FINAL_PATHS = 8  # as a multiple of the search's
-_NO_MORE_STEPS = 1e-9  # for each year, beside those that are given
+_FEWER_PATHS, _FEWEST_PATHS = 4, 2048  # for the first steps of a search: a divisor, and the least that is left
 
 
-def _batches(model: CompiledModel, engine: object, spot: float, dates: Array, final: bool) -> Iterator[Batch]:
-    assert isinstance(engine, MonteCarlo)
-    wanted = max((engine.paths or USUAL_PATHS) * (_FINAL_PATHS if final else 1), BLOCK)
-    paths = 2 ** math.ceil(math.log2(wanted))  # Sobol points are balanced at powers of two
-    breaks, steps_per_year = model.equations.breaks(model.z(spot), model.p), engine.steps_per_year
-    if not (final or steps_per_year):
-        times = [0.0]
-        for date in dates:
-            step = min(max(times[-1], dates[0]) / _STEPS_TO_DOUBLE, _LONGEST_STEP)
-            times += np.linspace(times[-1], date, int(np.ceil((date - times[-1]) / step)) + 1)[1:].tolist()
-        breaks, steps_per_year = np.r_[breaks, times], _NO_MORE_STEPS
-    grid = Grid.through(dates, dates, breaks, steps_per_year)
-    seed = engine.seed + 1 if final else engine.seed
-    return Simulation(model, engine.scheme, Market(spot), grid, seed, sobol=True).batches(0, paths)
+class _OnPaths:
+    """What the pricers share. Each has its `paths` to itself until `sharing_paths` joins them."""
+
+    engine: Any
+    spot: float
+
+    @functools.cached_property
+    def paths(self) -> SharedPaths:
+        return SharedPaths(self.engine, self.spot, [self])  # type: ignore[list-item]
+
+    @property
+    def quick(self) -> Self:
+        fewer = (self.engine.paths or USUAL_PATHS) // _FEWER_PATHS
+        if fewer < _FEWEST_PATHS:
+            return self
+        return attrs.evolve(self, engine=attrs.evolve(self.engine, paths=fewer))  # type: ignore[misc]
+
+    def needs_care(self, model: CompiledModel) -> bool:
+        return self.quick is not self
 
 
-@attrs.define(eq=False)
-class SimulatedSmiles(Smiles):
-    """By Black's formula on each path of the states."""
+def sharing_paths(pricers: Sequence[Pricer]) -> list[Pricer]:
+    """The same, but those that simulate with equal settings look at one simulation."""
+    copies = [attrs.evolve(pricer) if isinstance(pricer, _OnPaths) else pricer for pricer in pricers]
+    waiting = [pricer for pricer in copies if isinstance(pricer, SimulatedSmiles | SimulatedVix)]
+    while waiting:
+        engine, spot = waiting[0].engine, waiting[0].spot
+        alike = [pricer for pricer in waiting if (pricer.engine, pricer.spot) == (engine, spot)]
+        assert isinstance(engine, MonteCarlo)
+        paths = SharedPaths(engine, spot, alike)
+        for pricer in alike:
+            pricer.paths = paths
+        waiting = [pricer for pricer in waiting if pricer not in alike]
+    return copies
+
+
+class _Nodes(NamedTuple):
+    """Where a smile is priced."""
+
+    moneyness: Array
+    spline: Array  # the matrix that takes volatilities there to those at the quotes
+
+
+@attrs.define(eq=False, slots=False)
+class SimulatedSmiles(_OnPaths, Smiles):
+    """The sample has, for each date, the log mean of the stock's distance from its floor, and the log's variance."""
+
+    @functools.cached_property
+    def dates(self) -> Array:
+        return np.unique(self.quotes.maturities)
+
+    def read(self, batch: Batch) -> Array:
+        laws: list[Any] = [batch.law(date) for date in self.dates]
+        return np.array([[law.log_mean, law.variance] for law in laws])
 
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
+        smiles = self._nodes(2 * _STRIKES) if final else self._searched
+        room = 1 - model.floor / self.spot
+        values = []
+        for sample, nodes in zip(self.paths.sample(self, model, final), smiles, strict=True):
+            _, variance = sample
+            values.append(room * mixed_options(self._logs(model, sample), variance, 1 + (nodes.moneyness - 1) / room))
+        moneyness, years = self._flat(smiles)
+        at_nodes = implied(moneyness, years, flat := np.concatenate(values))
+        if not final:
+            self._priced = model, flat, at_nodes
+        return self._interpolated(smiles, at_nodes)
+
+    def has_slopes(self, model: CompiledModel) -> bool:
+        return True
+
+    def sums(self, model: CompiledModel, row: int, sample: Array, part: slice, tangents: Tangents) -> Array:
+        """By direction and strike. The floor's move enters as one of the stock, and one of the strike."""
+        room = 1 - model.floor / self.spot
+        logs, (_, variance) = self._logs(model, sample)[part], sample[:, part]
+        strikes = 1 + (self._searched[row].moneyness - 1) / room
+        in_log, in_variance, in_strike = mixed_slopes(logs, variance, strikes)
+        changes = tangents.stock @ in_log.T + tangents.undrawn @ in_variance.T
+        shift = np.broadcast_to(-tangents.floor / self.spot * in_strike, changes.shape)
+        return np.array(
+            [
+                changes,
+                shift,
+                *np.broadcast_arrays(
+                    changes, (tangents.stock @ np.exp(logs))[:, None], in_log.sum(axis=1), tangents.floor
+                )[1:],
+            ]
+        )
+
+    def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
+        if (by_date := self.paths.sums(self, model, nudges)) is None:
+            return super().slopes(model, vols, nudges)
+        if self._priced[0] is not model:
+            self.vols(model)
+        _, values, at_nodes = self._priced
+        changes, shift, of_forward, in_log, of_floor = np.concatenate(by_date, axis=-1)
+        room = 1 - model.floor / self.spot
+        if vouches_for(model, "stock_martingale"):  # the sample is scaled to a forward that moves with the floor alone
+            changes = changes - in_log * (of_forward + of_floor / (self.spot * room))
+        slopes = _in_volatility(room * changes + shift, *self._flat(self._searched), values, at_nodes)
+        return self._interpolated(self._searched, slopes)
+
+    def _logs(self, model: CompiledModel, sample: Array) -> Array:
+        """Over today's distance. A martingale's sample gets the forward exactly, which makes calls and puts agree."""
+        log_mean, _ = sample
+        forward = np.exp(log_mean).mean() if vouches_for(model, "stock_martingale") else self.spot - model.floor
+        return np.asarray(log_mean - math.log(forward))
+
+    @functools.cached_property
+    def _searched(self) -> list[_Nodes]:
+        return self._nodes(_STRIKES)
+
+    def _nodes(self, count: int) -> list[_Nodes]:
+        """They are closest near the money."""
         from scipy.interpolate import CubicSpline
 
-        quotes, dates = self.quotes, np.unique(self.quotes.maturities)
-        smiles = [np.log(quotes.moneyness[part]) for part in quotes.smiles()]
-        nodes = [
-            _nodes(k, np.median(quotes.vols[part]) * np.sqrt(date), final)
-            for k, part, date in zip(smiles, quotes.smiles(), dates, strict=True)
-        ]
-        laws = [[batch.law(date) for date in dates] for batch in _batches(model, self.engine, self.spot, dates, final)]
-        vols = []
-        for by_batch, date, k, quoted in zip(zip(*laws, strict=True), dates, nodes, smiles, strict=True):
-            law = self._joined(model, by_batch)
-            values = [law.option(self.spot * np.exp(at), 1 if at >= 0 else -1).mean() / self.spot for at in k]
-            at_nodes = implied(np.exp(k), date, np.array(values))
-            vols.append(at_nodes if len(k) == len(quoted) else CubicSpline(k, at_nodes)(quoted))
-        return np.concatenate(vols)
+        found = []
+        for part, date in zip(self.quotes.smiles(), self.dates, strict=True):
+            quoted = np.log(self.quotes.moneyness[part])
+            if len(quoted) <= count:
+                found.append(_Nodes(self.quotes.moneyness[part], np.identity(len(quoted))))
+                continue
+            width = np.median(self.quotes.vols[part]) * np.sqrt(date)
+            nodes = width * np.sinh(np.linspace(*np.arcsinh(quoted[[0, -1]] / width), count))
+            found.append(_Nodes(np.exp(nodes), CubicSpline(nodes, np.identity(count))(quoted)))
+        return found
 
-    def _joined(self, model: CompiledModel, laws: Sequence[Any]) -> LogNormal:
-        """Those of all batches. A martingale's sample gets the forward exactly, which makes calls and puts agree."""
-        log_mean = np.concatenate([law.log_mean for law in laws])
-        if vouches_for(model, "stock_martingale"):
-            log_mean = log_mean - np.log(np.exp(log_mean).mean() / (self.spot - model.floor))
-        return LogNormal(log_mean, np.concatenate([law.variance for law in laws]), laws[0].shift)
+    def _flat(self, smiles: Sequence[_Nodes]) -> tuple[Array, Array]:
+        """The moneyness and the maturity of all nodes."""
+        strikes = [nodes.moneyness for nodes in smiles]
+        return np.concatenate(strikes), np.repeat(self.dates, list(map(len, strikes)))
+
+    def _interpolated(self, smiles: Sequence[_Nodes], at_nodes: Array) -> Array:
+        parts = np.split(at_nodes, np.cumsum([len(nodes.moneyness) for nodes in smiles])[:-1], axis=-1)
+        return np.concatenate([part @ nodes.spline.T for part, nodes in zip(parts, smiles, strict=True)], axis=-1)
 
 
-def _nodes(k: Array, width: float, final: bool) -> Array:
-    """The log strikes at which a smile is priced, closest near the money."""
-    count = 2 * _STRIKES if final else _STRIKES
-    if len(k) <= count:
-        return k
-    return width * np.sinh(np.linspace(np.arcsinh(k[0] / width), np.arcsinh(k[-1] / width), count))
+def _in_volatility(changes: Array, moneyness: Array, years: Array, values: Array, vols: Array) -> Array:
+    """From the changes of time values. One that is too small to have a volatility has no slope."""
+    vega = black_vega(moneyness, vols * np.sqrt(years)) * np.sqrt(years)
+    return np.where(values > LEAST_VALUE, changes / vega, 0.0)
 
 
-@attrs.define(eq=False)
-class SimulatedVix(Vix):
+@attrs.define(eq=False, slots=False)
+class SimulatedVix(_OnPaths, Vix):
+    """The sample has the VIX at each date."""
+
+    @property
+    def dates(self) -> Array:
+        return self.maturities
+
+    def read(self, batch: Batch) -> Array:
+        return np.array([VixFuture(date).payoff(batch) for date in self.maturities])
+
     def _prices(self, model: CompiledModel, final: bool) -> tuple[Array, Array]:
-        futures = [VixFuture(date) for date in self.maturities]
-        batches = _batches(model, self.engine, self.spot, self.maturities, final)
-        levels = np.sort(np.hstack([[future.payoff(batch) for future in futures] for batch in batches]))
+        levels = np.sort(self.paths.sample(self, model, final))
+        return levels.mean(axis=1), np.concatenate([_calls(*pair) for pair in zip(levels, self._strikes, strict=True)])
+
+    def has_slopes(self, model: CompiledModel) -> bool:
+        return model.has_curve and not model.require(Curve).needs_stock
+
+    def sums(self, model: CompiledModel, row: int, sample: Array, part: slice, tangents: Tangents) -> Array:
+        """By direction, of the future and then each call."""
+        states, levels = tangents.observed.states, sample[part]
+        z = [*states, *model.point(self.spot)[len(states) :]]
+        gradient = model.require(Curve).integral_gradient(VIX_YEARS, self.maturities[row], z, model.p)
+        gradient = np.broadcast_to(gradient.reshape(len(gradient), -1), (len(gradient), len(levels)))
+        changes = tangents.p_moves.T @ gradient[len(z) :]
+        for slope, tangent in zip(gradient, tangents.states, strict=False):
+            changes += slope * tangent
+        in_total = np.where(levels > 0, VIX_POINTS**2 / (2 * VIX_YEARS * levels), 0.0)
+        return np.asarray(changes @ np.where(levels > np.r_[0, self._strikes[row]][:, None], in_total, 0.0).T)
+
+    def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
+        if (by_date := self.paths.sums(self, model, nudges)) is None:
+            return super().slopes(model, vols, nudges)
+        of_futures = np.column_stack([sums[:, 0] for sums in by_date])
         if self.options is None:
-            return levels.mean(axis=1), np.empty(0)
-        calls = []
-        for part in self.options.smiles():
-            row = np.searchsorted(self.maturities, self.options.maturities[part.start])
-            calls.append(_calls(levels[row], self.options.strikes[part]))
-        return levels.mean(axis=1), np.concatenate(calls)
+            return of_futures / VIX_POINTS
+        of_calls = np.hstack([sums[:, 1:] for sums in by_date])
+        futures, calls = self._prices(model, final=False)
+        years, places = self.options.maturities, np.searchsorted(self.maturities, self.options.maturities)
+        own, implied_vols = futures[places], vols[len(futures) :]
+        moneyness, total = self.options.strikes / own, implied_vols * np.sqrt(years)
+        delta = normal(total / 2 - np.log(moneyness) / total)  # what the future's move explains is no change of vol
+        changes = (of_calls - delta * of_futures[:, places]) / own
+        values = calls / own - np.maximum(1 - moneyness, 0)
+        return np.hstack([of_futures / VIX_POINTS, _in_volatility(changes, moneyness, years, values, implied_vols)])
+
+    @functools.cached_property
+    def _strikes(self) -> list[Array]:
+        """At each date."""
+        if self.options is None:
+            return [np.empty(0) for _ in self.maturities]
+        return [self.options.strikes[self.options.maturities == date] for date in self.maturities]
 
 
 def _calls(levels: Array, strikes: Array) -> Array:

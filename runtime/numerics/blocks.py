@@ -61,3 +61,43 @@ def put_back(work: Array, places: Words, rows: int, count: int) -> None:
         source, target = work[(rows + 1 + row) * BLOCK :], work[row * BLOCK :]
         for i in range(count):
             target[places[i]] = source[i]
+
+
+@kernel
+def carry(
+    work: Array, first_partial: int, terms: NDArray[np.int64], weights: Array, tangents: Array, block: int
+) -> None:
+    """The chain rule over one step, for the `tangents` of a block, which go by direction, coordinate and path.
+
+    From `work[first_partial]` on there is a row for each of the `terms` (target, source): the derivative of a new
+    coordinate in an old one, or in a column of the table, which is numbered after them. `weights` go by direction and
+    term. They are the column's own tangent, or for a coordinate 1; a term with the weight 0 is spared. The rows after
+    the partials, one for each coordinate, are scratch space.
+    """
+    _, coordinates, width = tangents.shape
+    flat, size = tangents.reshape(-1), np.uint64(BLOCK)  # unsigned indices cannot wrap around, so the loops vectorise
+    first_sum = first_partial + len(terms) * BLOCK
+    for direction in range(len(tangents)):
+        first_tangent = direction * coordinates * width + block * BLOCK
+        reached = 0  # the coordinates from this one on have no term, and their tangents are zero
+        for term in range(len(terms)):
+            target, source, weight = terms[term, 0], terms[term, 1], weights[direction, term]
+            if weight == 0.0:
+                continue
+            total, partial = np.uint64(first_sum + target * BLOCK), np.uint64(first_partial + term * BLOCK)
+            while reached <= target:  # the terms are sorted by their target
+                cleared = np.uint64(first_sum + reached * BLOCK)
+                for i in range(size):
+                    work[cleared + i] = 0.0
+                reached += 1
+            if source < coordinates:
+                old = np.uint64(first_tangent + source * width)
+                for i in range(size):
+                    work[total + i] += work[partial + i] * flat[old + i]
+            else:
+                for i in range(size):
+                    work[total + i] += work[partial + i] * weight
+        for target in range(reached):
+            total, new = np.uint64(first_sum + target * BLOCK), np.uint64(first_tangent + target * width)
+            for i in range(size):
+                flat[new + i] = work[total + i]

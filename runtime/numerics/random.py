@@ -87,6 +87,11 @@ class Noise(NamedTuple):
 def _draw_finest(
     work: NDArray[np.float64], offset: int, words: NDArray[np.uint32], noise: Noise, block: int, step: int, stream: int
 ) -> None:
+    if len(noise.plan) and noise.plan[step, 1] == 1:  # the last of a stretch is what remains, and needs no draw
+        out, remaining = work[offset:], noise.sums[noise.plan[step, 0], stream, block * BLOCK :]
+        for i in range(BLOCK):
+            out[i] = remaining[i]
+        return
     fill_normals(
         work, offset, words, noise.seed, noise.first_block + block, noise.first_step + step, noise.first_stream + stream
     )

@@ -35,7 +35,7 @@ _EXP_RANGE = 750.0  # beyond it exp is zero or infinite
 _ONE_IS_LOST = 40.0  # beyond it exp(u) - 1 rounds to exp(u)
 _SINE_RANGE = 1e9  # beyond it the reduction loses too many digits
 _NORMAL_RANGE = 40.0  # beyond it a normal tail underflows
-_MILLS_MIDDLE = 3.0  # the u that is mapped to the middle of the polynomial's interval
+MILLS_MIDDLE = 3.0  # the u that is mapped to the middle of the polynomial's interval
 _MILLS_DEGREE = 21
 
 # Taylor coefficients after the first term, highest power first, as far as they reach the last digit.
@@ -198,12 +198,12 @@ def tanh(u: float) -> float:
     return grown / (grown + 2.0)
 
 
-def _mills_coefficients() -> tuple[float, ...]:
+def mills_coefficients(degree: int) -> tuple[float, ...]:
     """(c + u) exp(u**2/2) Phi(-u) as a polynomial in y = (u - c)/(u + c), through Chebyshev points.
 
     It tends to a constant as u grows, so one polynomial serves the whole tail.
     """
-    c = _MILLS_MIDDLE
+    c = MILLS_MIDDLE
 
     def scaled(y: float) -> float:
         u = c * (1 + y) / (1 - y)
@@ -215,17 +215,17 @@ def _mills_coefficients() -> tuple[float, ...]:
         return (c + u) / fraction / math.sqrt(2 * math.pi)
 
     chebyshev = np.polynomial.chebyshev
-    lowest_first = chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(scaled), _MILLS_DEGREE))
+    lowest_first = chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(scaled), degree))
     return tuple(map(float, lowest_first[::-1]))
 
 
-_MILLS = _mills_coefficients()
+_MILLS = mills_coefficients(_MILLS_DEGREE)
 
 
 @inline
 def normal_cdf(u: float) -> float:
     """To 1e-13 of its value, in the lower tail too."""
     size = minimum(abs(u), _NORMAL_RANGE)
-    inverse = 1.0 / (_MILLS_MIDDLE + size)
-    tail: float = exp(-0.5 * size * size) * horner((size - _MILLS_MIDDLE) * inverse, _MILLS) * inverse
+    inverse = 1.0 / (MILLS_MIDDLE + size)
+    tail: float = exp(-0.5 * size * size) * horner((size - MILLS_MIDDLE) * inverse, _MILLS) * inverse
     return 1.0 - tail if u > 0.0 else tail

@@ -3,24 +3,30 @@
 A difference of prices on the same random numbers has far less noise than either price. For a continuous payoff the step
 can be tiny, and then one run of a differentiated kernel gives both paths: that is the pathwise derivative. Glasserman,
 Monte Carlo Methods in Financial Engineering, sections 7.1 and 7.2.
+
+A fit wants the derivatives in all values at once. A `Linearisation` carries them along the paths, a *tangent* for each
+direction in which the values move.
 """
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ...market.market import Market
-from ...models.capabilities import Kernel, Kernels
+from ...models.capabilities import Kernel, Kernels, Observed
 from ...models.compiled import CompiledModel
 from ...support.types import Array, Function
 from .batch import Batch
+from .grid import Grid
 from .job import Columns, Job
 from .moments import CONTROLS, Centred
 from .simulation import Simulation
 
 Setting = tuple[CompiledModel, Market]
+_PADDING = 24  # numbers after each row of tangents, or rows a power of two apart would evict each other from the cache
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -92,3 +98,96 @@ class Pathwise(Difference):
         kernels = attrs.evolve(model.require(Kernels), by_scheme={self.simulation.scheme: kernel})
         equations = model.equations.with_capability(Kernels, kernels)
         return self.simulation.of(attrs.evolve(model, equations=equations, rechecked=None), self.simulation.market)
+
+
+@attrs.frozen
+class Linearisation:
+    """A kernel's derivatives, as codegen/parts/linearisation.py writes them."""
+
+    advance: Callable[..., None]  # (paths, tangents, table, normals, terms, weights), as in `blocks.carry`
+    table: Function  # (start, end, z and the moves, p) to the tangents of the kernel's table
+    start: Function  # (z and the moves, p) to those of the coordinates, and then of the stock's floor
+    states: Function  # (the coordinates, their tangents and the moves of p, p) to those of the states
+    terms: tuple[tuple[int, int], ...]
+    stock: int | None  # the places of these among the coordinates
+    undrawn: int | None
+    integrated_variance: int | None
+
+
+@attrs.frozen
+class Linearisations:
+    """The capability. A model that came with its spec has it, and the code is generated when it is first asked for."""
+
+    of_scheme: Callable[[str], Linearisation | None]
+
+
+class Tangents:
+    """Paths with their derivatives, which `advance` moves on from date to date.
+
+    `z_moves` and `p_moves` have a row for each entry of z or p, and a column for each direction. `normals` go by step,
+    stream and path. Every derivative has a row for each direction and a column for each path.
+    """
+
+    def __init__(
+        self, code: Linearisation, simulation: Simulation, normals: Array, z_moves: Array, p_moves: Array
+    ) -> None:
+        self.z_moves, self.p_moves, self.slot = z_moves, p_moves, 0
+        self._code, self._normals, self._p = code, normals, simulation.model.p
+        self._kernel, self._steps = simulation.kernel, simulation.grid.recorded_steps
+        z = simulation.model.z(simulation.market.spot)
+        moved = [*z, *z_moves[:, :, None], *p_moves[:, :, None]]
+        *at_start, self.floor = code.start(moved, self._p)
+        times = step_times(simulation.grid)
+        self._table = np.ascontiguousarray(self._kernel.coefficients(*times, z, self._p).T)
+        self._terms = np.array(code.terms).reshape(-1, 2)
+        self._weights = self._weigh(np.hstack(at_start), code.table(*times, moved, self._p))
+
+        count = normals.shape[-1]
+        self._paths = np.repeat(self._kernel.start(z, self._p)[:, None], count, axis=1)
+        self._padded = np.repeat(np.hstack(at_start)[:, :, None], count + _PADDING, axis=2)
+        self._tangents = self._padded[:, :, :count].swapaxes(0, 1)
+
+    def advance(self) -> None:
+        steps = slice(*self._steps[self.slot : self.slot + 2])
+        table, normals, weights = self._table[steps], self._normals[steps], self._weights[steps]
+        self._code.advance(self._paths, self._padded, table, normals, self._terms, weights)
+        self.slot += 1
+
+    @property
+    def observed(self) -> Observed:
+        """The paths themselves."""
+        return self._kernel.observe(self._paths, self._p)
+
+    @property
+    def stock(self) -> Array:
+        """Of its coordinate."""
+        return self._tangents[self._code.stock]
+
+    @property
+    def undrawn(self) -> Array | None:
+        return None if self._code.undrawn is None else self._tangents[self._code.undrawn]
+
+    @property
+    def states(self) -> Array:
+        return self._code.states([*self._paths, *self._tangents, *self.p_moves[:, :, None]], self._p)
+
+    def _weigh(self, at_start: Array, of_table: Array) -> Array:
+        """By step, direction and term. A coordinate's terms count from the step in which a direction can reach it."""
+        directions, coordinates = at_start.shape
+        targets, sources = self._terms.T
+        of_columns = of_table.reshape(-1, directions, len(self._table)).T
+        feeds = np.zeros((coordinates + len(of_table), coordinates))
+        feeds[sources, targets] = 1
+        is_reached: Any = np.logical_or.accumulate((of_columns != 0) @ feeds[coordinates:] > 0) | (at_start != 0)
+        for _ in range(coordinates):
+            is_reached |= is_reached @ feeds[:coordinates] > 0
+        weights = np.concatenate([is_reached, of_columns], axis=2)[:, :, sources]
+        if self._code.integrated_variance is not None:  # no fit reads it
+            weights[:, :, targets == self._code.integrated_variance] = 0
+        return np.ascontiguousarray(weights)
+
+
+def step_times(grid: Grid) -> tuple[Array, Array]:
+    """The starts and the ends of all steps."""
+    segments = [grid.segment(index) for index in range(grid.segments)]
+    return np.concatenate([part.starts for part in segments]), np.concatenate([part.ends for part in segments])

@@ -1,0 +1,90 @@
+"""Black's formula over a sample of log-normal laws, for all strikes of a smile in one compiled pass.
+
+A law has the mean exp(`log_mean`), and its logarithm has `variance`. Options are calls from the strike 1 up, and puts
+below it. A put with a strike of zero or less is worth nothing.
+"""
+
+import math
+
+import numpy as np
+
+from ..numerics.jit import inline, kernel
+from ..numerics.vecmath import MILLS_MIDDLE, exp, horner, maximum, mills_coefficients, minimum
+from ..support.types import Array
+
+_LEAST_VARIANCE = 1e-300  # stands for zero, so that d is infinite and not 0/0
+_RANGE = 37.0  # of d: beyond it the density would be a subnormal number, which is slow
+_MILLS = mills_coefficients(12)  # to 2e-9 of a tail, which is far below a sample's noise
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+
+@inline
+def _cdf(u: float, bell: float, whole: float) -> float:
+    """`whole` times the normal distribution function, if `bell` is `whole` times exp(-u**2/2)."""
+    inverse = 1.0 / (MILLS_MIDDLE + abs(u))
+    tail: float = bell * horner(1.0 - 2.0 * MILLS_MIDDLE * inverse, _MILLS) * inverse
+    return whole - tail if u > 0.0 else tail
+
+
+@inline
+def _terms(mean: float, strike: float, d: float, total: float, side: float) -> tuple[float, float, float]:
+    """The two terms of Black's formula, and the bell that they share."""
+    size = minimum(abs(d), _RANGE)
+    bell = mean * exp(-0.5 * size * size)
+    return side * _cdf(side * d, bell, mean), side * _cdf(side * (d - total), bell, strike), bell
+
+
+@kernel
+def _prepared(log_mean: Array, variance: Array) -> tuple[Array, Array, Array]:
+    mean, total, inverse = np.empty_like(log_mean), np.empty_like(log_mean), np.empty_like(log_mean)
+    for i in range(len(mean)):
+        mean[i] = exp(log_mean[i])
+        total[i] = math.sqrt(maximum(variance[i], _LEAST_VARIANCE))
+        inverse[i] = 1.0 / total[i]
+    return mean, total, inverse
+
+
+@kernel
+def mixed_options(log_mean: Array, variance: Array, strikes: Array) -> Array:
+    """The mean price at each strike."""
+    mean, total, inverse = _prepared(log_mean, variance)
+    prices, each = np.zeros_like(strikes), np.empty_like(log_mean)
+    for place, strike in enumerate(strikes):
+        if strike > 0.0:
+            log_strike, side = math.log(strike), 1.0 if strike >= 1.0 else -1.0
+            for i in range(len(each)):
+                d = 0.5 * total[i] + (log_mean[i] - log_strike) * inverse[i]
+                of_mean, of_strike, _ = _terms(mean[i], strike, d, total[i], side)
+                each[i] = of_mean - of_strike
+            prices[place] = _sum(each) / len(each)
+    return prices
+
+
+@kernel
+def mixed_slopes(log_mean: Array, variance: Array, strikes: Array) -> tuple[Array, Array, Array]:
+    """By strike and law, the price's derivatives in `log_mean` and in `variance`; and the sum of those in the strike."""
+    mean, total, inverse = _prepared(log_mean, variance)
+    in_log, in_variance = np.zeros((len(strikes), len(mean))), np.zeros((len(strikes), len(mean)))
+    in_strike, each = np.zeros_like(strikes), np.empty_like(log_mean)
+    for place, strike in enumerate(strikes):
+        if strike > 0.0:
+            log_strike, side = math.log(strike), 1.0 if strike >= 1.0 else -1.0
+            deltas, vegas = in_log[place], in_variance[place]
+            for i in range(len(each)):
+                d = 0.5 * total[i] + (log_mean[i] - log_strike) * inverse[i]
+                deltas[i], each[i], bell = _terms(mean[i], strike, d, total[i], side)
+                vegas[i] = bell * inverse[i] / (2.0 * _ROOT_TWO_PI) if abs(d) < _RANGE else 0.0
+            in_strike[place] = -_sum(each) / strike
+    return in_log, in_variance, in_strike
+
+
+@kernel
+def _sum(values: Array) -> float:
+    """By halving, which vectorises. It overwrites the values, whose number is a power of two."""
+    count = len(values) // 2
+    while count:
+        low, high = values[:count], values[count:]
+        for i in range(count):
+            low[i] += high[i]
+        count //= 2
+    return float(values[0])

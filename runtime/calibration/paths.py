@@ -1,0 +1,192 @@
+"""The paths of a fit that simulates. One simulation serves all sets of quotes, and one more gives all derivatives.
+
+Every trial sees the same Sobol points on the same steps, so prices are smooth functions of the values, and the normals
+are drawn once. Steps grow with time, since an option of a week needs as many as one of a year. The prices that a fit
+reports come from other points, more of them, and shorter steps.
+"""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import attrs
+import numpy as np
+
+from ..engines.montecarlo.batch import Batch
+from ..engines.montecarlo.derivatives import Linearisation, Linearisations, Tangents, step_times
+from ..engines.montecarlo.engine import MonteCarlo
+from ..engines.montecarlo.grid import Grid
+from ..engines.montecarlo.simulation import Simulation
+from ..engines.montecarlo.sobol import Bridge, Points
+from ..market.market import Market
+from ..models.compiled import CompiledModel
+from ..numerics.random import BLOCK, Noise, fill_rows
+from ..support.types import Array
+from .pricers import Nudge
+
+USUAL_PATHS = 8192
+_STEPS_TO_DOUBLE, _LONGEST_STEP = 24, 1 / 52  # the steps in which the time doubles; years
+_FINAL_PATHS, _FINAL_STEPS = 8, 3  # as multiples of the search's
+_FINAL_TRAINING = 16_384  # paths, of a regression that stands in for the curve
+_NO_MORE_STEPS = 1e-9  # for each year, beside those that are given
+_BATCH = 8192  # paths
+_MOST_KEPT = 2**24  # normals; more are drawn again at each trial
+
+
+class Reader(Protocol):
+    """What takes its prices from the paths."""
+
+    @property
+    def dates(self) -> Array: ...
+
+    def read(self, batch: Batch) -> Array:
+        """Its *sample*: all that it needs of the paths, with the dates along the first axis and the paths the last."""
+
+    def has_slopes(self, model: CompiledModel) -> bool: ...
+
+    def sums(self, model: CompiledModel, row: int, sample: Array, part: slice, tangents: Tangents) -> Array:
+        """The sums that its derivatives need at one of its dates, over the `part` of the paths that `tangents` has."""
+
+
+class _Trial(NamedTuple):
+    simulation: Simulation
+    samples: list[Array]  # of each reader
+    sums: dict[tuple[str, ...], list[list[Array]]]  # by the names that move, reader and date
+
+
+@attrs.define(eq=False, slots=False)
+class SharedPaths:
+    """It keeps the last trial, which each reader asks for in turn."""
+
+    engine: MonteCarlo
+    spot: float
+    readers: Sequence[Reader]
+    _last: _Trial | None = attrs.field(init=False, default=None)
+    _final: _Trial | None = attrs.field(init=False, default=None)
+    _kept: dict[int, list[Array]] = attrs.field(init=False, factory=dict)  # by the number of steps
+    _pattern: Batch | None = attrs.field(init=False, default=None)
+
+    def sample(self, reader: Reader, model: CompiledModel, final: bool = False) -> Array:
+        trial = self._final_trial(model) if final else self._trial(model)
+        return trial.samples[self.readers.index(reader)]
+
+    def sums(self, reader: Reader, model: CompiledModel, nudges: Sequence[Nudge]) -> list[Array] | None:
+        """The reader's sums at each of its dates, over the number of paths. None if the paths have no derivatives."""
+        if not (reader.has_slopes(model) and model.has(Linearisations)):
+            return None
+        if (code := model.require(Linearisations).of_scheme(self.engine.scheme)) is None:
+            return None
+        trial, names = self._trial(model), tuple(nudge.name for nudge in nudges)
+        if names not in trial.sums:
+            trial.sums[names] = self._differentiated(code, trial, nudges)
+        found = trial.sums[names][self.readers.index(reader)]
+        return found if all(np.isfinite(sums).all() for sums in found) else None
+
+    @functools.cached_property
+    def _dates(self) -> Array:
+        return np.unique(np.concatenate([reader.dates for reader in self.readers]))
+
+    @property
+    def _count(self) -> int:
+        """Sobol points are balanced at powers of two."""
+        return int(2 ** math.ceil(math.log2(max(self.engine.paths or USUAL_PATHS, BLOCK))))
+
+    def _trial(self, model: CompiledModel) -> _Trial:
+        if (last := self._last) is None or not _is_of(last, model):
+            simulation = self._simulation(model, self.engine.seed, finer=1)
+            last = self._last = self._read(simulation, self._replayed(simulation))
+        return last
+
+    def _final_trial(self, model: CompiledModel) -> _Trial:
+        if self._final is None or not _is_of(self._final, model):
+            simulation = self._simulation(model, self.engine.seed + 1, _FINAL_STEPS)
+            simulation = attrs.evolve(simulation, training=_FINAL_TRAINING)
+            self._final = self._read(simulation, simulation.batches(0, _FINAL_PATHS * self._count))
+        return self._final
+
+    def _read(self, simulation: Simulation, batches: Iterator[Batch]) -> _Trial:
+        by_batch = [[reader.read(batch) for reader in self.readers] for batch in batches]
+        return _Trial(simulation, [np.concatenate(parts, axis=-1) for parts in zip(*by_batch, strict=True)], {})
+
+    def _simulation(self, model: CompiledModel, seed: int, finer: int) -> Simulation:
+        dates, steps_per_year = self._dates, self.engine.steps_per_year
+        breaks = model.equations.breaks(model.z(self.spot), model.p)
+        if not steps_per_year:
+            times = [0.0]
+            for date in np.union1d(dates, breaks[(breaks > 0) & (breaks < dates[-1])]):
+                step = min(max(times[-1], dates[0]) / _STEPS_TO_DOUBLE, _LONGEST_STEP) / finer
+                times += np.linspace(times[-1], date, math.ceil((date - times[-1]) / step) + 1)[1:].tolist()
+            breaks, steps_per_year = np.array(times), _NO_MORE_STEPS
+        grid = Grid.through(dates, dates, breaks, steps_per_year)
+        return Simulation(model, self.engine.scheme, Market(self.spot), grid, seed, sobol=True)
+
+    def _replayed(self, simulation: Simulation) -> Iterator[Batch]:
+        """The paths that the kept normals give. To the kernel they are a bridge with a stretch for each step."""
+        model, kernel, grid = simulation.model, simulation.kernel, simulation.grid
+        if self._pattern is None or self._pattern.grid.steps != grid.steps:
+            self._pattern = next(simulation.batches(0, BLOCK))
+        z = model.z(self.spot)
+        table = np.ascontiguousarray(kernel.coefficients(*step_times(grid), z, model.p).T)
+        slots = np.concatenate([grid.segment(index).slots for index in range(grid.segments)])
+        plan = np.column_stack([np.arange(grid.steps), np.ones(grid.steps, np.int64)])
+        start = kernel.start(z, model.p)
+        for normals in self._normals(simulation):
+            recorded = np.empty((len(grid.dates), len(start), normals.shape[-1]))
+            recorded[0] = start[:, None]
+            kernel.advance(recorded[0].copy(), table, slots, recorded, _noise(simulation, 0, 0, plan, normals))
+            if not np.isfinite(recorded[-1]).all():
+                raise simulation.overflow()
+            yield attrs.evolve(self._pattern, model=model, kernel=kernel, grid=grid, recorded=recorded, curves={})
+
+    def _normals(self, simulation: Simulation) -> Iterator[Array]:
+        """For each batch, by step, stream and path."""
+        steps = simulation.grid.steps
+        if steps * simulation.kernel.streams * self._count > _MOST_KEPT:
+            return _drawn(simulation, self._count)
+        if (kept := self._kept.get(steps)) is None:
+            kept = list(_drawn(simulation, self._count))
+            self._kept = {steps: kept}
+        return iter(kept)
+
+    def _differentiated(self, code: Linearisation, trial: _Trial, nudges: Sequence[Nudge]) -> list[list[Array]]:
+        simulation, model = trial.simulation, trial.simulation.model
+        z_moves = np.array([np.not_equal(n.model.point(1.0), model.point(1.0)) for n in nudges], float).T
+        p_moves = np.array([nudge.model.p != model.p for nudge in nudges], float).T
+        by_date: list[list[tuple[int, int]]] = [[] for _ in simulation.grid.dates]
+        for place, reader in enumerate(self.readers):
+            if reader.has_slopes(model):
+                for row, slot in enumerate(simulation.grid.slot(reader.dates)):
+                    by_date[slot].append((place, row))
+        sums = [[np.zeros(())] * len(reader.dates) for reader in self.readers]
+        for first, normals in zip(range(0, self._count, _BATCH), self._normals(simulation), strict=True):
+            tangents, part = Tangents(code, simulation, normals, z_moves, p_moves), slice(first, first + _BATCH)
+            for slot, wanted in enumerate(by_date):
+                if slot > 0:
+                    tangents.advance()
+                for place, row in wanted:
+                    found = self.readers[place].sums(model, row, trial.samples[place][row], part, tangents)
+                    sums[place][row] = sums[place][row] + found / self._count
+        return sums
+
+
+def _is_of(trial: _Trial, model: CompiledModel) -> bool:
+    own = trial.simulation.model
+    return own.equations is model.equations and own.values == model.values
+
+
+def _drawn(simulation: Simulation, count: int) -> Iterator[Array]:
+    bridge = Bridge(simulation.grid.steps, simulation.kernel.streams)
+    points, plan = Points([bridge], simulation.seed, 0), bridge.plan(0, bridge.steps)
+    for first in range(0, count, _BATCH):
+        width = min(_BATCH, count)
+        [sums] = points.sums(width)
+        normals, rows = np.empty((bridge.steps, bridge.streams, width)), np.empty((bridge.steps, width))
+        for stream in range(bridge.streams):
+            fill_rows(rows, _noise(simulation, first, stream, plan, sums[:, [stream]].copy()))
+            normals[:, stream] = rows
+        yield normals
+
+
+def _noise(simulation: Simulation, first_path: int, stream: int, plan: Array, sums: Array) -> Noise:
+    return Noise(np.uint64(simulation.seed), first_path // BLOCK, 0, stream, False, plan, sums)
