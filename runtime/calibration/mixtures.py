@@ -62,7 +62,7 @@ def mixed_options(log_mean: Array, variance: Array, strikes: Array) -> Array:
 
 @kernel
 def mixed_slopes(log_mean: Array, variance: Array, strikes: Array) -> tuple[Array, Array, Array]:
-    """By strike and law, the price's derivatives in `log_mean` and in `variance`; and the sum of those in the strike."""
+    """By strike and law, the price's derivatives in `log_mean` and `variance`; and the sum of those in the strike."""
     mean, total, inverse = _prepared(log_mean, variance)
     in_log, in_variance = np.zeros((len(strikes), len(mean))), np.zeros((len(strikes), len(mean)))
     in_strike, each = np.zeros_like(strikes), np.empty_like(log_mean)

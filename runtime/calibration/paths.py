@@ -7,6 +7,7 @@ reports come from other points, more of them, and shorter steps.
 
 import functools
 import math
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
@@ -55,13 +56,18 @@ class _Trial(NamedTuple):
     sums: dict[tuple[str, ...], list[list[Array]]]  # by the names that move, reader and date
 
 
+def _weakly(readers: Sequence[Reader]) -> Sequence[Reader]:
+    """They hold the paths, and a circle of references would keep the arrays until the next full collection."""
+    return [weakref.proxy(reader) for reader in readers]
+
+
 @attrs.define(eq=False, slots=False)
 class SharedPaths:
     """It keeps the last trial, which each reader asks for in turn."""
 
     engine: MonteCarlo
     spot: float
-    readers: Sequence[Reader]
+    readers: Sequence[Reader] = attrs.field(converter=_weakly)
     _last: _Trial | None = attrs.field(init=False, default=None)
     _final: _Trial | None = attrs.field(init=False, default=None)
     _kept: dict[int, list[Array]] = attrs.field(init=False, factory=dict)  # by the number of steps

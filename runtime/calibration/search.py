@@ -20,9 +20,10 @@ from ..numerics.conditions import Condition
 from ..support.types import Array
 from .knots import Combination
 from .leastsquares import Problem, Solution, Stop
+from .paths import USUAL_PATHS
 from .pricers import Nudge, Smiles, Swaps
 from .result import Fit, standard_errors
-from .simulated import USUAL_PATHS
+from .simulated import sharing_paths
 from .space import Space
 from .targets import COLUMNS, Target
 
@@ -77,6 +78,7 @@ class Search:
             space_of(model, free, self.conditions),
             all(target.pricer.is_smooth for target in self.targets),
         )
+        pricers = sharing_paths([target.pricer for target in self.targets])
         weights = self.joined("weights")
         roots = np.sqrt(weights / weights.sum())
         pulls = np.sqrt([self.penalties.get(name, 0.0) for name in free])
@@ -88,7 +90,7 @@ class Search:
         @functools.lru_cache(maxsize=1)
         def priced(point: tuple[float, ...]) -> tuple[CompiledModel, list[Array]]:
             trial = model.at(space.named(np.array(point)))
-            return trial, [target.pricer.vols(trial) for target in self.targets]
+            return trial, [pricer.vols(trial) for pricer in pricers]
 
         def residuals(point: Array) -> Any:
             trial, by_target = priced(tuple(point))
@@ -103,13 +105,13 @@ class Search:
             trial, vols = priced(tuple(point))
             rows = []
             self.report(float(np.linalg.norm(residuals(point))))
-            for target, own in zip(self.targets, vols, strict=True):
-                steps = space.steps(point, _SMOOTH.nudge if target.pricer.is_smooth else _NOISY.nudge).tolist()
+            for pricer, own in zip(pricers, vols, strict=True):
+                steps = space.steps(point, _SMOOTH.nudge if pricer.is_smooth else _NOISY.nudge).tolist()
                 nudges = [
                     Nudge(n, h, model.at(trial.values | {n: trial.values[n] + h}))
                     for n, h in zip(free, steps, strict=True)
                 ]
-                rows.append(target.pricer.slopes(trial, own, nudges))
+                rows.append(pricer.slopes(trial, own, nudges))
             flat = np.concatenate(vols)
             shares = np.where((bids < flat) & (flat < asks), _INSIDE_SPREAD, 1)
             return np.vstack([(np.hstack(rows) * roots * shares).T, mixing, np.diag(pulls)])
@@ -161,7 +163,7 @@ class Search:
         for stage in stages:
             errors |= stage.standard_errors()
         interrupted = is_interrupted(stages)
-        pricers = [target.pricer for target in self.targets]
+        pricers = sharing_paths([target.pricer for target in self.targets])
         vols = np.concatenate([pricer.vols(model, final=not (interrupted or pricer.is_smooth)) for pricer in pricers])
         last = {name: stage for stage in stages for name in stage.space.free}  # the stage that settled each value
         on_bounds = {stage: stage.space.on_bounds(stage.solution.point) for stage in set(last.values())}

@@ -129,7 +129,13 @@ class Tangents:
     """
 
     def __init__(
-        self, code: Linearisation, simulation: Simulation, normals: Array, z_moves: Array, p_moves: Array
+        self,
+        code: Linearisation,
+        simulation: Simulation,
+        normals: Array,
+        z_moves: Array,
+        p_moves: Array,
+        with_variance: bool = False,
     ) -> None:
         self.z_moves, self.p_moves, self.slot = z_moves, p_moves, 0
         self._code, self._normals, self._p = code, normals, simulation.model.p
@@ -141,6 +147,8 @@ class Tangents:
         self._table = np.ascontiguousarray(self._kernel.coefficients(*times, z, self._p).T)
         self._terms = np.array(code.terms).reshape(-1, 2)
         self._weights = self._weigh(np.hstack(at_start), code.table(*times, moved, self._p))
+        if not with_variance:
+            self._weights[:, :, self._terms[:, 0] == code.integrated_variance] = 0
 
         count = normals.shape[-1]
         self._paths = np.repeat(self._kernel.start(z, self._p)[:, None], count, axis=1)
@@ -168,6 +176,11 @@ class Tangents:
         return None if self._code.undrawn is None else self._tangents[self._code.undrawn]
 
     @property
+    def integrated_variance(self) -> Array:
+        """Only `with_variance`."""
+        return self._tangents[self._code.integrated_variance]
+
+    @property
     def states(self) -> Array:
         return self._code.states([*self._paths, *self._tangents, *self.p_moves[:, :, None]], self._p)
 
@@ -182,8 +195,6 @@ class Tangents:
         for _ in range(coordinates):
             is_reached |= is_reached @ feeds[:coordinates] > 0
         weights = np.concatenate([is_reached, of_columns], axis=2)[:, :, sources]
-        if self._code.integrated_variance is not None:  # no fit reads it
-            weights[:, :, targets == self._code.integrated_variance] = 0
         return np.ascontiguousarray(weights)
 
 
