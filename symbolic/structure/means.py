@@ -131,10 +131,19 @@ def _without(found: StandIn, node: Jet) -> StandIn:
         legend.append(f"{name}(t) is mean({text(f)}), which lies in {text(bounds)}.")
 
     def replaced(expr: sp.Basic) -> sp.Basic:
-        return inline_functions(within_means(expr, replaced), {node.function: value})
+        inside = within_means(expr, replaced)
+        if bounds == POSITIVE:
+            inside = _set_apart(inside, node.function)
+        return inline_functions(inside, {node.function: value})
 
     starts = found.starts | {start: z for z, start in new.items()}
     return StandIn(mapped(model, replaced, **fields), starts, found.condition & condition, (*found.legend, *legend))
+
+
+def _set_apart(expr: sp.Basic, positive: str) -> sp.Basic:
+    """sqrt(a/m) as sqrt(a)/sqrt(m). With a long m, sympy would spend minutes on the branch of that root."""
+    calls = {call: sp.Dummy(positive=True) for call in means_in(expr) if call.function == positive and not call.order}
+    return expr.xreplace(calls).xreplace({name: call for call, name in calls.items()})
 
 
 def _signs(bounds: Range) -> frozenset[int]:
