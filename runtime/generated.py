@@ -12,6 +12,7 @@ from .market.variance import VarianceCurve
 from .models.capabilities import (
     Coefficients,
     Curve,
+    GaussianFactors,
     Grids,
     Kernel,
     Kernels,
@@ -20,6 +21,7 @@ from .models.capabilities import (
     LocalShape,
     LocalVolatility,
     Riccati,
+    RiccatiGradients,
     Separable,
     StockCoordinate,
     StockOperator,
@@ -35,6 +37,7 @@ from .numerics.blocks import load_block, put_back, set_aside, store_block, works
 from .numerics.conditions import Condition
 from .numerics.flows import flow, flow_covariance
 from .numerics.jit import kernel
+from .numerics.linear import linear_system
 from .numerics.quadrature import integrate
 from .numerics.random import BLOCK, draw
 from .numerics.samplers import chi_square
@@ -49,6 +52,7 @@ __all__ = [
     "Condition",
     "Curve",
     "Equations",
+    "GaussianFactors",
     "Grids",
     "Guard",
     "Kernel",
@@ -59,6 +63,7 @@ __all__ = [
     "LocalShape",
     "LocalVolatility",
     "Riccati",
+    "RiccatiGradients",
     "Separable",
     "StockCoordinate",
     "StockOperator",
@@ -75,6 +80,7 @@ __all__ = [
     "integrate",
     "kernel",
     "kummer_damping",
+    "linear_system",
     "load_block",
     "on_arrays",
     "put_back",

@@ -19,6 +19,7 @@ _RICCATI = (
     "log E[exp(u X + s V)] = phi + psi.Y for the log return X and integrated variance V. With y = (psi, u, s, 1), each "
     "of the `terms` (k, i, j) in `equations` adds its coefficient times y_i y_j to the k-th derivative of (psi, phi)."
 )
+_GRADIENT = "Their derivatives in z and p."
 _KUMMER = "Variance follows dv = (p v + q v**2) dt + eps v**(3/2) dW, so the transform is a Kummer function."
 _LOCAL = "dS = sqrt(rate(t)) sigma(S) dB, where sigma is a power of the distance from the floor, or a quadratic."
 
@@ -33,17 +34,24 @@ def write_transform(model: Model, writer: ArrayWriter) -> Part:
 
 def _riccati(model: Model, found: Affine, writer: ArrayWriter) -> Part:
     coefficients = list(found.terms.values())
+    floor = sp.S.Zero if model.stock is None else model.stock_range.lower
+    of_state, of_terms, of_floor = each(writer.numeric, [list(found.coordinates), coefficients, floor])
     code = [
         *heading("The Fourier transform", _RICCATI),
-        *_function(writer, "affine_coordinates", "Y, in which the log transform is linear.", list(found.coordinates)),
-        *_function(writer, "riccati_coefficients", "Of the terms of the Riccati equations.", coefficients),
+        *writer.function("affine_coordinates", "Y, in which the log transform is linear.", [t], of_state),
+        *writer.function("affine_coordinates_gradient", _GRADIENT, [t], each(writer.gradient, of_state)),
+        *writer.function("riccati_coefficients", "Of the terms of the Riccati equations.", [t], of_terms),
+        *writer.function("riccati_coefficients_gradient", _GRADIENT, [t], each(writer.gradient, of_terms)),
+        *writer.function("floor_gradient", "Of the stock's lowest value.", [t], writer.gradient(of_floor)),
     ]
+    gradients = "affine_coordinates_gradient", "riccati_coefficients_gradient", "floor_gradient"
     record = call(
         "Riccati",
         "affine_coordinates",
         "riccati_coefficients",
         terms=ascii(tuple(found.terms)),
         is_stepwise=ascii(all(diff(model.inline(c), t) == 0 for c in coefficients)),
+        gradients=call("RiccatiGradients", *gradients),
     )
     return Part(code, {KnownTransform: record})
 

@@ -2,24 +2,20 @@
 
 import abc
 import contextlib
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from ..engines.base import Engine
 from ..engines.formulas.engine import Formula
-from ..engines.fourier.engine import Fourier
-from ..engines.fourier.returns import option_slopes, options
-from ..engines.fourier.transforms import Transform, transform_of
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.montecarlo.workers import available_threads, on_threads
 from ..engines.pde.engine import PDE
 from ..market.market import Market
 from ..models.capabilities import Curve
 from ..models.compiled import CompiledModel
-from ..numerics.black import black_vega, total_volatility
+from ..numerics.black import total_volatility
 from ..products.base import Product
 from ..products.curve import VixCall, VixFuture
 from ..products.european import Call, Put
@@ -29,8 +25,7 @@ from ..support.types import Array
 
 VIX_POINTS = 100  # in a volatility of 1
 LEAST_VALUE = 1e-12  # of an option, for each unit of forward: below it a price with an absolute error has no digit
-_WING_VALUE = 1e-8  # below it the slope of such a price has too few
-_WING_ACCURACY, _LEAST_WING_VALUE = 1e-6, 1e-250  # of a price to relative accuracy
+LEAST_WING_VALUE = 1e-250  # of a price to relative accuracy
 _NEARLY_ONE = 1 - 1e-9  # the share of its upper bound at which a price still has a volatility
 
 
@@ -85,7 +80,7 @@ class Pricer(abc.ABC):
         return [np.asarray(result.value) for result in engine.price(model, products, market, lambda share: None)]
 
 
-def implied(moneyness: Array, maturities: Array | float, values: Array, least: float = LEAST_VALUE) -> Array:
+def implied(moneyness: Array, maturities: Array | float, values: Array, least: Array | float = LEAST_VALUE) -> Array:
     """Black volatilities, also for time values that have strayed out of their bounds."""
     most = _NEARLY_ONE * np.minimum(moneyness, 1.0)
     within_bounds = np.minimum(np.maximum(values, least), most)
@@ -128,107 +123,8 @@ class Smiles(Pricer):
         products = [kind(self.spot * moneyness[mask], years[mask]) for kind, mask in sides]
         for (_, mask), prices in zip(sides, self._values(model, products, final), strict=True):
             values[mask] = prices / self.spot
-        least = _LEAST_WING_VALUE if isinstance(self.engine, Formula) else LEAST_VALUE
+        least = LEAST_WING_VALUE if isinstance(self.engine, Formula) else LEAST_VALUE
         return implied(moneyness, years, values, least)
-
-
-class _Priced(NamedTuple):
-    model: CompiledModel
-    values: Array
-    vols: Array
-    differentiate: Callable[[Sequence[Transform]], Array]
-
-
-@attrs.define(eq=False)
-class TransformSmiles(Smiles):
-    """The derivatives are integrals of the transform's, on the nodes that the prices settled on."""
-
-    _last: _Priced | None = None
-
-    def vols(self, model: CompiledModel, final: bool = False) -> Array:
-        return self.priced(model).vols
-
-    def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
-        if any(nudge.model.floor != model.floor for nudge in nudges):
-            return super().slopes(model, vols, nudges)
-        priced, years = self.priced(model), self.quotes.maturities
-        changes = priced.differentiate([transform_of(nudge.model, self.spot, years[-1]) for nudge in nudges])
-        vega = black_vega(self.quotes.moneyness, vols * np.sqrt(years)) * np.sqrt(years) / self.scale(model)
-        return np.where(priced.values > LEAST_VALUE, changes / vega / [[nudge.step] for nudge in nudges], 0.0)
-
-    def priced(self, model: CompiledModel) -> _Priced:
-        last = self._last
-        if last is None or last.model.equations is not model.equations or last.model.values != model.values:
-            moneyness, years, scale = self.quotes.moneyness, self.quotes.maturities, self.scale(model)
-            transform, strikes = transform_of(model, self.spot, years[-1]), 1 + (moneyness - 1) / scale
-            values, differentiate = option_slopes(transform, strikes, years, self.tolerance)
-            vols = implied(moneyness, years, scale * values)
-            last = self._last = _Priced(model, scale * values, vols, differentiate)
-        return last
-
-    @property
-    def tolerance(self) -> float:
-        assert isinstance(self.engine, Fourier)
-        return self.engine.tolerance
-
-    def scale(self, model: CompiledModel) -> float:
-        """The stock's distance from its floor, for each unit of spot."""
-        return float(1 - model.floor / self.spot)
-
-
-@attrs.define(eq=False)
-class SmilesWithWings(Smiles):
-    """`TransformSmiles` have an absolute error, which far in a wing is all of the price and more of the slope.
-
-    There each option is priced again, to relative accuracy, and its slopes are differences.
-    """
-
-    _bulk: TransformSmiles = attrs.field(init=False)
-
-    def __attrs_post_init__(self) -> None:
-        self._bulk = TransformSmiles(self.engine, self.spot, self.quotes)
-
-    @property
-    def quick(self) -> Pricer:
-        return self._bulk
-
-    def needs_care(self, model: CompiledModel) -> bool:
-        return bool(np.any(self._bulk.priced(model).values < _WING_VALUE))
-
-    def vols(self, model: CompiledModel, final: bool = False) -> Array:
-        vols = self._bulk.vols(model).copy()
-        rows, in_wings = self._wings(model)
-        vols[rows] = in_wings
-        return vols
-
-    def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
-        rows, in_wings = self._wings(model)
-        slopes = self._bulk.slopes(model, self._bulk.vols(model), nudges)
-        if len(rows):
-            for index, nudge in enumerate(nudges):
-                moved, _ = self._exact(nudge.model, rows)
-                slopes[index, rows] = (moved - in_wings) / nudge.step
-        return slopes
-
-    def _wings(self, model: CompiledModel) -> tuple[Any, Array]:
-        """The places of the quotes that gain from a second price, and their volatilities."""
-        rows = np.flatnonzero(self._bulk.priced(model).values < _WING_VALUE)
-        if not len(rows):
-            return rows, np.empty(0)
-        vols, has_digits = self._exact(model, rows)
-        return rows[has_digits], vols[has_digits]
-
-    def _exact(self, model: CompiledModel, rows: Any) -> tuple[Array, Any]:
-        """The volatilities, and whether each price had the digits for it."""
-        moneyness, years, scale = self.quotes.moneyness[rows], self.quotes.maturities[rows], self._bulk.scale(model)
-        transform, strikes = transform_of(model, self.spot, years[-1]), 1 + (moneyness - 1) / scale
-        values, errors = np.empty((2, len(rows)))
-        for side, own in ((-1, moneyness < 1), (1, moneyness >= 1)):
-            if own.any():
-                terms = strikes[own], years[own], np.zeros(own.sum())
-                values[own], errors[own] = options(transform, side, *terms, self._bulk.tolerance)
-        has_digits = errors <= np.maximum(_WING_ACCURACY * values, _LEAST_WING_VALUE)
-        return implied(moneyness, years, scale * values, _LEAST_WING_VALUE), has_digits
 
 
 @attrs.define(eq=False)

@@ -11,6 +11,7 @@ from ..engines.base import Engine
 from ..engines.fourier.engine import Fourier
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.pde.engine import PDE
+from ..engines.quadrature.engine import Quadrature
 from ..models.capabilities import Kernels, Operator, StockCoordinate
 from ..models.compiled import CompiledModel
 from ..numerics.black import black_vega
@@ -22,8 +23,10 @@ from ..products.variance import VarianceSwap
 from ..quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from ..support.terms import checked
 from ..support.types import Array
-from .pricers import VIX_POINTS, Pricer, Smiles, SmilesWithWings, Swaps, Vix
+from .gaussian import GaussianVix
+from .pricers import VIX_POINTS, Pricer, Smiles, Swaps, Vix
 from .simulated import SimulatedSmiles, SimulatedVix
+from .transformed import TransformSmiles, TransformVix
 
 Quotes = SwapQuotes | OptionQuotes | FutureQuotes
 Span = tuple[float, float]
@@ -194,7 +197,7 @@ def _swaps(model: CompiledModel, spot: float, engine: Engine | None, dates: Arra
 def _smiles(model: CompiledModel, spot: float, engine: Engine | None, quotes: OptionQuotes) -> Pricer:
     chosen = _engine(model, Call(spot, 1.0), engine)
     if isinstance(chosen, Fourier):
-        return SmilesWithWings(chosen, spot, quotes)
+        return TransformSmiles(chosen, spot, quotes)
     is_conditional = isinstance(chosen, MonteCarlo) and _is_conditional(model, chosen.scheme)
     return (SimulatedSmiles if is_conditional else Smiles)(chosen, spot, quotes)
 
@@ -203,4 +206,10 @@ def _vix(
     model: CompiledModel, spot: float, engine: Engine | None, dates: Array, options: OptionQuotes | None
 ) -> Pricer:
     chosen = _engine(model, VixFuture(1.0), engine)
+    if engine is None and Quadrature().objection(model, VixFuture(1.0)) is None:
+        chosen = Quadrature()  # even where there is a transform, for its generated derivatives
+    if isinstance(chosen, Quadrature):
+        return GaussianVix(chosen, spot, dates, options)
+    if isinstance(chosen, Fourier):
+        return TransformVix(chosen, spot, dates, options)
     return (SimulatedVix if isinstance(chosen, MonteCarlo) else Vix)(chosen, spot, dates, options)

@@ -53,6 +53,41 @@ class Curve:
     condition: Condition | None = None  # a derived curve is the expectation where this holds
 
 
+class FactorTerms(NamedTuple):
+    """dU = (pull U + push) dt + a noise with these covariance rates."""
+
+    pull: Array
+    push: Array
+    noise: Array
+
+    @classmethod
+    def of(cls, rows: Array) -> "FactorTerms":
+        count = len(rows)
+        return cls(rows[:, :count], rows[:, count], rows[:, count + 1 :])
+
+
+@attrs.frozen
+class GaussianFactors:
+    """The states that set the curve are jointly Gaussian in some coordinates U, and at most three are random."""
+
+    places: tuple[int, ...]  # of the factors in z
+    terms: Function  # (t, z, p) to the rows of `FactorTerms`, side by side
+    terms_gradient: Function
+    coordinates: Function  # (z, p) to z with U in the place of the factors
+    coordinates_gradient: Function
+    states: Function  # its inverse
+    states_gradient: Function
+    curve_breaks: Function  # (t, z, p) to the values of x at which the curve is not smooth
+    is_stepwise: bool  # the terms are constant between breaks
+    has_fixed_breaks: bool  # no parameter moves those of the terms or of the curve
+
+    def terms_at(self, time: Any, z: Any, p: Array) -> FactorTerms:
+        return FactorTerms.of(self.terms(time, z, p))
+
+    def terms_gradient_at(self, time: Any, z: Any, p: Array) -> FactorTerms:
+        return FactorTerms.of(self.terms_gradient(time, z, p))
+
+
 class StockCoordinate(enum.StrEnum):
     """How a kernel carries the stock."""
 
@@ -105,6 +140,15 @@ class KnownTransform:
 
 
 @attrs.frozen
+class RiccatiGradients:
+    """Of the functions of `Riccati`, and of the lower end of the stock's range. Each takes (t, z, p)."""
+
+    coordinates: Function
+    coefficients: Function
+    floor: Function
+
+
+@attrs.frozen
 class Riccati(KnownTransform):
     """log E[exp(u X + s V)] = phi + psi.Y, for the log return X of S - floor and the integrated variance V.
 
@@ -116,6 +160,7 @@ class Riccati(KnownTransform):
     coefficients: Function  # (t, z, p), one for each term
     terms: tuple[tuple[int, int, int], ...]
     is_stepwise: bool  # the coefficients are constant between breaks
+    gradients: RiccatiGradients | None = None  # an earlier pricer has none
 
 
 class ThreeHalves(NamedTuple):

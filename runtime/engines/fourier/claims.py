@@ -105,19 +105,17 @@ def _any_payoff(
     return *returns.expectation(transform, payoff, kinks, maturity, tolerance * size), size
 
 
+def swap_variances(transform: AffineTransform, maturity: Array, years: Array) -> Variances:
+    """The laws of the variances of swaps over `years`, each as seen at its maturity."""
+    log, mean = transform.of_swaps(maturity, years), transform.accrued(maturity + years, maturity) / years
+    return Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap)
+
+
 def _on_swap_rate(
     transform: Transform, product: Product, on: SwapLevel, shape: Linear | Option, tolerance: float
 ) -> Priced:
-    """The swap's variance is affine in the states at the maturity, with the slopes `line`."""
     assert isinstance(transform, AffineTransform)
-    maturity, years = product.each(on.maturity), product.each(on.years)
-    line = transform.expected_variance(maturity + years, maturity) / years[:, None]
-    mean = transform.accrued(maturity + years, maturity) / years
-
-    def log(rows: Any, rate: Any) -> Any:
-        return transform.at_multiple(line[rows, None], -rate, maturity[rows, None])
-
-    law = Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap)
+    law = swap_variances(transform, product.each(on.maturity), product.each(on.years))
     level = (product.each(shape.strike) / on.points) ** (1 / on.power)
     value, error, scale = _on_variance(law, on.power, shape, level, None, transform.has_tails, tolerance)
     return on.points * value, on.points * error, on.points * scale

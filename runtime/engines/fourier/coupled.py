@@ -3,6 +3,11 @@
 The unknowns are psi and phi of `Riccati`, for thousands of arguments u. Each argument needs steps of its own, since
 the equations grow stiff with |u|, and some explode. scipy's DOP853 would take all arguments in step, in Python, so
 only its tableau and its rule for the step are used, in a compiled loop.
+
+Derivatives in the model's values are further unknowns, on the same steps. Along a direction they follow
+dy' = J dy + the sum of each push times its term, where J is the Jacobian of the right-hand sides and a push is the rate
+at which a coefficient changes. Only `_slopes` knows that the terms are quadratic: another kind of term has to add its
+value, its entries of J, and its derivative in each of its coefficients there.
 """
 
 import math
@@ -21,83 +26,161 @@ _ARGUMENTS_A_CALL = 32  # so that Ctrl-C is heard
 
 def evolve(y: Complex, late: Array, early: Array, knots: Array, values: Array, terms: NDArray[np.int64]) -> None:
     """As `separable.evolve`. On each piece a coefficient is a Chebyshev series, along the last axis of `values`."""
+    none = np.empty((len(y), 0, y.shape[1] - 3), complex)
+    evolve_with_tangents(y, none, late, early, knots, values, terms, np.empty((0, 2), np.int64), TOLERANCE)
+
+
+def evolve_with_tangents(
+    y: Complex,
+    dy: Complex,
+    late: Array,
+    early: Array,
+    knots: Array,
+    values: Array,
+    terms: NDArray[np.int64],
+    pushes: NDArray[np.int64],
+    tolerance: float,
+) -> None:
+    """For each row of `y`, `dy` has the derivatives of (psi, phi) in each direction.
+
+    A row of `pushes` is a direction and a term. In `values` their series come after those of the terms.
+    """
     from scipy.integrate import DOP853  # for its tableau
 
     degrees = np.max(np.where(values != 0, np.arange(values.shape[2]), 0), axis=2, initial=0)
     tableau = (np.vstack([DOP853.A, DOP853.B]), np.append(DOP853.C, 1.0), np.array([DOP853.E5, DOP853.E3]))
     for first in range(0, len(y), _ARGUMENTS_A_CALL):
         rows = slice(first, first + _ARGUMENTS_A_CALL)
-        _solve(y[rows], late[rows], early[rows], knots, values, degrees, terms, *tableau)
+        _solve(y[rows], dy[rows], late[rows], early[rows], knots, values, degrees, terms, pushes, *tableau, tolerance)
 
 
 @inline
-def _slope(
-    out: Complex, y: Complex, place: float, values: Array, degrees: NDArray[np.int64], terms: NDArray[np.int64]
-) -> None:
-    """The right-hand sides. Clenshaw's recurrence sums each coefficient's series at `place`, from -1 to 1."""
-    size = len(out) - 1
-    for k in range(size + 1):
-        out[k] = 0
-    for n in range(len(terms)):
+def _coefficients(out: Array, place: float, values: Array, degrees: NDArray[np.int64]) -> None:
+    """Clenshaw's recurrence sums each series at `place`, from -1 to 1."""
+    for n in range(len(out)):
         last = before = 0.0
         for order in range(degrees[n], 0, -1):
             last, before = 2 * place * last - before + values[n, order], last
-        out[terms[n, 0]] += (place * last - before + values[n, 0]) * y[terms[n, 1]] * y[terms[n, 2]]
+        out[n] = place * last - before + values[n, 0]
+
+
+@inline
+def _slopes(
+    out: Complex,
+    unknowns: Complex,
+    y: Complex,
+    jacobian: Complex,
+    coefficients: Array,
+    terms: NDArray[np.int64],
+    pushes: NDArray[np.int64],
+) -> None:
+    """The right-hand sides of the unknowns: (psi, phi), and the same for each direction. `y` ends in (u, s, 1)."""
+    size = len(y) - 3
+    for k in range(size):
+        y[k] = unknowns[k]
+    for k in range(len(out)):
+        out[k] = 0
+    for n in range(len(terms)):
+        out[terms[n, 0]] += _times(coefficients[n], y[terms[n, 1]]) * y[terms[n, 2]]
+    if len(out) == size + 1:
+        return
+    for k in range(size + 1):
+        for i in range(size + 3):
+            jacobian[k, i] = 0
+    for n in range(len(terms)):
+        k, i, j = terms[n, 0], terms[n, 1], terms[n, 2]
+        jacobian[k, i] += _times(coefficients[n], y[j])
+        jacobian[k, j] += _times(coefficients[n], y[i])
+    for first in range(size + 1, len(out), size + 1):
+        for k in range(size + 1):
+            for i in range(size):
+                out[first + k] += jacobian[k, i] * unknowns[first + i]
+    for n in range(len(pushes)):
+        first, term = (pushes[n, 0] + 1) * (size + 1), pushes[n, 1]
+        out[first + terms[term, 0]] += _times(coefficients[len(terms) + n], y[terms[term, 1]]) * y[terms[term, 2]]
+
+
+@inline
+def _times(factor: float, u: complex) -> complex:
+    """numba would make the factor complex first."""
+    return complex(factor * u.real, factor * u.imag)
+
+
+@inline
+def _size(u: complex) -> float:
+    """Up to sqrt(2) less than the modulus, and much quicker."""
+    return max(abs(u.real), abs(u.imag))
 
 
 @kernel
 def _solve(
     y: Complex,
+    dy: Complex,
     late: Array,
     early: Array,
     knots: Array,
     values: Array,
     degrees: NDArray[np.int64],
     terms: NDArray[np.int64],
+    pushes: NDArray[np.int64],
     weights: Array,
     nodes: Array,
     checks: Array,
+    tolerance: float,
 ) -> None:
     """A row of `y` is (psi, u, s, 1, phi), with `size` entries in psi. `checks` give the errors of order 5 and 3."""
     size, stages = y.shape[1] - 4, len(nodes)
-    slopes, trial = np.empty((stages, size + 1), np.complex128), np.empty(size + 4, np.complex128)
+    count = (dy.shape[1] + 1) * (size + 1)
+    slopes, coefficients = np.empty((stages, count), np.complex128), np.empty(values.shape[1])
+    here, trial = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    point, jacobian = np.empty(size + 3, np.complex128), np.empty((size + 1, size + 3), np.complex128)
     for row in range(len(y)):
-        here, floor = y[row], 0.0
-        for k in range(size + 4):
-            trial[k] = here[k]
-            floor += abs(here[k]) if k < size + 2 else 0.0
+        floor = 0.0
+        for k in range(size + 3):
+            point[k] = y[row, k]
+            floor += abs(point[k]) if k < size + 2 else 0.0
+        for k in range(count):
+            direction, entry = k // (size + 1) - 1, k % (size + 1)
+            here[k] = dy[row, direction, entry] if k > size else y[row, k if k < size else size + 3]
         floor, h = 1e-2 * min(floor, 1.0) + 1e-300, 0.1 / (1 + floor)
         for piece in range(len(knots) - 2, -1, -1):
             time, stop = min(late[row], knots[piece + 1]), max(early[row], knots[piece])
             middle, half = (knots[piece] + knots[piece + 1]) / 2, (knots[piece + 1] - knots[piece]) / 2
             done, steps = 0.0, 0
-            while done < time - stop and math.isfinite(here[-1].real):
+            while done < time - stop and math.isfinite(here[size].real):
                 step, steps = min(h, time - stop - done), steps + 1
                 for stage in range(stages):
-                    for k in range(size + 1):
-                        place, total = k if k < size else size + 3, 0j
+                    for k in range(count):
+                        total = 0j
                         for earlier in range(stage):
-                            total += weights[stage, earlier] * slopes[earlier, k]
-                        trial[place] = here[place] + step * total
-                    at = (time - done - nodes[stage] * step - middle) / half
-                    _slope(slopes[stage], trial, at, values[piece], degrees[piece], terms)
+                            total += _times(weights[stage, earlier], slopes[earlier, k])
+                        trial[k] = here[k] + _times(step, total)
+                    if values.shape[2] > 1 or (steps == 1 and stage == 0):
+                        at = (time - done - nodes[stage] * step - middle) / half
+                        _coefficients(coefficients, at, values[piece], degrees[piece])
+                    _slopes(slopes[stage], trial, point, jacobian, coefficients, terms, pushes)
                 fifth = third = largest = 0.0
-                for k in range(size + 1):
-                    place, high, low = k if k < size else size + 3, 0j, 0j
+                for k in range(count):
+                    high = low = 0j
                     for stage in range(stages):
-                        high += checks[0, stage] * slopes[stage, k]
-                        low += checks[1, stage] * slopes[stage, k]
-                    scale = TOLERANCE * (abs(here[place]) + floor)
-                    fifth, third = fifth + (abs(high) / scale) ** 2, third + (abs(low) / scale) ** 2
-                    largest = max(largest, abs(trial[place]))
+                        high += _times(checks[0, stage], slopes[stage, k])
+                        low += _times(checks[1, stage], slopes[stage, k])
+                    scale = tolerance * (_size(here[k]) + floor)
+                    fifth += (high.real / scale) ** 2 + (high.imag / scale) ** 2
+                    third += (low.real / scale) ** 2 + (low.imag / scale) ** 2
+                    largest = max(largest, _size(trial[k])) if k <= size else largest
                 error = step * fifth / math.sqrt(fifth + 0.01 * third + 1e-300)
                 if error <= 1:
                     done += step
-                    for k in range(size + 4):
-                        here[k] = trial[k]
+                    here, trial = trial, here
                 factor = min(5.0, max(0.1, 0.9 * (error + 1e-30) ** -0.125)) if math.isfinite(error) else 0.1
                 h = max(h, step * factor) if error <= 1 and step < h else step * factor
                 if (error <= 1 and largest > _EXPLODED) or h < 1e-15 * done:
-                    here[-1] = math.inf
+                    here[size] = math.inf
                 elif steps > _MOST_STEPS:
-                    here[-1] = math.nan
+                    here[size] = math.nan
+        for k in range(count):
+            if k > size:
+                dy[row, k // (size + 1) - 1, k % (size + 1)] = here[k]
+            else:
+                y[row, k if k < size else size + 3] = here[k]

@@ -20,6 +20,7 @@ from ...support.types import Array, Complex
 _ORDER = 20
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
 _ANALYSIS = np.polynomial.legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
+_MOMENTS_TO_NODES = np.ascontiguousarray((_ANALYSIS * 1j ** np.arange(_ORDER)).T)
 _FIRST_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 10.0, 20.0, 40.0])
 _MOST_ROUNDS, _MOST_PANELS = 70, 1500  # the latter for each function
 
@@ -70,14 +71,26 @@ class Inverse:
             self.owners[keep], self.centres[keep], self.halves[keep], self.waves[keep], self.series[keep], self.errors
         )
 
-    def of(self, values: Complex) -> "Inverse":
-        """For several sets of other functions, numbered on from set to set, from their values at the `nodes`."""
-        calm = values * np.exp(-1j * (self.waves * self.halves)[:, None] * _NODES)
-        owners = (self.owners + len(self.errors) * np.arange(len(values))[:, None]).ravel()
+    def of(self, values: Complex, owners: Indices, k: Array) -> Array:
+        """The integrals of other functions, from their values at the `nodes`. Each set of them gives a row."""
+        count, shifts = len(values), len(self.errors) * np.arange(len(values))[:, None]
         centres, halves, waves, errors = (
-            np.tile(part, len(values)) for part in (self.centres, self.halves, self.waves, self.errors)
+            np.tile(part, count) for part in (self.centres, self.halves, self.waves, self.errors)
         )
-        return Inverse(owners, centres, halves, waves, (calm @ _ANALYSIS).reshape(-1, _ORDER), errors)
+        series = (values * self._calming).reshape(-1, _ORDER) @ _ANALYSIS
+        every = Inverse((self.owners + shifts).ravel(), centres, halves, waves, series, errors)
+        return every((owners + shifts).ravel(), np.tile(k, count)).reshape(count, -1)
+
+    def weights(self, k: Array) -> Complex:
+        """For each k, of the `nodes`: a function's integral is the real part of the weighted sum of its values."""
+        moments = _bessel(((self.waves - k[:, None]) * self.halves).ravel()) @ _MOMENTS_TO_NODES.view(float)
+        waves = 2 / math.pi * self.halves * np.exp(-1j * k[:, None] * self.centres)
+        return np.asarray(moments.view(complex).reshape(len(k), -1, _ORDER) * waves[..., None] * self._calming)
+
+    @property
+    def _calming(self) -> Complex:
+        """What takes a function's own oscillation out of its values."""
+        return np.asarray(np.exp(-1j * (self.waves * self.halves)[:, None] * _NODES))
 
 
 def invert(integrand: Integrand, scales: Array, tolerances: Array, eager: bool, spans: Array | None = None) -> Inverse:
@@ -142,6 +155,29 @@ def _analyse(
         facts[0, panel], facts[1, panel] = turn / half, half * (abs(series[panel, -1]) + abs(series[panel, -2]))
         facts[2, panel] = bound / math.pi if final > 0 else 0.0
     return series, facts
+
+
+@kernel
+def _bessel(z: Array) -> Array:
+    """A row of the spherical Bessel functions j_n for each z, by the recurrences of `_accumulate`."""
+    table = np.empty((len(z), _ORDER))
+    for i in range(len(z)):
+        here, cosine = z[i], math.cos(z[i])
+        zeroth = math.sin(here) / here if abs(here) > 1e-100 else 1.0
+        if abs(here) >= _ORDER:
+            now, before, step = zeroth, cosine / here, 1 / here
+            for n in range(_ORDER):
+                table[i, n] = now
+                now, before = (2 * n + 1) * step * now - before, now
+            continue
+        now, before = 1.0, 0.0
+        for n in range(2 * _ORDER + 7, -1, -1):
+            now, before = (2 * n + 3) * now - here * here * before, now
+            table[i, min(n, _ORDER - 1)] = now
+        scale = (zeroth * now + (zeroth - cosine) * before) / (now**2 + (here * before) ** 2)
+        for n in range(_ORDER):
+            table[i, n], scale = table[i, n] * scale, scale * here
+    return table
 
 
 @kernel

@@ -1,8 +1,8 @@
 """Claims on R = exp(X), whose mean is one unless the stock is a strict local martingale."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,20 +43,22 @@ def _weighted_gap(log: Complex, y: Array, variance: Array, order: int, accuracy:
     return values, size, noise
 
 
-def _against_black(
-    transform: Transform,
-    maturity: Array,
-    start: Array,
-    order: int,
-    k: Array,
-    tolerance: Array,
-    kept: list[Any] | None = None,
-) -> tuple[Array, Array, Array]:
+class Gap(NamedTuple):
+    """The first three have an entry for each contract, and `owners` says which of the inverse's functions it has."""
+
+    variance: Array
+    integral: Array
+    error: Array
+    inverse: Inverse
+    owners: Indices
+    maturities: Array  # of those functions
+
+
+def against_black(transform: Transform, maturity: Array, start: Array, order: int, k: Array, tolerance: Array) -> Gap:
     """Black's variance, the integral of (transform - Black's) times a weight along Re u = 1/2, and its error.
 
     The weight is 1, 1/u or 1/|u|**2 for the `order` 0, 1 or 2.
     That line lies inside the strip of every martingale (Andersen and Piterbarg, Theorem 8.4.4).
-    What it takes to integrate on the same nodes again is added to `kept`.
     """
     ends, starts, owners, variance = _periods(transform, maturity, start)
     tolerances, spans = np.full(len(ends), np.inf), np.tile([np.inf, -np.inf], (len(ends), 1))
@@ -69,9 +71,7 @@ def _against_black(
         return Sample(*_weighted_gap(log, y, variance[rows], order, transform.accuracy), log.imag)
 
     inverse = invert(integrand, 1 / np.sqrt(variance), tolerances, transform.is_cheap, spans)
-    if kept is not None:
-        kept += inverse, owners, ends
-    return variance[owners], inverse(owners, k), inverse.errors[owners]
+    return Gap(variance[owners], inverse(owners, k), inverse.errors[owners], inverse, owners, ends)
 
 
 def _in_tails(
@@ -84,6 +84,7 @@ def _in_tails(
     variance: Array,
     negligible: Array,
     tolerance: float,
+    log_slopes: Callable[[Complex, Array], Complex] | None = None,
 ) -> tuple[Array, Array]:
     """For the `order` 0, 1 or 2: the density of X, the chance of a tail, or the option on it over its strike."""
     keys = side * maturity + 1j * start
@@ -103,6 +104,7 @@ def _in_tails(
         spread=np.sqrt(variance[first]),
         accuracy=transform.accuracy,
         is_cheap=transform.is_cheap,
+        log_slopes=None if log_slopes is None else lambda rows, u: log_slopes(u, ends[rows]),
     ).prices(laws, k, negligible, tolerance)
 
 
@@ -112,7 +114,7 @@ def options(
     """E[(side (R - strike))+], with its error."""
     usable = np.where(strike > 0, strike, 1.0)
     k, root = np.log(usable), np.sqrt(usable)
-    variance, integral, error = _against_black(transform, maturity, start, 2, k, tolerance / root)
+    variance, integral, error, *_ = against_black(transform, maturity, start, 2, k, tolerance / root)
     mean, mean_error = np.ones_like(k), 0.0
     if not transform.is_martingale:
         mean, mean_error = np.exp(transform.log(1.0, 0.0, maturity, start).real), transform.accuracy
@@ -134,35 +136,27 @@ def options(
     return np.clip(outside + parity, np.maximum(side * (mean - strike), 0), highest), error + rounding
 
 
-def option_slopes(
-    transform: Transform, strike: Array, maturity: Array, tolerance: float
-) -> tuple[Array, Callable[[Sequence[Transform]], Array]]:
-    """The puts' time values, and a function for their changes, to first order, under nearby transforms."""
-    usable, kept = np.maximum(strike, 1e-12), list[Any]()
-    k, root = np.log(usable), np.sqrt(usable)
-    variance, integral, _ = _against_black(transform, maturity, 0 * maturity, 2, k, tolerance / root, kept)
-
-    def differentiate(others: Sequence[Transform]) -> Array:
-        whole, owners, ends = kept
-        first = whole.nodes[:, 0]
-        size = np.exp(transform.log(0.5 + 1j * first, 0.0, ends[whole.owners]).real) / (0.25 + first**2)
-        inverse = whole.where(size * whole.halves > 1e-3 * tolerance**0.5)
-        y, years = inverse.nodes, ends[inverse.owners, None]
-        log, *moved = transform.log_beside(others, 0.5 + 1j * y, years)
-        changes = np.array(moved) - log
-        changes.imag -= 2 * np.pi * np.rint(changes.imag / (2 * np.pi))
-        count = len(ends) * np.arange(len(others))[:, None]
-        slopes = inverse.of(changes * (np.exp(log) / (0.25 + y * y)))((owners + count).ravel(), np.tile(k, len(others)))
-        return np.asarray(-root * slopes.reshape(len(others), -1))
-
-    return LogNormal(-k * np.sign(k), variance).option(1.0, 1) * np.maximum(usable, 1) - root * integral, differentiate
+def far_options(
+    transform: Transform,
+    side: Array,
+    strike: Array,
+    maturity: Array,
+    tolerance: float,
+    log_slopes: Callable[[Complex, Array], Complex] | None = None,
+) -> tuple[Array, Array]:
+    """Options that are far out of the money, and their errors. With `log_slopes`, as in `Tails`."""
+    start, negligible = 0 * maturity, np.full(len(strike), tails.SMALLEST)
+    _, _, owners, variance = _periods(transform, maturity, start)
+    terms = side, np.log(strike), maturity, start, variance[owners], negligible
+    value, error = _in_tails(transform, 2, *terms, tolerance, log_slopes)
+    return strike * value, strike * error
 
 
-def digitals(transform: Transform, side: int, strike: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:
-    """The chance that side (R - strike) is positive."""
+def digitals(transform: Transform, side: Any, strike: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:
+    """The chance that side (R - strike) is positive. The side may differ from strike to strike."""
     usable = np.where(strike > 0, strike, 1.0)
     k, root = np.log(usable), np.sqrt(usable)
-    variance, integral, error = _against_black(transform, maturity, 0 * maturity, 1, k, tolerance * root)
+    variance, integral, error, *_ = against_black(transform, maturity, 0 * maturity, 1, k, tolerance * root)
     value = normal(-side * (k + variance / 2) / np.sqrt(variance)) + side * integral / root
     value, error = np.where(strike > 0, np.clip(value, 0, 1), side > 0), (error / root + 1e-13) * (strike > 0)
     return _with_tails(transform, 1, np.full(len(k), side), k, maturity, variance, value, error, tolerance)
@@ -172,7 +166,7 @@ def densities(transform: Transform, level: Array, maturity: Array, tolerance: fl
     """Of R."""
     usable = np.where(level > 0, level, 1.0)
     k, root = np.log(usable), np.sqrt(usable)
-    variance, integral, error = _against_black(transform, maturity, 0 * maturity, 0, k, tolerance * usable * root)
+    variance, integral, error, *_ = against_black(transform, maturity, 0 * maturity, 0, k, tolerance * usable * root)
     black = np.exp(-((k + variance / 2) ** 2) / (2 * variance)) / np.sqrt(2 * math.pi * variance)
     value, error = np.maximum(black + integral / root, 0) * (level > 0), (error / root + 1e-15 * black) * (level > 0)
     value, error = _with_tails(transform, 0, np.where(k < 0, -1, 1), k, maturity, variance, value, error, tolerance)

@@ -63,6 +63,8 @@ class Tails:
     spread: Array  # roughly that of Z
     accuracy: float  # of `log`, relative to its size
     is_cheap: bool
+    # The derivatives of `log`, along a first axis. With them, values come as a row followed by rows of derivatives.
+    log_slopes: Function | None = None
 
     def prices(self, laws: Indices, k: Array, negligible: Array, tolerance: float) -> tuple[Array, Array]:
         """Values and errors. One shown to be below `negligible` is zero. With no line, the error is infinite."""
@@ -109,7 +111,9 @@ class Tails:
         if len(rows := np.flatnonzero(np.isfinite(lines.height) & ~is_zero)):
             rows = rows[np.lexsort((k[rows], laws[rows]))]
             leaders = rows[_leaders(laws[rows], k[rows], lines.place[rows], lines.height[rows])]
-            value[rows], error[rows] = self._integrals(lines, laws, k, rows, leaders, tolerance)
+            found, error[rows] = self._integrals(lines, laws, k, rows, leaders, tolerance)
+            value = np.zeros((*found.shape[:-1], len(k)))
+            value[..., rows] = found
         return value, np.maximum(error, SMALLEST)
 
     def _integrals(
@@ -140,6 +144,10 @@ class Tails:
             size = np.exp(peak[shared] - place[shared] * k)
             value = size * inverse(shared, k)
             rounding = (_LEAST_ERROR + 1e-15 * abs(place[shared])) * abs(value)
+            if self.log_slopes is not None:
+                rows, y = inverse.owners, inverse.nodes
+                changes = integrand(rows, y).values * self.log_slopes(own[rows], place[rows, None] + 1j * y)
+                value = np.vstack([value, size * inverse.of(changes, shared, k)])
             return value, np.where(has_failed[shared], np.inf, size * inverse.errors[shared] + rounding)
 
 

@@ -1,8 +1,7 @@
 """A model's transform at its values. X is the log return of S - floor, and V is integrated variance."""
 
 import abc
-import itertools
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,8 @@ from ...support.types import Array, Complex
 from . import coupled, kummer, kummer_mean, separable
 
 _DEGREE = 14  # of a coefficient's Chebyshev series on one piece
+_NODES = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
+_ANALYSIS = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, _DEGREE)).T
 _MOST_PIECES = 2000
 _LEAST_RATE = 1e-22  # of eps**2: a smaller one changes no digit, and the formulas divide by it
 
@@ -33,17 +34,14 @@ class Transform(abc.ABC):
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
         """log E[exp(u X + s V)], with both from `start` to the maturity. Infinite where a real moment is."""
 
-    def log_beside(self, others: Sequence["Transform"], u: Complex, maturity: Array) -> list[Complex]:
-        """log E[exp(u X)] for this transform, and then for others of the same model."""
-        return [transform.log(u, 0.0, maturity) for transform in (self, *others)]
-
     def accrued(self, maturity: Any, start: Any = 0.0) -> Array:
         """E[V], by Cauchy's formula on a small circle."""
-        circle = _circle(1e-7, 4, np.ndim(maturity + start))
-        return np.asarray((self.log(0.0, circle, maturity, start) / circle).mean(axis=0).real)
+        s = circle(1e-7, 4, np.ndim(maturity + start))
+        return np.asarray((self.log(0.0, s, maturity, start) / s).mean(axis=0).real)
 
 
-def _circle(radius: float, count: int, axes: int) -> Complex:
+def circle(radius: float, count: int, axes: int) -> Complex:
+    """Points round zero, along a first axis that is followed by so many of length one."""
     points = radius * np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
     return np.asarray(points, complex).reshape(count, *[1] * axes)
 
@@ -62,36 +60,20 @@ class AffineTransform(_OfModel):
 
     def __init__(self, model: CompiledModel, spot: float, horizon: float, riccati: Riccati) -> None:
         super().__init__(model, spot, horizon)
-        self._today, self._terms = (
-            riccati.coordinates(0.0, self._z, self._p),
-            np.array(riccati.terms, np.int64).reshape(-1, 3),
-        )
-        if riccati.is_stepwise:
-            self._values = (
-                riccati.coefficients((self._knots[:-1] + self._knots[1:]) / 2, self._z, self._p).T[:, :, None].copy()
-            )
-        else:
-            self._knots, self._values = self._series(riccati)
+        self.today, self._is_stepwise = riccati.coordinates(0.0, self._z, self._p), riccati.is_stepwise
+        self.terms = np.array(riccati.terms, np.int64).reshape(-1, 3)
+        self._pieces, self._values = self.in_pieces(lambda time: riccati.coefficients(time, self._z, self._p))
         if not np.isfinite(self._values).all():
             raise NumericalError(f"a coefficient of {model.name} is not finite before the maturity")
-        size = len(self._today)
+        size = len(self.today)
         self.is_cheap = riccati.is_stepwise and all(
             i >= size or (k == i and j == i) or (j >= size and k in (i, size)) for k, i, j in riccati.terms
         )
         self.accuracy = 2e-15 if self.is_cheap else 10 * coupled.TOLERANCE
 
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
-        y = self._evolved(self._begin(u, s, np.broadcast(u, s, maturity, start).shape), maturity, start)
+        y = self._evolved(self.begin(u, s, np.broadcast(u, s, maturity, start).shape), maturity, start)
         return self.at(y, start)
-
-    def log_beside(self, others: Sequence[Any], u: Complex, maturity: Array) -> list[Complex]:
-        """One that differs only in today's states shares this one's solution."""
-        y = self._evolved(self._begin(u, 0.0, u.shape), maturity, 0.0)
-        shares = (np.array_equal(o._values, self._values) and np.array_equal(o._knots, self._knots) for o in others)
-        return [
-            self.at(y, 0.0),
-            *(o.at(y, 0.0) if same else o.log(u, 0.0, maturity) for o, same in zip(others, shares, strict=True)),
-        ]
 
     def at(self, y: Complex, time: Any) -> Complex:
         """log E[exp(phi + psi.Y(time))]."""
@@ -99,28 +81,36 @@ class AffineTransform(_OfModel):
             y[..., -4:-2] = 0
             y = self._evolved(y, time, 0.0)
         with np.errstate(invalid="ignore"):
-            total = sum((y[..., k] * value for k, value in enumerate(self._today)), y[..., -1])
+            total = sum((y[..., k] * value for k, value in enumerate(self.today)), y[..., -1])
         return np.asarray(np.where(np.isinf(y[..., -1].real), np.inf, total))
 
     def expected_variance(self, maturity: Array, start: Array) -> Array:
         """E[V from `start` to the maturity], given the states at `start`, as a row y for `at`."""
-        circle = _circle(1e-7, 4, 1)
-        y = self._evolved(self._begin(0.0, circle, (4, len(start))), maturity, start)
-        return np.asarray((y / circle[..., None]).mean(axis=0).real)
+        s = circle(1e-7, 4, 1)
+        y = self._evolved(self.begin(0.0, s, (len(s), len(start))), maturity, start)
+        return np.asarray((y / s[..., None]).mean(axis=0).real)
 
-    def at_multiple(self, line: Array, weight: Complex, time: Array) -> Complex:
-        """log E[exp(weight (phi + psi.Y(time)))]."""
-        y = line * weight[..., None]
+    def multiple(self, line: Array, weight: Complex) -> Complex:
+        """The row y for `at` whose psi and phi are the weight times those of the line."""
+        y = np.asarray(line * weight[..., None], complex)
         y[..., -4:-1] = 0, 0, 1
-        return self.at(y, time)
+        return y
+
+    def of_swaps(self, maturity: Array, years: Array) -> Callable[[Any, Complex], Complex]:
+        """log E[exp(-l B)], from the swap of each row and the row's l.
+
+        B is the variance of a swap over `years`, as seen at its maturity. It is affine in the states then.
+        """
+        line = self.expected_variance(maturity + years, maturity) / years[:, None]
+        return lambda rows, rate: self.at(self.multiple(line[rows, None], -rate), maturity[rows, None])
 
     def cumulants(self, maturity: Array, start: Array, radius: float) -> tuple[Array, Array]:
         """The mean and variance of X from `start` to the maturity."""
-        logs = self.log(circle := _circle(radius, 8, 1), 0.0, maturity, start)
-        return (logs / circle).mean(axis=0).real, 2 * (logs / circle**2).mean(axis=0).real
+        logs = self.log(u := circle(radius, 8, 1), 0.0, maturity, start)
+        return (logs / u).mean(axis=0).real, 2 * (logs / u**2).mean(axis=0).real
 
-    def _begin(self, u: Any, s: Any, shape: tuple[int, ...]) -> Complex:
-        y = np.zeros((*shape, len(self._today) + 4), complex)
+    def begin(self, u: Any, s: Any, shape: tuple[int, ...]) -> Complex:
+        y = np.zeros((*shape, len(self.today) + 4), complex)
         y[..., -4], y[..., -3], y[..., -2] = u, s, 1
         return y
 
@@ -128,26 +118,27 @@ class AffineTransform(_OfModel):
         times = np.empty((2, *y.shape[:-1]))
         times[0], times[1] = late, early
         solver = separable.evolve if self.is_cheap else coupled.evolve
-        solver(y.reshape(-1, y.shape[-1]), times[0].ravel(), times[1].ravel(), self._knots, self._values, self._terms)
+        solver(y.reshape(-1, y.shape[-1]), times[0].ravel(), times[1].ravel(), self._pieces, self._values, self.terms)
         return y
 
-    def _series(self, riccati: Riccati) -> tuple[Array, Array]:
-        nodes = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
-        analysis = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, _DEGREE)).T
-        cuts = Scan(lambda time: riccati.coefficients(time, self._z, self._p), self._knots).cuts(coupled.TOLERANCE)
-        pending, pieces = list(itertools.pairwise(np.union1d(self._knots, cuts)))[::-1], []
-        while pending:
-            left, right = pending.pop()
-            series = riccati.coefficients((left + right) / 2 + (right - left) / 2 * nodes, self._z, self._p) @ analysis
-            sizes = abs(series).max(axis=1, keepdims=True)
-            rounding = 1e-17 + 1e-15 * right * abs(series[:, 1:]).max(axis=1, keepdims=True)  # that of the time too
-            if np.any(abs(series[:, -2:]) > 1e-13 * sizes + rounding / (right - left)):
-                pending += [((left + right) / 2, right), (left, (left + right) / 2)]
-            else:
-                pieces.append((right, np.where(abs(series) < 4e-15 * sizes, 0.0, series)))
-            if len(pieces) + len(pending) > _MOST_PIECES:
+    def in_pieces(self, coefficients: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """The ends of some pieces of time, and on each piece a Chebyshev series for each row of the function."""
+        if self._is_stepwise:
+            return self._knots, coefficients((self._knots[:-1] + self._knots[1:]) / 2).T[:, :, None].copy()
+        edges = np.union1d(self._knots, Scan(coefficients, self._knots).cuts(coupled.TOLERANCE))
+        left, right, ends, found = edges[:-1], edges[1:], list[float](), list[Array]()
+        while len(left):
+            middle, half = (left + right)[:, None] / 2, (right - left)[:, None] / 2
+            series = (coefficients(middle + half * _NODES) @ _ANALYSIS).swapaxes(0, 1)
+            sizes = abs(series).max(axis=2)
+            rounding = 1e-17 + 1e-15 * right[:, None] * abs(series[..., 1:]).max(axis=2)  # that of the time too
+            is_rough = (abs(series[..., -2:]).max(axis=2) > 1e-13 * sizes + rounding / (2 * half)).any(axis=1)
+            ends.extend(right[~is_rough])
+            found.extend(np.where(abs(series) < 4e-15 * sizes[..., None], 0.0, series)[~is_rough])
+            left, right = np.r_[left[is_rough], middle[is_rough, 0]], np.r_[middle[is_rough, 0], right[is_rough]]
+            if len(ends) + len(left) > _MOST_PIECES:
                 raise NumericalError("the coefficients vary too quickly in time for the Riccati equations")
-        return np.array([0.0, *(right for right, _ in pieces)]), np.array([series for _, series in pieces])
+        return np.r_[0.0, np.sort(ends)], np.array(found)[np.argsort(ends)]
 
 
 class ThreeHalvesTransform(_OfModel):

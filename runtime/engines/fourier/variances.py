@@ -9,7 +9,7 @@ import numpy as np
 
 from ...support.types import Array, Complex
 from . import tails
-from .inversion import Indices, Sample, invert
+from .inversion import Indices, Inverse, Sample, invert
 
 
 @attrs.frozen(eq=False)
@@ -21,11 +21,17 @@ class Variances:
     accuracy: float
     least_size: float
     is_cheap: bool
+    log_slopes: Callable[[Indices, Complex], Complex] | None = None  # for `far_options`, as in `Tails`
 
     def whole(self, power: float, tolerance: Array) -> tuple[Array, Array]:
         """E[B**power], for the power 1 or 1/2, with its error."""
         if power == 1:
             return self.mean, (1e-13 + self.accuracy) * self.mean
+        value, inverse = self.root(tolerance)
+        return value, inverse.errors
+
+    def root(self, tolerance: Array) -> tuple[Array, Inverse]:
+        """E[sqrt(B)], from the transform at l = y**2 less that of a certain B; and the panels in y."""
         mean = np.maximum(self.mean, 1e-200)
 
         def integrand(rows: Indices, y: Array) -> Sample:
@@ -36,7 +42,7 @@ class Variances:
             return Sample(values, size, self.accuracy * size * (self.least_size + 4 * np.minimum(-certain, 1e3)), 0 * y)
 
         inverse = invert(integrand, 1 / np.sqrt(mean), tolerance, self.is_cheap)
-        return np.clip(np.sqrt(mean) + inverse(np.arange(len(mean)), 0 * mean), 0, np.sqrt(mean)), inverse.errors
+        return np.clip(np.sqrt(mean) + inverse(np.arange(len(mean)), 0 * mean), 0, np.sqrt(mean)), inverse
 
     def put(self, level: Array, power: float, tolerance: Array) -> tuple[Array, Array]:
         """E[(level**power - B**power)+], by Bromwich's integral along Re l = 1/level, where the transform exists."""
@@ -96,6 +102,16 @@ class Variances:
             small = small + np.maximum(level**power - cap**power, 0)[rows]
         return tails.improved(value, error, rows, small, its_error)
 
+    def far_options(
+        self, power: float, sides: Array, rows: Indices, level: Array, tolerance: float
+    ) -> tuple[Array, Array]:
+        """Calls and puts on B**power that are far out of the money, each under the law in `rows`."""
+        places = [np.flatnonzero(sides == side) for side in (-1, 1)]
+        found = [self._tail(power, sides[own[0]], rows[own], level[own], tolerance) for own in places if len(own)]
+        values, errors = zip(*found, strict=True)
+        order = np.argsort(np.concatenate(places))
+        return np.hstack(values)[..., order], np.hstack(errors)[order]
+
     def _tail(self, power: float, side: int, rows: Indices, level: Array, tolerance: float) -> tuple[Array, Array]:
         """The call or put on B**power for some contracts. The transforms of the payoffs are as in `put`."""
         from scipy.special import erfcx, wofz
@@ -108,6 +124,7 @@ class Variances:
             root = np.sqrt(side * u * level[own, None])
             return half_root * (erfcx(root) if side > 0 else -1j * wofz(root)) / (side * u) ** 1.5
 
+        slopes = self.log_slopes
         each, negligible = np.arange(len(rows)), np.full(len(rows), tails.SMALLEST)
         law = tails.Tails(
             log=lambda own, u: self.log(rows[own], -u),
@@ -117,6 +134,7 @@ class Variances:
             spread=np.maximum(self.mean[rows], 1e-30),
             accuracy=self.accuracy,
             is_cheap=self.is_cheap,
+            log_slopes=None if slopes is None else lambda own, u: slopes(rows[own], -u),
         )
         lines = law.best_lines(each, level, negligible)
         value, error = law.along(lines, each, level, negligible, tolerance)
