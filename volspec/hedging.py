@@ -12,7 +12,6 @@ import numpy as np
 from .api import expect, price, vetted
 from .errors import InputError
 from .fitted_functions import free_curve_function, with_curve
-from .runtime.calibration.space import Space
 from .runtime.engines.base import Engine, Result
 from .runtime.engines.montecarlo.engine import MonteCarlo
 from .runtime.hedging import backtest as backtests, greeks as sensitivities, parameters, swaps as with_swaps
@@ -21,6 +20,7 @@ from .runtime.market.risk import BucketRisk, bucket_risk
 from .runtime.market.variance import VarianceCurve
 from .runtime.models.capabilities import Kernel
 from .runtime.models.compiled import CompiledModel
+from .runtime.models.space import Space
 from .runtime.pricing import most_exact
 from .runtime.products.base import Product
 

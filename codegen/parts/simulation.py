@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from ...runtime.engines.montecarlo.schemes import AUTO, SCHEMES
 from ...runtime.models.capabilities import Kernels
+from ...runtime.models.schemes import AUTO, SCHEMES
 from ...symbolic.budget import deadline
 from ...symbolic.expressions.symbols import t
 from ...symbolic.spec.model import Model

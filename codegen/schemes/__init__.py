@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ...runtime.engines.montecarlo.schemes import AUTO
+from ...runtime.models.schemes import AUTO
 from ...symbolic.expressions.symbols import S
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.states import structure_of

@@ -16,7 +16,7 @@ class Scheme(abc.ABC):
     """A scheme writes its step once, in sympy. The kernel, its derivatives and the stock's step are made from that.
 
     To add one, put a subclass in a new file of this folder, and its name in `SCHEMES` in
-    runtime/engines/montecarlo/schemes.py. `MonteCarlo(scheme=...)`, `--scheme`, Greeks and generated pricers then
+    runtime/models/schemes.py. `MonteCarlo(scheme=...)`, `--scheme`, Greeks and generated pricers then
     have it. This is a whole scheme:
 
         from ..steps.noise import Noise

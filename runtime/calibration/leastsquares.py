@@ -19,8 +19,8 @@ import attrs
 import numpy as np
 
 from ...errors import InconsistentModelError, NumericalError
+from ..models.space import Space
 from ..support.types import Array
-from .space import Space
 
 _TRIAL_STEPS, _FINALISTS = 12, 4  # the steps that each other start gets, and how many of those starts go on
 _LONGEST_STEP = 2.0  # in units of a value's scale

@@ -16,6 +16,7 @@ from ...errors import InputError
 from ..engines.montecarlo.engine import MonteCarlo
 from ..models.capabilities import Coefficients, Curve
 from ..models.compiled import CompiledModel
+from ..models.space import Space
 from ..numerics.conditions import Condition
 from ..support.types import Array
 from .knots import Combination
@@ -24,7 +25,6 @@ from .paths import USUAL_PATHS
 from .pricers import Nudge, Smiles, Swaps
 from .result import Fit, standard_errors
 from .simulated import sharing_paths
-from .space import Space
 from .targets import COLUMNS, Target
 
 _CLOSED_STARTS, _NUMERICAL_STARTS = 40, 8  # of a fit to swaps, by whether they have a closed form

@@ -7,13 +7,13 @@ import attrs
 import numpy as np
 
 from ...errors import InputError, unknown
-from ..calibration.space import Space
 from ..engines import expiry
 from ..engines.base import Engine, Greeks, Result
 from ..engines.montecarlo.engine import MonteCarlo
 from ..market.market import Market
 from ..models.capabilities import Coefficients, Unavailable, VarianceOperator
 from ..models.compiled import CompiledModel
+from ..models.space import Space
 from ..pricing import AtExpiry, choose_engine, price
 from ..products.base import Product
 from ..products.claims import AnyTime

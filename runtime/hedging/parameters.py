@@ -88,7 +88,7 @@ def parameter_hedge(product: Result, instruments: Sequence[Result], scales: Arra
             constraints["the bound on the model error"] = _Constraint(gaps, 0.0, bound)
         positions = _cheapest(constraints, costs, _bounds(limits.positions, count))
     return ParameterHedge(
-        positions,
+        np.asarray(positions, dtype=float),
         stock=float(own.deltas.item() - deltas @ positions),
         exposures=dict(zip(names, wanted.tolist(), strict=True)),
         residuals=dict(zip(names, (wanted - slopes @ positions).tolist(), strict=True)),

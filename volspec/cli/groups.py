@@ -15,7 +15,7 @@ import typer
 import volspec as vs
 
 from ..errors import InputError, unknown
-from ..runtime.engines.montecarlo.schemes import SCHEMES
+from ..runtime.models.schemes import SCHEMES
 from . import options
 
 Terms = Annotated[list[str] | None, typer.Option(metavar="NUMBERS", help="One, or several with commas between.")]
@@ -113,7 +113,7 @@ class Engines(NamedTuple):
         name = self.name or ("pde" if "grid" in self.tuning else None)
         if name is None and list(self.tuning) == ["tolerance"] and self.scheduler is None:
             compiled, product = vs.compile(model), product or vs.Call(1, 1)
-            solvers = {"fourier": vs.Fourier(), "pde": vs.PDE()}
+            solvers = {"fourier": vs.Fourier(), "quadrature": vs.Quadrature(), "pde": vs.PDE()}
             name = next((n for n, solver in solvers.items() if solver.objection(compiled, product) is None), None)
         engine = None
         if name or self.tuning or self.scheduler:
@@ -142,7 +142,7 @@ def client(address: str | None) -> Any:
 
 
 def engines(
-    engine: Annotated[str | None, typer.Option(help="formula, fourier, pde, monte-carlo or expansion.")] = None,
+    engine: Annotated[str | None, typer.Option(help="formula, fourier, quadrature, pde, monte-carlo or expansion.")] = None,
     method: Annotated[
         str | None, typer.Option(help="Expansion: local, sabr, vol_of_variance, averaging or mixing.")
     ] = None,

@@ -18,6 +18,7 @@ from ...market.market import Market
 from ...models.capabilities import Kernels, SwapRate, Unavailable
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
+from ...models.schemes import AUTO, SCHEMES
 from ...numerics.random import BLOCK
 from ...products.base import Product
 from ...products.shapes import Digital, Spike
@@ -32,7 +33,6 @@ from .forecasts import LEAST_TRAINING, MOST_TRAINING
 from .grid import Grid, power_of_two_within, round_up
 from .job import Job
 from .sampling import REPLICATIONS, Sampler
-from .schemes import AUTO, SCHEMES
 from .simulation import Simulation
 from .workers import available_threads
 

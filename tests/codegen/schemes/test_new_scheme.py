@@ -18,8 +18,8 @@ import pytest
 import volspec as vs
 from volspec.codegen import schemes
 from volspec.codegen.schemes.base import Scheme
-from volspec.runtime.engines.montecarlo.schemes import AUTO, SCHEMES
 from volspec.runtime.models.capabilities import Kernels
+from volspec.runtime.models.schemes import AUTO, SCHEMES
 
 USE = """
 import contextlib, io, json, sys
@@ -66,7 +66,7 @@ def test_one_file_and_one_line_add_a_scheme_everywhere(tmp_path):
     package = copy_of_package(tmp_path)
     example = re.search(r"whole scheme:\n(.*?)\n\n(?=\S)", inspect.getdoc(Scheme), re.DOTALL).group(1)
     (package / "codegen/schemes/tamed.py").write_text(textwrap.dedent(example))
-    names = package / "runtime/engines/montecarlo/schemes.py"
+    names = package / "runtime/models/schemes.py"
     names.write_text(names.read_text().replace('    "exact",\n', '    "exact",\n    "tamed",\n'))
 
     environment = os.environ | {"PYTHONPATH": str(tmp_path), "COLUMNS": "200"}

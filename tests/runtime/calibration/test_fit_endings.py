@@ -7,7 +7,7 @@ from sweep_fits import MARKET, best_near, smiles
 
 import volspec as vs
 from volspec.runtime.calibration.leastsquares import Problem, Stop
-from volspec.runtime.calibration.space import Space
+from volspec.runtime.models.space import Space
 
 HESTON = vs.load("heston")
 TRUTH = {"kappa": 2.5, "theta": 0.05, "nu": 0.8, "rho": -0.75, "v": 0.025}

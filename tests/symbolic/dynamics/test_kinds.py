@@ -13,7 +13,7 @@ from volspec.codegen.parts.simulation import write_simulation
 from volspec.codegen.parts.transforms import write_local_volatility, write_transform
 from volspec.codegen.writing.arrays import ArrayWriter
 from volspec.codegen.writing.tree import render
-from volspec.runtime.engines.montecarlo.schemes import SCHEMES
+from volspec.runtime.models.schemes import SCHEMES
 from volspec.symbolic import checks
 from volspec.symbolic.arguments.inquiry import Inquiry
 from volspec.symbolic.dynamics.kinds import DIFFUSIONS, Kind
