@@ -48,7 +48,7 @@ found = {
     "help": printed("price", "--help"),
     "misspelt": misspelt,
     "one step": vs.simulate(heston.with_values(v=1, nu=0), [1], engine=vs.MonteCarlo(2, 1, "tamed")).states["v"][0, 0],
-    "delta": greeks.delta,
+    "delta": greeks.greeks.delta,
     "has tangents": tangent_kernel(heston, "tamed") is not None,
 }
 json.dump(found, sys.stdout)
@@ -80,7 +80,7 @@ def test_one_file_and_one_line_add_a_scheme_everywhere(tmp_path):
     push = heston.values["kappa"] * (heston.values["theta"] - 1)
     assert math.isclose(found["one step"], 1 + push / (1 + abs(push)))
     assert found["has tangents"]
-    assert found["delta"] == pytest.approx(vs.greeks(heston, vs.Call(1, 1)).delta, abs=0.02)
+    assert found["delta"] == pytest.approx(vs.greeks(heston, vs.Call(1, 1)).greeks.delta, abs=0.02)
     assert "tamed" in found["help"]
     assert "did you mean 'tamed'" in found["misspelt"]
 
