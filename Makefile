@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 SWEEP := PYTHONPATH=tests/support $(BIN)/python
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks grids steps wings references
+.PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks grids steps regression quadrature wings references
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -30,6 +30,9 @@ fits: $(VENV)/.developer
 steps: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/sweep_steps.py $(if $(COUNT),--count $(COUNT))
 
+regression: $(VENV)/.developer
+	$(SWEEP) tests/sweeps/sweep_regression.py $(if $(COUNT),--count $(COUNT))
+
 greeks: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/sweep_greeks.py $(if $(COUNT),--count $(COUNT))
 
@@ -38,6 +41,9 @@ soundness: $(VENV)/.developer
 
 references: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/catalogue_references.py $(ONLY)
+
+quadrature: $(VENV)/.developer
+	$(SWEEP) tests/sweeps/sweep_quadrature.py $(COUNT)
 
 wings: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/wings.py $(COUNT)

@@ -10,6 +10,7 @@ from ..errors import InputError, unknown
 class EngineName(enum.Enum):
     FORMULA = "Formula"
     FOURIER = "Fourier"
+    QUADRATURE = "Quadrature"
     PDE = "PDE"
     MONTE_CARLO = "MonteCarlo"
     EXPANSION = "Expansion"

@@ -18,6 +18,7 @@ from .engines.formulas.engine import Formula
 from .engines.fourier.engine import Fourier
 from .engines.montecarlo.engine import MonteCarlo
 from .engines.pde.engine import PDE
+from .engines.quadrature.engine import Quadrature
 from .engines.swaprates import expired, scope
 from .market.market import Market
 from .models.capabilities import Coefficients, SwapRate
@@ -25,7 +26,7 @@ from .models.compiled import CompiledModel
 from .products.base import Product
 from .products.variance import VarianceSwap
 
-_MOST_EXACT_FIRST: tuple[Engine, ...] = (Formula(), Fourier(), PDE(), MonteCarlo())
+_MOST_EXACT_FIRST: tuple[Engine, ...] = (Formula(), Fourier(), Quadrature(), PDE(), MonteCarlo())
 
 
 def price(

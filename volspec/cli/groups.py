@@ -142,7 +142,9 @@ def client(address: str | None) -> Any:
 
 
 def engines(
-    engine: Annotated[str | None, typer.Option(help="formula, fourier, quadrature, pde, monte-carlo or expansion.")] = None,
+    engine: Annotated[
+        str | None, typer.Option(help="formula, fourier, quadrature, pde, monte-carlo or expansion.")
+    ] = None,
     method: Annotated[
         str | None, typer.Option(help="Expansion: local, sabr, vol_of_variance, averaging or mixing.")
     ] = None,

@@ -31,9 +31,8 @@ class Subject:
         return 2.0 if self.quotes is None else float(np.max(self.quotes.maturities))
 
     def price(self, product: Any) -> Any:
-        is_solved = any(
-            engine.objection(self.model, product) is None for engine in (vs.Formula(), vs.Fourier(), vs.PDE())
-        )
+        solvers = (vs.Formula(), vs.Fourier(), vs.Quadrature(), vs.PDE())
+        is_solved = any(engine.objection(self.model, product) is None for engine in solvers)
         return vs.price(
             self.model, product, self.market, None if is_solved else vs.MonteCarlo(_PATHS, 100), check=False
         )

@@ -25,6 +25,7 @@ def list_models(as_json: Json = False) -> None:
 
 
 def _record(model: Any) -> dict[str, Any]:
+    from ...codegen.parts.factors import factor_objection
     from ...symbolic.derivations.curve import seems_closed
     from ...symbolic.spec.model import Model
     from ...symbolic.structure.states import structure_of
@@ -39,6 +40,9 @@ def _record(model: Any) -> dict[str, Any]:
     with contextlib.suppress(DerivationError):
         if transform_of(model):
             engines.append("fourier")
+    follows = model.short_variance if model.curve is None else model.curve
+    if not factor_objection(model, follows) and seems_closed(model):
+        engines.append("quadrature")
     if len(model.states) <= 2 and not model.domain:
         engines.append("pde")
     engines.append("monte-carlo")
