@@ -41,7 +41,7 @@ from .numerics.linear import linear_system
 from .numerics.quadrature import integrate
 from .numerics.random import BLOCK, draw
 from .numerics.samplers import chi_square
-from .numerics.special import erf, kummer_damping
+from .numerics.special import erf, gamma_function, kummer_damping, polygamma
 from .pricer import CompiledModel
 
 __all__ = [
@@ -77,12 +77,14 @@ __all__ = [
     "exp_difference",
     "flow",
     "flow_covariance",
+    "gamma_function",
     "integrate",
     "kernel",
     "kummer_damping",
     "linear_system",
     "load_block",
     "on_arrays",
+    "polygamma",
     "put_back",
     "require_protocol",
     "set_aside",

@@ -1,5 +1,6 @@
 """The numpy functions of a generated module."""
 
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,13 +9,15 @@ import sympy as sp
 from ...symbolic.algebra.identities import edges, solve_linear
 from ...symbolic.budget import deadline
 from ...symbolic.expressions.functions import Jet, diff
-from ...symbolic.expressions.symbols import decimal, t, x
+from ...symbolic.expressions.symbols import Driver, decimal, dt, t, x
+from ...symbolic.spec.definitions import folded
 from ...symbolic.spec.model import Model
 from ...symbolic.spec.regions import region_of
-from .assignments import Assignments, share
+from .assignments import Assignments, needed, share
 from .names import Names
 from .printers import ArrayPrinter
 from .stable import stabilise
+from .systems import with_shared_rows
 from .tree import Group, Statement, call, function, prefixed
 
 Nested = Any  # an expression, or lists of them to any depth
@@ -64,7 +67,8 @@ class ArrayWriter:
 
     def function(self, name: str, doc: str, times: Sequence[sp.Symbol], entries: Nested) -> list[Statement]:
         show = ArrayPrinter(self.names.copy())
-        body, result = self._evaluation(show, entries, {"z": self.variables})
+        entries, named = self._with_definitions(entries)
+        body, result = self._evaluation(show, entries, {"z": self.variables}, named)
         return function("on_arrays", name, _arguments(show, times), doc, [*body, prefixed("return ", result)])
 
     def quadrature(
@@ -114,6 +118,25 @@ class ArrayWriter:
                 found += [at.xreplace({knot: decimal(time)}) for time in self.model.fitted_curves[name].knots]
         return found
 
+    @functools.cached_property
+    def _meanings(self) -> dict[sp.Symbol, sp.Expr]:
+        """The spec's definitions, as they are to be evaluated."""
+        plain = {name: value for name, value in self.model.meanings.items() if not value.has(dt, Driver)}
+        used = self.model.definitions_in_use
+        return {name: self.numeric(value) for name, value in plain.items() if name in used}
+
+    def _with_definitions(self, entries: Nested) -> tuple[Nested, Assignments]:
+        """The entries with the spec's names for what stands in them whole, and the values of those names."""
+        if not self._meanings:
+            return entries, []
+        earlier: dict[sp.Symbol, sp.Expr] = {}
+        named = []
+        for name, value in self._meanings.items():
+            named.append((name, folded(value, earlier)))
+            earlier[name] = value
+        entries = each(lambda entry: folded(entry, earlier), entries)
+        return entries, needed(named, list(flatten(entries)))
+
     def _evaluation(
         self,
         show: ArrayPrinter,
@@ -122,7 +145,10 @@ class ArrayWriter:
         assignments: Assignments | None = None,
     ) -> tuple[list[Statement], str | Group]:
         """The lines that unpack p and the `inputs` and name values, and the text of the entries after them."""
-        assignments, results = share(assignments or [], list(flatten(entries)), show.names)
+        moving = [x, t, *self.variables]
+        assignments = [(symbol, with_shared_rows(value, moving)) for symbol, value in assignments or []]
+        results = [with_shared_rows(entry, moving) for entry in flatten(entries)]
+        assignments, results = share(assignments, results, show.names)
         used = set().union(*(expr.free_symbols for expr in (*results, *(value for _, value in assignments))))
         body: list[Statement] = []
         for argument, symbols in {"p": self.parameters, **inputs}.items():

@@ -17,7 +17,8 @@ _TAKEN = {
     *("flow", "flow_covariance", "mean_generator", "gaussian_generator", "gaussian_noise"),
     *("paths", "table", "slots", "recorded", "noise", "work", "words", "block", "step", "first", "count"),
     *("BLOCK", "ASIDE", "advance", "workspace", "load_block", "store_block", "set_aside", "put_back"),
-    *("i", "k", "draw", "chi_square", "fitted"),
+    *("gamma_function", "polygamma"),
+    *("i", "k", "draw", "chi_square", "fitted", "linear_system"),
 }
 _LONGEST = 30  # letters, of a name that spells out a formula
 _DEEPEST = 4  # levels of such a formula

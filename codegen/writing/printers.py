@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...symbolic.algebra.exponentials import ExpDifference
 from ...symbolic.expressions.functions import Jet
 from .names import Names
+from .systems import Column, RowAt, System, spelt
 
 LOOSE, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly a text binds; one that binds too loosely gets brackets
 Text = tuple[str, int]  # with that
@@ -87,6 +88,8 @@ class Printer(abc.ABC):
             return self._print(expr.to_nnf(simplify=False))
         if isinstance(expr, Entry):
             return f"{self(expr.args[0])}[{expr.args[1]}, {expr.args[2]}]", ATOM
+        if isinstance(expr, System | RowAt | Column):
+            return spelt(expr, self), ATOM
         if isinstance(expr, Jet):  # any other function was replaced by its value
             given = ", ".join([self(expr.argument), str(expr.order), *map(self, expr.at_knots)])
             return f"fitted[{expr.function!a}]({given})", ATOM
@@ -128,6 +131,7 @@ class ArrayPrinter(Printer):
         if name in ("Min", "Max"):
             return _nested(f"np.{name.lower()}imum", arguments)
         renamed = {"Abs": "np.abs", "erf": "erf", ExpDifference.__name__: "exp_difference", "Damping": "kummer_damping"}
+        renamed |= {"gamma": "gamma_function", "polygamma": "polygamma"}
         renamed |= {inverse: f"np.arc{inverse.removeprefix('a')}" for inverse in _INVERSES}
         return f"{renamed.get(name, f'np.{name}')}({', '.join(arguments)})"
 
@@ -142,10 +146,14 @@ class KernelPrinter(Printer):
     def function(self, name: str, arguments: list[str]) -> str:
         if name in ("Min", "Max"):
             return _nested(f"vm.{name.lower()}imum", arguments)
+        if name == "ExpEntry":
+            raise InputError("matrix_exp of a state may occur in the curve only")
         if name == "Damping":
             raise InputError("kummer_damping of a state may occur in the curve only")
         renamed = {"Abs": "abs", "sign": "np.sign", "chi_square": "chi_square"}
-        renamed |= {own: f"math.{own}" for own in ("sqrt", "erf", *_INVERSES)}  # all but sqrt stop vectorisation
+        renamed |= {
+            own: f"math.{own}" for own in ("sqrt", "erf", "gamma", *_INVERSES)
+        }  # all but sqrt stop vectorisation
         return f"{renamed.get(name, f'vm.{name}')}({', '.join(arguments)})"
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> Text:

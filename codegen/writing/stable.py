@@ -11,15 +11,17 @@ from collections.abc import Collection, Iterator
 import sympy as sp
 
 from ...symbolic.algebra.exponentials import ExpDifference, exponential_terms, newton_form
-from ...symbolic.algebra.forms import is_zero
+from ...symbolic.algebra.forms import is_zero, size
 from ...symbolic.algebra.normalform import is_factorable
 from ...symbolic.algebra.series import NoSeriesError, laurent
 from ...symbolic.budget import deadline
 from ...symbolic.budget.memory import remembered
 from ...symbolic.expressions.functions import diff, kummer_damping
+from ...symbolic.expressions.matrices import ExpEntry
 from ...symbolic.expressions.symbols import t, x
 
 _SECONDS = 4.0  # for one expression; past that it is evaluated as written
+_LONGEST_DIVISOR = 200  # in nodes: a longer one, such as a mean that normalises a variance, is not searched for zeros
 _SERIES_TERMS = 11
 _PROBE_TERMS = 4  # of a Laurent series, to see whether there is a pole
 _NEGLIGIBLE = sp.Rational(1, 10**15)  # a share of a sum that rounding hides
@@ -52,6 +54,8 @@ def integral(expr: sp.Expr, moving: Collection[sp.Symbol] = ()) -> sp.Expr | Non
 
 
 def _integral(expr: sp.Expr, moving: Collection[sp.Symbol]) -> sp.Expr | None:
+    if expr.has(ExpEntry) and expr.has(x):
+        return _integral_of_entries(expr, moving)
     if (terms := exponential_terms(expr, x)) is None:
         folded = sp.piecewise_fold(expr)
         if not isinstance(folded, sp.Piecewise) or any(when.has(x) for _, when in folded.args):
@@ -66,9 +70,22 @@ def _integral(expr: sp.Expr, moving: Collection[sp.Symbol]) -> sp.Expr | None:
     return _with_series(result)
 
 
+def _integral_of_entries(expr: sp.Expr, moving: Collection[sp.Symbol]) -> sp.Expr | None:
+    """Of a sum of entries of exp(x A), with weights that do not depend on x, and of other terms."""
+    if isinstance(expr, ExpEntry):
+        return expr.integrated() if expr.time == x and not sp.Tuple(*expr.coefficients).has(x) else None
+    if expr.is_Add:
+        others = sp.Add(*(term for term in expr.args if not term.has(ExpEntry)))
+        parts = [_integral(term, moving) for term in (others, *(term for term in expr.args if term.has(ExpEntry)))]
+        return None if None in parts else sp.Add(*parts)
+    weight, rest = expr.as_independent(x, as_Add=False)
+    found = None if weight == 1 else _integral(rest, moving)
+    return None if found is None else stabilise(weight, moving) * found
+
+
 def _denominators(expr: sp.Expr) -> set[sp.Expr]:
     """What `expr` divides by."""
-    if expr.is_Pow and expr.exp.is_negative and expr.base.free_symbols:
+    if expr.is_Pow and expr.exp.is_negative and expr.base.free_symbols and size(expr.base) <= _LONGEST_DIVISOR:
         return {expr.base}
     return set().union(*map(_denominators, expr.args))
 
@@ -82,10 +99,29 @@ def _with_differences(expr: sp.Basic, moving: Collection[sp.Symbol]) -> sp.Basic
         if len(singular) > 1 and (joint := _newton(singular, sp.Add, moving)) is not None:
             return sp.Add(joint, *(result for term, result in done.items() if term not in singular))
         return sp.Add(*done.values())
+    if expr.is_Mul and (shorter := _with_growth_rates(expr, moving)) is not None:
+        return _with_differences(shorter, moving)
     rewritten = expr.func(*(_with_differences(argument, moving) for argument in expr.args))
     if expr.is_Mul and _denominators(rewritten):
         return _newton(list(expr.args), sp.Mul, moving) or rewritten
     return rewritten
+
+
+def _with_growth_rates(product: sp.Expr, moving: Collection[sp.Symbol]) -> sp.Expr | None:
+    """With (1 - exp(r u))**n/r**n as a power of one difference, if that leaves no divisor in the product itself."""
+    factors = []
+    for factor in product.args:
+        base, power = factor.as_base_exp()
+        if power.is_Integer and power > 0 and base.is_Add and isinstance(growth := 1 - base, sp.exp):
+            rate, u = sp.factor_terms(growth.exp).as_independent(x, t, as_Add=False)
+            if u.has(x, t) and not rate.has(*moving) and not _denominators(growth):
+                factor = (sp.factor_terms(-rate) * ExpDifference(u, sp.S.Zero, rate)) ** power
+        factors.append(factor)
+    result = sp.Mul(*factors)
+    divides = any(
+        factor.is_Pow and factor.exp.is_negative and _denominators(factor) for factor in sp.Mul.make_args(result)
+    )
+    return None if divides or result == product else result
 
 
 def _newton(parts: list[sp.Expr], combine: type, moving: Collection[sp.Symbol]) -> sp.Expr | None:

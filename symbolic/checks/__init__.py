@@ -50,6 +50,12 @@ def check(spec: Spec, only: str | Iterable[str] | None = None, time_limit: float
     return Report(model.name, tuple(substitute.for_the_spec(results[declared.name]) for declared in chosen), stated)
 
 
+def check_moments(model: Model, time_limit: float = TIME_LIMIT) -> CheckResult:
+    """Whether the short variance is a polynomial that has the mean which the generator gives it."""
+    substitute = stand_in(model)
+    return substitute.for_the_spec(_run(curve_martingale.OF_MOMENTS, substitute.model, Inquiry(), time_limit))
+
+
 def _run(declared: Check, model: Model, inquiry: Inquiry, time_limit: float) -> CheckResult:
     late = CheckResult(Verdict.UNKNOWN, f"Neither a proof nor a witness was found in {time_limit:g} s.")
     with deadline.stage(f"checking {declared.name} of {model.name}"):

@@ -17,10 +17,15 @@ from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from ..structure.expectations import known_means
+from ..structure.polynomials import has_all_moments
 from ..structure.states import structure_of
 from . import hjm
 from .confinement import confined
 from .local_martingale import decide_function
+
+_POLYNOMIAL = (
+    "It is a polynomial in states whose coefficients are polynomials of low degree, so all moments are finite."
+)
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
@@ -36,6 +41,8 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
         raise UndecidedError("it was not shown to be a local martingale")
     curve = _without_date_pole(case, to_jets(model.curve))
     case.note("By hjm it is a local martingale.")
+    if has_all_moments(structure_of(model), curve) and is_locally_bounded(case.unsplit(), curve):
+        return holds(_POLYNOMIAL)
     if curve.has(kummer_damping) and is_locally_bounded(case, curve):
         known = known_means(structure_of(model), limit(curve, {x: sp.S.Zero}))
         if not (rest := factored(curve - known, case.region)).has(kummer_damping) and why_true(case, space, rest):
@@ -55,6 +62,18 @@ def _without_date_pole(case: Case, curve: sp.Expr) -> sp.Expr:
     return sp.Mul(*(f for f in factors if is_locally_bounded(case.unsplit(), f) or not is_constant(f)))
 
 
+def _by_generator(model: Model, inquiry: Inquiry) -> CheckResult:
+    """By Dynkin's formula the moments solve the linear equation that the generator gives, once they are finite."""
+
+    def argue(case: Case, version: Model) -> CheckResult:
+        _, version, _ = confined(case, version, inquiry)
+        if not has_all_moments(structure_of(version), to_jets(version.short_variance)):
+            raise UndecidedError("the variance is no polynomial of a polynomial diffusion")
+        return holds(_POLYNOMIAL)
+
+    return decide(model, argue)
+
+
 CHECK = Check(
     name="curve_martingale",
     claim="G(Z_t; T - t) is a true martingale",
@@ -63,4 +82,14 @@ CHECK = Check(
     is_about_paths=True,
     applies=lambda model: model.curve is not None,
     run=_run,
+)
+
+# For a curve that is yet to be derived from the generator. It does not read the curve, however long that is.
+OF_MOMENTS = attrs.evolve(
+    CHECK,
+    name="moments",
+    claim="the short variance has the mean that the generator gives it",
+    reads=Reads.DYNAMICS,
+    applies=lambda _: True,
+    run=_by_generator,
 )

@@ -13,7 +13,7 @@ from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult
 from ..spec.model import Model
 from ..spec.regions import region_of
-from . import curve_martingale, invariance
+from . import curve_martingale, invariance, short_variance
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
@@ -36,7 +36,7 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
     if -1 not in case.region.evident_signs(curve):
         return directly
     for sure in (case.unsplit(), case):
-        if model.curve is not None and short is not sp.nan and sure.holds(short >= 0):
+        if model.curve is not None and short is not sp.nan and _starts_nonnegative(sure, model, short, inquiry):
             is_expectation = granted(sure, model, inquiry.result(curve_martingale.CHECK, model))
             if is_expectation and granted(sure, model, inquiry.result(invariance.CHECK, model)):
                 case.note("G(z; 0) >= 0 throughout; the states stay in their ranges; the curve is a true martingale.")
@@ -46,6 +46,15 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
     if negative := _negative(case, model, name, curve, short):
         return negative
     raise UndecidedError(f"{name} was not shown to be at least zero, and no point was found where it is less")
+
+
+def _starts_nonnegative(case: Case, model: Model, short: sp.Expr, inquiry: Inquiry) -> bool:
+    """Multiplied out, a square no longer shows its sign. The variance as the spec has it may."""
+    is_evident = -1 not in case.region.evident_signs(to_jets(model.short_variance))
+    is_comparable = short_variance.CHECK.applies(model) and not short.has(sp.Piecewise, sp.sign)
+    if is_evident and is_comparable and granted(case, model, inquiry.result(short_variance.CHECK, model)):
+        return True
+    return case.holds(short >= 0)
 
 
 def _negative(case: Case, model: Model, name: str, curve: sp.Expr, short: sp.Expr) -> CheckResult | None:

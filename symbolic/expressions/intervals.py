@@ -9,9 +9,12 @@ from functools import reduce
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy as sp
 
 from .functions import kummer_damping
+from .matrices import ExpEntry, Pattern
+from .sizes import MAX_GAMMA
 
 Point = Mapping[sp.Symbol, sp.Expr]
 Enclosure = Any  # a Fraction, or an mpmath interval
@@ -26,6 +29,9 @@ _MOST_BITS = 100_000  # of an exact fraction
 _LARGEST_ARGUMENT = 10**9  # exp or sin of more would take unbounded time
 _LONGEST_SERIES = 400  # the 1/u from which the expansion of kummer_damping in u is used
 _EXPANSION_TERMS = 40
+_FIXED_BITS = 240  # after the point, in the entries of a matrix exponential
+_SCALED_BITS, _MATRIX_TERMS = 16, 14  # below a norm of 2**-16, so many terms leave out less than one unit
+_MOST_MATRIX_BITS = 2000  # of the whole part of a matrix exponential, whose norm beyond that is not worth having
 
 # The signs of lhs - rhs that each relation allows.
 SIGNS_OF = {
@@ -125,6 +131,18 @@ def _monotone(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return enclose
 
 
+def _gamma(value: Enclosure) -> Enclosure:
+    """An interval that holds a pole gives an infinite one."""
+    if not abs(_interval(value)).b <= MAX_GAMMA:
+        raise UndecidedError
+    if isinstance(value, Fraction) and value.denominator == 1:
+        if value <= 0:
+            raise UndecidedError
+        return Fraction(math.factorial(int(value) - 1))
+    slack = _iv.mpf([-1, 1]) * _iv.mpf(2) ** -_SURE_BITS
+    return _iv.gamma(_interval(value)) * (1 + slack)
+
+
 def _kummer_damping(a: Enclosure, u: Enclosure) -> Enclosure:
     """With z = 1/u it is z times the integral of exp(-z s) (1 - s)**(a - 1) over [0, 1]."""
     if _sign(a) <= 0 or _sign(u) < 0:
@@ -162,6 +180,33 @@ def _kummer_expansion(a: Any, z: Any) -> Any:
     return total + (error + abs(term) * 2 ** (_EXPANSION_TERMS + 1)) * _iv.mpf([-1, 1])
 
 
+def _exponential_row(pattern: Pattern, u: Enclosure, coefficients: list[Enclosure]) -> list[Enclosure]:
+    """w' exp(u A), by scaling and squaring in fixed point. `error` bounds the row sums of the error, in its units."""
+    size, one = pattern.size, 2**_FIXED_BITS
+    *rows, weights = filled = [[_iv.mpf(0)] * size for _ in range(size + 1)]
+    for coefficient, part in zip(coefficients, pattern.parts, strict=True):
+        for i, j, weight in part:
+            filled[i][j] += _interval(coefficient) * weight.p / weight.q
+    norm = max(sum(abs(entry) for entry in row).b for row in rows)
+    squarings = _SCALED_BITS + int(_moderate(norm * abs(_interval(u))).b).bit_length()
+    scale = _interval(u) * one / 2**squarings
+    scaled = [[entry * scale for entry in row] for row in rows]
+    small = np.array([[int(entry.a) for entry in row] for row in scaled], object)
+    uncertain = max(sum(int(entry.delta.b) + 2 for entry in row) for row in scaled)
+    power = identity = np.eye(size, dtype=object) * one
+    for order in range(_MATRIX_TERMS, 0, -1):
+        power = identity + small.dot(power) // (order * one)
+    error = 2 * (uncertain + size + 1)
+    for _ in range(squarings):
+        if (largest := max(abs(power).sum(axis=1))).bit_length() > _FIXED_BITS + _MOST_MATRIX_BITS:
+            raise UndecidedError
+        power, error = power.dot(power) // one, error * (2 * largest + error) // one + size + 1
+        if error.bit_length() > _FIXED_BITS + _MOST_MATRIX_BITS:
+            raise UndecidedError
+    slack = _iv.mpf([-error, error])
+    return [sum(w * (slack + entry) for w, entry in zip(weights, column, strict=True)) / one for column in power.T]
+
+
 _FUNCTIONS: dict[Any, Callable[[Any], Any]] = {
     sp.sin: _iv.sin,
     sp.cos: _iv.cos,
@@ -179,6 +224,7 @@ class Evaluator:
     def __init__(self, point: Point, avoid_ties: bool = False) -> None:
         self._point, self._avoid_ties = point, avoid_ties
         self._seen: dict[sp.Expr, Enclosure] = {}
+        self._rows: dict[tuple[sp.Basic, ...], list[Enclosure]] = {}
 
     def sign(self, expr: sp.Expr) -> int | None:
         """-1, 0 or 1 for certain, or None."""
@@ -226,6 +272,8 @@ class Evaluator:
             return _iv.pi * 1 if expr is sp.pi else _exp(Fraction(1))
         if isinstance(expr, sp.Piecewise):
             return self._piece(expr)
+        if isinstance(expr, ExpEntry):
+            return self._entry(expr)
         arguments = [self.value(argument) for argument in expr.args]
         if expr.is_Mul and any(isinstance(factor, Fraction) and not factor for factor in arguments):
             return Fraction(0)
@@ -238,7 +286,7 @@ class Evaluator:
         if isinstance(expr, sp.Min | sp.Max):
             side = 1 if isinstance(expr, sp.Max) else -1
             return reduce(lambda a, b: a if side * _sign(_combine(operator.sub, a, b)) >= 0 else b, arguments)
-        exact = {sp.exp: _exp, sp.log: _log, sp.Abs: abs, sp.sign: lambda u: Fraction(_sign(u))}
+        exact = {sp.exp: _exp, sp.log: _log, sp.gamma: _gamma, sp.Abs: abs, sp.sign: lambda u: Fraction(_sign(u))}
         if expr.func in exact:
             return exact[expr.func](arguments[0])
         if expr.func in _FUNCTIONS:
@@ -246,6 +294,14 @@ class Evaluator:
                 return self.value(expr.func(0))
             return _FUNCTIONS[expr.func](_moderate(arguments[0]))
         raise UndecidedError
+
+    def _entry(self, entry: ExpEntry) -> Enclosure:
+        if not entry.row.is_plain:
+            raise UndecidedError
+        if (key := (entry.row, entry.time, *entry.coefficients)) not in self._rows:
+            coefficients = [self.value(coefficient) for coefficient in entry.coefficients]
+            self._rows[key] = _exponential_row(entry.row.pattern, self.value(entry.time), coefficients)
+        return self._rows[key][entry.column]
 
     def _piece(self, pieces: sp.Piecewise) -> Enclosure:
         for value, when in pieces.args:
