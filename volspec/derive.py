@@ -30,6 +30,7 @@ from .symbolic.expressions.frozen import name_of
 from .symbolic.expressions.ranges import real
 from .symbolic.expressions.symbols import RESERVED
 from .symbolic.spec.model import Model
+from .symbolic.structure.means import on_its_own, with_means_written_out, without_means
 
 __all__ = [
     *("coordinates", "curve", "curve_volatility", "dynamics", "entropy_curve", "fitted", "realisation"),
@@ -60,10 +61,15 @@ def _names(moving: Any) -> list[str] | None:
     return [name_of(m) for m in (moving if isinstance(moving, Sequence | set) else [moving])]
 
 
+def _ordinary(model: Model) -> Model:
+    """A mean belongs to the law and the states that it was written for, so its value goes in before those change."""
+    return without_means(symbolic_model(model))
+
+
 def _family(source: Any) -> Model:
     """A bare curve has real parameters, with arbitrary values."""
     if not isinstance(source, sp.Expr):
-        return symbolic_model(source)
+        return with_means_written_out(symbolic_model(source))
     names = sorted({symbol.name for symbol in source.free_symbols} - RESERVED.keys())
     calls = sorted({call.func.__name__ for call in source.atoms(sp.core.function.AppliedUndef)})
     parameters = {name: real(1 + index / 8) for index, name in enumerate(names)}
@@ -82,7 +88,7 @@ def dynamics(family: Model | sp.Expr, moving: Any = None, *, time_limit: float =
 
 def recalibration(model: Model, *, time_limit: float = _LIMIT) -> Recalibration:
     """Which parameters may be refitted daily without dynamic arbitrage in variance or entropy swaps."""
-    return _run("the advice", time_limit, lambda: recalibration_of(symbolic_model(model)))
+    return _run("the advice", time_limit, lambda: recalibration_of(with_means_written_out(symbolic_model(model))))
 
 
 def realisation(
@@ -114,7 +120,7 @@ def fitted(model: Model, curve: Any, *, by: str = "scaling", time_limit: float =
     methods = {"scaling": initial_curve.by_scaling, "level": initial_curve.by_level}
     if by not in methods:
         raise InputError("by: " + unknown("method", str(by), methods))
-    return _run("the fitted model", time_limit, lambda: methods[by](symbolic_model(model), curve))
+    return _run("the fitted model", time_limit, lambda: on_its_own(methods[by](_ordinary(model), curve)))
 
 
 def piecewise(model: Model, changes: Mapping[Any, Any]) -> Model:
@@ -150,13 +156,17 @@ def coordinates(model: Model, states: Mapping[Any, Any], *, time_limit: float = 
     if not isinstance(states, Mapping):
         raise InputError('states: expected a table of new states, such as {"y": "log(v)"}')
     return _run(
-        "the change of variables", time_limit, lambda: transformations.in_coordinates(symbolic_model(model), states)
+        "the change of variables",
+        time_limit,
+        lambda: on_its_own(transformations.in_coordinates(_ordinary(model), states)),
     )
 
 
 def share_measure(model: Model, *, time_limit: float = _LIMIT) -> Model:
     """The model with the stock as numeraire. Its S is the reciprocal of the original stock."""
-    return _run("the share measure", time_limit, lambda: transformations.under_share_measure(symbolic_model(model)))
+    return _run(
+        "the share measure", time_limit, lambda: on_its_own(transformations.under_share_measure(_ordinary(model)))
+    )
 
 
 def entropy_curve(model: Model, *, time_limit: float = _LIMIT) -> sp.Expr:
@@ -164,10 +174,10 @@ def entropy_curve(model: Model, *, time_limit: float = _LIMIT) -> sp.Expr:
     return _run(
         "the entropy curve",
         time_limit,
-        lambda: with_curve(transformations.under_share_measure(symbolic_model(model))).curve,
+        lambda: with_curve(transformations.under_share_measure(with_means_written_out(symbolic_model(model)))).curve,
     )
 
 
 def swap_rate_volatility(model: Model, *, time_limit: float = _LIMIT) -> SwapRateVolatility:
     """Carr and Sun's test: is the ratio of the swap rate's volatility to the stock's a function g(w) of the rate?"""
-    return _run("the swap rate's volatility", time_limit, lambda: swap_rate_volatility_of(symbolic_model(model)))
+    return _run("the swap rate's volatility", time_limit, lambda: swap_rate_volatility_of(_ordinary(model)))

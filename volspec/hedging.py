@@ -61,7 +61,7 @@ def hedge(
     horizon = float(np.max(expect("product", product, Product).horizon))
     earliest = horizon if len(states) == 1 else 0.0
     maturities = with_swaps.chosen_maturities(compiled, market, states, swaps, earliest)
-    priced = _greeks(model, compiled, product, market, engine, states)
+    priced = _greeks(model, compiled.with_means_held(), product, market, engine, states)
     return with_swaps.hedge(compiled, priced, market, states, maturities)
 
 

@@ -7,6 +7,7 @@ from ...runtime.market.knots import KnotCurve
 from ...runtime.market.variance import VarianceCurve
 from ...symbolic.expressions.functions import Jet, to_jets
 from ...symbolic.expressions.intervals import Evaluator
+from ...symbolic.expressions.means import written_parts
 from ...symbolic.expressions.printer import text
 from ...symbolic.expressions.tabulated import Knots, MovingKnots, SwapCurve, Tabulated
 from ...symbolic.spec.model import Model, Spec
@@ -51,7 +52,9 @@ def _require_in_range(model: Model, name: str, extent: tuple[float, float]) -> N
 
 
 def _require_usable(model: Model, name: str, table: Tabulated) -> None:
-    uses = [use for part in model.expressions for use in to_jets(part).atoms(Jet) if use.function == name]
+    uses = [
+        use for part in model.expressions for use in written_parts(to_jets(part)).atoms(Jet) if use.function == name
+    ]
     # An axis, with what it is given and how often it is differentiated. A declared function has one argument.
     along = [(axis, use.argument, use.order) for axis in table.axes for use in uses]
     if any(order > 1 or (axis.is_time and argument.has(*model.ranges)) for axis, argument, order in along):

@@ -16,6 +16,7 @@ from ..market.market import Market
 from ..models.capabilities import Curve
 from ..models.compiled import CompiledModel
 from ..numerics.black import total_volatility
+from ..numerics.quadrature import Graded
 from ..products.base import Product
 from ..products.curve import VixCall, VixFuture
 from ..products.european import Call, Put
@@ -26,6 +27,7 @@ from ..support.types import Array
 VIX_POINTS = 100  # in a volatility of 1
 LEAST_VALUE = 1e-12  # of an option, for each unit of forward: below it a price with an absolute error has no digit
 LEAST_WING_VALUE = 1e-250  # of a price to relative accuracy
+_RULE_ACCURACY = 1e-11  # relative, of a swap's volatility by a fixed rule
 _NEARLY_ONE = 1 - 1e-9  # the share of its upper bound at which a price still has a volatility
 
 
@@ -89,13 +91,25 @@ def implied(moneyness: Array, maturities: Array | float, values: Array, least: A
 
 @attrs.define(eq=False)
 class Swaps(Pricer):
+    """Where the curve's integral has no closed form, the quick pricer takes it by a fixed rule, if that is enough."""
+
     maturities: Array
+    rule: Graded | None = None
+
+    @property
+    def quick(self) -> Pricer:
+        return attrs.evolve(self, rule=Graded(self.maturities))
+
+    def needs_care(self, model: CompiledModel) -> bool:
+        """Whether the rule has missed something, such as a brief event between its nodes."""
+        if not (self.is_smooth and model.has_curve) or model.require(Curve).has_closed_integral:
+            return False
+        return not np.allclose(self.quick.vols(model), self.vols(model), rtol=_RULE_ACCURACY, atol=0)
 
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         """Signed, so that a start with a negative variance still has a slope to follow."""
         if self.is_smooth and model.has_curve:
-            total = model.require(Curve).integral(self.maturities, 0.0, model.z(self.spot), model.p)
-            variance = total / self.maturities
+            variance = self._integral(model, of_gradient=False) / self.maturities
         else:
             (variance,) = self._values(model, [VarianceSwap(self.maturities)], final)
         return np.asarray(np.sign(variance) * np.sqrt(abs(variance)))
@@ -105,9 +119,16 @@ class Swaps(Pricer):
         if not (self.is_smooth and model.has_curve):
             return super().slopes(model, vols, nudges)
         variables = [*equations.states, "S"] if equations.has_stock else equations.states
-        names = [*variables, *equations.parameters]
-        gradient = model.require(Curve).integral_gradient(self.maturities, 0.0, model.z(self.spot), model.p)
-        return np.asarray(gradient[[names.index(nudge.name) for nudge in nudges]] / (2 * self.maturities * abs(vols)))
+        names = np.array([*variables, *equations.inputs])  # a state that a mean starts from is there twice
+        gradient = self._integral(model, of_gradient=True)
+        rows = np.array([gradient[names == nudge.name].sum(axis=0) for nudge in nudges])
+        return np.asarray(rows / (2 * self.maturities * abs(vols)))
+
+    def _integral(self, model: CompiledModel, of_gradient: bool) -> Array:
+        curve, rule, today = model.require(Curve), self.rule, (0.0, model.z(self.spot), model.p)
+        if rule and not curve.has_closed_integral and rule.resolves(values := curve.value(rule.nodes, *today)):
+            return rule.integrals(curve.gradient(rule.nodes, *today) if of_gradient else values)
+        return (curve.integral_gradient if of_gradient else curve.integral)(self.maturities, *today)
 
 
 @attrs.define(eq=False)

@@ -245,10 +245,10 @@ def _starts_for_swaps(model: CompiledModel) -> int:
 
 def _moves_correlation(model: CompiledModel, name: str) -> bool:
     equations, z, correlation = model.equations, model.point(1.0), model.require(Coefficients).correlation
-    if name not in equations.parameters:
+    if name not in equations.inputs:
         return False
     moved = model.p.copy()
-    moved[equations.parameters.index(name)] += 1e-6
+    moved[equations.inputs.index(name)] += 1e-6
     times = np.linspace(0, 10, 201)
     return not np.array_equal(correlation(times, z, model.p), correlation(times, z, moved))
 

@@ -25,6 +25,7 @@ class CompiledModel:
     equations: Equations
     _values: Mapping[str, float]
     _rechecked: tuple[Guard, ...] | None = None  # the checker's verdicts at these very values
+    _held: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)  # the states that its means start from
 
     @property
     def name(self) -> str:
@@ -42,7 +43,13 @@ class CompiledModel:
     @property
     def p(self) -> Array:
         """The parameters, and any of today's states that a mean depends on, as generated functions take them."""
-        return np.array([self._values[name] for name in self.equations.inputs])
+        return np.array([self._held.get(name, self._values[name]) for name in self.equations.inputs])
+
+    def with_means_held(self) -> Self:
+        """The same model, in which new states leave each `mean` as it is. So the states move along a path."""
+        if not self.equations.starts:
+            return self
+        return attrs.evolve(self, held={name: self._values[name] for name in self.equations.starts})
 
     def with_values(self, values: Mapping[Any, float] | None = None, /, **keywords: float) -> Self:
         """The same code with other values, which must meet the spec's ranges, `assume` and `domain`."""
@@ -62,7 +69,7 @@ class CompiledModel:
 
     def at(self, values: Mapping[str, float]) -> Self:
         """The same code with all its values replaced, untested: for a search that keeps to the constraints itself."""
-        return type(self)(self.equations, values)
+        return type(self)(self.equations, values, held=self._held)
 
     def capability(self, kind: type[Capability]) -> Capability | Unavailable:
         return self.equations.capability(kind)

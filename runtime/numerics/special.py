@@ -1,18 +1,22 @@
 """Special functions that generated numpy code calls.
 
-`kummer_damping` is a case of Kummer's confluent hypergeometric function M. It is summed as a series of positive terms,
-or for small u integrated by Gauss-Laguerre. A derivative is the imaginary part of the value at an argument with a
-tiny imaginary part, over that part: the complex step, in which nothing cancels (Squire and Trapp 1998).
+`kummer_damping` is a case of Kummer's confluent hypergeometric function M. For small u it is the integral of
+exp(-s) (1 - u s)**(a - 1), by its series in u or by Gauss-Laguerre. Otherwise it is a sum of positive terms. Each
+method also gives the derivatives, in a form in which nothing cancels.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
+from ..support.types import Array
+from .jit import inline, kernel
+
 _NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(24)
 _SERIES_BELOW = 60.0  # in 1/u; beyond it exp(-1/u) is lost in rounding, and the integral has no end to respect
-_STEP = 1e-30  # so small that its square is lost
-_AT_ONCE = 256  # arguments, whose terms then fit in the cache
+_POWERS = 20  # of u, in the series for the integral
+_SMALL_RATIO = 0.12  # of each of its terms to the one before, at most
 
 
 def erf(u: Any) -> Any:
@@ -21,42 +25,82 @@ def erf(u: Any) -> Any:
     return erf(u)
 
 
+def gamma_function(u: Any) -> Any:
+    from scipy.special import gamma
+
+    return gamma(u)
+
+
+def polygamma(order: float, u: Any) -> Any:
+    """The derivative of log Gamma, of order + 1."""
+    from scipy.special import polygamma
+
+    return polygamma(int(order), u)
+
+
 def kummer_damping(a: Any, u: Any, slope_in: int = 0) -> Any:
-    """M(1, a + 1, -1/u)/(a u); or its derivative in the first or second argument, by a complex step."""
-    a, u = np.broadcast_arrays(np.asarray(a, float), np.asarray(u, float))
-    result = np.full(a.shape, np.nan)
-    is_valid, is_short = (a > 0) & (u >= 0), u * _SERIES_BELOW > 1
-    for method, where in ((_by_quadrature, is_valid & ~is_short), (_by_series, is_valid & is_short)):
-        if not where.any():
-            continue
-        arguments = [a[where], u[where]]
-        if slope_in:
-            moved = int(slope_in) - 1
-            step = _STEP * np.maximum(arguments[moved], 1.0)  # or a slope far out would underflow
-            arguments[moved] = arguments[moved] + step * 1j
-        starts = range(0, np.count_nonzero(where), _AT_ONCE)
-        value = np.concatenate([method(*(part[i : i + _AT_ONCE] for part in arguments)) for i in starts])
-        result[where] = value.imag / step if slope_in else value
+    """M(1, a + 1, -1/u)/(a u); or its derivative in the first or second argument."""
+    arguments = np.empty((2, *np.broadcast(a, u).shape))
+    arguments[0], arguments[1] = a, u
+    return _damping(arguments.reshape(2, -1), int(slope_in)).reshape(arguments.shape[1:])
+
+
+@kernel
+def _damping(arguments: Array, slope_in: int) -> Array:
+    result = np.empty(arguments.shape[1])
+    for i in range(len(result)):
+        a, u = arguments[0, i], arguments[1, i]
+        if not (a > 0 and u >= 0):
+            result[i] = math.nan
+        elif u * _SERIES_BELOW > 1:
+            result[i] = _by_series(a, 1 / u)[slope_in]
+        elif u * max(a, _POWERS) < _SMALL_RATIO:
+            result[i] = _by_powers(a, u)[slope_in]
+        else:
+            result[i] = _by_quadrature(a, u)[slope_in]
     return result
 
 
-def _by_series(a: Any, u: Any) -> Any:
-    """The mean of y/(a + N), where N is Poisson with the mean y = 1/u. Every term is positive."""
-    y = 1 / u
-    most = np.max(y.real)
-    n = np.arange(int(most + 10 * np.sqrt(most) + 14))[:, None]  # ten standard deviations, and more for a small mean
-    shares = np.exp(-y) * np.cumprod(y / np.maximum(n, 1), axis=0) / (a + n)
-    total, excess = shares.sum(axis=0), (shares / (n + 1)).sum(axis=0)
-    # Near a = 1 the sum is almost flat in u, and its slope would be lost among the terms.
-    return np.where((abs(a - 1) < 0.5) & (y.real > 1), 1 - np.exp(-y) + (1 - a) * excess, total)
+@inline
+def _by_series(a: float, y: float) -> tuple[float, float, float]:
+    """The mean of y/(a + N), where N is Poisson with the mean y = 1/u; and its derivatives in a and u.
+
+    Its derivative in y is the mean of (a - 1)/((a + N)(a + N - 1)).
+    """
+    chance, inverse = math.exp(-y), 1 / a
+    value, in_a, in_y = chance * inverse, chance * inverse**2, chance * inverse
+    for n in range(1, int(y + 10 * math.sqrt(y) + 14)):  # ten standard deviations, and more for a small mean
+        chance *= y / n
+        before, inverse = inverse, 1 / (a + n)
+        value += chance * inverse
+        in_a += chance * inverse**2
+        in_y += chance * (a - 1) * inverse * before
+    return y * value, -y * in_a, -y * y * in_y
 
 
-def _by_quadrature(a: Any, u: Any) -> Any:
-    """The integral of exp(-s) (1 - u s)**(a - 1), which ends at s = 1/u, where nothing is left of exp(-s)."""
+@inline
+def _by_powers(a: float, u: float) -> tuple[float, float, float]:
+    """The sum of (1 - a) (2 - a) ... (n - a) u**n."""
+    term, term_in_a, value, in_a, in_u = 1.0, 0.0, 1.0, 0.0, 0.0
+    for n in range(1, _POWERS + 1):
+        in_u += n * (n - a) * term
+        term, term_in_a = term * (n - a) * u, (term_in_a * (n - a) - term) * u
+        value += term
+        in_a += term_in_a
+    return value, in_a, in_u
+
+
+@inline
+def _by_quadrature(a: float, u: float) -> tuple[float, float, float]:
+    """The integral ends at s = 1/u, where nothing is left of exp(-s)."""
     rate = 1 + (a - 1) * u
-    share = u / rate * _NODES[:, None]
-    inside = share.real < 0.999
-    share = np.where(inside, share, 0.0)
-    # log1p is inaccurate for complex numbers, and the step is so small that its first order is exact.
-    log = np.log1p(-share.real) - (1j * share.imag / (1 - share.real) if np.iscomplexobj(share) else 0)
-    return np.where(inside, _WEIGHTS[:, None] * np.exp((a - 1) * (log + share)), 0.0).sum(axis=0) / rate
+    value = in_a = in_u = 0.0
+    for i in range(len(_NODES)):
+        s = _NODES[i] / rate
+        if u * s < 0.999:
+            log = math.log1p(-u * s)
+            term = _WEIGHTS[i] * math.exp((a - 1) * (log + u * s)) / rate
+            value += term
+            in_a += term * log
+            in_u += term * (1 - a) * s / (1 - u * s)
+    return value, in_a, in_u

@@ -116,6 +116,8 @@ class Region:
             return frozenset({int(sp.sign(expr))})
         if isinstance(expr, sp.exp | sp.cosh | kummer_damping):
             return SIGNS_OF[">"]
+        if isinstance(expr, sp.gamma):
+            return SIGNS_OF[">" if self.evident_signs(expr.args[0]) <= SIGNS_OF[">"] else "!="]
         if isinstance(expr, sp.Abs):
             return SIGNS_OF[">="]
         if isinstance(expr, Jet) and not expr.order:
@@ -178,6 +180,8 @@ def _need(node: sp.Basic, derivatives: int) -> sp.Basic:
         return node.args[0] > 0
     if isinstance(node, kummer_damping):
         return sp.And(node.args[0] > 0, node.args[1] >= 0)
+    if isinstance(node, sp.gamma):  # its poles are at 0, -1, -2, ...
+        return sp.Or(node.args[0] > 0, sp.sin(sp.pi * node.args[0]) ** 2 > 0)
     if isinstance(node, sp.tan):
         return sp.Ne(sp.cos(node.args[0]), 0)
     if isinstance(node, sp.asin | sp.acos):

@@ -196,6 +196,8 @@ class Encoding:
         if isinstance(expr, sp.log):
             self._facts.append(f"(=> (> {u} 0.0) (and (<= {name} (- {u} 1.0)) (>= (* {name} {u}) (- {u} 1.0))))")
             self._increasing(sp.log, u, name, "(and (> {a} 0.0) (> {b} 0.0))")
+        elif isinstance(expr, sp.gamma):
+            self._facts.append(f"(=> (> {u} 0.0) (> {name} 0.0))")
         elif isinstance(expr, sp.sin | sp.cos):
             self._terms[expr] = name
             other = self._term((sp.cos if isinstance(expr, sp.sin) else sp.sin)(expr.args[0]))

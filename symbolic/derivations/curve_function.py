@@ -19,6 +19,7 @@ from ..expressions.functions import Jet, inline_functions, to_jets
 from ..expressions.intervals import Evaluator
 from ..expressions.symbols import S, decimal, t, x
 from ..spec.model import Model
+from ..structure.means import without_means
 from .curve import solved
 
 Vector = npt.NDArray[np.float64]
@@ -37,6 +38,7 @@ _PROMISED_NAME = "xi"
 def curve_function_of(model: Model) -> str | None:
     """The function's name, or None if the model makes its own curve."""
     names = sorted(model.function_names, key=lambda name: name != _PROMISED_NAME)
+    model = without_means(model)
     curve = _curve_of(model)
     if curve is not None and not curve.has(S):
         for name in names:

@@ -11,7 +11,7 @@ from ..spec.model import Model
 
 
 def unused_name(name: str, model: Model) -> str:
-    taken = {*model.values, *map(name_of, model.functions), *map(str, model.drivers)}
+    taken = {*model.values, *map(name_of, model.functions), *map(str, (*model.drivers, *model.definitions))}
     while name in taken:
         name += "_"
     return name

@@ -8,6 +8,7 @@ import sympy as sp
 from ...errors import InputError, unknown
 from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.frozen import name_of
+from ..expressions.means import written_parts
 from ..expressions.symbols import decimal, t
 from ..spec.model import Model
 from ..spec.scope import located, number
@@ -41,6 +42,8 @@ def _split(model: Model, old: sp.Symbol, times: list[float]) -> Model:
         piece: entry for symbol, entry in model.parameters.items() for piece in (new if symbol == old else [symbol])
     }
     assume = list(dict.fromkeys(relation.xreplace({old: piece}) for relation in model.assume for piece in new))
-    if model.curve is not None and model.curve.has(old):  # it no longer holds; a price derives the new one
+    if model.curve is not None and written_parts(model.curve).has(
+        old
+    ):  # it no longer holds; a price derives the new one
         model = model.replace(curve=None, variance=None if model.stock is not None else model.short_variance)
     return mapped(model, lambda expr: expr.xreplace({old: switch}), parameters=parameters, assume=assume)

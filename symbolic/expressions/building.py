@@ -8,7 +8,8 @@ from typing import Any
 import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
-from .sizes import Ruler, require_exponent, require_product
+from ...errors import InputError
+from .sizes import MAX_GAMMA, Ruler, require_exponent, require_product
 
 _FEW_ARGUMENTS = 8  # sympy compares the arguments of Min and Max in pairs, at some milliseconds a pair
 _FEW_CLAUSES = 32  # of a condition that is multiplied out
@@ -96,6 +97,13 @@ def exp(argument: sp.Expr) -> sp.Expr:
     return sp.exp(argument.replace(is_power, prepared) if argument.has(sp.log) else argument)
 
 
+def gamma(argument: sp.Expr) -> sp.Expr:
+    """sympy works out the factorial of any whole number."""
+    if argument.is_Rational and abs(argument) > MAX_GAMMA:
+        raise InputError(f"the argument of Gamma is too large; the limit is {MAX_GAMMA}")
+    return sp.gamma(argument)
+
+
 def _is_high_root(exponent: sp.Expr) -> bool:
     return bool(exponent.is_Rational and exponent.q > _LOW_ROOT)
 
@@ -119,6 +127,7 @@ _BUILDERS: dict[Any, Any] = {
     sp.Piecewise: Piecewise,
     sp.Pow: power,
     sp.exp: exp,
+    sp.gamma: gamma,
     sp.Heaviside: _step,
 }
 

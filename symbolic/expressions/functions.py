@@ -47,6 +47,7 @@ BUILT_IN = (*UNARY, *VARIADIC, "Piecewise", "diff", "kummer_damping")
 YIELDING = (
     "matrix_exp",
     "mean",
+    "Gamma",
 )  # built in too, unless the spec declares the name
 
 BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.erf, sp.atan, sp.asin, sp.acos, kummer_damping)

@@ -5,7 +5,8 @@ where no derivative, substitution or search for a state can reach it: the states
 `structure/means.py` finds its value.
 """
 
-from collections.abc import Callable
+import graphlib
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy as sp
@@ -49,3 +50,28 @@ def within_means(expr: sp.Basic, change: Callable[[sp.Expr], sp.Expr]) -> sp.Bas
 def written_parts(expr: sp.Basic) -> sp.Tuple:
     """`expr` and all that its means average, to any depth: where to look for a name."""
     return sp.Tuple(expr, *(written_parts(averaged(node)) for node in means_in(expr)))
+
+
+def law_of(f: sp.Expr, equations: Mapping[sp.Symbol, sp.Expr], correlations: Mapping[Any, sp.Expr]) -> sp.Tuple:
+    """f, with every equation and correlation that the law of its variables depends on."""
+    law = sp.Tuple(f)
+    while True:
+        needed = [equation for z, equation in equations.items() if law.has(z)]
+        needed += [value for drivers, value in correlations.items() if all(map(law.has, drivers))]
+        if len(needed) + 1 == len(law):
+            return law
+        law = sp.Tuple(f, *needed)
+
+
+def circular_mean(
+    expr: sp.Basic, equations: Mapping[sp.Symbol, sp.Expr], correlations: Mapping[Any, sp.Expr]
+) -> sp.Expr | None:
+    """An f in `expr` whose mean is part of the very law that it is taken under, if there is one."""
+    averages = map(averaged, means_in(written_parts(expr)))
+    waits_for = {f: list(map(averaged, means_in(law_of(f, equations, correlations)))) for f in averages}
+    try:
+        graphlib.TopologicalSorter(waits_for).prepare()
+    except graphlib.CycleError as error:
+        _, cycle = error.args
+        return cycle[0]
+    return None

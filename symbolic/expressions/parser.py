@@ -253,6 +253,8 @@ class Parser:
             return functions.jet(name, order, _only(name, arguments))
         if name == "mean":
             return _mean(order, arguments)
+        if order:
+            raise InputError(f"a prime follows a declared function or mean; write diff({name}(...), variable)")
         if name == "diff":
             arguments = [self._write_out(arguments[0]), *arguments[1:]]
             if len(arguments) > 1 and self._write_out(arguments[1]) != arguments[1]:
@@ -328,6 +330,8 @@ def _built_in(name: str, arguments: list[sp.Basic]) -> sp.Expr:
         if len(arguments) != 2:
             raise InputError(f"{name} takes two arguments, not {len(arguments)}")
         return functions.kummer_damping(*arguments)
+    if name == "Gamma":
+        return building.gamma(_only(name, arguments))
     if name == "exp":
         return building.exp(_only(name, arguments))
     return functions.UNARY[name](_only(name, arguments))

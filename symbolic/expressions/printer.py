@@ -62,6 +62,9 @@ class _Printer(PositiveTermsFirst, StrPrinter):  # type: ignore[misc]
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"
 
+    def _print_gamma(self, node: sp.gamma) -> str:
+        return f"Gamma({self._print(node.args[0])})"
+
     def _print_Jet(self, node: Jet) -> str:
         primes = "'" * node.order
         if (f := averaged(node)) is None:

@@ -13,9 +13,11 @@ from mpmath.libmp import NoConvergence
 from ...errors import InputError
 
 MAX_PARTS = 50_000  # names, numbers and operations, with a shared part counted wherever it stands
+MAX_DEFINED = 5_000  # parts of one definition, written out: each further one may double that
 MAX_LEVELS = 130  # of operations within operations
 MAX_DIGITS = 1000  # of a numerator, a denominator, or the whole part of a constant
 MAX_EXPONENT = 1000
+MAX_GAMMA = 400  # in size, of a number whose Gamma is taken
 MAX_DIFFERENTIATED = 5_000  # parts of what `diff` is applied to, at each order
 MAX_ORDER = 32  # of a derivative
 

@@ -11,13 +11,13 @@ from ...errors import InputError, unknown
 from ..dynamics.calculus import may_jump, split_differential
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import BUILT_IN, to_jets
-from ..expressions.means import written_parts
+from ..expressions.means import circular_mean, means_in, written_parts
 from ..expressions.printer import text
 from ..expressions.ranges import POSITIVE, Declaration
-from ..expressions.sizes import Ruler
+from ..expressions.sizes import MAX_DEFINED, Ruler
 from ..expressions.symbols import RESERVED, Driver, S, dt, identifier, t, x
 from ..expressions.tabulated import read_table
-from .definitions import in_each
+from .definitions import expressions_in, folded, in_each, in_use, readable
 from .reading import bounded, located
 from .scope import Scope, number
 
@@ -35,6 +35,31 @@ class Calculus(enum.StrEnum):
 
 def read_fields(given: dict[str, Any]) -> dict[str, Any]:
     return bounded(lambda: _fields(given))
+
+
+def with_definitions_kept(
+    fields: dict[str, Any], meanings: Mapping[sp.Symbol, sp.Expr], changes: dict[str, Any]
+) -> dict[str, Any]:
+    """The arguments for a model of these fields with some changes, in the definitions that keep a meaning."""
+    arguments = fields | changes
+    written = arguments.pop("written")
+    tables = [arguments[table] for table in ("parameters", "states", "functions")]
+    drivers = arguments["drivers"] if isinstance(arguments["drivers"], tuple | list) else fields["drivers"]
+    names = {*RESERVED, *(name_of(key) for table in tables if isinstance(table, Mapping) for key in table)}
+    names |= {f"d{driver}" if isinstance(driver, str) else name_of(driver) for driver in drivers}
+    kept = readable(fields["definitions"], names)
+    usable = {symbol: meanings[symbol] for symbol in kept}
+
+    def respell() -> None:
+        for key in SPELT:
+            if arguments[key] == fields[key] and set(in_use(fields["definitions"], written[key])) <= set(kept):
+                arguments[key] = written[key]
+            else:
+                with located(key):
+                    arguments[key] = in_each(lambda expr: folded(expr, usable), arguments[key])
+
+    bounded(respell)
+    return arguments | {"definitions": kept}
 
 
 def _fields(given: dict[str, Any]) -> dict[str, Any]:
@@ -71,6 +96,7 @@ def _fields(given: dict[str, Any]) -> dict[str, Any]:
     for key in ("assume", "domain"):
         with located(key):
             fields[key] = scope.relations(fields[key], coefficients) if definitions else fields[key]
+    _require_functions_of_time(fields)
     if calculus == Calculus.STRATONOVICH:
         _require_continuous_loadings(fields["dynamics"], drivers)
     if all(fields[key] is None for key in ("stock", "curve", "variance")):
@@ -94,6 +120,19 @@ def _require_shapes(given: dict[str, Any]) -> None:
         if isinstance(sde, sp.Basic):
             with located(key):
                 Ruler().measure(sde)
+
+
+def _require_functions_of_time(fields: dict[str, Any]) -> None:
+    """A mean and Gamma are taken where no state has a say, and a mean is no part of the law that it is taken under."""
+    everything = sp.Tuple(*expressions_in([fields[key] for key in SPELT]))
+    parts, variables = written_parts(everything), [*fields["states"], S]
+    for call in (*means_in(parts), *parts.atoms(sp.gamma)):
+        if call.has(*variables):
+            what = "the argument" if isinstance(call, sp.gamma) else "the time"
+            raise InputError(f"{what} of {text(call)} may depend only on t, x and the parameters")
+    stock = {} if fields["stock"] is None else {S: fields["stock"]}
+    if (f := circular_mean(everything, {**fields["dynamics"], **stock}, fields["correlations"])) is not None:
+        raise InputError(f"mean({text(f)}) refers to itself: the equations of what it averages depend on it")
 
 
 def _calculus(given: Any) -> Calculus:
@@ -156,6 +195,8 @@ def _definitions(
                 which = "itself" if early == [symbol] else f"{early[-1]}, which is defined after it"
                 raise InputError(f"it uses {which}; a definition may use only those above it")
             meaning = to_jets(scope.write_out(written))
+            if Ruler().measure(meaning).parts > MAX_DEFINED:
+                raise InputError(f"written out, it has more than {MAX_DEFINED:,} names, numbers and operations")
             if meaning.has(dt, *drivers):
                 _require_linear(written, scope, drivers)
         entries.append((symbol, written))

@@ -4,15 +4,15 @@ All mathematics is done on the second form, so nothing can take a definition for
 and for saved specs.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import sympy as sp
 
 from ..expressions import building
 from ..expressions.frozen import Table
-from ..expressions.functions import as_real, from_jets, to_jets
-from ..expressions.means import within_means, written_parts
+from ..expressions.functions import Jet, as_real, from_jets, to_jets
+from ..expressions.means import averaged, within_means, written_parts
 
 
 def expanded(expr: sp.Basic, meanings: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
@@ -23,27 +23,60 @@ def expanded(expr: sp.Basic, meanings: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     return as_real(building.rebuilt(inside, meanings))
 
 
+def folded(expr: sp.Basic, meanings: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """The other way: `expr` with names for those meanings that stand in it whole. Its value stays the same."""
+    patterns: dict[sp.Symbol, sp.Expr] = {}
+    for symbol, meaning in meanings.items():
+        if not (pattern := _with_names(meaning, patterns)).is_Atom:
+            patterns[symbol] = pattern
+    return _with_names(expr, patterns)
+
+
+def _with_names(expr: sp.Basic, patterns: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    if not patterns:
+        return expr
+    expr = within_means(expr, lambda f: _with_names(f, patterns))
+    for symbol, pattern in patterns.items():
+        expr = _with_name(expr, symbol, pattern)
+    return expr
+
+
+def _with_name(expr: sp.Basic, symbol: sp.Symbol, pattern: sp.Expr) -> sp.Basic:
+    """A sum may be part of a longer sum, and a product of a longer product."""
+    if not (pattern.is_Add or pattern.is_Mul):
+        return expr.xreplace({pattern: symbol})
+    parts = set(pattern.args)
+    return expr.replace(
+        lambda node: node.func == pattern.func and parts <= set(node.args),
+        lambda node: node.func(symbol, *(part for part in node.args if part not in parts)),
+    )
+
+
 def in_each(change: Callable[[sp.Basic], sp.Basic], field: Any) -> Any:
-    """A field of a model with `change` applied to every expression in it."""
-    if isinstance(field, Table):
-        return Table((key, in_each(change, value)) for key, value in field.items())
-    if isinstance(field, tuple):
+    """A field of a model with `change` applied to every expression in it. Text stays as it is."""
+    if isinstance(field, Mapping):
+        changed = {key: in_each(change, value) for key, value in field.items()}
+        return Table(changed.items()) if isinstance(field, Table) else changed
+    if isinstance(field, tuple | list):
         return tuple(in_each(change, item) for item in field)
     return from_jets(change(to_jets(field))) if isinstance(field, sp.Basic) else field
 
 
-def in_use(definitions: Table[sp.Expr], fields: Iterable[Any]) -> list[sp.Symbol]:
-    """The defined names that these fields need, directly or through other definitions."""
-    wanted: set[sp.Symbol] = set()
+def expressions_in(field: Any) -> list[sp.Basic]:
+    """Those of a field of a model, or of several in a list."""
+    if isinstance(field, Mapping):
+        field = list(field.values())
+    if isinstance(field, tuple | list):
+        return [expr for item in field for expr in expressions_in(item)]
+    return [field] if isinstance(field, sp.Basic) else []
 
-    def note(expr: sp.Basic) -> sp.Basic:
-        wanted.update(written_parts(expr).free_symbols)
-        return expr
 
-    in_each(note, tuple(fields))
+def in_use(definitions: Table[sp.Expr], field: Any) -> list[sp.Symbol]:
+    """The defined names that it needs, directly or through other definitions."""
+    wanted = written_parts(sp.Tuple(*expressions_in(field))).free_symbols
     for symbol in reversed(list(definitions)):
         if symbol in wanted:
-            note(definitions[symbol])
+            wanted |= written_parts(definitions[symbol]).free_symbols
     return [symbol for symbol in definitions if symbol in wanted]
 
 
@@ -51,10 +84,9 @@ def readable(definitions: Table[sp.Expr], names: Collection[str]) -> Table[sp.Ex
     """The definitions that still mean something among these declared names, and clash with none."""
     known, kept = set(names), []
     for symbol, value in definitions.items():
-        parts = written_parts(value)
-        used = {s.name for s in parts.free_symbols} | {
-            f.func.__name__ for f in parts.atoms(sp.core.function.AppliedUndef)
-        }
+        parts = written_parts(to_jets(value))
+        used = {other.name for other in parts.free_symbols}
+        used |= {call.function for call in parts.atoms(Jet) if averaged(call) is None}
         if symbol.name not in known and used <= known:
             known.add(symbol.name)
             kept.append((symbol, value))

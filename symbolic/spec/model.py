@@ -2,7 +2,6 @@
 
 import abc
 import functools
-import graphlib
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
@@ -18,15 +17,14 @@ from ..dynamics.motion import Motion
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import Jet, from_jets, inline_functions, to_jets, with_knot_values
 from ..expressions.latex import Latex, aligned
-from ..expressions.means import averaged, means_in, written_parts
-from ..expressions.printer import text
+from ..expressions.means import law_of, means_in, written_parts
 from ..expressions.ranges import POSITIVE, Declaration, Range, ShownInRange
 from ..expressions.symbols import RESERVED, Driver, S, decimal, dt, x
 from ..expressions.tabulated import Knots, Tabulated, knot_parameters
 from ..expressions.typesetting import Equation, Typesetter
 from .admissible import Today
-from .declarations import SPELT, Calculus, read_fields
-from .definitions import expanded, in_use, readable
+from .declarations import Calculus, read_fields, with_definitions_kept
+from .definitions import expanded, in_use
 from .reading import bounded, located
 from .scope import Scope, number
 
@@ -72,9 +70,9 @@ class Spec(abc.ABC):
         return {name_of(f): entry.value for f, entry in self.functions.items() if isinstance(entry.value, Tabulated)}
 
     @property
+    @abc.abstractmethod
     def format(self) -> int:
         """The oldest format of spec file that can hold it."""
-        return 1
 
     @property
     @abc.abstractmethod
@@ -142,7 +140,6 @@ class Model(Spec):
     ) -> None:
         arguments = locals()
         vars(self).update(read_fields({name: arguments[name] for name in _ARGUMENTS}))
-        bounded(self._require_sound_means)
         bounded(self._require_admissible)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -159,7 +156,7 @@ class Model(Spec):
             table, key = places[name]
             with located(f"{table}.{name}"):
                 checked = value if table == "functions" else number(value)
-            tables[table][key] = attrs.evolve(tables[table][key], value=checked)
+            tables[table][key] = Declaration(checked, tables[table][key].range)
         if any(name in self.functions for name in changes):
             return self.replace(**tables)
         twin = object.__new__(Model)
@@ -171,29 +168,16 @@ class Model(Spec):
     def replace(self, **changes: Any) -> "Model":
         """A model with some of the constructor's arguments changed: `model.replace(curve=...)`.
 
-        A definition goes when its last use does, or a name that it needs.
+        Definitions stay where the new equations still hold them. One goes when its last use does, or a name it needs.
         """
-        arguments = self._arguments() | changes
         if "definitions" in changes or not self.definitions:
-            return Model(**arguments)
-        tables = (arguments[table] or () for table in ("parameters", "states", "functions"))
-        drivers = self.drivers if arguments["drivers"] is None else arguments["drivers"]
-        names = {*RESERVED, *(name_of(key) for table in tables for key in table)}
-        names |= {f"d{driver}" if isinstance(driver, str) else name_of(driver) for driver in drivers}
-        arguments["definitions"] = readable(self.definitions, names)
-        lost = self.definitions.keys() - arguments["definitions"].keys()
-        for key in SPELT:
-            if key not in changes and lost.intersection(in_use(self.definitions, [self.written[key]])):
-                arguments[key] = getattr(self, key)
-        model = Model(**arguments)
-        idle = set(self._definitions_in_use()) - set(model._definitions_in_use())
-        if not idle:
-            return model
-        others = [symbol for symbol in model.definitions if symbol not in idle]
-        kept = Table((symbol, model.definitions[symbol]) for symbol in in_use(model.definitions, others))
-        twin = object.__new__(Model)
-        vars(twin).update(attrs.asdict(model, recurse=False), definitions=kept)
-        return twin
+            return Model(**self._arguments() | changes)
+        model = Model(**with_definitions_kept(attrs.asdict(self, recurse=False), self.meanings, changes))
+        idle = set(self.definitions_in_use) - set(model.definitions_in_use)
+        kept = in_use(model.definitions, [symbol for symbol in model.definitions if symbol not in idle])
+        vars(model)["definitions"] = Table((symbol, model.definitions[symbol]) for symbol in kept)
+        model.shared.pop("meanings", None)
+        return model
 
     @property
     def short_variance(self) -> sp.Expr:
@@ -274,15 +258,18 @@ class Model(Spec):
 
     def law_of(self, f: sp.Expr) -> sp.Tuple:
         """f, with all that the law of its states is written in."""
-        inputs = self.motion.inputs(f)
-        equations = sp.Tuple(f, *(self.stock if z == S else self.dynamics[z] for z in inputs))
-        links = (value for pair, value in self.correlations.items() if all(map(equations.has, pair)))
-        return sp.Tuple(*equations, *links)
+        stock = {} if self.stock is None else {S: self.stock}
+        return law_of(f, {**self.dynamics, **stock}, self.correlations)
 
     @property
     def format(self) -> int:
         has_knots = any(isinstance(table, Knots) for table in self.fitted_curves.values())
-        return 2 if self.definitions or self.has_means or has_knots else 1
+        declared = (*self.parameters.values(), *self.states.values(), *self.functions.values())
+        ranges = (self.stock_range, *(entry.range for entry in declared))
+        parts = [*self.expressions, *self.assume, *self.domain, *(end for r in ranges for end in (r.lower, r.upper))]
+        parts += [entry.value for entry in self.functions.values() if isinstance(entry.value, sp.Expr)]
+        has_gamma = sp.Tuple(*parts).has(sp.gamma)
+        return 2 if self.definitions or self.has_means or has_knots or has_gamma else 1
 
     @property
     def correction(self) -> dict[sp.Symbol, sp.Expr]:
@@ -365,24 +352,6 @@ class Model(Spec):
         drift, loadings = split_differential(to_jets(sde), noises)
         return {dt: drift} | dict(zip(noises, loadings, strict=True))
 
-    def _require_sound_means(self) -> None:
-        """A mean is taken at a time that is known today, and is not part of the law that it is taken under."""
-        if not self.has_means:
-            return
-        means = means_in(written_parts(sp.Tuple(*self.expressions)))
-        waits_for = {}
-        for node in means:
-            if node.argument.has(*self.ranges):
-                raise InputError(f"the time of {text(node)} may depend only on t, x and the parameters")
-            waits_for[averaged(node)] = {averaged(other) for other in means_in(self.law_of(averaged(node)))}
-        try:
-            graphlib.TopologicalSorter(waits_for).prepare()
-        except graphlib.CycleError as error:
-            _, (f, *_) = error.args
-            raise InputError(
-                f"mean({text(f)}) refers to itself: the equations of the states that it averages depend on it"
-            ) from None
-
     def _require_admissible(self) -> None:
         today = Today(self.point)
         today.require_in_ranges("parameters", self.parameters)
@@ -400,8 +369,9 @@ class Model(Spec):
         calls = written_parts(to_jets(sp.Tuple(*self.expressions))).atoms(Jet)
         return not any(call.function == function and call.has(*self.ranges) for call in calls)
 
-    def _definitions_in_use(self) -> list[sp.Symbol]:
-        return in_use(self.definitions, self.written.values())
+    @property
+    def definitions_in_use(self) -> list[sp.Symbol]:
+        return in_use(self.definitions, self.written)
 
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _ARGUMENTS} | dict(self.written)

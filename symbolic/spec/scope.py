@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean, BooleanAtom
 from ...errors import InputError, unknown
 from ..expressions import building, functions
 from ..expressions.matrices import ExpEntry, Row
-from ..expressions.means import averaged, means_in, within_means, written_parts
+from ..expressions.means import means_in, within_means, written_parts
 from ..expressions.parser import MAX_DEPTH, Parser, require_length
 from ..expressions.printer import text
 from ..expressions.ranges import Range
@@ -26,7 +26,7 @@ _SURELY_SHORT = 100  # parts: so few fit in a line of a spec file, however long 
 _NODES = (
     *(sp.Symbol, sp.Rational, sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Tuple, functions.kummer_damping),
     *(ExpEntry, Row),
-    *(sp.Rel, sp.And, sp.Or, sp.Not, sp.ITE, BooleanAtom, type(sp.pi), type(sp.E)),
+    *(sp.Rel, sp.And, sp.Or, sp.Not, sp.ITE, BooleanAtom, type(sp.pi), type(sp.E), sp.gamma),
     *(function for function in functions.UNARY.values() if isinstance(function, type)),
 )
 
@@ -124,6 +124,8 @@ class Scope:
             if len(call.args) != 1:
                 raise InputError(f"{call.func.__name__} takes one argument, not {len(call.args)}")
         source = building.rebuilt(source, {n: intended(number(n)) for n in source.atoms(sp.Float)})
+        if not with_functions and means_in(source):
+            raise InputError("a mean cannot appear here")
         source = within_means(source, self._averaged)
         source = functions.to_jets(self._with_derivatives_written_out(source))
         for symbol in sorted(source.free_symbols, key=str):
@@ -165,8 +167,9 @@ class Scope:
 
     def _require_own_names(self, expr: sp.Basic) -> None:
         """A declared name wins over a function's, so the function could not be saved beside it."""
-        if means_in(expr) and "mean" in (*self.names, *self.functions):
-            raise InputError("the spec declares the name mean, so it cannot use the function; rename the former")
+        for name, is_used in (("mean", bool(means_in(expr))), ("Gamma", expr.has(sp.gamma))):
+            if is_used and name in (*self.names, *self.functions):
+                raise InputError(f"the spec declares the name {name}, which hides the function; choose another name")
 
     def _require_savable(self, expr: sp.Basic, size: Size) -> None:
         """Written out, it must be within the limits on text too."""
@@ -185,15 +188,15 @@ def _is_complex(node: sp.Basic) -> bool:
 def _require_supported(node: sp.Basic, with_functions: bool) -> None:
     if isinstance(node, functions.Jet):
         if not with_functions:
-            what = f"the function {node.function}" if averaged(node) is None else "a mean"
-            raise InputError(f"{what} cannot appear here")
+            raise InputError(f"the function {node.function} cannot appear here")
         if node.order > MAX_ORDER:
             raise InputError(f"{node.function} is differentiated {node.order} times; the limit is {MAX_ORDER}")
         return _require_supported(node.argument, with_functions)
     if node in (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) or _is_complex(node):
         raise InputError("the expression is not a finite real number: look for a division by zero or a negative root")
     if not issubclass(type(node), _NODES):
-        raise InputError(f"{node.func.__name__} is not supported; a spec may use {', '.join(functions.BUILT_IN)}")
+        known = ", ".join((*functions.BUILT_IN, *functions.YIELDING))
+        raise InputError(f"{node.func.__name__} is not supported; a spec may use {known}")
     # sympy drops a final True that the other conditions make unreachable
     if isinstance(node, sp.Piecewise) and sp.simplify_logic(sp.Or(*(piece.cond for piece in node.args))) != sp.true:
         raise InputError(f"{text(node)} needs a last piece (value, True) for all other cases")

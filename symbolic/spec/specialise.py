@@ -9,6 +9,7 @@ import sympy as sp
 from ..algebra.series import limit
 from ..expressions.building import substituted
 from ..expressions.functions import diff, from_jets, to_jets
+from ..expressions.means import within_means
 from ..expressions.ranges import Declaration, Range
 from ..expressions.symbols import t
 from .model import Model
@@ -16,10 +17,13 @@ from .regions import region_of
 
 
 def mapped(model: Model, change: Callable[[sp.Basic], sp.Basic], **fields: Any) -> Model:
-    """The model with `change` applied to each of its equations."""
+    """The model with `change` applied to each of its equations, and to what their means average."""
+
+    def throughout(expr: sp.Basic) -> sp.Basic:
+        return change(within_means(expr, throughout))
 
     def apply(expr: sp.Basic | None) -> sp.Basic | None:
-        return None if expr is None else from_jets(change(to_jets(expr)))
+        return None if expr is None else from_jets(throughout(to_jets(expr)))
 
     equations = {
         "dynamics": {z: apply(sde) for z, sde in model.dynamics.items()},

@@ -96,6 +96,10 @@ class SwapRateModel(Spec):
         return [_CURVE]
 
     @property
+    def format(self) -> int:
+        return self.process.format
+
+    @property
     def shared(self) -> dict[str, Any]:
         return self.process.shared
 

@@ -24,15 +24,16 @@ from ..budget import deadline
 from ..budget.memory import recall
 from ..expressions.functions import Jet, diff, inline_functions, to_jets
 from ..expressions.intervals import SIGNS_OF, Evaluator
-from ..expressions.means import averaged, means_in, within_means, written_parts
+from ..expressions.means import averaged, means_in, written_parts
 from ..expressions.printer import text
-from ..expressions.ranges import POSITIVE, Range, ShownInRange
+from ..expressions.ranges import POSITIVE, Declaration, Range, ShownInRange
 from ..expressions.symbols import RESERVED, S, t
 from ..proving.verdicts import CheckResult
 from ..spec.model import Model
 from ..spec.regions import region_of
 from ..spec.specialise import mapped, with_functions_inlined
 from .expectations import mean_from_today
+from .gaussian_means import as_function_of_index
 from .polynomials import degrees, is_polynomial
 from .states import Structure, U, structure_of
 
@@ -72,6 +73,20 @@ class StandIn:
 
 def without_means(model: Model) -> Model:
     return stand_in(model).model
+
+
+def with_means_written_out(model: Model) -> Model:
+    """For algebra in which parameters move, and the means with them."""
+    model = without_means(model)
+    values = {str(f): entry.value for f, entry in model.functions.items() if isinstance(entry, ShownInRange)}
+    others = {f: entry for f, entry in model.functions.items() if str(f) not in values}
+    return mapped(model, lambda expr: inline_functions(expr, values), functions=others) if values else model
+
+
+def on_its_own(model: Model) -> Model:
+    """A model derived from a stand-in, for a user. Its ranges may be changed, so it takes nothing on trust."""
+    functions = {f: Declaration(entry.value, entry.range) for f, entry in model.functions.items()}
+    return model if functions == dict(model.functions) else model.replace(functions=functions)
 
 
 def stand_in(model: Model) -> StandIn:
@@ -131,10 +146,8 @@ def _without(found: StandIn, node: Jet) -> StandIn:
         legend.append(f"{name}(t) is mean({text(f)}), which lies in {text(bounds)}.")
 
     def replaced(expr: sp.Basic) -> sp.Basic:
-        inside = within_means(expr, replaced)
-        if bounds == POSITIVE:
-            inside = _set_apart(inside, node.function)
-        return inline_functions(inside, {node.function: value})
+        apart = _set_apart(expr, node.function) if bounds == POSITIVE else expr
+        return inline_functions(apart, {node.function: value})
 
     starts = found.starts | {start: z for z, start in new.items()}
     return StandIn(mapped(model, replaced, **fields), starts, found.condition & condition, (*found.legend, *legend))
@@ -164,10 +177,11 @@ def _expected(model: Model, f: sp.Expr) -> sp.Expr:
     """E f(t, Z(t)), in which the states stand for their values today."""
     structure = structure_of(model)
     refusal = f"mean({text(f)}) cannot be worked out"
-    if S in structure.inputs(f):
+    inputs = structure.inputs(to_jets(model.law_of(f)))
+    if S in inputs:
         raise InputError(f"{refusal}: it depends on the stock, whose value today is the market's and not the model's")
     try:
-        if not (_is_gaussian(structure, f) or _is_polynomial(structure, f)):
+        if not (_is_gaussian(structure, f, inputs) or _is_polynomial(structure, f, inputs)):
             raise InputError(f"{refusal}, and may be infinite. A mean is known for {_KNOWN}")
         try:
             return mean_from_today(structure, f)
@@ -179,9 +193,8 @@ def _expected(model: Model, f: sp.Expr) -> sp.Expr:
         raise InputError(f"{refusal}: {error}") from None
 
 
-def _is_gaussian(structure: Structure, f: sp.Expr) -> bool:
+def _is_gaussian(structure: Structure, f: sp.Expr, inputs: list[sp.Symbol]) -> bool:
     """Whether f is a polynomial in jointly Gaussian coordinates and in exponentials of their linear combinations."""
-    inputs = structure.inputs(f)
     if not set(inputs) <= structure.gaussian.keys():
         return False
     coordinates = {z: sp.Dummy(real=True) for z in inputs}
@@ -204,8 +217,7 @@ def _is_gaussian(structure: Structure, f: sp.Expr) -> bool:
     return is_known(flat)
 
 
-def _is_polynomial(structure: Structure, f: sp.Expr) -> bool:
-    inputs = structure.inputs(f)
+def _is_polynomial(structure: Structure, f: sp.Expr, inputs: list[sp.Symbol]) -> bool:
     return is_polynomial(f, inputs) and degrees(structure.motion, inputs, structure.region) is not None
 
 
@@ -222,7 +234,7 @@ def _range(model: Model, f: sp.Expr) -> tuple[Range | None, sp.Basic]:
         return None, sp.true
     if region.implies(f > 0):
         return POSITIVE, sp.true
-    if not f.has(t) and _has_full_support(structure, [z for z in model.states if f.has(z)]):
+    if not f.has(t) and _has_full_support(structure, f):
         is_base_enough = f.is_Pow and f.exp.is_even
         condition = sp.Ne(f.base, 0) if is_base_enough else f > 0
         if not condition.has(Jet) and Evaluator(model.point).truth(condition):
@@ -230,10 +242,14 @@ def _range(model: Model, f: sp.Expr) -> tuple[Range | None, sp.Basic]:
     return _NONNEGATIVE, sp.true
 
 
-def _has_full_support(structure: Structure, states: list[sp.Symbol]) -> bool:
-    """Whether the states are Gaussian, with a covariance rate that is never singular."""
+def _has_full_support(structure: Structure, f: sp.Expr) -> bool:
+    """Whether what f depends on is Gaussian, with a covariance rate that is never singular: states, or one index."""
+    states = [z for z in structure.states if f.has(z)]
     if not set(states) <= structure.gaussian.keys():
         return False
     forward = [structure.gaussian[z].forward for z in states]
+    if forward == states and f.is_polynomial(*states) and (found := as_function_of_index(f, states)):
+        index, _ = found
+        forward = [index]
     rates = sp.Matrix([[structure.system.covariation(a, b) for a in forward] for b in forward])
     return structure.region.implies(sp.factor(rates.det()) > 0)
