@@ -25,6 +25,7 @@ from ..support.terms import checked
 from ..support.types import Array
 from .gaussian import GaussianVix
 from .pricers import VIX_POINTS, Pricer, Smiles, Swaps, Vix
+from .regressed import RegressedVix
 from .simulated import SimulatedSmiles, SimulatedVix
 from .transformed import TransformSmiles, TransformVix
 
@@ -177,7 +178,7 @@ def _engine(model: CompiledModel, product: Product, engine: Engine | None) -> En
         return engine
     if isinstance(chosen, PDE) and MonteCarlo().objection(model, product) is None:
         operator = model.operator(of_stock=product.needs_stock)
-        is_quick = _is_conditional(model, "auto") if product.needs_stock else product.needs_curve
+        is_quick = _is_conditional(model, "auto") if product.needs_stock else product.needs_curve and model.has_curve
         if is_quick and isinstance(operator, Operator) and len(operator.axes) > 1:
             return MonteCarlo()
     return chosen
@@ -212,4 +213,6 @@ def _vix(
         return GaussianVix(chosen, spot, dates, options)
     if isinstance(chosen, Fourier):
         return TransformVix(chosen, spot, dates, options)
-    return (SimulatedVix if isinstance(chosen, MonteCarlo) else Vix)(chosen, spot, dates, options)
+    if isinstance(chosen, MonteCarlo):
+        return (SimulatedVix if model.has_curve else RegressedVix)(chosen, spot, dates, options)
+    return Vix(chosen, spot, dates, options)

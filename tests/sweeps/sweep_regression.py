@@ -1,7 +1,7 @@
 """How often a price by regression is within four stated errors of one that needs no regression.
 
-Most cases hide the closed curve of a model, and price it by default. The reference is `Fourier`, or else eight times the
-paths with the curve. The others are Guyon and Lekeufack's model on daily steps, against nested simulation.
+Most cases hide the closed curve of a model, and price it by default. The reference is `Fourier`, or else eight
+times the paths with the curve. The others are Guyon and Lekeufack's model on daily steps, against nested simulation.
 Strikes run from the lowest tenth of the level to the highest thousandth.
 """
 
@@ -72,10 +72,11 @@ def run(case, models):
 
 def summarise(by_model):
     print(f"{'':24}{'prices':>8}{'beyond 4':>10}{'beyond 2':>10}   root mean square, by strike {COLUMNS}")
-    for name, rows in (by_model | {"all": [row for rows in by_model.values() for row in rows]}).items():
+    together = np.concatenate(list(by_model.values()))
+    for name, rows in (by_model | {"all": together}).items():
         size, typical = abs(np.array(rows)), np.sqrt(np.mean(np.square(rows), axis=0)).round(2)
         print(f"{name:24}{size.size:8}{np.sum(size > 4):10}{np.sum(size > 2):10}   {typical}")
-    print("mean miss, by strike:", np.mean(rows, axis=0).round(2), flush=True)
+    print("mean miss, by strike:", together.mean(axis=0).round(2), flush=True)
 
 
 if __name__ == "__main__":

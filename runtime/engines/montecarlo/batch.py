@@ -23,7 +23,7 @@ from ...models.compiled import CompiledModel
 from ...numerics.black import LogNormal
 from ...support.types import Array, Function
 from ..regression.correction import Misses
-from .forecasts import Forecast, Forecaster
+from .forecasts import Forecast, Forecaster, Sample
 from .grid import Grid
 
 _TINY = 1e-300  # in place of zero, under a logarithm or a division
@@ -98,6 +98,10 @@ class Batch:
         if forecast not in self._curves:
             self._curves[forecast] = self._own_forecaster.regressed(forecast, self._at(time))
         return self._curves[forecast]
+
+    def branched(self, forecast: Forecast) -> Sample:
+        """For a regression on these very paths."""
+        return self._own_forecaster.branched(forecast, self._at(forecast.time), self._first_path)
 
     def misses(self, forecast: Forecast) -> Misses:
         """What branches of these paths say that the regression misses."""

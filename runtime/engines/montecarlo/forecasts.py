@@ -43,6 +43,14 @@ class Forecast(NamedTuple):
     is_swap: bool
 
 
+class Sample(NamedTuple):
+    """What a regression takes."""
+
+    states: Array  # a row for each regressor
+    floors: list[float]
+    values: Array  # the mean of each path's branches
+
+
 class Memory:
     """Regressions, kept for all simulations of one price. A copy on another machine has those made so far."""
 
@@ -83,8 +91,14 @@ class Forecaster:
     def misses(self, forecast: Forecast, coordinates: Array, first_path: int, regressed: Array) -> Misses:
         spread = self._surface(forecast).spread
         step = regressed * (_LEAST_STEP + (_MOST_STEP - _LEAST_STEP) * spread / (1 + spread))
-        first, second = (self._samples(forecast, coordinates, first_path, self.finest) - regressed) / step
+        first, second = (self._samples(forecast, coordinates, first_path) - regressed) / step
         return Misses(step, first, second)
+
+    def branched(self, forecast: Forecast, coordinates: Array, first_path: int) -> Sample:
+        regressors = self._regressors(forecast.time, coordinates)
+        self._require_finite(regressors)
+        floors = [0.0, *self.model.bounds[: len(regressors) - 1, 0]]
+        return Sample(regressors, floors, self._samples(forecast, coordinates, first_path).mean(axis=0))
 
     def short_variance(self, time: float, coordinates: Array) -> Array:
         """None accrues once the stock has been absorbed."""
@@ -125,13 +139,9 @@ class Forecaster:
         if forecast.time > 0:
             noise = Noise(np.uint64(self.seed), _FIRST_TRAINING_PATH // BLOCK, 0, 0, False, _NO_PLAN, _NO_SUMS)
             self._advance(paths, self._steps(0.0, forecast.time).rescaled(*self.grid.scale), noise)
-        samples = self._samples(forecast, paths, _FIRST_TRAINING_PATH, self.grid)
-        regressors = self._regressors(forecast.time, paths)
-        self._require_finite(regressors)
-        floors = [0.0, *self.model.bounds[: len(regressors) - 1, 0]]
-        return Surface.fit(regressors, floors, samples.mean(axis=0))
+        return Surface.fit(*attrs.evolve(self, finest=self.grid).branched(forecast, paths, _FIRST_TRAINING_PATH))
 
-    def _samples(self, forecast: Forecast, coordinates: Array, first_path: int, finest: Grid) -> Array:
+    def _samples(self, forecast: Forecast, coordinates: Array, first_path: int) -> Array:
         """A row for each pair of branches, with the mean of what the two realize."""
         if not self.model.equations.has_variance:
             raise InputError(f"{self.model.name} has no variance curve, since its stock may reach zero")
@@ -140,7 +150,7 @@ class Forecaster:
         paths = np.repeat(whole.reshape(rows, -1, _HALF), _BRANCHES, axis=1).reshape(rows, -1)
         usual = self._steps(forecast.time, forecast.years)
         grid = usual.rescaled(*self.grid.scale)
-        merged = usual.rescaled(*finest.scale).steps // grid.steps
+        merged = usual.rescaled(*self.finest.scale).steps // grid.steps
         stream = self._kernel.streams + 1  # after the kernel's own and the stock's
         block = _BRANCHES * first_path // BLOCK
         self._advance(paths, grid, Noise(np.uint64(self.seed), block, 0, stream, True, _NO_PLAN, _NO_SUMS, merged))
@@ -155,7 +165,7 @@ class Forecaster:
         else:
             samples = by_pair(self.short_variance(forecast.time + forecast.years, paths))
         self._require_finite(samples)
-        return samples
+        return np.asarray(samples)
 
     def _steps(self, start: float, years: float) -> Grid:
         breaks = self.model.equations.breaks(self.model.z(self.spot), self.model.p)
