@@ -62,6 +62,10 @@ class Pricer(abc.ABC):
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         """The `final` ones are at the engine's usual accuracy, and from other random numbers than the search used."""
 
+    def correction(self, model: CompiledModel) -> Array | None:
+        """What `vols` lack of dearer and better ones, if there are such. It serves for values near the model's too."""
+        return None
+
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
         """A row for each nudge. `vols` are those of the model, which was the last to be priced."""
         threads = 1 if self.is_smooth else getattr(self.engine, "threads", None) or available_threads()

@@ -19,7 +19,7 @@ from ..engines.fourier.engine import Fourier
 from ..engines.fourier.slopes import roots_and_puts, time_values
 from ..engines.fourier.tails import SMALLEST
 from ..engines.fourier.tangents import Tangents, tangents_of
-from ..engines.fourier.transforms import AffineTransform, transform_of
+from ..engines.fourier.transforms import AffineTransform, Transform, transform_of
 from ..models.compiled import CompiledModel
 from ..numerics.black import black_vega, normal
 from ..products.observed import VIX_YEARS
@@ -39,6 +39,7 @@ class _Vols(NamedTuple):
 
 class _Priced(NamedTuple):
     model: CompiledModel
+    transform: Transform
     quick: _Vols
     careful: Callable[[], _Vols] | None  # None if no quote is far in a wing
 
@@ -72,18 +73,14 @@ class _Transformed(abc.ABC):
 
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
         others, steps = [nudge.model for nudge in nudges], [nudge.step for nudge in nudges]
+        tangents = tangents_of(self._recalled(model).transform, model, self.spot, others, steps)
         with np.errstate(divide="ignore", invalid="ignore"):  # where a price has no digit, and so no slope
-            return self._found(model).slopes(tangents_of(model, self.spot, self.horizon, others, steps))
+            return self._found(model).slopes(tangents)
 
     @property
     def tolerance(self) -> float:
         assert isinstance(self.engine, Fourier)
         return self.engine.tolerance
-
-    @property
-    @abc.abstractmethod
-    def horizon(self) -> float:
-        """The last time at which the coefficients matter."""
 
     @abc.abstractmethod
     def _priced(self, model: CompiledModel) -> _Priced: ...
@@ -104,13 +101,9 @@ class TransformSmiles(_Transformed, Smiles):
     is_careful: bool = True
     memory: _Memory = attrs.Factory(_Memory)
 
-    @property
-    def horizon(self) -> float:
-        return float(self.quotes.maturities[-1])
-
     def _priced(self, model: CompiledModel) -> _Priced:
         moneyness, years = self.quotes.moneyness, self.quotes.maturities
-        transform, tolerance = transform_of(model, self.spot, self.horizon), self.tolerance
+        transform, tolerance = transform_of(model, self.spot, years[-1]), self.tolerance
         scale = 1 - transform.floor / self.spot  # the stock's distance from its floor, for each unit of spot
         strikes = np.maximum(1 + (moneyness - 1) / scale, _LEAST_STRIKE)
         sides = np.where(moneyness < 1, -1, 1)
@@ -132,7 +125,7 @@ class TransformSmiles(_Transformed, Smiles):
         def careful() -> _Vols:
             def in_tails(rows: Any, tangents: Tangents | None) -> tuple[Array, Array]:
                 terms = sides[rows], strikes[rows], years[rows]
-                return returns.far_options(transform, *terms, tolerance, tangents and tangents.of_returns)
+                return returns.far_options(transform, *terms, tolerance, tangents.of_returns if tangents else None)
 
             small, errors = in_tails(wings, None)
             small[strikes[wings] == _LEAST_STRIKE] = 0
@@ -144,7 +137,7 @@ class TransformSmiles(_Transformed, Smiles):
 
         wings = np.flatnonzero(scale * bulk.values < _WING_VALUE)
         quick = as_vols(bulk.values, bulk.slopes, LEAST_VALUE)
-        return _Priced(model, quick, functools.cache(careful) if len(wings) else None)
+        return _Priced(model, transform, quick, functools.cache(careful) if len(wings) else None)
 
 
 def _patched(
@@ -167,12 +160,8 @@ class TransformVix(_Transformed, Vix):
     is_careful: bool = True
     memory: _Memory = attrs.Factory(_Memory)
 
-    @property
-    def horizon(self) -> float:
-        return float(self.maturities[-1]) + VIX_YEARS
-
     def _priced(self, model: CompiledModel) -> _Priced:
-        transform, dates = transform_of(model, self.spot, self.horizon), self.maturities
+        transform, dates = transform_of(model, self.spot, self.maturities[-1] + VIX_YEARS), self.maturities
         assert isinstance(transform, AffineTransform)
         tenors, count = np.full(len(dates), VIX_YEARS), len(dates)
         years = np.empty(0) if self.options is None else self.options.maturities
@@ -207,7 +196,7 @@ class TransformVix(_Transformed, Vix):
         def careful() -> _Vols:
             def in_tails(places: Any, tangents: Tangents | None) -> tuple[Array, Array]:
                 """The places count the futures too."""
-                sloped = attrs.evolve(law, log_slopes=tangents and tangents.of_swaps(dates, tenors))
+                sloped = attrs.evolve(law, log_slopes=tangents.of_swaps(dates, tenors) if tangents else None)
                 rows = places - count
                 return sloped.far_options(0.5, sides[rows], owners[rows], strikes[rows] ** 2, self.tolerance)
 
@@ -218,4 +207,4 @@ class TransformVix(_Transformed, Vix):
             return as_vols(improved, _patched(bulk_slopes, rows + count, in_tails))
 
         wings = np.flatnonzero((values > 0) & (values < _WING_VALUE * own))
-        return _Priced(model, as_vols(values, bulk_slopes), functools.cache(careful) if len(wings) else None)
+        return _Priced(model, transform, as_vols(values, bulk_slopes), functools.cache(careful) if len(wings) else None)

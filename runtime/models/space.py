@@ -6,6 +6,7 @@ does not depend on the units of the values.
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -22,6 +23,7 @@ _AT_BOUND = 1e-3  # of its scale: a value this close to an end is on it
 _DECADES = 5  # over which other starts spread the distance from a single end
 _TOWARD_AN_END = 0.9  # the share of the way that one step may go
 _LEAST_ROOM = 1e-14  # on each side of a point, since the solvers need bounds that differ
+_SLOPE_STEP = 1.5e-8  # of a value's scale, for the slope of a margin
 _PROJECTIONS, _ANY_DISTANCE = 5, 1e3  # the tries and their reach, in search of an admissible point
 
 
@@ -131,15 +133,20 @@ class Space:
         if self.admits(point + scales * u):
             return np.asarray(point + scales * u)
 
-        def margin(u: Array, condition: Condition) -> float:
-            found = _margin(condition, self.named(point + scales * u))
-            return found if condition.is_equation else found - _MARGIN
+        def rules(kind: str, conditions: Sequence[Condition]) -> dict[str, Any]:
+            spare = _MARGIN if kind == "ineq" else 0.0
+            return {
+                "type": kind,
+                "fun": lambda u: self._margins(conditions, point + scales * u) - spare,
+                "jac": lambda u: self._margin_slopes(conditions, point + scales * u, scales),
+            }
 
         def cost_and_gradient(u: Array) -> tuple[float, Array]:
             misses = matrix @ u - target
             return np.sum(misses**2) / size, 2 * misses @ matrix / size
 
         binding = [constraint for constraint in self.constraints if set(constraint.names) & set(self.free)]
+        by_kind = {"eq": [c for c in binding if c.is_equation], "ineq": [c for c in binding if not c.is_equation]}
         size = float(target @ target) or 1.0
         found = optimize.minimize(
             cost_and_gradient,
@@ -147,7 +154,24 @@ class Space:
             jac=True,
             method="SLSQP",
             bounds=optimize.Bounds(low, high),
-            constraints=[{"type": "eq" if c.is_equation else "ineq", "fun": margin, "args": (c,)} for c in binding],
+            constraints=[rules(kind, conditions) for kind, conditions in by_kind.items() if conditions],
             options={"ftol": 1e-14, "maxiter": 100},
         )
         return np.asarray(point + scales * found.x)
+
+    def _margins(self, conditions: Sequence[Condition], point: Array) -> Array:
+        values = self.named(point)
+        return np.array([_margin(condition, values) for condition in conditions])
+
+    def _margin_slopes(self, conditions: Sequence[Condition], point: Array, scales: Array) -> Array:
+        """For each unit of scale. Each condition is differenced only in the few values that it names."""
+        values, (_, upper) = self.named(point), self.box
+        shares = np.where(point + _SLOPE_STEP * scales > upper, -_SLOPE_STEP, _SLOPE_STEP)
+        moved = (point + shares * scales).tolist()
+        rises = np.zeros((len(conditions), len(point)))
+        for row, condition in enumerate(conditions):
+            here = _margin(condition, values)
+            for column, name in enumerate(self.free):
+                if name in condition.names:
+                    rises[row, column] = _margin(condition, values | {name: moved[column]}) - here
+        return np.asarray(rises / shares)

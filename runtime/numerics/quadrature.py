@@ -1,7 +1,8 @@
 """Integrals that have no closed form, by Gauss rules on panels that are halved until the halves agree with the whole.
 
 `integrate` is for curves and other functions of a model, at many maturities or states at once. `Scan` looks for what
-fell between the nodes. `adaptive` is for a payoff that may jump, against a density that is known only to some noise.
+fell between the nodes. `Graded` is a fixed rule, for a search that integrates one smooth curve at values after values.
+`adaptive` is for a payoff that may jump, against a density that is known only to some noise.
 
 scipy's `quad_vec` cannot stand in. It trusts a panel on which it sees nothing, so in a two-year curve it misses most
 events that last a day, and reports no error. Its break points and its tolerance are shared by all the integrals,
@@ -30,6 +31,10 @@ _MOST_PANELS, _MOST_HALVINGS = 5000, 60
 # these shares of it, as far as they are longer than about a day.
 _EARLY_SHARES, _SHORTEST_PANEL = (16.0**-4, 16.0**-3, 16.0**-2, 16.0**-1), 0.002
 _SCAN_CELLS = 256  # of twelve nodes each
+_GRADED_NODES, _GRADED_WEIGHTS = np.polynomial.legendre.leggauss(16)
+_LAST_TERMS = np.polynomial.legendre.legvander(_GRADED_NODES, 15)[:, -2:] * _GRADED_WEIGHTS[:, None] * 15
+_GRADES = 2.5 ** np.arange(-20, 0)  # the shares of the longest maturity at which its panels end
+_GRADED_TOLERANCE = 1e-7  # of a panel's last terms; the error of a smooth function's integral is about their square
 
 
 def integrate(
@@ -89,6 +94,24 @@ def _piece(function: Function, start: Array, length: Array, t: Array, z: Sequenc
         else:
             total = total + first + second
     raise NumericalError("the integral of the curve does not converge; it may have a pole before the maturity")
+
+
+class Graded:
+    """Integrals from zero to each of some maturities, on panels that shrink toward zero and end at the maturities."""
+
+    def __init__(self, maturities: Array) -> None:
+        edges = np.union1d(maturities, np.max(maturities) * np.r_[0, _GRADES])
+        self._halves, self._places = np.diff(edges) / 2, np.searchsorted(edges, maturities) - 1
+        self.nodes = edges[:-1, None] + self._halves[:, None] * (_GRADED_NODES + 1)
+
+    def integrals(self, values: Array) -> Array:
+        """From the values at the `nodes`, which make the last two axes."""
+        return np.asarray(np.cumsum(values @ _GRADED_WEIGHTS * self._halves, axis=-1)[..., self._places])
+
+    def resolves(self, values: Array) -> bool:
+        """Whether one function's Legendre series have died out on the panels. It cannot see between the nodes."""
+        left_over = np.cumsum(abs(values @ _LAST_TERMS).sum(axis=1) * self._halves)[self._places]
+        return bool(np.all(left_over <= _GRADED_TOLERANCE * self.integrals(abs(values))))
 
 
 class Scan:

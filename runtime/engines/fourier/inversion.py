@@ -93,9 +93,15 @@ class Inverse:
         return np.asarray(np.exp(-1j * (self.waves * self.halves)[:, None] * _NODES))
 
 
-def invert(integrand: Integrand, scales: Array, tolerances: Array, eager: bool, spans: Array | None = None) -> Inverse:
-    """`scales` are where each F begins to decay. If its k lie within its row of `spans`, their waves end the tail."""
-    edges = scales[:, None] * (_FIRST_EDGES if eager else _FIRST_EDGES[:-2])
+def invert(
+    integrand: Integrand, scales: Array, tolerances: Array, eager: bool, spans: Array | None = None, doublings: int = 0
+) -> Inverse:
+    """`scales` are where each F begins to decay. If its k lie within its row of `spans`, their waves end the tail.
+
+    An F that is known to decay slowly saves rounds if it starts with more panels, which double its reach so often.
+    """
+    first = _FIRST_EDGES if eager else _FIRST_EDGES[:-2]
+    edges = scales[:, None] * np.concatenate([first, first[-1] * 2.0 ** np.arange(1, doublings + 1)])
     count, reach = len(scales), edges[:, -1].copy()
     spans = np.tile([-np.inf, np.inf], (count, 1)) if spans is None else spans
     owners, left, right = np.repeat(np.arange(count), edges.shape[1] - 1), edges[:, :-1].ravel(), edges[:, 1:].ravel()

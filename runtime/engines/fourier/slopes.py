@@ -27,6 +27,7 @@ from .transforms import Transform
 from .variances import Variances
 
 _ROOT_PI = math.sqrt(math.pi)
+_DOUBLINGS = 8  # of the first panels' reach: the transform of a variance decays like a power
 
 
 class Sloped(NamedTuple):
@@ -49,7 +50,7 @@ def time_values(transform: Transform, strike: Array, maturity: Array, tolerance:
         weighted = np.exp(transform.log(0.5 + 1j * y, 0.0, years)) / (0.25 + y * y)
         return np.asarray(-root * inverse.of(tangents.of_returns(0.5 + 1j * y, years) * weighted, gap.owners, k))
 
-    black = LogNormal(-abs(k), gap.variance).option(1.0, 1) * np.maximum(strike, 1)
+    black = LogNormal(-k * np.sign(k), gap.variance).option(1.0, 1) * np.maximum(strike, 1)
     return Sloped(black - root * gap.integral, root * gap.error, slopes)
 
 
@@ -119,13 +120,13 @@ def _moving(law: Variances, owners: Indices, strike: Array, lowest: Array, highe
         size = np.asarray(abs(values), float)
         return Sample(values, size, law.accuracy * size * (1 + np.minimum(abs(log), 1e9)), log.imag)
 
-    inverse = invert(integrand, line, tolerances, law.is_cheap, np.column_stack([-highest, -lowest]))
+    inverse = invert(integrand, line, tolerances, law.is_cheap, np.column_stack([-highest, -lowest]), _DOUBLINGS)
     rate = line[inverse.owners, None] + 1j * inverse.nodes
     root = np.sqrt(rate)
     shared = -0.5j * _ROOT_PI * np.exp(law.log(inverse.owners, rate)) / (rate * root)
-    terms: list[tuple[Array, Complex]] = []  # for each law: its panels, and each strike's term at each of their nodes
+    terms: list[tuple[Indices, Complex]] = []  # for each law: its panels, and each strike's term at each of their nodes
     for owner in np.unique(owners):
-        panels, own = inverse.owners == owner, strike[owners == owner, None, None]
+        panels, own = np.flatnonzero(inverse.owners == owner), strike[owners == owner, None, None]
         weights = inverse.where(panels).weights(-(own.ravel() ** 2)) * np.exp(line[owner] * own**2)
         terms.append((panels, (weights * wofz(own * root[panels]) * shared[panels]).reshape(len(own), -1)))
 

@@ -40,10 +40,10 @@ class Tangents(abc.ABC):
 
 
 def tangents_of(
-    model: CompiledModel, spot: float, horizon: float, others: Sequence[CompiledModel], steps: Sequence[float]
+    transform: Transform, model: CompiledModel, spot: float, others: Sequence[CompiledModel], steps: Sequence[float]
 ) -> Tangents:
     """In each of the `others`, one value has moved by its step."""
-    transform, record = transform_of(model, spot, horizon), model.require(KnownTransform)
+    record = model.require(KnownTransform)
     if isinstance(transform, AffineTransform) and isinstance(record, Riccati) and record.gradients is not None:
         z, p, breaks = model.point(spot), model.p, model.equations.breaks
         inputs = np.array([[*other.point(spot), *other.p] for other in others])
@@ -52,7 +52,7 @@ def tangents_of(
             generated = Generated(transform, record, z, p, np.asarray(inputs != [*z, *p], float))
             if generated.are_finite:
                 return generated
-    return Differenced(transform, [transform_of(other, spot, horizon) for other in others], np.array(steps))
+    return Differenced(transform, [transform_of(other, spot, transform.horizon) for other in others], np.array(steps))
 
 
 class _Solution(NamedTuple):
@@ -105,9 +105,9 @@ class Generated(Tangents):
 
     def _evolved(self, begin: _Solution, late: Any, early: Any) -> _Solution:
         y, dy = map(np.ascontiguousarray, begin)
-        times = (np.broadcast_to(time, y.shape[:-1]).astype(float).ravel() for time in (late, early))
+        late, early = (np.broadcast_to(time, y.shape[:-1]).astype(float).ravel() for time in (late, early))
         rows = y.reshape(-1, y.shape[-1]), dy.reshape(-1, *dy.shape[-2:])
-        arguments = (*rows, *times, self._knots, self._values, self._transform.terms, self._pushes)
+        arguments = (*rows, late, early, self._knots, self._values, self._transform.terms, self._pushes)
         if self._transform.is_cheap:
             partials.evolve(*arguments)
         else:

@@ -28,6 +28,7 @@ class Transform(abc.ABC):
     is_cheap: bool
     is_martingale: bool  # as far as is known
     floor = 0.0
+    horizon = np.inf  # the last time that it may be asked about
     has_tails = False  # whether it keeps its relative accuracy wherever the moments are finite
 
     @abc.abstractmethod
@@ -51,7 +52,7 @@ class _OfModel(Transform):
 
     def __init__(self, model: CompiledModel, spot: float, horizon: float) -> None:
         self._z, self._p, self.floor = model.z(spot), model.p, model.floor if model.equations.has_stock else 0.0
-        breaks = model.equations.breaks(self._z, self._p)
+        self.horizon, breaks = horizon, model.equations.breaks(self._z, self._p)
         self._knots = np.array(sorted({0.0, *(time for time in breaks if 0 < time < horizon), horizon}))
 
 
@@ -123,6 +124,8 @@ class AffineTransform(_OfModel):
 
     def in_pieces(self, coefficients: Callable[[Array], Array]) -> tuple[Array, Array]:
         """The ends of some pieces of time, and on each piece a Chebyshev series for each row of the function."""
+        if self._is_stepwise and len(self._knots) == 2:  # generated functions are quickest at a single time
+            return self._knots, coefficients(self._knots[1] / 2)[None, :, None]
         if self._is_stepwise:
             return self._knots, coefficients((self._knots[:-1] + self._knots[1:]) / 2).T[:, :, None].copy()
         edges = np.union1d(self._knots, Scan(coefficients, self._knots).cuts(coupled.TOLERANCE))
