@@ -11,7 +11,10 @@ from volspec.symbolic.expressions.functions import to_jets
 from volspec.symbolic.spec.regions import region_of
 
 every_entry = pytest.mark.parametrize("name", specs.names())
-every_model = pytest.mark.parametrize("name", [name for name in specs.names() if isinstance(vs.load(name), vs.Model)])
+MODELS = [name for name in specs.names() if isinstance(vs.load(name), vs.Model)]
+every_model = pytest.mark.parametrize("name", MODELS)
+TOO_FAST_FOR_PLAIN_EULER = {"guyon_lekeufack", "mixed_bergomi", "quintic", "quintic_two_factor"}  # see test_papers.py
+WITH_A_DERIVED_CURVE = {"four_halves", "mixed_bergomi", "quintic", "quintic_two_factor", "three_halves", "wishart"}
 
 
 @every_entry
@@ -54,7 +57,7 @@ def by_plain_euler(model, product, market):
     return SimpleNamespace(value=payoffs.mean(axis=-1), error=error, engine="MonteCarlo")
 
 
-@every_model
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in TOO_FAST_FOR_PLAIN_EULER])
 def test_engines_agree_within_their_errors(name):
     """Where only one engine applies, it is held against a plain loop that uses no generated code."""
     model, market = vs.compile(vs.load(name)), vs.Market(1.0, 0.03, 0.01)
@@ -73,6 +76,6 @@ def test_engines_agree_within_their_errors(name):
 def test_a_written_curve_is_the_derived_one(name):
     model = vs.load(name)
     if model.curve is None:
-        assert vs.compile(model).has_curve == (name == "three_halves")
+        assert vs.compile(model).has_curve == (name in WITH_A_DERIVED_CURVE)
     else:
         assert is_zero(to_jets(vs.derive.curve(model.replace(curve=None)).curve - model.curve), region_of(model))
