@@ -1,6 +1,6 @@
 """Ranges, assumptions and the checker's verdicts as code, so that new values are tested without sympy."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import sympy as sp
 
@@ -30,9 +30,10 @@ def constraints(model: Model, names: Names, with_states: bool = True) -> Group:
     return Group("(", [condition(r, names, rounded=True) for r in (*relations, *model.assume, *today)], ")")
 
 
-def guard(result: CheckResult, model: Model, names: Names, starts: Iterable[sp.Symbol] = ()) -> Group:
-    """`starts` are the states whose values today enter the equations, through a mean."""
-    inputs = [*model.parameters, *starts]
+def guard(result: CheckResult, model: Model, names: Names, starts: Collection[sp.Symbol] = ()) -> Group:
+    """`starts` are the states whose values today enter the equations, through a mean. A condition may name others."""
+    named = set() if result.condition is None else result.condition.free_symbols
+    inputs = [*model.parameters, *(z for z in model.states if z in named or z in starts)]
     values = {symbol.name: model.values[symbol.name] for symbol in inputs}
     arguments: list[str | Group] = [*map(ascii, (result.name, str(result.verdict), result.grounds(), values))]
     these_values = sp.And(*(sp.Eq(symbol, model.point[symbol]) for symbol in inputs))

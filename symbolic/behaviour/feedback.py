@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import attrs
 import sympy as sp
 
-from ..algebra.forms import is_zero
+from ..algebra.forms import factored, is_zero
 from ..algebra.identities import choose, edges
 from ..expressions.functions import diff, to_piecewise
 from ..expressions.intervals import Evaluator
@@ -136,6 +136,8 @@ def _by_restoring_force(factors: Factors) -> str | None:
         return None
     index, limit = indices[0], Asymptotics(case)
     for push in factors.pushes:
+        if all(case.region.implies(sp.Eq(entry, 0)) for entry in push.direction):
+            continue
         volatility = factors.along(push.volatility, index, _INDEX)
         if volatility.has(*factors.space.ranges) or not is_bounded_in_time(case, [volatility]):
             return None
@@ -148,9 +150,18 @@ def _by_restoring_force(factors: Factors) -> str | None:
                 continue
             if (term := limit.leading(far)) is None or limit.compare(term.scale, W) <= 0:
                 continue
-            if side * term.sign * case.sign(push.on(index)) >= 0:
+            if side * term.sign * _sign_unless_idle(case, push, index) >= 0:
                 return None
     return f"the drift that {factors.shown(index)} gains points inward wherever it is more than linear"
+
+
+def _sign_unless_idle(case: Case, push: Push, index: Vector) -> int:
+    """The sign of l.c, but for values of the parameters at which all of c is zero, so that there is no push."""
+    shared = set.intersection(*(set(sp.Mul.make_args(entry)) for entry in push.direction if entry != 0))
+    common = sp.Mul(*filter(case.is_constant, shared))
+    if (side := case.region.weak_sign(common)) is None:
+        return case.sign(push.on(index))
+    return side * case.sign(factored(Push(tuple(c / common for c in push.direction), push.volatility).on(index)))
 
 
 @attrs.frozen

@@ -59,6 +59,12 @@ class Factors:
     def is_exponential(self) -> bool:
         return any(power.has(*self.coordinates) for push in self.pushes for power in push.volatility.atoms(sp.exp))
 
+    @property
+    def is_steep(self) -> bool:
+        """Whether a volatility has exponentials or high powers of the factors, on which other tests are slow."""
+        powers = (power for push in self.pushes for power in push.volatility.atoms(sp.Pow) if power.exp.is_Integer)
+        return self.is_exponential or any(power.exp > 2 and power.has(*self.coordinates) for power in powers)
+
     def shown(self, index: Vector) -> str:
         """The index, without a positive constant that is common to its slopes."""
         form = sp.factor_terms(sp.Add(*(a * z for a, z in zip(index, self.coordinates.values(), strict=True))))

@@ -13,7 +13,7 @@ import sympy as sp
 
 from ..expressions.printer import text
 from ..proving.cases import Case, UndecidedError
-from .asymptotics import EXP, LOG, ONE, Asymptotics, Scale, W, function, w
+from .asymptotics import EXP, LOG, ONE, Asymptotics, Scale, W, function, product, w
 from .growth import Growth, separated
 from .space import End, Space
 
@@ -79,12 +79,19 @@ def _largest_group(yardsticks: Yardsticks, passes: Callable[[Yardsticks, End], b
 
 
 def _families(case: Case, ends: Collection[End], hint: sp.Expr) -> Iterator[Yardsticks]:
-    """Plain distances, and then the growth of `hint`, which does not depend on the choice of coordinates."""
+    """Plain distances; the growth of `hint`, which does not depend on the choice of coordinates; and squares.
+
+    The squares are of variables on the whole line, beside others that are bounded below, as variances are.
+    """
     plain = dict.fromkeys(ends, W)
     yield plain
     natural = {end: growth_of(case.unsplit(), hint, end) or W for end in ends}
     if natural != plain:
         yield natural
+    unbounded = [end.variable for end in ends if end.is_infinite]
+    whole = {z for z in unbounded if case.ranges[z].lower.is_infinite and case.ranges[z].upper.is_infinite}
+    if whole and whole != set(unbounded):
+        yield {end: product((W, 2)) if end.variable in whole else W for end in ends}
 
 
 def growth_of(case: Case, expr: sp.Expr, end: End) -> Scale | None:

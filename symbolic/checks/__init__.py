@@ -8,6 +8,7 @@ import attrs
 from ...errors import InputError, unknown
 from ..arguments.inquiry import Check, Inquiry
 from ..budget import deadline
+from ..expressions.means import means_in
 from ..proving.verdicts import CheckResult, Report, Verdict
 from ..spec.model import Model, Spec
 from ..structure.means import stand_in
@@ -45,9 +46,14 @@ def check(spec: Spec, only: str | Iterable[str] | None = None, time_limit: float
     # Each has its own time, and `nonnegative` builds on the others, so it goes last.
     in_turn = sorted(chosen, key=lambda declared: declared is nonnegative.CHECK)
     inquiry = Inquiry()
-    results = {declared.name: _run(declared, model, inquiry, time_limit) for declared in in_turn}
+    results = {}
+    for declared in in_turn:
+        if means_in(declared.reads.of(spec.process)):
+            results[declared.name] = substitute.for_the_spec(_run(declared, model, inquiry, time_limit))
+        else:  # it owes nothing to what the stand-in assumes
+            results[declared.name] = _run(declared, spec.process, inquiry, time_limit)
     stated = facts(model) if only is None else {}
-    return Report(model.name, tuple(substitute.for_the_spec(results[declared.name]) for declared in chosen), stated)
+    return Report(model.name, tuple(results[declared.name] for declared in chosen), stated)
 
 
 def check_moments(model: Model, time_limit: float = TIME_LIMIT) -> CheckResult:

@@ -23,9 +23,7 @@ from . import hjm
 from .confinement import confined
 from .local_martingale import decide_function
 
-_POLYNOMIAL = (
-    "It is a polynomial in states whose coefficients are polynomials of low degree, so all moments are finite."
-)
+_POLYNOMIAL = "It is a polynomial of a polynomial diffusion, all of whose moments are finite."
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:

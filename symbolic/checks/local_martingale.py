@@ -37,7 +37,7 @@ def decide_variable(case: Case, model: Model, space: Space, z: sp.Symbol) -> Che
                 return numeraire.decide(sure)
             except UndecidedError as error:
                 obstacle = f"under {measure}, {error}"
-            if numeraire.has_exponential_volatility(sure):
+            if numeraire.has_steep_volatility(sure):
                 continue
         if found := _by_growth(sure, space, z):
             return found

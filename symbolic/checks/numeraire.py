@@ -12,6 +12,7 @@ from ..algebra.forms import factored
 from ..algebra.identities import edges
 from ..arguments.argument import case_of, fails, holds
 from ..arguments.identity import at_values
+from ..behaviour.bounds import is_bounded
 from ..behaviour.exits import Exit
 from ..behaviour.feedback import find_runaway, why_contained
 from ..behaviour.gaussian import Factors, gaussian_factors
@@ -56,6 +57,9 @@ class Numeraire:
     def decide(self, case: Case) -> CheckResult:
         """Feller's test is sharp for one factor. For several that are Gaussian, `feedback` is, and is quicker."""
         case = self._inside(case)
+        moves = sp.Tuple(*self.relative).has(*self.space.ranges)
+        if moves and all(is_bounded(case.unsplit(), sigma) for sigma in self.relative):
+            return holds("Its volatility is bounded, so Novikov's condition holds.")
         factors = gaussian_factors(case, self.space, self.relative)
         if factors is None:
             return self._by_exits(case)
@@ -68,15 +72,15 @@ class Numeraire:
                 raise
         if found := self._by_feedback(case, factors):
             return found
-        # The tests that take one state at a time are slow on exponentials, so only the spec's own case gets them.
-        if factors.is_exponential and not (case.may_split and case.branch.point is not None):
+        # The tests that take one state at a time are slow on these, so only the spec's own case gets them.
+        if factors.is_steep and not (case.may_split and case.branch.point is not None):
             raise UndecidedError("the drift that the Gaussian factors gain was not shown to point either way")
         return self._by_exits(case)
 
-    def has_exponential_volatility(self, case: Case) -> bool:
+    def has_steep_volatility(self, case: Case) -> bool:
         """In several Gaussian factors. Bounds on growth are then slow, and do no better than `feedback`."""
         factors = gaussian_factors(self._inside(case), self.space, self.relative)
-        return factors is not None and len(factors.coordinates) > 1 and factors.is_exponential
+        return factors is not None and len(factors.coordinates) > 1 and factors.is_steep
 
     def _inside(self, case: Case) -> Case:
         if self.floor is None:

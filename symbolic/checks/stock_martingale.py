@@ -1,18 +1,47 @@
 """The stock is a true martingale: it does not explode under the share measure. Buehler (2006b), Proposition 2.10."""
 
+import attrs
+import sympy as sp
+
 from ..arguments.argument import decide
 from ..arguments.inquiry import Check, Inquiry, Reads
 from ..dynamics.kinds import DIFFUSIONS
+from ..expressions.printer import text
 from ..expressions.symbols import S
 from ..proving.cases import Case
-from ..proving.verdicts import CheckResult
+from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
+from . import invariance
 from .confinement import confined
 from .local_martingale import decide_variable
+from .traps import guesses
+
+_NO_FLOOR = (
+    "Not decided: the volatility has a cap but no floor, the share measure pushes it down where it is negative, and it "
+    "was not shown to stay above zero. With a floor, as in Max(Min(..., cap), 0), it is bounded."
+)
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
+    if sets := list(guesses(model)):
+        return _from_today(model, sets, inquiry)
     return decide(model, lambda case, version: _argue(case, version, inquiry))
+
+
+def _from_today(model: Model, sets: list[Model], inquiry: Inquiry) -> CheckResult:
+    """The claim for the spec's values, if today's states lie in a set that they cannot leave and in which it holds."""
+    for trapped in sets:
+        if inquiry.result(invariance.CHECK, trapped).verdict != Verdict.PROVED:
+            continue
+        if (result := inquiry.result(CHECK, trapped)).verdict == Verdict.PROVED:
+            inside = sp.And(*trapped.domain)
+            values = (sp.Eq(symbol, value) for symbol, value in model.parameter_point.items())
+            reason = (
+                f"{result.reason} That is so where {text(inside)}, a set that today's states lie in and cannot leave. "
+                "It was shown for the spec's values, and not for a start outside that set."
+            )
+            return attrs.evolve(result.provided(sp.And(inside, *values)), reason=reason)
+    return CheckResult(Verdict.UNKNOWN, _NO_FLOOR)
 
 
 def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:

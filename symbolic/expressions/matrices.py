@@ -2,7 +2,7 @@
 
 A spec writes `matrix_exp(u, w, A, h)` for w' exp(u A) h. That is held as the sum of h_j times the j-th entry, so the
 algebra sees h, which is where the states are. An entry is a special function of u and of a few coefficients c_s: w and
-A are linear in those, with the rational weights that a `Pattern` holds. So an expression stays small however large A is.
+A are linear in those, with the rational weights that a `Pattern` holds. So expressions stay small for a large A.
 
 Derivatives are entries again. The row R = w' exp(u A) has dR/du = R A, and its slope R_s in c_s has
 dR_s/du = R_s A + R dA/dc_s.

@@ -2,8 +2,8 @@
 
 Given today's states, the factors Y after a time x are normal, with a mean m and a covariance V. By completing the
 square, E[P(Y) exp(c.Y)] = exp(c.m + c'Vc/2) E[P(Y + Vc)], and the mean of a polynomial is a finite heat series.
-A polynomial in one linear form of the factors needs only the mean and the variance of that form, so its mean stays short
-whatever its degree and however many factors there are.
+A polynomial in one linear form of the factors needs only the mean and the variance of that form, so its mean stays
+short whatever its degree and however many factors there are.
 """
 
 import itertools
@@ -23,6 +23,7 @@ from .polynomials import is_polynomial
 from .states import Structure, U
 
 Form = Mapping[sp.Symbol, sp.Expr]  # a linear form: its slope in each coordinate
+_LEAST_DEGREE = 3  # of a polynomial whose mean is shorter in powers of m than as a sum over its rates
 _INDEX = sp.Dummy(real=True)
 
 
@@ -112,9 +113,8 @@ def index_mean(structure: Structure, function: sp.Expr) -> sp.Expr | None:
         return None
     index, polynomial = found
     weights = polynomial.all_coeffs()[::-1]
-    if polynomial.degree() < 3 or any(
-        z not in structure.gaussian or structure.gaussian[z].forward != z for z in inputs
-    ):
+    is_gaussian = all(z in structure.gaussian and structure.gaussian[z].forward == z for z in inputs)
+    if polynomial.degree() < _LEAST_DEGREE or not is_gaussian:
         return None
     law = Law(structure, inputs)
     form = {y: later(diff(law.flat(index), y)) for y in law.names}
@@ -135,25 +135,26 @@ def index_mean(structure: Structure, function: sp.Expr) -> sp.Expr | None:
 
 def as_function_of_index(polynomial: sp.Expr, variables: list[sp.Symbol]) -> tuple[sp.Expr, sp.Poly] | None:
     """A linear form of the variables, and the polynomial as one in that form, if it is one."""
-    forms = [base for power in sp.ordered(polynomial.atoms(sp.Pow)) if (base := power.base).has(*variables)]
-    slopes = (([diff(form, z) for z in variables]) for form in forms)
-    linear = next((row for row in slopes if not sp.Tuple(*row).has(*variables)), None)
-    if linear is None:
+
+    def is_linear(expr: sp.Expr) -> bool:
+        return not any(diff(expr, z).has(*variables) for z in variables)
+
+    bases = (power.base for power in sp.ordered(polynomial.atoms(sp.Pow)))
+    if (form := next((base for base in bases if base.has(*variables) and is_linear(base)), None)) is None:
         return None
+    linear = [diff(form, z) for z in variables]
     origin = dict.fromkeys(variables, sp.S.Zero)
     pivot = next(i for i, slope in enumerate(linear) if slope != 0)
 
     def rewritten(expr: sp.Expr) -> sp.Expr:
         if not expr.has(*variables):
             return expr
-        row = [diff(expr, z) for z in variables]
-        if not sp.Tuple(*row).has(*variables):
+        if is_linear(expr):
+            row = [diff(expr, z) for z in variables]
             ratio = sp.cancel(row[pivot] / linear[pivot])
             is_parallel = all(sp.expand(a - ratio * b) == 0 for a, b in zip(row, linear, strict=True))
             return expr.xreplace(origin) + ratio * _INDEX if is_parallel and sp.denom(ratio).is_number else expr
-        lines = [
-            term for term in expr.args if expr.is_Add and not any(diff(term, z).has(*variables) for z in variables)
-        ]
+        lines = [term for term in expr.args if expr.is_Add and is_linear(term)]
         if lines:  # the linear terms of a sum are parallel only as a whole
             return rewritten(sp.Add(*lines)) + sp.Add(*(rewritten(term) for term in expr.args if term not in lines))
         return expr.func(*map(rewritten, expr.args))

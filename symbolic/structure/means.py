@@ -8,7 +8,8 @@ and functions of time is then sound for means, and new values need no new algebr
 here: polynomials times exponentials of Gaussian factors, and polynomials of a polynomial diffusion (see
 `polynomials.py`).
 
-A long sum does not show its sign, but f does. Such a mean stays a named function, with the range that f gives it.
+A long sum does not show its sign, but f does. So the mean of an f that is never negative stays a named function, with
+the range that f gives it. That also keeps its formula out of the algebra.
 """
 
 import itertools
@@ -19,7 +20,7 @@ import attrs
 import sympy as sp
 
 from ...errors import DerivationError, InputError
-from ..algebra.region import Region
+from ..algebra.region import Region, defined
 from ..budget import deadline
 from ..budget.memory import recall
 from ..expressions.functions import Jet, diff, inline_functions, to_jets
@@ -134,9 +135,7 @@ def _without(found: StandIn, node: Jet) -> StandIn:
     legend = [f"{start} is today's value of {z}." for z, start in new.items()]
     bounds, condition = _range(model, f)
     condition = condition.xreplace(today)
-    region = region_of(model)
-    is_plain = bounds is None or value.has(Jet) or region.evident_signs(value) <= _signs(bounds)
-    if is_plain:
+    if bounds is None or value.has(Jet) or _is_better_written_out(model, node, value, bounds):
         condition = sp.true
     else:
         name = _fresh("mean", _names(model) | {"mean"})
@@ -159,8 +158,14 @@ def _set_apart(expr: sp.Basic, positive: str) -> sp.Basic:
     return expr.xreplace(calls).xreplace({name: call for call, name in calls.items()})
 
 
-def _signs(bounds: Range) -> frozenset[int]:
-    return SIGNS_OF[">=" if bounds.lower_closed else ">"]
+def _is_better_written_out(model: Model, node: Jet, value: sp.Expr, bounds: Range) -> bool:
+    """A written curve may rest on the mean's value. A name is then given only where its sign is needed and hidden."""
+    if model.curve is None:
+        return False
+    needs = sp.Tuple(*defined(map(to_jets, model.expressions)))
+    is_sign_needed = any(call.function == node.function for call in means_in(needs))
+    signs = SIGNS_OF[">=" if bounds.lower_closed else ">"]
+    return not is_sign_needed or region_of(model).evident_signs(value) <= signs
 
 
 def _names(model: Model) -> set[str]:

@@ -1,8 +1,8 @@
 """Polynomial diffusions, and triangular systems of them: those in which every polynomial has a finite mean.
 
 Give each variable z a whole degree d, and a monomial the sum of the degrees of its factors. Suppose that the drift of z
-is a polynomial of degree at most d, and its variance rate one of degree at most 2 d. With all d = 1 that is a polynomial
-diffusion. A variable whose drift is the square of another such has d = 2.
+is a polynomial of degree at most d, and its variance rate one of degree at most 2 d. With all d = 1 that is a
+polynomial diffusion. A variable whose drift is the square of another such has d = 2.
 
 Let V be one plus the sum of z**(2 N/d), for a common multiple N of the degrees. By Young's inequality its drift is at
 most C V, so its mean is bounded over all stopping times up to any date. N is arbitrary. So a local martingale that is a
@@ -55,7 +55,7 @@ def is_autonomous(motion: Motion, variables: Collection[sp.Symbol]) -> bool:
 
 
 def has_all_moments(structure: Structure, f: sp.Expr) -> bool:
-    """Whether f is a polynomial in states of such a system with constant coefficients, in which the stock has no say."""
+    """Whether f is a polynomial in states of such a system with constant coefficients, without the stock."""
     inputs = structure.inputs(f)
     if S in inputs or not is_polynomial(f, inputs) or not is_autonomous(structure.motion, inputs):
         return False
