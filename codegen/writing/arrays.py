@@ -10,7 +10,7 @@ from ...symbolic.algebra.identities import edges, solve_linear
 from ...symbolic.budget import deadline
 from ...symbolic.expressions.functions import Jet, diff
 from ...symbolic.expressions.symbols import Driver, decimal, dt, t, x
-from ...symbolic.spec.definitions import folded
+from ...symbolic.spec.definitions import patterns_of, with_names
 from ...symbolic.spec.model import Model
 from ...symbolic.spec.regions import region_of
 from .assignments import Assignments, needed, share
@@ -119,23 +119,19 @@ class ArrayWriter:
         return found
 
     @functools.cached_property
-    def _meanings(self) -> dict[sp.Symbol, sp.Expr]:
+    def _definitions(self) -> Assignments:
         """The spec's definitions, as they are to be evaluated."""
         plain = {name: value for name, value in self.model.meanings.items() if not value.has(dt, Driver)}
         used = self.model.definitions_in_use
-        return {name: self.numeric(value) for name, value in plain.items() if name in used}
+        return list(patterns_of({name: self.numeric(value) for name, value in plain.items() if name in used}).items())
 
     def _with_definitions(self, entries: Nested) -> tuple[Nested, Assignments]:
         """The entries with the spec's names for what stands in them whole, and the values of those names."""
-        if not self._meanings:
+        if not self._definitions:
             return entries, []
-        earlier: dict[sp.Symbol, sp.Expr] = {}
-        named = []
-        for name, value in self._meanings.items():
-            named.append((name, folded(value, earlier)))
-            earlier[name] = value
-        entries = each(lambda entry: folded(entry, earlier), entries)
-        return entries, needed(named, list(flatten(entries)))
+        results = list(with_names(sp.Tuple(*flatten(entries)), dict(self._definitions)))
+        in_turn = iter(results)
+        return each(lambda _: next(in_turn), entries), needed(self._definitions, results)
 
     def _evaluation(
         self,

@@ -17,7 +17,7 @@ from ..expressions.ranges import POSITIVE, Declaration
 from ..expressions.sizes import MAX_DEFINED, Ruler
 from ..expressions.symbols import RESERVED, Driver, S, dt, identifier, t, x
 from ..expressions.tabulated import read_table
-from .definitions import expressions_in, folded, in_each, in_use, readable
+from .definitions import expressions_in, in_each, in_use, patterns_of, readable, with_names
 from .reading import bounded, located
 from .scope import Scope, number
 
@@ -48,15 +48,15 @@ def with_definitions_kept(
     names = {*RESERVED, *(name_of(key) for table in tables if isinstance(table, Mapping) for key in table)}
     names |= {f"d{driver}" if isinstance(driver, str) else name_of(driver) for driver in drivers}
     kept = readable(fields["definitions"], names)
-    usable = {symbol: meanings[symbol] for symbol in kept}
 
     def respell() -> None:
+        patterns = patterns_of({symbol: meanings[symbol] for symbol in kept})
         for key in SPELT:
             if arguments[key] == fields[key] and set(in_use(fields["definitions"], written[key])) <= set(kept):
                 arguments[key] = written[key]
             else:
                 with located(key):
-                    arguments[key] = in_each(lambda expr: folded(expr, usable), arguments[key])
+                    arguments[key] = in_each(lambda expr: with_names(expr, patterns), arguments[key])
 
     bounded(respell)
     return arguments | {"definitions": kept}

@@ -23,33 +23,40 @@ def expanded(expr: sp.Basic, meanings: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     return as_real(building.rebuilt(inside, meanings))
 
 
-def folded(expr: sp.Basic, meanings: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
-    """The other way: `expr` with names for those meanings that stand in it whole. Its value stays the same."""
+def patterns_of(meanings: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """What `with_names` looks for: each meaning in the names before it. A mere number or name is never looked for."""
     patterns: dict[sp.Symbol, sp.Expr] = {}
     for symbol, meaning in meanings.items():
-        if not (pattern := _with_names(meaning, patterns)).is_Atom:
+        if not (pattern := with_names(meaning, patterns)).is_Atom:
             patterns[symbol] = pattern
-    return _with_names(expr, patterns)
+    return patterns
 
 
-def _with_names(expr: sp.Basic, patterns: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+def with_names(expr: sp.Basic, patterns: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """The other way from `expanded`: with a name wherever its pattern stands whole. The value stays the same."""
     if not patterns:
         return expr
-    expr = within_means(expr, lambda f: _with_names(f, patterns))
-    for symbol, pattern in patterns.items():
-        expr = _with_name(expr, symbol, pattern)
-    return expr
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        if node not in done:
+            arguments = tuple(map(visit, node.args))
+            result = node if arguments == node.args else node.func(*arguments)
+            for symbol, pattern in patterns.items():
+                result = _with_name(result, symbol, pattern)
+            done[node] = result
+        return done[node]
+
+    return visit(within_means(expr, lambda f: with_names(f, patterns)))
 
 
-def _with_name(expr: sp.Basic, symbol: sp.Symbol, pattern: sp.Expr) -> sp.Basic:
+def _with_name(node: sp.Basic, symbol: sp.Symbol, pattern: sp.Expr) -> sp.Basic:
     """A sum may be part of a longer sum, and a product of a longer product."""
-    if not (pattern.is_Add or pattern.is_Mul):
-        return expr.xreplace({pattern: symbol})
-    parts = set(pattern.args)
-    return expr.replace(
-        lambda node: node.func == pattern.func and parts <= set(node.args),
-        lambda node: node.func(symbol, *(part for part in node.args if part not in parts)),
-    )
+    if node == pattern:
+        return symbol
+    if (node.is_Add or node.is_Mul) and node.func == pattern.func and set(pattern.args) < set(node.args):
+        return node.func(symbol, *(part for part in node.args if part not in pattern.args))
+    return node
 
 
 def in_each(change: Callable[[sp.Basic], sp.Basic], field: Any) -> Any:

@@ -17,6 +17,7 @@ from ..dynamics.motion import Motion
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import Jet, from_jets, inline_functions, to_jets, with_knot_values
 from ..expressions.latex import Latex, aligned
+from ..expressions.matrices import ExpEntry
 from ..expressions.means import law_of, means_in, written_parts
 from ..expressions.ranges import POSITIVE, Declaration, Range, ShownInRange
 from ..expressions.symbols import RESERVED, Driver, S, decimal, dt, x
@@ -268,8 +269,8 @@ class Model(Spec):
         ranges = (self.stock_range, *(entry.range for entry in declared))
         parts = [*self.expressions, *self.assume, *self.domain, *(end for r in ranges for end in (r.lower, r.upper))]
         parts += [entry.value for entry in self.functions.values() if isinstance(entry.value, sp.Expr)]
-        has_gamma = sp.Tuple(*parts).has(sp.gamma)
-        return 2 if self.definitions or self.has_means or has_knots or has_gamma else 1
+        has_new_function = sp.Tuple(*parts).has(sp.gamma, ExpEntry)
+        return 2 if self.definitions or self.has_means or has_knots or has_new_function else 1
 
     @property
     def correction(self) -> dict[sp.Symbol, sp.Expr]:

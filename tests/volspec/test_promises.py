@@ -87,6 +87,14 @@ def test_specs_of_format_one():
         assert vs.from_toml(vs.to_toml(model)) == model == pickle.loads(pickle.dumps(model))
 
 
+def test_a_spec_of_format_two():
+    """It has definitions, a mean and Gamma. Its forward variance today is 0.04 Gamma(3), whatever the state."""
+    model = vs.load(SAVED / "spec_2.toml")
+    assert vs.check(model, only=["hjm", "short_variance"]).verdict == "proved"
+    assert vs.price(model, vs.VarianceSwap([0.5, 2])).value == pytest.approx([0.08, 0.08])
+    assert vs.from_toml(vs.to_toml(model)) == model == pickle.loads(pickle.dumps(model))
+
+
 def test_results_pickle():
     model, option = vs.load("heston"), vs.VarianceCall(0.2, 0.5)
     fitted = vs.fit(model, vs.SwapQuotes([0.25, 0.5, 1, 2], [0.17, 0.18, 0.195, 0.21]))
