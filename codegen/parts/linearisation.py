@@ -56,7 +56,8 @@ def write_linearisation(model: Model, scheme: str) -> list[Statement] | None:
     floor = model.stock_range.lower if model.stock is not None else sp.S.Zero
     code += writer.function("start_tangent", [], [*initial, floor])
     readings = [step.coordinates[z].reading for z in model.states]
-    code += writer.function("states_tangent", [], readings, inputs=held)
+    of_states = writer.function("states_tangent", [], readings, inputs=held)
+    code += [line for line in of_states if line != "@on_arrays"]  # which would copy its large results into one array
 
     loop, terms = _with_partials(Loop(held, columns, assignments, results, usual=[]), writer.changing(table))
     code += write_linearised_loops("linearised_advance", loop, step, writer.names())

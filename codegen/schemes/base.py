@@ -34,9 +34,9 @@ class Scheme(abc.ABC):
 
     `step.h` is the length of the step, and `step.held(z)` the state at its start. `step.system` has the Itô drifts and
     loadings. Every expression of the model goes through `step.before(expr)`, which puts in the path's values, or
-    `step.after(expr)`, which puts in the new ones of states that have their update. `step.at(expr, time, values)` is for
-    other values: `time` is `step.middle`, or `start` or `end` of steps/step.py, and `values` maps each state in `expr`
-    to its value, which is clipped to its range. Give `step.raw(y)` for a state y that is to stay as it was.
+    `step.after(expr)`, which puts in the new ones of states that have their update. `step.at(expr, time, values)` is
+    for other values: `time` is `step.middle`, or `start` or `end` of steps/step.py, and `values` maps each state in
+    `expr` to its value, which is clipped to its range. Give `step.raw(y)` for a state y that stays as it was.
     `noise.total(loadings)` is the sum of sigma^j dW^j, and `noise.extra(name)` a further independent normal. Write
     `larger` and `choice` of steps/step.py for max and if. Whatever is the same on all paths is taken out of the loop
     over them, with no help from the scheme.

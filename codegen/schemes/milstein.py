@@ -6,6 +6,9 @@ For dz = mu dt + sum_j sigma^j dW^j, let b_jk be the loading of sigma^j on dW^k,
 
 to the exact mean, damped for what the drift undoes within the step. Lévy areas are left out.
 
+The slope of a power such as z**alpha may be infinite at the end of a range. Then b_jk is held within sigma^j/sqrt(h),
+which as the steps shorten binds only ever closer to that end.
+
 Means have no bias at any step size. Weak order 1; strong order 1 if the noise commutes (b_jk = b_kj), else 1/2.
 Source: Buehler (2006b), equation (6.29).
 """
@@ -24,8 +27,12 @@ from ...symbolic.spec.regions import region_of
 from ...symbolic.structure.states import structure_of
 from ..steps.flows import mean
 from ..steps.noise import Noise, Source, driver
-from ..steps.step import Step
+from ..steps.step import TINY, Step, larger
 from .base import Scheme
+
+
+def _is_root(node: sp.Basic) -> bool:
+    return bool(node.is_Pow and not node.exp.is_Integer)
 
 
 class Milstein(Scheme):
@@ -41,7 +48,9 @@ class Milstein(Scheme):
         pairs = itertools.product(range(len(step.model.drivers)), repeat=2)
         self._terms = {(j, k): tidy(b[j][k], inside) for j, k in pairs if b[j][k] != 0}
         needs_stock = sp.Tuple(*loadings).has(S)
-        if needs_stock or not all(map(region_of(step.model).implies, defined(self._terms.values()))):
+        self._is_bounded = self._is_defined(list(self._terms.values()))
+        but_for_powers = [term.replace(_is_root, lambda _: sp.Dummy()) for term in self._terms.values()]
+        if needs_stock or not (self._is_bounded or self._is_defined(but_for_powers)):
             self._terms = {}
             step.notes.append(
                 f"Milstein's term for {z} is unbounded or needs the stock, and is left out: strong order 1/2"
@@ -62,8 +71,29 @@ class Milstein(Scheme):
         for (j, k), term in self._terms.items():
             first, second = driver(step, j), driver(step, k)
             centred = noise.increment(first) * noise.increment(second) - noise.covariance(first, second)
-            shock += step.before(term, step.middle) / 2 * centred
+            shock += self._coefficient(term, step.system.loadings[z][j]) / 2 * centred
         # What the noise adds early in the step has partly decayed by its end.
         slope = step.before(factored(diff(step.system.drift[z], z), step.structure.region), step.middle)
         damping = self.let("damping", sp.sqrt(ExpDifference(step.h, sp.S.Zero, 2 * slope) / step.h))
         step.update(z, mean(step, z) + damping * self.let("shock", shock))
+
+    def _is_defined(self, terms: list[sp.Expr]) -> bool:
+        return all(map(region_of(self.step.model).implies, defined(terms)))
+
+    def _coefficient(self, term: sp.Expr, loading: sp.Expr) -> sp.Expr:
+        step = self.step
+        slope = step.before(term, step.middle)
+        if self._is_bounded:
+            return slope
+        sigma = step.before(loading, step.middle)
+
+        def finite(power: sp.Expr) -> sp.Expr:
+            """From the loading's own power where that serves, since a power costs ten divisions."""
+            base, higher = larger(power.base, TINY), power.base ** (power.exp + 1)
+            if sigma.has(power):
+                return power
+            return higher / base if sigma.has(higher) else base**power.exp
+
+        slope = slope.xreplace({power: finite(power) for power in slope.atoms(sp.Pow) if _is_root(power)})
+        limit = self.let("slope_limit", sp.Abs(sigma, evaluate=False) / sp.sqrt(step.h))
+        return sp.Min(larger(self.let("slope", slope), -limit), limit, evaluate=False)

@@ -14,7 +14,7 @@ from ..support.types import Array
 
 _LEAST_VARIANCE = 1e-300  # stands for zero, so that d is infinite and not 0/0
 _RANGE = 37.0  # of d: beyond it the density would be a subnormal number, which is slow
-_MILLS = mills_coefficients(12)  # to 2e-9 of a tail, which is far below a sample's noise
+_MILLS = mills_coefficients(10)  # to 1e-7 of a tail, which is far below a sample's noise
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 

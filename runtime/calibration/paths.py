@@ -1,8 +1,12 @@
 """The paths of a fit that simulates. One simulation serves all sets of quotes, and one more gives all derivatives.
 
 Every trial sees the same Sobol points on the same steps, so prices are smooth functions of the values, and the normals
-are drawn once. Steps grow with time, since an option of a week needs as many as one of a year. The prices that a fit
-reports come from other points, more of them, and shorter steps.
+are drawn once. Steps grow with time, since an option of a week needs as many as one of a year.
+
+Those prices are biased by the steps and by the sample. *Careful* ones come from other points, eight times as many, on
+the same steps and on steps of half the length, and Richardson's extrapolation takes out the first order of the bias.
+A search adds to its own prices what they lack of careful ones at its start, which changes little over small moves.
+The prices that a fit reports are careful ones from points that the search has not seen.
 """
 
 import functools
@@ -27,11 +31,12 @@ from ..support.types import Array
 from .pricers import Nudge
 
 USUAL_PATHS = 8192
-_STEPS_TO_DOUBLE, _LONGEST_STEP = 24, 1 / 52  # the steps in which the time doubles; years
-_FINAL_PATHS, _FINAL_STEPS = 8, 3  # as multiples of the search's
-_FINAL_TRAINING = 16_384  # paths, of a regression that stands in for the curve
+_STEPS_TO_DOUBLE = 16  # the steps in which the time doubles
+_CAREFUL_PATHS = 8  # as a multiple of the search's
+_CAREFUL_TRAINING = 16_384  # paths, of a regression that stands in for the curve
 _NO_MORE_STEPS = 1e-9  # for each year, beside those that are given
 _BATCH = 8192  # paths
+_SEARCH, _CORRECTION, _REPORT = range(3)  # what is added to the seed for each
 _MOST_KEPT = 2**24  # normals; more are drawn again at each trial
 
 
@@ -40,6 +45,10 @@ class Reader(Protocol):
 
     @property
     def dates(self) -> Array: ...
+
+    @property
+    def longest_step(self) -> float:
+        """In years, before its last date."""
 
     def read(self, batch: Batch) -> Array:
         """Its *sample*: all that it needs of the paths, with the dates along the first axis and the paths the last."""
@@ -69,13 +78,22 @@ class SharedPaths:
     spot: float
     readers: Sequence[Reader] = attrs.field(converter=_weakly)
     _last: _Trial | None = attrs.field(init=False, default=None)
-    _final: _Trial | None = attrs.field(init=False, default=None)
+    _careful: list[_Trial] = attrs.field(init=False, factory=list)  # the last, on long steps and on short ones
     _kept: dict[int, list[Array]] = attrs.field(init=False, factory=dict)  # by the number of steps
     _pattern: Batch | None = attrs.field(init=False, default=None)
 
-    def sample(self, reader: Reader, model: CompiledModel, final: bool = False) -> Array:
-        trial = self._final_trial(model) if final else self._trial(model)
-        return trial.samples[self.readers.index(reader)]
+    def sample(self, reader: Reader, model: CompiledModel) -> Array:
+        return self._trial(model).samples[self.readers.index(reader)]
+
+    def careful_samples(self, reader: Reader, model: CompiledModel, to_report: bool) -> list[Array]:
+        """On the search's steps, and on steps of half the length, from the same Brownian paths."""
+        seed = self.engine.seed + (_REPORT if to_report else _CORRECTION)
+        if not (self._careful and _is_of(self._careful[0], model) and self._careful[0].simulation.seed == seed):
+            plain = self._simulation(model, seed)
+            fine = attrs.evolve(plain, grid=plain.grid.rescaled(fewer=1, more=2), training=_CAREFUL_TRAINING)
+            count = _CAREFUL_PATHS * self._count
+            self._careful = [self._read(each, each.batches(0, count)) for each in (fine.coarsened(plain.grid), fine)]
+        return [trial.samples[self.readers.index(reader)] for trial in self._careful]
 
     def sums(self, reader: Reader, model: CompiledModel, nudges: Sequence[Nudge]) -> list[Array] | None:
         """The reader's sums at each of its dates, over the number of paths. None if the paths have no derivatives."""
@@ -100,28 +118,22 @@ class SharedPaths:
 
     def _trial(self, model: CompiledModel) -> _Trial:
         if (last := self._last) is None or not _is_of(last, model):
-            simulation = self._simulation(model, self.engine.seed, finer=1)
+            simulation = self._simulation(model, self.engine.seed + _SEARCH)
             last = self._last = self._read(simulation, self._replayed(simulation))
         return last
-
-    def _final_trial(self, model: CompiledModel) -> _Trial:
-        if self._final is None or not _is_of(self._final, model):
-            simulation = self._simulation(model, self.engine.seed + 1, _FINAL_STEPS)
-            simulation = attrs.evolve(simulation, training=_FINAL_TRAINING)
-            self._final = self._read(simulation, simulation.batches(0, _FINAL_PATHS * self._count))
-        return self._final
 
     def _read(self, simulation: Simulation, batches: Iterator[Batch]) -> _Trial:
         by_batch = [[reader.read(batch) for reader in self.readers] for batch in batches]
         return _Trial(simulation, [np.concatenate(parts, axis=-1) for parts in zip(*by_batch, strict=True)], {})
 
-    def _simulation(self, model: CompiledModel, seed: int, finer: int) -> Simulation:
+    def _simulation(self, model: CompiledModel, seed: int) -> Simulation:
         dates, steps_per_year = self._dates, self.engine.steps_per_year
         breaks = model.equations.breaks(model.z(self.spot), model.p)
         if not steps_per_year:
             times = [0.0]
             for date in np.union1d(dates, breaks[(breaks > 0) & (breaks < dates[-1])]):
-                step = min(max(times[-1], dates[0]) / _STEPS_TO_DOUBLE, _LONGEST_STEP) / finer
+                longest = min(reader.longest_step for reader in self.readers if reader.dates[-1] >= date)
+                step = min(max(times[-1], dates[0]) / _STEPS_TO_DOUBLE, longest)
                 times += np.linspace(times[-1], date, math.ceil((date - times[-1]) / step) + 1)[1:].tolist()
             breaks, steps_per_year = np.array(times), _NO_MORE_STEPS
         grid = Grid.through(dates, dates, breaks, steps_per_year)

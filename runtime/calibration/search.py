@@ -29,6 +29,7 @@ from .targets import COLUMNS, Target
 
 _CLOSED_STARTS, _NUMERICAL_STARTS = 40, 8  # of a fit to swaps, by whether they have a closed form
 _RESCUES = 8  # starts, if the prices are exact and the given start ends in doubt
+_CORRECTIONS, _FAR_FALL = 3, 0.7  # the most searches with one; the share of the sum of squares left that calls for more
 _ROUGHER = 10  # a factor on the tolerance of a stage that only prepares the next
 _INSIDE_SPREAD = 0.02  # the share of an error that still counts there, so that the fit is unique
 
@@ -42,11 +43,14 @@ class _Precision:
     most_steps: int
     keeps_jacobian_within: float
     resolution: float
+    corrections: int = 0
 
 
 _SMOOTH = _Precision(nudge=1e-7, tolerance=1e-6, most_steps=200, keeps_jacobian_within=0.0, resolution=1e-8)
 _CHEAP = attrs.evolve(_SMOOTH, tolerance=1e-12)  # swaps from the curve
-_NOISY = _Precision(nudge=3e-3, tolerance=2e-3, most_steps=30, keeps_jacobian_within=0.015, resolution=1e-5)
+_NOISY = _Precision(
+    nudge=3e-3, tolerance=2e-3, most_steps=30, keeps_jacobian_within=0.015, resolution=1e-5, corrections=2
+)
 
 
 @attrs.frozen(eq=False)
@@ -69,11 +73,18 @@ class Search:
         if rough or is_interrupted([stage]) or not any(target.pricer.needs_care(found) for target in self.targets):
             return stage
         try:
-            return self._run(found, free, 1, rough)
+            for _ in range(_CORRECTIONS):
+                stage = self._run(model.at(stage.values), free, 1, rough, corrected=True)
+                if not stage.outran_correction or is_interrupted([stage]):
+                    break
         except KeyboardInterrupt:
             return stage.interrupted()
+        return stage
 
-    def _run(self, model: CompiledModel, free: Sequence[str], starts: int | None, rough: bool) -> "Stage":
+    def _run(
+        self, model: CompiledModel, free: Sequence[str], starts: int | None, rough: bool, corrected: bool = False
+    ) -> "Stage":
+        """If `corrected`, each pricer's correction at the start is added to all of its volatilities."""
         space, is_smooth = (
             space_of(model, free, self.conditions),
             all(target.pricer.is_smooth for target in self.targets),
@@ -86,6 +97,9 @@ class Search:
         mixing = np.array([[row.get(name, 0.0) for name in free] for row in self.combinations]).reshape(-1, len(free))
         quoted, bids, asks = map(self.joined, ("quoted", "bids", "asks"))
         bids, asks = (np.fmin(bids, quoted), np.fmax(asks, quoted)) if self.within_spread else (quoted, quoted)
+        corrections = [pricer.correction(model) if corrected else None for pricer in pricers]
+        sizes = [len(target.quoted) for target in self.targets]
+        added = np.concatenate([np.zeros(n) if own is None else own for n, own in zip(sizes, corrections, strict=True)])
 
         @functools.lru_cache(maxsize=1)
         def priced(point: tuple[float, ...]) -> tuple[CompiledModel, list[Array]]:
@@ -96,7 +110,7 @@ class Search:
             trial, by_target = priced(tuple(point))
             values = trial.values
             combined = [sum(share * values[name] for name, share in row.items()) for row in self.combinations]
-            vols = np.concatenate(by_target)
+            vols = np.concatenate(by_target) + added
             inside = np.clip(vols, bids, asks)
             errors = vols - inside + _INSIDE_SPREAD * (inside - quoted)
             return np.r_[roots * errors, combined, pulls * (point - anchors)]
@@ -112,7 +126,7 @@ class Search:
                     for n, h in zip(free, steps, strict=True)
                 ]
                 rows.append(pricer.slopes(trial, own, nudges))
-            flat = np.concatenate(vols)
+            flat = np.concatenate(vols) + added
             shares = np.where((bids < flat) & (flat < asks), _INSIDE_SPREAD, 1)
             return np.vstack([(np.hstack(rows) * roots * shares).T, mixing, np.diag(pulls)])
 
@@ -127,9 +141,12 @@ class Search:
             most_steps=precision.most_steps,
             keeps_jacobian_within=precision.keeps_jacobian_within,
             resolution=precision.resolution,
+            corrections=precision.corrections,
         )
         may_rescue = is_smooth and not (starts or rough or self.penalties)
-        return Stage(space, problem.solve(starts or usual, _RESCUES if may_rescue else 0), len(quoted))
+        first_cost = np.sum(residuals(space.start) ** 2) if added.any() else 0.0
+        solution = problem.solve(starts or usual, _RESCUES if may_rescue else 0)
+        return Stage(space, solution, len(quoted), bool(solution.cost < _FAR_FALL * first_cost))
 
     def staged(
         self, model: CompiledModel, free: Sequence[str], swaps: Target | None, are_quoted: bool, starts: int | None
@@ -194,6 +211,7 @@ class Stage:
     space: Space
     solution: Solution
     quotes: int  # how many of the residuals, from the first, are theirs
+    outran_correction: bool = False  # it ended so far from its start that the pricers' corrections need renewing
 
     @property
     def values(self) -> dict[str, float]:

@@ -5,10 +5,11 @@ strikes and interpolated. A price's derivative is the mean of the payoff's, by t
 the paths have no derivatives, or the model came without its spec, differences on the same paths stand in.
 """
 
+import abc
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -27,29 +28,62 @@ from .mixtures import mixed_options, mixed_slopes
 from .paths import USUAL_PATHS, SharedPaths
 from .pricers import LEAST_VALUE, VIX_POINTS, Nudge, Pricer, Smiles, Vix, implied
 
-_STRIKES = 11  # of a smile
+_STRIKES, _CAREFUL_STRIKES = 8, 16  # of a smile
 _FEWER_PATHS, _FEWEST_PATHS = 4, 2048  # for the first steps of a search: a divisor, and the least that is left
 
 
-class _OnPaths:
+class _OnPaths(abc.ABC):
     """What the pricers share. Each has its `paths` to itself until `sharing_paths` joins them."""
 
-    engine: Any
-    spot: float
-
     @functools.cached_property
-    def paths(self) -> SharedPaths:
-        return SharedPaths(self.engine, self.spot, [self])  # type: ignore[list-item]
+    def paths(self: Any) -> SharedPaths:
+        return SharedPaths(self.engine, self.spot, [self])
 
     @property
-    def quick(self) -> Self:
+    def quick(self: Any) -> Any:
         fewer = (self.engine.paths or USUAL_PATHS) // _FEWER_PATHS
-        if fewer < _FEWEST_PATHS:
-            return self
-        return attrs.evolve(self, engine=attrs.evolve(self.engine, paths=fewer))  # type: ignore[misc]
+        return self if fewer < _FEWEST_PATHS else attrs.evolve(self, engine=attrs.evolve(self.engine, paths=fewer))
 
     def needs_care(self, model: CompiledModel) -> bool:
-        return self.quick is not self
+        return True
+
+    def vols(self: Any, model: CompiledModel, final: bool = False) -> Array:
+        vols: Array = self._careful(model, to_report=True) if final else self._priced(model).vols
+        return vols
+
+    def correction(self, model: CompiledModel) -> Array:
+        return self._careful(model, to_report=False) - self.vols(model)
+
+    @abc.abstractmethod
+    def _price(self, model: CompiledModel, sample: Array, careful: bool) -> "_Priced": ...
+
+    def _careful(self: Any, model: CompiledModel, to_report: bool) -> Array:
+        """Far in a wing the two volatilities are mostly noise, which must not make their extrapolation negative."""
+        samples = self.paths.careful_samples(self, model, to_report)
+        coarse, fine = (self._price(model, sample, careful=True).vols for sample in samples)
+        return np.asarray(np.maximum(2 * fine - coarse, fine / 2))
+
+    def _priced(self: Any, model: CompiledModel) -> "_Priced":
+        """On the search's paths. The last is kept for its slopes."""
+        sample, last = self.paths.sample(self, model), vars(self).get("_last")
+        if last is None or last.sample is not sample:
+            last = self._last = self._price(model, sample, careful=False)
+        return cast(_Priced, last)
+
+
+class _Priced(NamedTuple):
+    sample: Array
+    vols: Array  # of the quotes
+    # Of the options that were priced: their strikes and time values over their forwards, and their volatilities.
+    moneyness: Array
+    values: Array
+    implied: Array
+    forwards: Array  # of the sample, at each date
+
+    def in_volatility(self, changes: Array, years: Array) -> Array:
+        """From the changes of the time values. One that is too small to have a volatility has no slope."""
+        vega = black_vega(self.moneyness, self.implied * np.sqrt(years)) * np.sqrt(years)
+        return np.where(self.values > LEAST_VALUE, changes / vega, 0.0)
 
 
 def sharing_paths(pricers: Sequence[Pricer]) -> list[Pricer]:
@@ -76,68 +110,68 @@ class _Nodes(NamedTuple):
 
 @attrs.define(eq=False, slots=False)
 class SimulatedSmiles(_OnPaths, Smiles):
-    """The sample has, for each date, the log mean of the stock's distance from its floor, and the log's variance."""
+    """The sample has, for each date, the log mean of the stock's distance from its floor, and the log's variance.
+
+    Distances are measured in today's, which is `room` times the spot.
+    """
+
+    longest_step = 1 / 52
 
     @functools.cached_property
     def dates(self) -> Array:
         return np.unique(self.quotes.maturities)
 
     def read(self, batch: Batch) -> Array:
-        laws: list[Any] = [batch.law(date) for date in self.dates]
-        return np.array([[law.log_mean, law.variance] for law in laws])
+        sample = np.empty((len(self.dates), 2, batch.count))
+        for row, date in enumerate(self.dates):
+            law = batch.law(date)
+            assert law is not None
+            sample[row] = law.log_mean, law.variance
+        return sample
 
-    def vols(self, model: CompiledModel, final: bool = False) -> Array:
-        smiles = self._nodes(2 * _STRIKES) if final else self._searched
-        room = 1 - model.floor / self.spot
-        values = []
-        for sample, nodes in zip(self.paths.sample(self, model, final), smiles, strict=True):
-            _, variance = sample
-            values.append(room * mixed_options(self._logs(model, sample), variance, 1 + (nodes.moneyness - 1) / room))
-        moneyness, years = self._flat(smiles)
-        at_nodes = implied(moneyness, years, flat := np.concatenate(values))
-        if not final:
-            self._priced = model, flat, at_nodes
-        return self._interpolated(smiles, at_nodes)
+    def _price(self, model: CompiledModel, sample: Array, careful: bool) -> _Priced:
+        """A martingale's sample is scaled to have the forward exactly, which makes calls and puts agree."""
+        smiles, room = self._careful_nodes if careful else self._searched, self._room(model)
+        forwards = np.full(len(sample), room * self.spot)
+        if vouches_for(model, "stock_martingale"):
+            forwards = np.array([np.exp(log_mean).mean() for log_mean, _ in sample])
+        by_date = [
+            mixed_options(log_mean - math.log(forward), variance, 1 + (nodes.moneyness - 1) / room)
+            for (log_mean, variance), forward, nodes in zip(sample, forwards, smiles, strict=True)
+        ]
+        (moneyness, years), values = self._flat(smiles), room * np.concatenate(by_date)
+        vols = implied(moneyness, years, values)
+        return _Priced(sample, self._interpolated(smiles, vols), moneyness, values, vols, forwards)
 
     def has_slopes(self, model: CompiledModel) -> bool:
         return True
 
     def sums(self, model: CompiledModel, row: int, sample: Array, part: slice, tangents: Tangents) -> Array:
-        """By direction and strike. The floor's move enters as one of the stock, and one of the strike."""
-        room = 1 - model.floor / self.spot
-        logs, (_, variance) = self._logs(model, sample)[part], sample[:, part]
-        strikes = 1 + (self._searched[row].moneyness - 1) / room
+        """By direction and strike: the change of the price, its slope in the log forward, and the forward's change."""
+        log_mean, variance = sample[:, part]
+        logs = log_mean - math.log(self._priced(model).forwards[row])
+        strikes = 1 + (self._searched[row].moneyness - 1) / self._room(model)
         in_log, in_variance, in_strike = mixed_slopes(logs, variance, strikes)
         changes = tangents.stock @ in_log.T + tangents.undrawn @ in_variance.T
-        shift = np.broadcast_to(-tangents.floor / self.spot * in_strike, changes.shape)
-        return np.array(
-            [
-                changes,
-                shift,
-                *np.broadcast_arrays(
-                    changes, (tangents.stock @ np.exp(logs))[:, None], in_log.sum(axis=1), tangents.floor
-                )[1:],
-            ]
-        )
+        floor = tangents.floor / (self.spot - model.floor)
+        growth = (tangents.stock @ np.exp(logs))[:, None] + floor * len(logs)
+        return np.array(np.broadcast_arrays(changes - floor * in_strike, in_log.sum(axis=1), growth))
 
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
         if (by_date := self.paths.sums(self, model, nudges)) is None:
             return super().slopes(model, vols, nudges)
-        if self._priced[0] is not model:
-            self.vols(model)
-        _, values, at_nodes = self._priced
-        changes, shift, of_forward, in_log, of_floor = np.concatenate(by_date, axis=-1)
-        room = 1 - model.floor / self.spot
-        if vouches_for(model, "stock_martingale"):  # the sample is scaled to a forward that moves with the floor alone
-            changes = changes - in_log * (of_forward + of_floor / (self.spot * room))
-        slopes = _in_volatility(room * changes + shift, *self._flat(self._searched), values, at_nodes)
-        return self._interpolated(self._searched, slopes)
+        changes, in_log, growth = np.concatenate(by_date, axis=-1)
+        if vouches_for(model, "stock_martingale"):  # the scaling takes back what the sample's forward gains
+            changes = changes - in_log * growth
+        _, years = self._flat(self._searched)
+        return self._interpolated(self._searched, self._priced(model).in_volatility(self._room(model) * changes, years))
 
-    def _logs(self, model: CompiledModel, sample: Array) -> Array:
-        """Over today's distance. A martingale's sample gets the forward exactly, which makes calls and puts agree."""
-        log_mean, _ = sample
-        forward = np.exp(log_mean).mean() if vouches_for(model, "stock_martingale") else self.spot - model.floor
-        return np.asarray(log_mean - math.log(forward))
+    def _room(self, model: CompiledModel) -> float:
+        return 1 - model.floor / self.spot
+
+    @functools.cached_property
+    def _careful_nodes(self) -> list[_Nodes]:
+        return self._nodes(_CAREFUL_STRIKES)
 
     @functools.cached_property
     def _searched(self) -> list[_Nodes]:
@@ -168,15 +202,11 @@ class SimulatedSmiles(_OnPaths, Smiles):
         return np.concatenate([part @ nodes.spline.T for part, nodes in zip(parts, smiles, strict=True)], axis=-1)
 
 
-def _in_volatility(changes: Array, moneyness: Array, years: Array, values: Array, vols: Array) -> Array:
-    """From the changes of time values. One that is too small to have a volatility has no slope."""
-    vega = black_vega(moneyness, vols * np.sqrt(years)) * np.sqrt(years)
-    return np.where(values > LEAST_VALUE, changes / vega, 0.0)
-
-
 @attrs.define(eq=False, slots=False)
 class SimulatedVix(_OnPaths, Vix):
-    """The sample has the VIX at each date."""
+    """The sample has the VIX at each date. It has no noise of the stock's to smooth it, and needs shorter steps."""
+
+    longest_step = 1 / 252
 
     @property
     def dates(self) -> Array:
@@ -185,9 +215,14 @@ class SimulatedVix(_OnPaths, Vix):
     def read(self, batch: Batch) -> Array:
         return np.array([VixFuture(date).payoff(batch) for date in self.maturities])
 
-    def _prices(self, model: CompiledModel, final: bool) -> tuple[Array, Array]:
-        levels = np.sort(self.paths.sample(self, model, final))
-        return levels.mean(axis=1), np.concatenate([_calls(*pair) for pair in zip(levels, self._strikes, strict=True)])
+    def _price(self, model: CompiledModel, sample: Array, careful: bool) -> _Priced:
+        futures = sample.mean(axis=1)
+        calls = np.concatenate([_calls(*pair) for pair in zip(np.sort(sample), self._strikes, strict=True)])
+        own = futures[self._places]
+        moneyness = np.concatenate(self._strikes) / own
+        values = calls / own - np.maximum(1 - moneyness, 0)
+        vols = implied(moneyness, self.maturities[self._places], values)
+        return _Priced(sample, np.concatenate([futures / VIX_POINTS, vols]), moneyness, values, vols, futures)
 
     def has_slopes(self, model: CompiledModel) -> bool:
         return model.has_curve and not model.require(Curve).needs_stock
@@ -208,17 +243,17 @@ class SimulatedVix(_OnPaths, Vix):
         if (by_date := self.paths.sums(self, model, nudges)) is None:
             return super().slopes(model, vols, nudges)
         of_futures = np.column_stack([sums[:, 0] for sums in by_date])
-        if self.options is None:
-            return of_futures / VIX_POINTS
         of_calls = np.hstack([sums[:, 1:] for sums in by_date])
-        futures, calls = self._prices(model, final=False)
-        years, places = self.options.maturities, np.searchsorted(self.maturities, self.options.maturities)
-        own, implied_vols = futures[places], vols[len(futures) :]
-        moneyness, total = self.options.strikes / own, implied_vols * np.sqrt(years)
-        delta = normal(total / 2 - np.log(moneyness) / total)  # what the future's move explains is no change of vol
-        changes = (of_calls - delta * of_futures[:, places]) / own
-        values = calls / own - np.maximum(1 - moneyness, 0)
-        return np.hstack([of_futures / VIX_POINTS, _in_volatility(changes, moneyness, years, values, implied_vols)])
+        priced, years = self._priced(model), self.maturities[self._places]
+        total = priced.implied * np.sqrt(years)
+        delta = normal(total / 2 - np.log(priced.moneyness) / total)  # what the future explains is no change of vol
+        changes = (of_calls - delta * of_futures[:, self._places]) / priced.forwards[self._places]
+        return np.hstack([of_futures / VIX_POINTS, priced.in_volatility(changes, years)])
+
+    @functools.cached_property
+    def _places(self) -> Any:
+        """Of each option's date."""
+        return np.repeat(np.arange(len(self.maturities)), list(map(len, self._strikes)))
 
     @functools.cached_property
     def _strikes(self) -> list[Array]:

@@ -107,7 +107,9 @@ class Linearisation:
     advance: Callable[..., None]  # (paths, tangents, table, normals, terms, weights), as in `blocks.carry`
     table: Function  # (start, end, z and the moves, p) to the tangents of the kernel's table
     start: Function  # (z and the moves, p) to those of the coordinates, and then of the stock's floor
-    states: Function  # (the coordinates, their tangents and the moves of p, p) to those of the states
+    states: Callable[
+        ..., Sequence[Array]
+    ]  # (coordinates, their tangents and the moves of p; p) to the states' tangents
     terms: tuple[tuple[int, int], ...]
     stock: int | None  # the places of these among the coordinates
     undrawn: int | None
@@ -172,8 +174,8 @@ class Tangents:
         return self._tangents[self._code.stock]
 
     @property
-    def undrawn(self) -> Array | None:
-        return None if self._code.undrawn is None else self._tangents[self._code.undrawn]
+    def undrawn(self) -> Array:
+        return self._tangents[self._code.undrawn]
 
     @property
     def integrated_variance(self) -> Array:
@@ -181,8 +183,9 @@ class Tangents:
         return self._tangents[self._code.integrated_variance]
 
     @property
-    def states(self) -> Array:
-        return self._code.states([*self._paths, *self._tangents, *self.p_moves[:, :, None]], self._p)
+    def states(self) -> Sequence[Array]:
+        with np.errstate(all="ignore"):
+            return self._code.states([*self._paths, *self._tangents, *self.p_moves[:, :, None]], self._p)
 
     def _weigh(self, at_start: Array, of_table: Array) -> Array:
         """By step, direction and term. A coordinate's terms count from the step in which a direction can reach it."""
