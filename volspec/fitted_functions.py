@@ -18,7 +18,6 @@ from .runtime.calibration import knots as on_knots
 from .runtime.calibration.result import Fit
 from .runtime.calibration.search import Search
 from .runtime.calibration.targets import EVERYTHING, target_of
-from .runtime.market.knots import KnotCurve
 from .runtime.market.variance import VarianceCurve
 from .runtime.models.compiled import CompiledModel
 from .runtime.quotes.records import SwapQuotes
@@ -156,7 +155,7 @@ class Moving:
         """With the states at which the function is today's curve. One that then equals its first value follows that."""
         table = self.tables[function]
         times = np.union1d(table.times, [0.0, 1.0])
-        heights, maturities = KnotCurve(table.times, table.values)(times), times[1:]
+        heights, maturities = np.interp(times, table.times, table.values), times[1:]
         totals = np.cumsum(np.diff(times) * (heights[:-1] + heights[1:]) / 2)
         if totals.min() <= 0:
             raise InputError(f"{function} is today's forward variance, and must start from positive values")

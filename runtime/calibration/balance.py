@@ -30,10 +30,14 @@ def balanced(targets: Sequence[Target]) -> list[Target]:
 
 
 def slighted_kinds(fit: Fit) -> Iterator[str]:
-    """Those that have next to no weight and are missed. One with no weight at all was left out on purpose."""
+    """Those that have next to no weight and are missed. One with no weight at all was left out on purpose.
+
+    A kind's share is its part of the objective if all quotes were missed by the same fraction of their kind's mean.
+    """
+    means = {kind: fit.quoted[fit.kinds == kind].mean() for kind in fit.by_kind}
+    counted = {kind: fit.weights[fit.kinds == kind].sum() * mean**2 for kind, mean in means.items()}
     for kind, error in fit.by_kind.items():
-        own = fit.kinds == kind
-        share, miss = fit.weights[own].sum() / fit.weights.sum(), error / fit.quoted[own].mean()
+        share, miss = counted[kind] / sum(counted.values()), error / means[kind]
         if 0 < share < _SLIGHT_SHARE and miss > _VISIBLE_MISS:
             yield (
                 f"the {kind}s have {share:.2%} of the weight, and are missed by {miss:.0%} of their mean; "

@@ -7,6 +7,12 @@ relation among them, such as Feller's condition or a positive correlation matrix
 With r the residuals and J their slopes, a step u minimises |r + J u|**2 + damping |J|**2 |u|**2. The cost is |r|**2,
 and a step's gain is the fall in cost that it brought, over the one that it promised (Nocedal and Wright 2006, 10.3).
 
+Where slopes cost much more than residuals, a step is followed up: from where it lands, another is taken with the same
+slopes. That follows a curved valley, and saves about half of the slopes.
+
+A value that has shrunk until it has no effect hides what it could do at a larger size, so the search may end in a
+minimum of the smaller model. Such a value can be *revived*: raised until it matters, as the start of another search.
+
 That no step helps is not yet convergence. It is so only if the projected gradient vanishes too. If it does not, the
 search goes on with slopes from plain differences, and if those fail as well it says that it stalled.
 """
@@ -33,6 +39,11 @@ _NEGLIGIBLE = 100  # residuals within so many times their accuracy are as good a
 _LOST_EFFECT = 1e-5  # of a value on the residuals, as a share of the strongest one's
 _GOOD_GAIN = 0.5  # above it the slopes have described the last step well enough to be trusted
 _CLEARLY_BETTER = 1e-6  # as a share of the sum of squares
+_WORTH_FOLLOWING = 4.0  # a step that multiplies the sum of squares by more has left the valley
+_FURTHER_FALL = 0.1  # the least that a follow-up must promise, as a share of the step's fall
+_IDLE = 0.03  # a value is idle if a move by its scale changes the residuals by less than this share of them
+_REVIVALS, _GROWTH, _MOST_GROWTHS = 2, 10.0, 8  # the idle values that are tried, and how each is raised
+_MATTERS = 2.0  # the factor on the sum of squares at which it has been raised enough
 _NO_FALL = 1e-26  # the square of a residual that is all rounding
 
 
@@ -123,16 +134,19 @@ class Problem:
     most_steps: int = 200
     keeps_jacobian_within: float = 0.0  # in units of each value's scale
     resolution: float = 1e-12
+    follow_ups: int = 0  # the most for one step
 
-    def solve(self, starts: int = 1, rescues: int = 0) -> Solution:
+    def solve(self, starts: int = 1, rescues: int = 0, revives: bool = False) -> Solution:
         """Other starts than the given one get a few steps, and the best go on. After Ctrl-C, the best point so far.
 
-        `rescues` is the number of starts in case the given one ends in doubt.
+        `rescues` is the number of starts in case the given one ends in doubt. With `revives`, idle values are revived.
         """
         found: list[Solution] = []
         try:
             with np.errstate(all="ignore"):
                 self._descend(self.space.first, found, self.most_steps)
+                if revives and found:
+                    self._revive(found)
                 given = len(found)
                 if rescues > starts and (not found or self._is_in_doubt(found[0])):
                     starts = rescues
@@ -162,6 +176,38 @@ class Problem:
             return False
         effects = np.linalg.norm(solution.jacobian * self.space.scales(solution.point), axis=0)
         return bool(np.any((effects > 0) & (effects < _LOST_EFFECT * effects.max())))
+
+    def _revive(self, found: list[Solution]) -> None:
+        """The idlest value first, and no other once that has led to a better minimum."""
+        first = found[0]
+        if first.jacobian is None:
+            return
+        effects = np.linalg.norm(first.jacobian * self.space.scales(first.point), axis=0)
+        idle = [index for index in np.argsort(effects) if 0 < effects[index] < _IDLE * np.sqrt(first.cost)]
+        for index in idle[:_REVIVALS]:
+            if (start := self._raised(first, index)) is not None:
+                self._descend(start, found, _TRIAL_STEPS)
+                if found[-1].cost < (1 - 10 * self.tolerance) * first.cost:
+                    if found[-1].stop != Stop.CONVERGED:
+                        self._descend(found[-1].point, found, self.most_steps)
+                    return
+                del found[1:]  # the same minimum, or one that only noise tells from it
+
+    def _raised(self, here: Solution, index: int) -> Array | None:
+        """The point with one value so far from the nearer end of its range that it matters, if it ever does."""
+        value, ends = here.point[index], [side[index] for side in self.space.box]
+        end = min(ends, key=lambda end: abs(value - end))
+        if not np.isfinite(end):
+            return None
+        inward, scale = 1 if end == ends[0] else -1, self.space.scales(here.point)[index]
+        for growths in range(1, _MOST_GROWTHS + 1):
+            point = here.point.copy()
+            point[index] = end + inward * scale * _GROWTH**growths
+            if (trial := self._tried(point)) is None:
+                return None
+            if trial.cost > _MATTERS * here.cost:
+                return point
+        return None
 
     def _tried(self, point: Array) -> Solution | None:
         with contextlib.suppress(NumericalError, InconsistentModelError):
@@ -217,11 +263,24 @@ class Problem:
                 may_relax, damping = False, _SLIGHT_DAMPING  # the damping alone may be in the way
                 continue
             may_relax, trial = False, self._tried(point)
+            trial = None if trial is None else self._followed_up(here, trial, damping)
             gain = -1.0 if trial is None else (here.cost - trial.cost) / max(promised, 1e-300)
             damping = max(damping * _damping_factor(gain), _LEAST_DAMPING)
             if gain > 0:
                 return trial, gain, damping
         return None, 0.0, damping
+
+    def _followed_up(self, here: Solution, trial: Solution, damping: float) -> Solution:
+        """The trial, or a better point that the slopes of `here` lead to from it."""
+        for _ in range(self.follow_ups if trial.cost < _WORTH_FOLLOWING * here.cost else 0):
+            line = _Linearised(self.space, attrs.evolve(trial, jacobian=here.jacobian))
+            point, promised = line.best(max(damping, _FIRST_DAMPING), _LONGEST_STEP)
+            if promised < max(self.tolerance * here.cost, _FURTHER_FALL * (here.cost - trial.cost)):
+                break
+            if (further := self._tried(point)) is None or further.cost >= trial.cost:
+                break
+            trial = further
+        return trial
 
     def _was_last_step(self, before: Solution, after: Solution, line: _Linearised) -> bool:
         """Whether so little was to gain at any distance that new slopes are not worth their cost."""

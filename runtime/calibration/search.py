@@ -43,13 +43,13 @@ class _Precision:
     most_steps: int
     keeps_jacobian_within: float
     resolution: float
-    corrections: int = 0
+    follow_ups: int = 0
 
 
 _SMOOTH = _Precision(nudge=1e-7, tolerance=1e-6, most_steps=200, keeps_jacobian_within=0.0, resolution=1e-8)
 _CHEAP = attrs.evolve(_SMOOTH, tolerance=1e-12)  # swaps from the curve
 _NOISY = _Precision(
-    nudge=3e-3, tolerance=2e-3, most_steps=30, keeps_jacobian_within=0.015, resolution=1e-5, corrections=2
+    nudge=3e-3, tolerance=2e-3, most_steps=30, keeps_jacobian_within=0.015, resolution=1e-5, follow_ups=2
 )
 
 
@@ -85,10 +85,8 @@ class Search:
         self, model: CompiledModel, free: Sequence[str], starts: int | None, rough: bool, corrected: bool = False
     ) -> "Stage":
         """If `corrected`, each pricer's correction at the start is added to all of its volatilities."""
-        space, is_smooth = (
-            space_of(model, free, self.conditions),
-            all(target.pricer.is_smooth for target in self.targets),
-        )
+        space = space_of(model, free, self.conditions)
+        is_smooth = all(target.pricer.is_smooth for target in self.targets)
         pricers = sharing_paths([target.pricer for target in self.targets])
         weights = self.joined("weights")
         roots = np.sqrt(weights / weights.sum())
@@ -141,11 +139,12 @@ class Search:
             most_steps=precision.most_steps,
             keeps_jacobian_within=precision.keeps_jacobian_within,
             resolution=precision.resolution,
-            corrections=precision.corrections,
+            follow_ups=precision.follow_ups,
         )
-        may_rescue = is_smooth and not (starts or rough or self.penalties)
+        may_stray = not (starts or rough or self.penalties)
+        rescues = _RESCUES if may_stray and is_smooth else 0  # blind starts are too dear on paths or grids
         first_cost = np.sum(residuals(space.start) ** 2) if added.any() else 0.0
-        solution = problem.solve(starts or usual, _RESCUES if may_rescue else 0)
+        solution = problem.solve(starts or usual, rescues, revives=may_stray and not is_smooth)
         return Stage(space, solution, len(quoted), bool(solution.cost < _FAR_FALL * first_cost))
 
     def staged(
