@@ -27,14 +27,15 @@ from .pricers import LEAST_VALUE, VIX_POINTS, Nudge, Pricer, Vix, implied
 _VIX = SwapLevel.vix(0.0)
 _FEW_LINES = 5  # for each normal after the first
 _MANY_LINES = {1: 1, 2: 61, 3: 17}  # the same, by the number of normals
-_CLOSE = 1e-4  # in volatility, of the few lines to the many
+_QUICK_SLACK = 100  # on the tolerance, since along a line the work is to a hundredth of it
+_CLOSE = 1e-4  # in volatility, of quick results to final ones
 
 
 class _Priced(NamedTuple):
     model: CompiledModel
     law: Law
-    lines: Lines
     paid: Paid
+    weights: Array  # of the lines
     values: Array
     vols: Array
 
@@ -65,7 +66,7 @@ class GaussianVix(Vix):
         return attrs.evolve(self, is_quick=True)
 
     def needs_care(self, model: CompiledModel) -> bool:
-        return bool(np.max(abs(self.quick.vols(model) - self.vols(model))) > _CLOSE)
+        return bool(np.max(abs(self.quick.vols(model) - self.vols(model, final=True))) > _CLOSE)
 
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         if not final:
@@ -74,8 +75,8 @@ class GaussianVix(Vix):
         return self._implied(across.expectations(swaps, self._contracts, self._tolerance).values)
 
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
-        _, law, lines, paid, values, _ = self._priced(model)
-        of_variance = lines.swaps.slopes(law, lines.points())
+        _, law, paid, weights, values, _ = self._priced(model)
+        of_variance = paid.lines.swaps.slopes(law, paid.lines.points())
         if of_variance is None or not model.require(GaussianFactors).has_fixed_breaks:
             return super().slopes(model, vols, nudges)
         equations = model.equations
@@ -84,12 +85,12 @@ class GaussianVix(Vix):
         nudged = np.array([of_variance[names == nudge.name].sum(axis=0) for nudge in nudges])
         if not np.isfinite(nudged).all():
             return super().slopes(model, vols, nudges)
-        return self._implied_slopes(values, vols, self._contracts.slopes(lines, paid, nudged))
+        return self._implied_slopes(values, vols, self._contracts.slopes(paid, weights, nudged))
 
     @property
     def _tolerance(self) -> float:
         assert isinstance(self.engine, Quadrature)
-        return self.engine.attainable
+        return self.engine.attainable * (_QUICK_SLACK if self.is_quick else 1)
 
     def _swaps(self, law: Law) -> Swaps:
         years = np.full(len(self.maturities), _VIX.years)
@@ -101,10 +102,10 @@ class GaussianVix(Vix):
             law, tolerance = Law.at(model, self.maturities), across.ALONG * self._tolerance
             swaps = self._swaps(law)
             rule = across.hermite(swaps.normals, _FEW_LINES if self.is_quick else _MANY_LINES[swaps.normals])
-            lines = Lines.tabulated(swaps, *rule, _VIX.level, tolerance)
+            lines = Lines.tabulated(swaps, rule.points, _VIX.level, tolerance)
             paid = self._contracts.paid(lines, *lines.resolved(lines.monotone(), _VIX.level, tolerance))
-            values = self._contracts.values(paid)
-            last = self._last = _Priced(model, law, lines, paid, values, self._implied(values))
+            values = self._contracts.values(paid) @ rule.weights
+            last = self._last = _Priced(model, law, paid, rule.weights, values, self._implied(values))
         return last
 
     def _options(self, values: Array) -> tuple[Array, Array, Array]:

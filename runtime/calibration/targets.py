@@ -207,8 +207,6 @@ def _vix(
     model: CompiledModel, spot: float, engine: Engine | None, dates: Array, options: OptionQuotes | None
 ) -> Pricer:
     chosen = _engine(model, VixFuture(1.0), engine)
-    if engine is None and Quadrature().objection(model, VixFuture(1.0)) is None:
-        chosen = Quadrature()  # even where there is a transform, for its generated derivatives
     if isinstance(chosen, Quadrature):
         return GaussianVix(chosen, spot, dates, options)
     if isinstance(chosen, Fourier):

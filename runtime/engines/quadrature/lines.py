@@ -25,6 +25,8 @@ _TERMS = 14  # of a panel's polynomial
 _ROUNDING = 32 * np.finfo(float).eps
 _MOST_HALVINGS = 45
 _MOST_PANELS, _MOST_PIECES = 150, 2000  # on a line
+_MOST_TURNS = 9  # on a line, that are reported; the square of a quintic has no more
+_SLIVER = 1e-5  # a piece too short to show whether V rises on it
 _BISECTIONS = 48
 
 
@@ -71,7 +73,7 @@ class Pieces(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """Of the pieces' rules, with a row for each piece. The mass includes the weight of the line."""
+    """Of the pieces' rules, with a row for each piece."""
 
     s: Array
     variance: Array
@@ -91,13 +93,12 @@ class Lines:
 
     swaps: Swaps
     across: Array  # the other normals, with a column for each line
-    weights: Array  # of the lines
     edges: Array
     coefficients: Array  # of the powers of s, with a row for each panel
     doubts: Array  # how far V may be from its polynomial
 
     @classmethod
-    def tabulated(cls, swaps: Swaps, across: Array, weights: Array, level: Integrand, tolerance: float) -> Self:
+    def tabulated(cls, swaps: Swaps, across: Array, level: Integrand, tolerance: float) -> Self:
         """Panels are halved until the doubts move the mean `level` on each line by less than the tolerance."""
         edges = np.arange(swaps.reach.low, swaps.reach.high + STRIDE / 2, STRIDE)
         for halvings_left in range(_MOST_HALVINGS, -1, -1):
@@ -115,16 +116,21 @@ class Lines:
                 break
             edges = np.union1d(edges, (edges[:-1] + edges[1:])[is_split] / 2)
         doubts = doubts + _ROUNDING * abs(values).max(axis=2)
-        return cls(swaps, across, weights, edges, series.reshape(-1, _TERMS) @ _TO_POWERS, doubts.ravel())
+        return cls(swaps, across, edges, series.reshape(-1, _TERMS) @ _TO_POWERS, doubts.ravel())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of windows, and of lines in each."""
+        return len(self.swaps.dates), self.across.shape[1]
 
     def line(self, pieces: Pieces) -> Indices:
         return pieces.panel // (len(self.edges) - 1)
 
     def window(self, pieces: Pieces) -> Indices:
-        return self.line(pieces) // len(self.weights)
+        return self.line(pieces) // self.across.shape[1]
 
-    def by_window(self, pieces: Pieces, values: Array) -> Array:
-        return np.bincount(self.window(pieces), values, len(self.swaps.dates))
+    def by_line(self, pieces: Pieces, values: Array) -> Array:
+        return np.bincount(self.line(pieces), values, math.prod(self.shape)).reshape(self.shape)
 
     def shifted(self, side: int) -> Self:
         """With V as far up (1) or down (-1) as its errors allow."""
@@ -144,6 +150,17 @@ class Lines:
         turns = _solved(slopes, Pieces(panel, _SAMPLES[place], _SAMPLES[place + 1]), np.zeros(len(panel)))
         return Pieces(np.arange(count), np.full(count, -1.0), np.ones(count)).cut(panel, turns)
 
+    def turns(self, monotone: Pieces) -> Array:
+        """V where it turns, by window, line and place on the line. Rows are filled up with NaN."""
+        pieces = monotone.where(monotone.right - monotone.left > _SLIVER)
+        (left, right), line = self.ends(pieces), self.line(pieces)
+        turn = np.flatnonzero(np.diff(right > left) & (np.diff(line) == 0))
+        place = np.arange(len(turn)) - np.searchsorted(line[turn], line[turn])
+        turn, place = turn[place < _MOST_TURNS], place[place < _MOST_TURNS]
+        found = np.full((math.prod(self.shape), _MOST_TURNS), np.nan)
+        found[line[turn], place] = right[turn]
+        return found.reshape(*self.shape, _MOST_TURNS)
+
     def ends(self, pieces: Pieces) -> tuple[Array, Array]:
         """V at the left and the right."""
         left, right = self._at(pieces, np.column_stack([pieces.left, pieces.right])).T
@@ -156,9 +173,9 @@ class Lines:
     def nodes(self, pieces: Pieces) -> Nodes:
         half = (pieces.right - pieces.left)[:, None] / 2
         s = pieces.left[:, None] + half * (1 + _OF_PIECES.nodes)
-        line, place = np.divmod(pieces.panel[:, None], len(self.edges) - 1)
+        place = pieces.panel[:, None] % (len(self.edges) - 1)
         radius = np.diff(self.edges)[place] / 2
-        mass = density(self.edges[place] + radius * (1 + s)) * (half * radius * self.weights[line % len(self.weights)])
+        mass = density(self.edges[place] + radius * (1 + s)) * (half * radius)
         return Nodes(s, self._at(pieces, s), mass)
 
     def resolved(self, pieces: Pieces, integrand: Integrand, tolerance: float) -> tuple[Pieces, Nodes]:
@@ -184,11 +201,11 @@ class Lines:
         return pieces.where(order), Nodes(*(np.concatenate(parts)[order] for parts in zip(*done_nodes, strict=True)))
 
     def beyond(self, integrand: Integrand) -> Array:
-        """For each window, the integrand's density at the ends of the lines, which bounds a Gaussian tail past them."""
-        ends = self.coefficients.reshape(len(self.swaps.dates), len(self.weights), -1, _TERMS)
+        """The integrand's density at the ends of each line, which bounds a Gaussian tail past them."""
+        ends = self.coefficients.reshape(*self.shape, -1, _TERMS)
         low, high = ends[:, :, 0] @ (-1.0) ** np.arange(_TERMS), ends[:, :, -1].sum(axis=-1)
         stakes = abs(integrand(low)) * density(self.edges[0]) + abs(integrand(high)) * density(self.edges[-1])
-        return np.asarray(stakes @ self.weights)
+        return np.asarray(stakes)
 
     def points(self) -> Array:
         """The normals at which V was tabulated."""
