@@ -110,18 +110,29 @@ def _with_differences(expr: sp.Basic, moving: Collection[sp.Symbol]) -> sp.Basic
 def _with_growth_rates(product: sp.Expr, moving: Collection[sp.Symbol]) -> sp.Expr | None:
     """With (1 - exp(r u))**n/r**n as a power of one difference, if that leaves no divisor in the product itself."""
     factors = []
+    divisors = [factor.base for factor in product.args if factor.is_Pow and factor.exp.is_negative]
     for factor in product.args:
         base, power = factor.as_base_exp()
         if power.is_Integer and power > 0 and base.is_Add and isinstance(growth := 1 - base, sp.exp):
             rate, u = sp.factor_terms(growth.exp).as_independent(x, t, as_Add=False)
             if u.has(x, t) and not rate.has(*moving) and not _denominators(growth):
-                factor = (sp.factor_terms(-rate) * ExpDifference(u, sp.S.Zero, rate)) ** power
+                parts = (*_as_multiple(-rate, divisors), ExpDifference(u, sp.S.Zero, rate))
+                factors += [part**power for part in parts]
+                continue
         factors.append(factor)
     result = sp.Mul(*factors)
     divides = any(
         factor.is_Pow and factor.exp.is_negative and _denominators(factor) for factor in sp.Mul.make_args(result)
     )
     return None if divides or result == product else result
+
+
+def _as_multiple(rate: sp.Expr, divisors: list[sp.Expr]) -> tuple[sp.Expr, ...]:
+    """The factors of the rate, with a sum spelt as one of the divisors is: 2 - 4 H is -2 times 2 H - 1."""
+    for divisor in divisors:
+        if divisor.is_Add and not _denominators(ratio := sp.cancel(rate / divisor)):
+            return ratio, divisor
+    return sp.Mul.make_args(sp.factor_terms(rate))
 
 
 def _newton(parts: list[sp.Expr], combine: type, moving: Collection[sp.Symbol]) -> sp.Expr | None:
@@ -181,6 +192,9 @@ def _has_pole(expr: sp.Expr, symbol: sp.Symbol, root: sp.Expr) -> bool:
 
 def _series(expr: sp.Expr, symbol: sp.Symbol, root: sp.Expr) -> tuple[sp.Expr, sp.Basic] | None:
     """The Taylor polynomial at the root, and where to use it: where its last two terms no longer count."""
+    long = {power.base for power in expr.atoms(sp.Pow) if size(power.base) > _LONGEST_DIVISOR}
+    if long and _has_pole(expr.xreplace({base: sp.Dummy() for base in long}), symbol, root):
+        return None  # seen without the series of those, which would take long
     h = sp.Dummy()
     shifted = expr.xreplace({symbol: root + h})
     try:
