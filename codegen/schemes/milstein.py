@@ -67,7 +67,7 @@ class Milstein(Scheme):
 
     def advance(self, noise: Noise) -> None:
         step, z = self.step, self.z
-        shock = noise.total([step.before(sigma, step.middle) for sigma in step.system.loadings[z]])
+        shock = noise.total([self._loading(sigma) for sigma in step.system.loadings[z]])
         for (j, k), term in self._terms.items():
             first, second = driver(step, j), driver(step, k)
             centred = noise.increment(first) * noise.increment(second) - noise.covariance(first, second)
@@ -80,20 +80,26 @@ class Milstein(Scheme):
     def _is_defined(self, terms: list[sp.Expr]) -> bool:
         return all(map(region_of(self.step.model).implies, defined(terms)))
 
+    def _loading(self, loading: sp.Expr) -> sp.Expr:
+        sigma = self.step.before(loading, self.step.middle)
+        return sigma if self._is_bounded else sigma.xreplace(self._powers(sigma))
+
+    def _powers(self, expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        """Under a name each is computed once. sympy would merge two in a product into a third."""
+        return {power: self.let("power", power) for power in sp.ordered(expr.atoms(sp.Pow)) if _is_root(power)}
+
     def _coefficient(self, term: sp.Expr, loading: sp.Expr) -> sp.Expr:
         step = self.step
         slope = step.before(term, step.middle)
         if self._is_bounded:
             return slope
-        sigma = step.before(loading, step.middle)
+        known = self._powers(step.before(loading, step.middle))
 
         def finite(power: sp.Expr) -> sp.Expr:
-            """From the loading's own power where that serves, since a power costs ten divisions."""
+            """From the loading's own power where that serves, since a power costs many divisions."""
             base, higher = larger(power.base, TINY), power.base ** (power.exp + 1)
-            if sigma.has(power):
-                return power
-            return higher / base if sigma.has(higher) else base**power.exp
+            return known[higher] / base if higher in known else known.get(power, base**power.exp)
 
         slope = slope.xreplace({power: finite(power) for power in slope.atoms(sp.Pow) if _is_root(power)})
-        limit = self.let("slope_limit", sp.Abs(sigma, evaluate=False) / sp.sqrt(step.h))
+        limit = self.let("slope_limit", sp.Abs(self._loading(loading), evaluate=False) / sp.sqrt(step.h))
         return sp.Min(larger(self.let("slope", slope), -limit), limit, evaluate=False)

@@ -12,7 +12,7 @@ The prices that a fit reports are careful ones from points that the search has n
 import functools
 import math
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import attrs
@@ -33,7 +33,6 @@ from .pricers import Nudge
 USUAL_PATHS = 8192
 _STEPS_TO_DOUBLE = 16  # the steps in which the time doubles
 _CAREFUL_PATHS = 8  # as a multiple of the search's
-_CAREFUL_TRAINING = 16_384  # paths, of a regression that stands in for the curve
 _NO_MORE_STEPS = 1e-9  # for each year, beside those that are given
 _BATCH = 8192  # paths
 _SEARCH, _CORRECTION, _REPORT = range(3)  # what is added to the seed for each
@@ -64,6 +63,10 @@ class _Trial(NamedTuple):
     samples: list[Array]  # of each reader
     sums: dict[tuple[str, ...], list[list[Array]]]  # by the names that move, reader and date
 
+    @classmethod
+    def of(cls, simulation: Simulation, by_batch: Sequence[list[Array]]) -> "_Trial":
+        return cls(simulation, [np.concatenate(parts, axis=-1) for parts in zip(*by_batch, strict=True)], {})
+
 
 def _weakly(readers: Sequence[Reader]) -> Sequence[Reader]:
     """They hold the paths, and a circle of references would keep the arrays until the next full collection."""
@@ -89,10 +92,15 @@ class SharedPaths:
         """On the search's steps, and on steps of half the length, from the same Brownian paths."""
         seed = self.engine.seed + (_REPORT if to_report else _CORRECTION)
         if not (self._careful and _is_of(self._careful[0], model) and self._careful[0].simulation.seed == seed):
-            plain = self._simulation(model, seed)
-            fine = attrs.evolve(plain, grid=plain.grid.rescaled(fewer=1, more=2), training=_CAREFUL_TRAINING)
-            count = _CAREFUL_PATHS * self._count
-            self._careful = [self._read(each, each.batches(0, count)) for each in (fine.coarsened(plain.grid), fine)]
+            coarse = self._simulation(model, seed)
+            fine = attrs.evolve(coarse, grid=coarse.grid.rescaled(fewer=1, more=2))
+            on_coarse, on_fine = self._replay(coarse), self._replay(fine)
+            parts = [
+                (self._read(on_coarse((normals[::2] + normals[1::2]) * math.sqrt(0.5))), self._read(on_fine(normals)))
+                for normals in _drawn(fine, _CAREFUL_PATHS * self._count)
+            ]
+            of_coarse, of_fine = zip(*parts, strict=True)
+            self._careful = [_Trial.of(coarse, of_coarse), _Trial.of(fine, of_fine)]
         return [trial.samples[self.readers.index(reader)] for trial in self._careful]
 
     def sums(self, reader: Reader, model: CompiledModel, nudges: Sequence[Nudge]) -> list[Array] | None:
@@ -119,12 +127,12 @@ class SharedPaths:
     def _trial(self, model: CompiledModel) -> _Trial:
         if (last := self._last) is None or not _is_of(last, model):
             simulation = self._simulation(model, self.engine.seed + _SEARCH)
-            last = self._last = self._read(simulation, self._replayed(simulation))
+            batches = map(self._replay(simulation), self._normals(simulation))
+            last = self._last = _Trial.of(simulation, [self._read(batch) for batch in batches])
         return last
 
-    def _read(self, simulation: Simulation, batches: Iterator[Batch]) -> _Trial:
-        by_batch = [[reader.read(batch) for reader in self.readers] for batch in batches]
-        return _Trial(simulation, [np.concatenate(parts, axis=-1) for parts in zip(*by_batch, strict=True)], {})
+    def _read(self, batch: Batch) -> list[Array]:
+        return [reader.read(batch) for reader in self.readers]
 
     def _simulation(self, model: CompiledModel, seed: int) -> Simulation:
         dates, steps_per_year = self._dates, self.engine.steps_per_year
@@ -139,23 +147,25 @@ class SharedPaths:
         grid = Grid.through(dates, dates, breaks, steps_per_year)
         return Simulation(model, self.engine.scheme, Market(self.spot), grid, seed, sobol=True)
 
-    def _replayed(self, simulation: Simulation) -> Iterator[Batch]:
-        """The paths that the kept normals give. To the kernel they are a bridge with a stretch for each step."""
+    def _replay(self, simulation: Simulation) -> Callable[[Array], Batch]:
+        """From normals to their paths. To the kernel the normals are a bridge with a stretch for each step."""
         model, kernel, grid = simulation.model, simulation.kernel, simulation.grid
-        if self._pattern is None or self._pattern.grid.steps != grid.steps:
-            self._pattern = next(simulation.batches(0, BLOCK))
+        pattern = self._pattern = self._pattern or next(simulation.batches(0, BLOCK))
         z = model.z(self.spot)
         table = np.ascontiguousarray(kernel.coefficients(*step_times(grid), z, model.p).T)
         slots = np.concatenate([grid.segment(index).slots for index in range(grid.segments)])
         plan = np.column_stack([np.arange(grid.steps), np.ones(grid.steps, np.int64)])
         start = kernel.start(z, model.p)
-        for normals in self._normals(simulation):
+
+        def batch(normals: Array) -> Batch:
             recorded = np.empty((len(grid.dates), len(start), normals.shape[-1]))
             recorded[0] = start[:, None]
             kernel.advance(recorded[0].copy(), table, slots, recorded, _noise(simulation, 0, 0, plan, normals))
             if not np.isfinite(recorded[-1]).all():
                 raise simulation.overflow()
-            yield attrs.evolve(self._pattern, model=model, kernel=kernel, grid=grid, recorded=recorded, curves={})
+            return attrs.evolve(pattern, model=model, kernel=kernel, grid=grid, recorded=recorded, curves={})
+
+        return batch
 
     def _normals(self, simulation: Simulation) -> Iterator[Array]:
         """For each batch, by step, stream and path."""

@@ -32,16 +32,34 @@ def on_arrays(function: Callable[..., Any]) -> Callable[..., Array]:
 
 
 def _stack(entries: Any, shape: tuple[int, ...]) -> Array:
-    if isinstance(entries, list):
-        return np.array([_stack(entry, shape) for entry in entries]) if entries else np.empty((0, *shape))
-    own = getattr(entries, "shape", ())
-    result = np.empty(shape if own in ((), shape) else np.broadcast_shapes(own, shape))
-    result[...] = entries
-    return result
+    """Each entry is copied once. Most of a generated matrix is zeros, which are not copied at all."""
+    flat, nesting = [entries], []
+    while flat and isinstance(flat[0], list):
+        nesting.append(len(flat[0]))
+        flat = [entry for row in flat for entry in row]
+    shapes = {getattr(entry, "shape", ()) for entry in flat} - {(), shape}
+    shape = np.broadcast_shapes(shape, *shapes) if shapes else shape
+    result = np.zeros((len(flat), *shape))
+    for index, entry in enumerate(flat):
+        if type(entry) is not float or entry != 0.0:
+            result[index] = entry
+    return result.reshape(*nesting, *shape)
 
 
 def exp_difference(u: Any, *rates: Any) -> Any:
     """The divided difference of r -> exp(r u) at two or more rates, accurate however close they are."""
+    if all(np.ndim(number) == 0 for number in (u, *rates)):
+        return _of_numbers(float(u), *map(float, rates))
+    return _exp_difference(u, *rates)
+
+
+@functools.lru_cache(maxsize=256)
+def _of_numbers(u: float, *rates: float) -> Any:
+    """A curve asks for the same ones at every date and for every batch of paths."""
+    return _exp_difference(u, *rates)
+
+
+def _exp_difference(u: Any, *rates: Any) -> Any:
     nodes = np.stack(np.broadcast_arrays(*(np.multiply(rate, u) for rate in rates)), axis=-1)
     top = nodes.max(axis=-1)
     nodes = nodes - top[..., None]
