@@ -4,7 +4,7 @@ import sympy as sp
 
 from ..expressions.functions import BOUNDED
 from ..proving.cases import Case
-from .gaussian import is_bounded_in_time
+from .regularity import is_bounded_in_time
 
 
 def is_bounded(case: Case, expr: sp.Expr) -> bool:

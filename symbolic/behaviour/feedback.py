@@ -22,7 +22,8 @@ from ..expressions.printer import text
 from ..expressions.symbols import t
 from ..proving.cases import Case, UndecidedError
 from .asymptotics import Asymptotics, Term, W, function, product, w
-from .gaussian import Factors, Push, Vector, is_bounded_in_time
+from .gaussian import Factors, Push, Vector
+from .regularity import is_bounded_in_time
 from .space import End
 
 _INDEX = sp.Dummy("u")

@@ -19,7 +19,6 @@ import attrs
 import sympy as sp
 
 from ..algebra.forms import factored, is_zero
-from ..algebra.identities import closed_pieces
 from ..algebra.region import defined
 from ..dynamics.calculus import Loadings
 from ..expressions.functions import BOUNDED, diff, to_piecewise
@@ -28,6 +27,7 @@ from ..expressions.ranges import REAL
 from ..expressions.symbols import S, t, x
 from ..proving.cases import Case, UndecidedError
 from .growth import Growth
+from .regularity import is_bounded_in_time
 from .space import Space
 
 Vector = tuple[sp.Expr, ...]  # one entry for each factor
@@ -173,18 +173,6 @@ class Factors:
         form = sp.factor_terms(sp.Add(*(a * z for a, z in zip(index, self.coordinates, strict=True))))
         rest = sp.Mul(*(factor for factor in sp.Mul.make_args(form) if not self.case.is_constant(factor)))
         return tuple(diff(rest, z) for z in self.coordinates)
-
-
-def is_bounded_in_time(case: Case, exprs: Iterable[sp.Expr]) -> bool:
-    """Whether functions of time are bounded up to each date. Not even an integrable pole will do."""
-    for expr in exprs:
-        if not defined([expr]):
-            continue
-        for facts, piece in closed_pieces(expr, case.region):
-            needs = (need for need in defined([piece]) if not case.is_constant(need))
-            if not all(map(case.region.given(*facts).implies, needs)):
-                return False
-    return True
 
 
 def _is_affine(expr: sp.Expr, names: list[sp.Symbol]) -> bool:

@@ -17,6 +17,7 @@ from ..expressions.printer import text
 from ..expressions.ranges import REAL
 from ..proving.cases import Case, UndecidedError
 from .asymptotics import Asymptotics, Scale, product
+from .bounds import is_bounded
 from .regularity import is_locally_bounded
 from .space import End, Space
 
@@ -51,10 +52,20 @@ class Growth:
     def is_within(self, expr: sp.Expr, most: int) -> bool:
         """Whether `expr` is O(V**most), on bounded sets of times and maturities."""
         try:
-            degrees = self._degrees(to_piecewise(expr))
+            degrees = self._degrees(to_piecewise(self._with_caps_named(expr)))
             return all(self.case.holds(d.power < most if d.is_more else d.power <= most) for d in degrees)
         except UndecidedError:
             return False
+
+    def _with_caps_named(self, expr: sp.Expr) -> sp.Expr:
+        """A capped and floored factor in several variables counts as a bounded symbol. Its pieces would be slow."""
+        if not expr.has(sp.Min, sp.Max):
+            return expr
+        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0):
+            return expr.func(*map(self._with_caps_named, expr.args))
+        is_joint = isinstance(expr, sp.Min | sp.Max) and len(expr.free_symbols & set(self.space.ranges)) > 1
+        everywhere = attrs.evolve(self.case.unsplit(), ranges=self.space.ranges)
+        return sp.Dummy() if is_joint and is_bounded(everywhere, expr) else expr
 
     def _degrees(self, expr: sp.Expr) -> list[Degree]:
         """The degree of `expr` is the largest of these."""

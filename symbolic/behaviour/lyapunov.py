@@ -26,6 +26,17 @@ def shown(yardsticks: Mapping[End, Scale]) -> str:
 
 def _outward_is_within(growth: Growth, end: End, drift: sp.Expr) -> bool:
     """Whether `drift` is at most a multiple of V near the end. Terms that point inward are free."""
+    if _is_within_term_by_term(growth, end, drift):
+        return True
+    terms = sp.Add.make_args(sp.expand_mul(drift, deep=False))
+    # Multiplied out, the square of a sum no longer shows that it points inward.
+    squares = [term for term in terms if any(factor.is_Pow and factor.base.is_Add for factor in sp.Mul.make_args(term))]
+    inward = [term for term in squares if 1 not in growth.case.region.evident_signs(term)]
+    rest = sp.Add(*(term for term in terms if term not in inward))
+    return bool(inward) and _is_within_term_by_term(growth, end, rest)
+
+
+def _is_within_term_by_term(growth: Growth, end: End, drift: sp.Expr) -> bool:
     case, z = growth.case, end.variable
     pairs = []
     for own, rest in separated(drift, [z], case.region):

@@ -26,3 +26,15 @@ def unmet_needs(case: Case, exprs: Iterable[sp.Expr], derivatives: int = 0) -> I
 
 def is_locally_bounded(case: Case, expr: sp.Expr) -> bool:
     return next(unmet_needs(case, [expr]), None) is None
+
+
+def is_bounded_in_time(case: Case, exprs: Iterable[sp.Expr]) -> bool:
+    """Whether functions of time are bounded up to each date. Not even an integrable pole will do."""
+    for expr in exprs:
+        if not defined([expr]):
+            continue
+        for facts, piece in closed_pieces(expr, case.region):
+            needs = (need for need in defined([piece]) if not case.is_constant(need))
+            if not all(map(case.region.given(*facts).implies, needs)):
+                return False
+    return True

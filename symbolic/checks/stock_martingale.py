@@ -23,7 +23,7 @@ _NO_FLOOR = (
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
-    if sets := list(guesses(model)):
+    if (sets := guesses(model)) is not None:
         return _from_today(model, sets, inquiry)
     return decide(model, lambda case, version: _argue(case, version, inquiry))
 

@@ -3,9 +3,9 @@
 A volatility Min(h, cap) has no floor. Where h is far below zero the stock may be a strict local martingale, so nothing
 holds from every start. But if h has no noise where it is zero, today's states may never get there.
 
-The sets here are guesses, which `invariance` must confirm. The first is h >= 0. At its edge the drift of h may depend on
-how h is shared between a fast and a slow state. So the others also bound h less the multiple of one state that cancels
-its noise.
+The sets here are guesses, which `invariance` must confirm. The first is h >= 0. At its edge the drift of h may depend
+on how h is shared between a fast and a slow state. So the others also bound h less the multiple of one state that
+cancels its noise.
 """
 
 from collections.abc import Iterator
@@ -15,31 +15,35 @@ import sympy as sp
 from ...errors import InputError
 from ..algebra.forms import factored
 from ..arguments.argument import case_of
-from ..behaviour.bounds import is_bounded_towards
+from ..behaviour.bounds import is_bounded, is_bounded_towards
 from ..dynamics.kinds import DIFFUSIONS
+from ..expressions.intervals import Evaluator
 from ..expressions.symbols import S, t
 from ..spec.model import Model
 from ..spec.specialise import with_numbers
 
 
-def guesses(model: Model) -> Iterator[Model]:
-    """The model at the spec's values, with each such set for its domain, if today's states are in it."""
+def guesses(model: Model) -> list[Model] | None:
+    """The model at the spec's values, with each such set that holds today's states for its domain.
+
+    None if it has no such volatility.
+    """
     if model.domain or model.functions or not model.stock.has(sp.Min):
-        return
+        return None
     try:
         numeric = with_numbers(model)
     except InputError:
-        return
-    for domain in _domains(numeric):
-        try:
-            yield numeric.replace(domain=domain)
-        except InputError:
-            continue
+        return None
+    if not (domains := list(_domains(numeric))):
+        return None
+    today = Evaluator(numeric.point)
+    return [numeric.replace(domain=domain) for domain in domains if all(map(today.truth, domain))]
 
 
 def _domains(model: Model) -> Iterator[list[sp.Basic]]:
     system, case = model.motion.coefficients(DIFFUSIONS), case_of(model)
-    capped = (part for cap in sp.ordered(sp.Tuple(*system.loadings[S]).atoms(sp.Min)) for part in cap.args)
+    unbounded = (sigma for sigma in system.loadings[S] if not is_bounded(case, sigma / S))
+    capped = (part for cap in sp.ordered(sp.Tuple(*unbounded).atoms(sp.Min)) for part in cap.args)
     for h in capped:
         if len(model.motion.inputs(h)) < 2:  # for one state Feller's test decides, and for every start
             continue

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ...errors import InputError, unknown
+from ...errors import DerivationError, InputError, unknown
 from ..expressions.frozen import name_of
+from ..expressions.matrices import ExpEntry
 from ..expressions.ranges import Declaration, Range
 from ..spec.model import Model
 
@@ -17,10 +18,17 @@ def unused_name(name: str, model: Model) -> str:
     return name
 
 
+def require_formula(curve: sp.Expr) -> None:
+    """The entries of a matrix exponential do not show which functions of x are independent."""
+    if curve.has(ExpEntry):
+        raise DerivationError("the curve is a matrix exponential, and this needs a formula in x")
+
+
 def as_family(model: Model, moving: Sequence[str] | None) -> Model:
     """The symbols `moving`, by default the states, become states that stand still; all others become parameters."""
     if model.curve is None:
         raise InputError(f"{model.name} has no curve; give one, or derive it first")
+    require_formula(model.curve)
     entries = {symbol.name: entry for symbol, entry in (*model.parameters.items(), *model.states.items())}
     names = [z.name for z in model.states] if moving is None else list(dict.fromkeys(moving))
     for name in names:

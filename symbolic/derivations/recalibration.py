@@ -11,6 +11,7 @@ from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.printer import text
 from ..spec.model import Model
 from .curve import with_curve
+from .family import require_formula
 from .freedom import Freedom
 from .transformations import under_share_measure
 
@@ -50,6 +51,7 @@ def recalibration_of(model: Model) -> Recalibration:
     noiseless: dict[sp.Expr, str] = {}
 
     def examine(version: Model, swaps: str) -> None:
+        require_formula(version.curve)
         found = Freedom(version, fixed=constant.keys(), swaps=swaps)
         for expr in found.constants():
             news = sp.Add(*(term for term in sp.Add.make_args(expr) if term.as_coeff_Mul()[1] not in constant))

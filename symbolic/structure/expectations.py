@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from ...errors import DerivationError
 from ..algebra.forms import collect, tidy
 from ..algebra.integration import integral
 from ..algebra.series import limit
@@ -38,15 +39,29 @@ def expectation(structure: Structure, f: sp.Expr) -> sp.Expr:
         else:
             total += later(weight) * gaussian_mean(structure, function)
     untidy = {member for function, _ in closing if moments.needs_matrix(function) for member in moments.span(function)}
-    by_level: dict[sp.Expr, dict[sp.Expr, sp.Expr]] = defaultdict(lambda: defaultdict(lambda: sp.S.Zero))
+    # A coefficient such as exp(-t) is one more function of the span, if time counts as a variable.
+    with_time = Moments(structure.motion.growth, [*variables, t], structure.region)
+    constant_rates, with_times = [], []
     for function, weight in closing:
         if function in untidy:
-            constant, level = weight.as_independent(t, as_Add=False)
-            by_level[level][function] += constant
-        else:
+            constant_rates.append((function, weight))
+            continue
+        try:
             total += later(weight) * moments.mean(function)
-    products = (later(level) * moments.by_matrix(weights) for level, weights in by_level.items())
-    return arranged(total, structure.region) + sp.Add(*products)
+        except DerivationError:
+            if not with_time.closes(function):
+                raise
+            with_times.append((function, weight))
+    return arranged(total, structure.region) + _by_matrix(moments, constant_rates) + _by_matrix(with_time, with_times)
+
+
+def _by_matrix(moments: Moments, terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    """Terms whose weights have the same factor in time share one matrix."""
+    by_level: dict[sp.Expr, dict[sp.Expr, sp.Expr]] = defaultdict(lambda: defaultdict(lambda: sp.S.Zero))
+    for function, weight in terms:
+        constant, level = weight.as_independent(t, as_Add=False)
+        by_level[level][function] += constant
+    return sp.Add(*(later(level) * moments.by_matrix(weights) for level, weights in by_level.items()))
 
 
 def mean_from_today(structure: Structure, f: sp.Expr) -> sp.Expr:

@@ -46,3 +46,48 @@ def test_a_stratonovich_loading_that_jumps():
 
 def test_any_bounded_local_volatility():
     assert vs.check(model(stock="S*L(S)*dB", functions={"L": ("1", "[1/2, 2]")})).verdict == "proved"
+
+
+def test_a_cap_is_a_bound_only_with_a_floor():
+    states = {"y": (0, REAL, "-y*dt + dW")}
+    assert verdict(model(states, rho=0.5, stock="S*Min(exp(y), 2)*dB"), "stock_martingale") == "proved"
+    assert verdict(model(states, rho=0.5, stock="S*Max(Min(y**3, 2), -1)*dB"), "stock_martingale") == "proved"
+    assert verdict(model(states, rho=0.5, stock="S*Min(y**3, 2)*dB"), "stock_martingale") == "refuted"
+
+
+def test_a_polynomial_volatility_that_changes_sign():
+    """With an odd degree a negative correlation pushes both tails inward. With an even one it pushes one outward."""
+    states = {"y": (0, REAL, "-5*y*dt + dW"), "u": (0, REAL, "-u*dt + dW")}
+
+    def stock(degree, rho):
+        return model(states, {"w": 0.5}, rho, stock=f"S*(1 + (w*y + u) + (w*y + u)**{degree})*dB")
+
+    assert verdict(stock(5, (-0.5, "[-1, 0]")), "stock_martingale") == "proved"
+    assert verdict(stock(5, (0.01, "[0, 1]")), "stock_martingale") == "refuted"
+    assert verdict(stock(4, (-0.5, "[-1, 0]")), "stock_martingale") == "refuted"
+
+
+def test_an_average_of_squares_may_feed_back_only_through_its_root():
+    def feedback(power):
+        sigma = f"(1 - r + v**({power}))"
+        return model({"r": (0, REAL, f"{sigma}*dW - r*dt"), "v": (1, POSITIVE, f"({sigma}**2 - v)*dt")})
+
+    assert verdict(feedback("1/2"), "invariance") == "proved"
+    assert verdict(feedback("0.51"), "invariance") in ("refuted", "unknown")
+
+
+def test_a_volatility_that_stays_positive_only_from_some_states():
+    """Where it is far below zero, the share measure drives it to minus infinity."""
+    sigma = "Min(1/25 - (3*a + b)/30 + 2*sqrt(v)/3, 3/2)"
+    states = {
+        "a": (0.1, REAL, f"50*({sigma}*dW - a*dt)"),
+        "b": (0.1, REAL, f"10*({sigma}*dW - b*dt)"),
+        "v": (0.03, POSITIVE, f"k*({sigma}**2 - v)*dt"),
+    }
+    subject = model(states, {"k": 20}, stock=f"S*{sigma}*dW")
+    result = vs.check(subject, only="stock_martingale")["stock_martingale"]
+    assert result.verdict == "conditional"
+    assert result.condition.subs(subject.point)
+    assert not result.condition.subs(subject.with_values(a=9, b=9).point)
+    assert verdict(subject.with_values(a=9, b=9), "stock_martingale") == "unknown"
+    assert verdict(subject.with_values(k=200), "stock_martingale") == "unknown"
