@@ -20,12 +20,13 @@ from .runtime.calibration.search import Search
 from .runtime.calibration.targets import EVERYTHING, target_of
 from .runtime.market.variance import VarianceCurve
 from .runtime.models.compiled import CompiledModel
+from .runtime.quotes.from_swaps import variance_curve
 from .runtime.quotes.records import SwapQuotes
 from .runtime.support.terms import checked
 from .runtime.support.types import Array
 
 if TYPE_CHECKING:
-    from .symbolic.expressions.tabulated import MovingKnots
+    from .symbolic.expressions.tabulated import Knots, MovingKnots, Tabulated
 
 Request = dict[str, list[float] | None]  # for each function that is to move, its knots if they were given
 
@@ -74,6 +75,22 @@ def _with_states_for(model: Any, swaps: SwapQuotes, spot: float) -> Any:
     if target is None or np.allclose(target.pricer.vols(compiled), target.quoted, rtol=_ROUNDING, atol=0):
         return model
     return model.with_values(Search([target], False, {}, {}, lambda error: None).run(compiled, states, 1).values)
+
+
+def as_curve_through_swaps(table: Tabulated) -> VarianceCurve:
+    """Today's curve as one through swaps. If it is given at knots, those are the swaps that end at them."""
+    from .symbolic.expressions.tabulated import Knots
+
+    return variance_curve(_swaps_of(table)) if isinstance(table, Knots) else VarianceCurve(**table.to_dict())
+
+
+def _swaps_of(table: Knots) -> SwapQuotes:
+    times = np.union1d(table.times, [0.0, table.times[-1] or 1.0])
+    heights, maturities = np.interp(times, table.times, table.values), times[1:]
+    totals = np.cumsum(np.diff(times) * (heights[:-1] + heights[1:]) / 2)
+    if totals.min() <= 0:
+        raise InputError("the function that is today's forward variance must be positive")
+    return SwapQuotes(maturities, np.sqrt(totals / maturities))
 
 
 def states_of_the_curve(model: CompiledModel) -> list[str]:
@@ -154,12 +171,7 @@ class Moving:
     def _as_todays_curve(self, function: str, spot: float) -> Moving:
         """With the states at which the function is today's curve. One that then equals its first value follows that."""
         table = self.tables[function]
-        times = np.union1d(table.times, [0.0, 1.0])
-        heights, maturities = np.interp(times, table.times, table.values), times[1:]
-        totals = np.cumsum(np.diff(times) * (heights[:-1] + heights[1:]) / 2)
-        if totals.min() <= 0:
-            raise InputError(f"{function} is today's forward variance, and must start from positive values")
-        searched = _with_states_for(self.searched, SwapQuotes(maturities, np.sqrt(totals / maturities)), spot)
+        searched = _with_states_for(self.searched, _swaps_of(table), spot)
         states, first = states_of_the_curve(vetted(searched, check=False)), table.parameters[0]
         tied = {z: first for z in states if np.isclose(searched.values[z], table.values[0], rtol=_SAME, atol=0)}
         return attrs.evolve(self, searched=searched, tied=tied)
