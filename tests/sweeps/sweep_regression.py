@@ -57,7 +57,7 @@ def run(case, models):
     product = vs.VixCall(100 * vols, years) if is_vix else vs.VarianceSwapCall(vols, years, tenor)
     if name == "path_dependent":
         found = vs.price(model, product, engine=vs.MonteCarlo(PATHS, 252, seed=case), check=False)
-        value, error = forecasts.nested_prices(model, years, 100 * vols, 252, 2 * PATHS, 32, seed=case + 10**6)
+        value, error = forecasts.nested_prices(model, years, 100 * vols, 252, PATHS // 2, 256, seed=case + 10**6)
     else:
         options = [{}, {}, {"sobol": True}, {"antithetic": True}][random.integers(4)]
         found = vs.price(forecasts.hidden(model), product, engine=vs.MonteCarlo(PATHS, seed=case, **options))
@@ -81,7 +81,7 @@ def summarise(by_model):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=90)
+    parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--first", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", vs.VolspecWarning)

@@ -106,22 +106,24 @@ class LeastSquares:
         for row, function in enumerate(functions):
             lower[row, : row + 1] = np.einsum("ip,p->i", functions[: row + 1], function)
         ridge = np.r_[0.0, np.full(len(functions) - 1, _RIDGE)]  # the first function is the constant
-        self._gram = lower + np.tril(lower, -1).T + np.diag(ridge)
+        self._inverse_root = _inverse_root(lower + np.diag(ridge))
         self._ridge = ridge
 
     def weights(self, values: Array, beside: Array | float = 0.0) -> Array:
         """Of the functions. If `values` are what the weights `beside` leave over, the ridge acts on the total."""
-        return _solved(self._gram, np.einsum("ip,p->i", self._functions, values) - self._ridge * beside)
+        products = np.einsum("ip,p->i", self._functions, values) - self._ridge * beside
+        return _sum(_sum(products, self._inverse_root.T), self._inverse_root)
 
 
-def _solved(matrix: Array, right: Array) -> Array:
-    """By elimination, for a positive definite matrix."""
-    table = np.column_stack([matrix, right])
-    for row in range(len(matrix)):
-        pivot = table[row, row:] / table[row, row]
-        table[:, row:] -= np.outer(table[:, row], pivot)
-        table[row, row:] = pivot
-    return table[:, -1]
+def _inverse_root(lower: Array) -> Array:
+    """The inverse of the Cholesky factor of the positive definite matrix that has this lower triangle."""
+    inverse = np.zeros_like(lower)
+    for row in range(len(lower)):
+        earlier = inverse[:row, :row]
+        factor = _sum(lower[row, :row], earlier.T)
+        diagonal = math.sqrt(lower[row, row] - np.sum(factor**2))
+        inverse[row, :row], inverse[row, row] = -_sum(factor, earlier) / diagonal, 1 / diagonal
+    return inverse
 
 
 def _sum(weights: Array, functions: Array) -> Array:

@@ -83,7 +83,7 @@ def test_a_payoff_of_several_rates_and_the_later_stock(heston):
 
 def test_four_factors_agree_with_nested_simulation(path_dependent):
     found = vs.price(path_dependent, vs.VixCall(STRIKES, 0.1), engine=vs.MonteCarlo(2**16, 252), check=False)
-    assert_agree(found, *forecasts.nested_prices(path_dependent, 0.1, STRIKES, 252, 2**15, 32, seed=1))
+    assert_agree(found, *forecasts.nested_prices(path_dependent, 0.1, STRIKES, 252, 2**14, 64, seed=1))
     assert found.error.max() < 0.08
 
 
