@@ -27,6 +27,10 @@ def run(peers: Peers, data: Path | None) -> None:
     row("the same, QuantLib Levenberg-Marquardt, 64 points", 1e3 * found["seconds"], "ms", ours)
     print(f"  rmse {vs.fit(start, dax).rmse:.6f}, and QuantLib's {found['rmse']:.6f}")
 
+    swaps = vs.read_quotes(Path(__file__).parent.parent / "examples" / "spx_variance_swaps.csv")
+    four_halves = vs.load("four_halves")
+    row("the 4/2 model on SPX variance swaps", best(lambda: vs.fit(four_halves, swaps), 3), "s")
+
     spx = vs.read_quotes(data / "spx_implied_vol_20230215.csv")
     vix = vs.read_quotes(data / "vix_implied_vol_20230215.csv", underlying="vix")
     for label, quotes in (("SPX", spx), ("SPX and VIX", [spx, vix])):

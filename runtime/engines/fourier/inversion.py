@@ -21,7 +21,7 @@ _ORDER = 20
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
 _ANALYSIS = np.polynomial.legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
 _MOMENTS_TO_NODES = np.ascontiguousarray((_ANALYSIS * 1j ** np.arange(_ORDER)).T)
-_FIRST_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 10.0, 20.0, 40.0])
+FIRST_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 10.0, 20.0, 40.0])  # of the panels, in scales
 _MOST_ROUNDS, _MOST_PANELS = 70, 1500  # the latter for each function
 
 Indices = NDArray[np.int64]
@@ -94,14 +94,18 @@ class Inverse:
 
 
 def invert(
-    integrand: Integrand, scales: Array, tolerances: Array, eager: bool, spans: Array | None = None, doublings: int = 0
+    integrand: Integrand,
+    scales: Array,
+    tolerances: Array,
+    eager: bool,
+    spans: Array | None = None,
+    first_edges: Array = FIRST_EDGES,
 ) -> Inverse:
     """`scales` are where each F begins to decay. If its k lie within its row of `spans`, their waves end the tail.
 
-    An F that is known to decay slowly saves rounds if it starts with more panels, which double its reach so often.
+    An `eager` search, for an F that is cheap, saves rounds with more panels. It starts from the `first_edges`.
     """
-    first = _FIRST_EDGES if eager else _FIRST_EDGES[:-2]
-    edges = scales[:, None] * np.concatenate([first, first[-1] * 2.0 ** np.arange(1, doublings + 1)])
+    edges = scales[:, None] * (first_edges if eager else FIRST_EDGES[:-2])
     count, reach = len(scales), edges[:, -1].copy()
     spans = np.tile([-np.inf, np.inf], (count, 1)) if spans is None else spans
     owners, left, right = np.repeat(np.arange(count), edges.shape[1] - 1), edges[:, :-1].ravel(), edges[:, 1:].ravel()

@@ -21,13 +21,13 @@ import numpy as np
 from ...numerics.black import LogNormal
 from ...support.types import Array, Complex
 from . import returns
-from .inversion import Indices, Inverse, Sample, invert
+from .inversion import FIRST_EDGES, Indices, Inverse, Sample, invert
 from .tangents import LogSlopes, Tangents
 from .transforms import Transform
 from .variances import Variances
 
 _ROOT_PI = math.sqrt(math.pi)
-_DOUBLINGS = 8  # of the first panels' reach: the transform of a variance decays like a power
+_FAR_EDGES = np.r_[FIRST_EDGES, FIRST_EDGES[-1] * 2.0 ** np.arange(1, 9)]  # a variance's transform decays slowly
 
 
 class Sloped(NamedTuple):
@@ -120,7 +120,7 @@ def _moving(law: Variances, owners: Indices, strike: Array, lowest: Array, highe
         size = np.asarray(abs(values), float)
         return Sample(values, size, law.accuracy * size * (1 + np.minimum(abs(log), 1e9)), log.imag)
 
-    inverse = invert(integrand, line, tolerances, law.is_cheap, np.column_stack([-highest, -lowest]), _DOUBLINGS)
+    inverse = invert(integrand, line, tolerances, law.is_cheap, np.column_stack([-highest, -lowest]), _FAR_EDGES)
     rate = line[inverse.owners, None] + 1j * inverse.nodes
     root = np.sqrt(rate)
     shared = -0.5j * _ROOT_PI * np.exp(law.log(inverse.owners, rate)) / (rate * root)

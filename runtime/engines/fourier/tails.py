@@ -14,18 +14,23 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
-from ...numerics.jit import kernel
+from ...numerics.jit import inline, kernel
 from ...support.types import Array, Complex
 from .inversion import Indices, Sample, invert
+from .separable import square
 
 SMALLEST = 1e-290  # a price below it is given as zero, with this error
 _OFFSETS = np.arange(-4, 5)  # of the lines that one round of the search tries, in steps
 _MOST_ROUNDS = 16
+# Of the panels along a line, in widths. They are short at first, since the strip's edge is often near.
+_FIRST_EDGES = np.array([0.0, 0.25, 0.6, 1.0, 1.6, 2.5, 3.6, 5.0, 7.0, 10.0, 16.0, 32.0])
 _FLAT = 4.0  # the search ends once two steps back raise the log height by less
 _MOST_LOSS = 4.0  # by which a shared line may raise the log height
 _LEAST_ERROR = 1e-11  # relative: what the rounding of the terms themselves does to a small price
 
+Flags = NDArray[np.bool_]
 # From the index of a law for each row, and the row's u.
 Function = Callable[[Indices, Complex], Complex]
 
@@ -87,18 +92,9 @@ class Tails:
             tried = self.pole[own, None] + self.side[own, None] * distances
             with np.errstate(all="ignore"):
                 logs = self.log(own, tried + 0j).real + np.log(abs(self.weight(own, tried + 0j)))
-            logs[np.logical_or.accumulate(~np.isfinite(logs), axis=1)] = np.inf
-            tried, each = tried[shared], np.arange(len(rows))
-            tilts = tried * k[rows, None]
-            heights = logs[shared] - tilts + 4 * self.accuracy * abs(tilts)  # rounding must not pass for a descent
-            best = np.argmin(heights, axis=1)
-            back = np.where(best >= 2, best - 2, best + 2)
-            place, height = tried[each, best], heights[each, best]
-            lines.place[rows], lines.height[rows] = place, height
-            lines.width[rows] = abs(place - tried[each, back])
-            is_bracketed = (best >= 2) & (best < len(_OFFSETS) - 1)
-            is_done = is_bracketed & (heights[each, back] < height + _FLAT)
-            is_done |= _log_bound(place, height) < np.log(negligible[rows])
+            found = lines.place, lines.width, lines.height
+            is_bracketed, is_flat, best = _lowest(tried, logs, shared, rows, k, self.accuracy, *found)
+            is_done = is_flat | (_log_bound(lines.place[rows], lines.height[rows]) < np.log(negligible[rows]))
             power[rows] += step * _OFFSETS[best]
             level[rows] += is_bracketed
             if not len(rows := rows[~is_done]):
@@ -132,14 +128,9 @@ class Tails:
         def integrand(rows: Indices, y: Array) -> Sample:
             log = self.log(own[rows], u := place[rows, None] + 1j * y)
             values = np.exp(log - peak[rows, None]) * self.weight(own[rows], u)
-            has_failed[rows[~np.isfinite(values).all(axis=1)]] = True
-            values[has_failed[rows]] = 0
-            size = np.asarray(abs(values), float)
-            # Near the edge of the strip the logarithm is steep, and its error is that of a rounded u.
-            noise = self.accuracy * size * (1 + np.fmin(abs(log) + abs(u) * farthest[rows, None], 1e9))
-            return Sample(values, size, noise, log.imag)
+            return Sample(values, *_size_and_noise(values, log, u, rows, farthest, has_failed, self.accuracy), log.imag)
 
-        inverse = invert(integrand, width, tolerance / 10 * width, self.is_cheap, spans)
+        inverse = invert(integrand, width, tolerance / 10 * width, self.is_cheap, spans, _FIRST_EDGES)
         with np.errstate(all="ignore"):
             size = np.exp(peak[shared] - place[shared] * k)
             value = size * inverse(shared, k)
@@ -149,6 +140,65 @@ class Tails:
                 changes = integrand(rows, y).values * self.log_slopes(own[rows], place[rows, None] + 1j * y)
                 value = np.vstack([value, size * inverse.of(changes, shared, k)])
             return value, np.where(has_failed[shared], np.inf, size * inverse.errors[shared] + rounding)
+
+
+@kernel
+def _lowest(
+    tried: Array,
+    logs: Array,
+    shared: Indices,
+    rows: Indices,
+    k: Array,
+    accuracy: float,
+    place: Array,
+    width: Array,
+    height: Array,
+) -> tuple[Flags, Flags, Indices]:
+    """Notes each contract's best line among those that it shares, and says which it is.
+
+    Before that come two answers: whether it lies between the others, and whether the height is also flat there.
+    """
+    is_bracketed, is_flat, bests = np.empty(len(rows), np.bool_), np.empty(len(rows), np.bool_), np.empty_like(rows)
+    heights = np.empty(tried.shape[1])
+    for i, row in enumerate(rows):
+        lines, best, is_inside = tried[shared[i]], 0, True
+        for n in range(len(lines)):
+            is_inside &= math.isfinite(logs[shared[i], n])  # the strip ends at the first line that is not
+            tilt = lines[n] * k[row]  # whose rounding must not pass for a descent
+            heights[n] = logs[shared[i], n] - tilt + 4 * accuracy * abs(tilt) if is_inside else math.inf
+            best = n if heights[n] < heights[best] else best
+        back = best - 2 if best >= 2 else best + 2
+        place[row], width[row], height[row] = lines[best], abs(lines[best] - lines[back]), heights[best]
+        bests[i], is_bracketed[i] = best, 2 <= best < len(lines) - 1
+        is_flat[i] = is_bracketed[i] and heights[back] < heights[best] + _FLAT
+    return is_bracketed, is_flat, bests
+
+
+@kernel
+def _size_and_noise(
+    values: Complex, log: Complex, u: Complex, rows: Indices, farthest: Array, has_failed: Flags, accuracy: float
+) -> tuple[Array, Array]:
+    """A line with a value that is not finite is marked as failed, and its values become zero."""
+    size, noise = np.zeros(values.shape), np.zeros(values.shape)
+    for row, line in enumerate(rows):
+        for i in range(values.shape[1]):
+            has_failed[line] |= not math.isfinite(values[row, i].real + values[row, i].imag)
+    for row, line in enumerate(rows):
+        for i in range(values.shape[1]):
+            if has_failed[line]:
+                values[row, i] = 0
+            elif values[row, i] != 0:
+                size[row, i] = _modulus(values[row, i])
+                # Near the edge of the strip the logarithm is steep, and its error is that of a rounded u.
+                loss = _modulus(log[row, i]) + _modulus(u[row, i]) * farthest[line]
+                noise[row, i] = accuracy * size[row, i] * (1 + min(loss, 1e9))
+    return size, noise
+
+
+@inline
+def _modulus(u: complex) -> float:
+    """The library's is slow, so it gets only the extremes."""
+    return math.sqrt(square(u)) if 1e-280 < square(u) < 1e280 else abs(u)
 
 
 @kernel

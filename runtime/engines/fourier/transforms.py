@@ -78,7 +78,7 @@ class AffineTransform(_OfModel):
 
     def at(self, y: Complex, time: Any) -> Complex:
         """log E[exp(phi + psi.Y(time))]."""
-        if np.any(time):
+        if np.count_nonzero(time):
             y[..., -4:-2] = 0
             y = self._evolved(y, time, 0.0)
         with np.errstate(invalid="ignore"):

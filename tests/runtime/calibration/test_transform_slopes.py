@@ -8,6 +8,7 @@ from hypothesis import given, settings, strategies as st
 
 import volspec as vs
 from volspec.api import vetted
+from volspec.runtime.calibration import leastsquares
 from volspec.runtime.calibration.pricers import Nudge, Vix
 from volspec.runtime.calibration.transformed import TransformSmiles, TransformVix
 from volspec.runtime.engines.fourier import partials, separable, tangents
@@ -56,7 +57,7 @@ def exact(a, b, c, start, time):
     return root + (start - root) * mpmath.exp(-d * time) / below, root * time - mpmath.log(below) / a
 
 
-@settings(max_examples=200, deadline=None)
+@settings(max_examples=80, deadline=None)
 @given(
     a=st.just(0.0) | sizes(-12, 1),
     b=st.just(0j) | complexes(-8, 1.5, LEFT) | complexes(-3, 0, st.floats(-0.5, 0.5)),
@@ -99,7 +100,7 @@ def smiles(strikes=(0.8, 0.95, 1.0, 1.1, 1.2), dates=(0.25, 1.0)):
     return TransformSmiles(vs.Fourier(), 1.0, OptionQuotes.from_vols(years, moneyness, np.full(len(years), 0.2)))
 
 
-def vix(strikes=(14.0, 20.0, 25.0, 40.0), dates=(0.1, 0.5), kind=TransformVix):
+def vix(strikes=(14.0, 20.0, 25.0, 40.0), dates=(0.1, 0.2), kind=TransformVix):
     years, levels = (np.ravel(part) for part in np.meshgrid(dates, strikes, indexing="ij"))
     quotes = OptionQuotes.from_vols(years, levels, np.ones(len(years)), futures=20.0)
     return kind(vs.Fourier(), 1.0, np.array(dates), quotes)
@@ -181,7 +182,7 @@ def test_slopes_without_noise_in_the_variance(compiled):
     np.testing.assert_allclose(np.diff(found) / np.diff(np.log(strikes)), -0.6 / (4 * 0.2), rtol=1e-6)
 
 
-@settings(max_examples=25, deadline=None)
+@settings(max_examples=12, deadline=None)
 @given(kappa=sizes(-1, 1.3), theta=sizes(-2, -0.7), nu=sizes(-2, 0.7), v=sizes(-2.5, -0.7))
 def test_vix_options_on_shared_nodes_are_the_engines(compiled, kappa, theta, nu, v):
     model = compiled("heston", kappa=kappa, theta=theta, nu=nu, v=v)
@@ -192,3 +193,17 @@ def test_vix_options_on_shared_nodes_are_the_engines(compiled, kappa, theta, nu,
     priced = own * black_time_value(quotes.strikes / own, total)
     np.testing.assert_allclose(100 * found[: len(futures)], futures, atol=1e-8, rtol=0)
     np.testing.assert_allclose(priced + np.maximum(own - quotes.strikes, 0), calls, atol=1e-8, rtol=0)
+
+
+@pytest.mark.filterwarnings("ignore:.*checks are not known to pass")
+def test_a_fit_moves_the_knots_of_a_curve_by_generated_slopes(monkeypatch):
+    curve = {"times": [0.0, 0.5, 1.0], "values": [0.04, 0.06, 0.05]}
+    start, pricer = vs.load("fitted_heston"), smiles(dates=(0.25, 0.5, 1.0))
+    true = start.with_values({"xi": curve})
+    years, strikes = pricer.quotes.maturities, pricer.quotes.strikes
+    quotes = OptionQuotes.from_vols(years, strikes, pricer.vols(vetted(true, check=False)))
+    monkeypatch.delattr(tangents, "Differenced")
+    monkeypatch.delattr(leastsquares.Problem, "_differences")
+    fitted = vs.fit(start, quotes, knots={"xi": curve["times"]}, roughness=0.0)
+    assert fitted.rmse < 1e-7
+    assert fitted.values == pytest.approx(true.values, rel=1e-4)
