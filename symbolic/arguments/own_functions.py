@@ -22,7 +22,7 @@ from ..proving.bisection import holds_throughout
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from ..spec.regions import region_of
-from ..spec.specialise import with_closed_ranges, with_functions_inlined
+from ..spec.specialise import with_closed_ranges, with_some_functions_inlined
 from .identity import these_values
 
 _ITO = 2  # derivatives that Itô's formula takes
@@ -52,7 +52,7 @@ def with_own_functions(
         return for_any()
     if len(model.functions) > len(model.fitted_curves):
         try:
-            own = ask(with_functions_inlined(model))
+            own = ask(with_some_functions_inlined(model))
         except InputError as error:
             return CheckResult(Verdict.UNKNOWN, f"With the functions' values the equations have no meaning: {error}.")
         if own.verdict == Verdict.PROVED and within == Shown.ALL and for_any().verdict == Verdict.PROVED:

@@ -93,6 +93,14 @@ class Jet(sp.Function):  # type: ignore[misc]
         unit = (sp.Integer(other == knot) for other in range(len(self.at_knots)))
         return jet(self.function, self.order, self.argument, *unit)
 
+    def _sympystr(self, printer: Any) -> str:
+        """As in a spec file."""
+        name, arguments = self.function, [self.argument]
+        if isinstance(name, MeanName):
+            arguments = [to_jets(name.of)] if self.argument == t else [to_jets(name.of), self.argument]
+            name = "mean"
+        return name + "'" * self.order + f"({', '.join(map(printer._print, arguments))})"
+
     def _eval_is_commutative(self) -> bool:
         return True
 

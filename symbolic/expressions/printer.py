@@ -7,11 +7,9 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from .functions import Jet, to_jets
+from .functions import to_jets
 from .matrices import gathered
-from .means import averaged
 from .ranges import Range
-from .symbols import t
 
 _SORTED_TERMS = 100  # sympy's order of terms takes time with the square of their number
 
@@ -64,13 +62,6 @@ class _Printer(PositiveTermsFirst, StrPrinter):  # type: ignore[misc]
 
     def _print_gamma(self, node: sp.gamma) -> str:
         return f"Gamma({self._print(node.args[0])})"
-
-    def _print_Jet(self, node: Jet) -> str:
-        primes = "'" * node.order
-        if (f := averaged(node)) is None:
-            return f"{node.function}{primes}({self._print(node.argument)})"
-        arguments = [to_jets(f)] if node.argument == t else [to_jets(f), node.argument]
-        return f"mean{primes}({', '.join(map(self._print, arguments))})"
 
     def _print_Relational(self, relation: sp.Rel) -> str:
         return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"

@@ -186,7 +186,7 @@ def _definitions(
 ) -> tuple[Table[sp.Expr], Scope]:
     """As they are written, and the scope that knows what they stand for. Each may use those before it."""
     symbols = [sp.Symbol(name_of(key)) for key in given]
-    entries = []
+    entries: list[tuple[sp.Symbol, sp.Expr]] = []
     for symbol, source in zip(symbols, given.values(), strict=True):
         waiting = symbols[len(entries) :]
         with located(f"definitions.{symbol}"):

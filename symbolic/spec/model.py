@@ -321,7 +321,7 @@ class Model(Spec):
         found += [setter.sde(z, self._terms(sde), is_stratonovich) for z, sde in written["dynamics"].items()]
         if self.stock is not None:
             found.append(setter.sde(S, self._terms(written["stock"])))
-        found += [setter.correlation(*pair, value) for pair, value in written["correlations"].items()]
+        found += [setter.correlation(a, b, value) for (a, b), value in written["correlations"].items()]
         if self.variance is not None:
             found.append(Equation(setter.variance, setter.formula(written["variance"])))
         if self.curve is not None:

@@ -79,9 +79,7 @@ def _model(document: dict[str, Any], default_name: str) -> Spec:
             raise InputError(f"{key}: a spec with [swap_rate] leaves volatility unspecified, and has no {key}")
         _require_keys(document["swap_rate"], "swap_rate", ("g", "rho", "drift", "xi"), required=("g", "rho"))
         return SwapRateModel(**given, parameters=declared["parameters"], **document["swap_rate"])
-    for name in document.get("definitions", {}):
-        if name in _PLAIN and not isinstance(document["definitions"][name], str):
-            raise InputError(f"definitions.{name}: {name} is a top-level key; move it above the first [table]")
+    _require_no_stray_keys(document)
     given |= declared
     return Model(
         **given,
@@ -91,6 +89,20 @@ def _model(document: dict[str, Any], default_name: str) -> Spec:
         definitions=document.get("definitions"),
         correlations=document.get("correlations"),
     )
+
+
+def _require_no_stray_keys(document: dict[str, Any]) -> None:
+    """`curve = "..."` below [definitions] would be a definition that nothing uses."""
+    definitions = document.get("definitions", {})
+    for name in definitions.keys() & _PLAIN:
+        if not any(re.search(rf"\b{name}\b", source) for source in _texts(document | {"name": "", "description": ""})):
+            raise InputError(f"definitions.{name}: {name} is a top-level key; move it above the first [table]")
+
+
+def _texts(entry: Any) -> list[str]:
+    if isinstance(entry, dict | list):
+        return [source for item in (entry.values() if isinstance(entry, dict) else entry) for source in _texts(item)]
+    return [entry] if isinstance(entry, str) else []
 
 
 def _declaration(table: str, name: str, entry: Any) -> Declaration:

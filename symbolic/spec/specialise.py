@@ -8,9 +8,10 @@ import sympy as sp
 
 from ..algebra.series import limit
 from ..expressions.building import substituted
-from ..expressions.functions import diff, from_jets, to_jets
+from ..expressions.frozen import name_of
+from ..expressions.functions import diff, from_jets, inline_functions, to_jets
 from ..expressions.means import within_means
-from ..expressions.ranges import Declaration, Range
+from ..expressions.ranges import Declaration, Range, ShownInRange
 from ..expressions.symbols import t
 from .model import Model
 from .regions import region_of
@@ -37,6 +38,19 @@ def mapped(model: Model, change: Callable[[sp.Basic], sp.Basic], **fields: Any) 
 
 def with_functions_inlined(model: Model) -> Model:
     return mapped(model, model.inline, functions=_fitted(model))
+
+
+def with_some_functions_inlined(model: Model) -> Model:
+    """Those whose formula would hide their range, as a mean's does, go in last: only once there are no others."""
+    values = {
+        name_of(f): entry.value
+        for f, entry in model.functions.items()
+        if isinstance(entry.value, sp.Expr) and not isinstance(entry, ShownInRange)
+    }
+    shown = {name_of(f): entry for f, entry in model.functions.items() if isinstance(entry, ShownInRange)}
+    if not (values and shown):
+        return with_functions_inlined(model)
+    return mapped(model, lambda expr: inline_functions(expr, values), functions=_fitted(model) | shown)
 
 
 def _fitted(model: Model) -> dict[str, Declaration]:

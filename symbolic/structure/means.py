@@ -124,6 +124,8 @@ def _next_mean(model: Model) -> Jet:
 
 def _without(found: StandIn, node: Jet) -> StandIn:
     model, f = found.model, averaged(node)
+    assert f is not None
+    _require_future(model, f)
     value = _expected(model, f)
     known = {z: start for start, z in found.starts.items()}
     needed = [z for z in model.states if value.has(z) or f.has(z)]
@@ -150,6 +152,14 @@ def _without(found: StandIn, node: Jet) -> StandIn:
 
     starts = found.starts | {start: z for z, start in new.items()}
     return StandIn(mapped(model, replaced, **fields), starts, found.condition & condition, (*found.legend, *legend))
+
+
+def _require_future(model: Model, f: sp.Expr) -> None:
+    """The formula goes on before today, where it is no mean and need not keep to the range of one."""
+    region = region_of(model)
+    for call in means_in(written_parts(sp.Tuple(*model.expressions))):
+        if averaged(call) == f and not region.implies(call.argument >= 0):
+            raise InputError(f"{text(call)}: its time may be before today; write Max({text(call.argument)}, 0)")
 
 
 def _set_apart(expr: sp.Basic, positive: str) -> sp.Basic:
@@ -185,6 +195,8 @@ def _expected(model: Model, f: sp.Expr) -> sp.Expr:
     inputs = structure.inputs(to_jets(model.law_of(f)))
     if S in inputs:
         raise InputError(f"{refusal}: it depends on the stock, whose value today is the market's and not the model's")
+    for hyperbolic in (sp.sinh, sp.cosh):
+        f = f.rewrite(hyperbolic, sp.exp) if f.has(hyperbolic) else f
     try:
         if not (_is_gaussian(structure, f, inputs) or _is_polynomial(structure, f, inputs)):
             raise InputError(f"{refusal}, and may be infinite. A mean is known for {_KNOWN}")

@@ -144,3 +144,9 @@ def test_an_unused_one_is_kept_until_it_has_no_meaning():
 def test_what_cannot_be_is_refused(definitions, changes, message):
     with pytest.raises(vs.InputError, match=re.escape(message)):
         small(definitions, **changes)
+
+
+def test_a_key_that_strays_below_the_table_is_no_definition():
+    with pytest.raises(vs.InputError, match="curve is a top-level key"):
+        vs.from_toml('variance = "1"\n[definitions]\ncurve = "1"')
+    assert vs.from_toml('curve = "variance"\n[definitions]\nvariance = "2"').curve == 2

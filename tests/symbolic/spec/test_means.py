@@ -57,6 +57,7 @@ def normalised():
         ("(a + X + X**3)**2", lambda y: (0.5 + y + y**3) ** 2),
         ("X*exp(a*X)", lambda y: y * math.exp(y / 2)),
         ("exp(X)**2 + t*X", lambda y: math.exp(2 * y) + 0.75 * y),
+        ("cosh(X)", math.cosh),
         ("(X - mean(X))**2", lambda y: (y - 0.3 * math.exp(-1.5)) ** 2),
     ],
 )
@@ -103,6 +104,13 @@ def test_it_is_positive_only_when_it_is(normalised):
     assert vs.check(with_variance("mean(X)"), only="nonnegative")["nonnegative"].verdict != "proved"
 
 
+def test_its_sign_is_still_known_beside_a_function_with_a_jump(normalised):
+    stepped = normalised.replace(
+        functions={"f": vs.positive("Piecewise((1, t < 1), (2, True))")}, stock="S*f(t)*p/sqrt(mean(p**2))*dB"
+    )
+    assert vs.check(stepped, only="stock_martingale")["stock_martingale"].verdict == "conditional"
+
+
 def test_new_states_move_it_without_new_code(normalised):
     today, moved = vs.compile(normalised), vs.compile(normalised.with_values(X=-0.1))
     assert moved.equations is today.equations
@@ -143,6 +151,7 @@ def test_under_another_measure_it_stays_the_mean_under_the_first(normalised):
         ("mean(X)", {"dynamics": {"X": "S*dW"}, "stock": "S*dB"}, "depends on the stock"),
         ("X**2", {"dynamics": {"X": "(mean(X) - X)*dt + dW"}}, "mean(X) refers to itself"),
         ("mean(X, X)", {}, "the time of mean(X, X) may depend only on"),
+        ("mean(X**2, t - 1)", {}, "its time may be before today"),
         ("mean(x)", {}, "in a mean: the reserved name x cannot appear"),
         ("mean(X, t, t)", {}, "write mean(expression)"),
         ("X**2", {"assume": ["mean(X) > 0"]}, "a mean cannot appear here"),

@@ -69,7 +69,7 @@ def test_format_one_opens_with_every_key():
         ("value = 1.5", "value = -1.5", "parameters.lambda: -1.5 is outside its range (0, oo)"),
         ("value = 1.5", "value = nan", "parameters.lambda.value: the value is nan"),
         ("value = 0.1,", "value = 0.4,", "assume: gamma*lambda >= E**2 does not hold"),
-        ("format = 1", "format = 2", "upgrade"),
+        ("format = 1", "format = 3", "upgrade"),
         ("E*I^", "E I^", "missing '*' before 'I'"),
         ("*dB", "*dB + dt", "S must be driftless"),
         ('"W,B"', '"W,Z"', "unknown driver 'Z'"),
