@@ -8,14 +8,15 @@ from pathlib import Path
 import llvmlite.binding as llvm
 from harness import Peers
 
-BENCHMARKS = ["euler", "monte_carlo", "fourier", "pde", "expansions", "market_data", "latency"]
+BENCHMARKS = ["euler", "monte_carlo", "fourier", "quadrature", "pde", "expansions", "market_data", "joint", "latency"]
+ON_DATA = ("market_data", "joint")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument("--peers", required=True, help="a Python that has peers/requirements.txt installed")
-    parser.add_argument("--data", type=Path, help="a folder with the quote files that market_data reads")
+    parser.add_argument("--data", type=Path, help="a folder with the quote files that market_data and joint read")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
@@ -24,7 +25,10 @@ def main() -> None:
     for name in arguments.names or BENCHMARKS:
         module = importlib.import_module(name)
         print(f"\n{module.__doc__}")
-        module.run(Peers(arguments.peers), *[arguments.data] * (name == "market_data"))
+        if name in ON_DATA:
+            module.run(Peers(arguments.peers), arguments.data)
+        else:
+            module.run(Peers(arguments.peers))
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ from .pricers import LEAST_VALUE, VIX_POINTS, Nudge, Pricer, Vix, implied
 
 _VIX = SwapLevel.vix(0.0)
 _FEW_LINES = 5  # for each normal after the first
-_MANY_LINES = {1: 1, 2: 61, 3: 17}  # the same, by the number of normals
+_CAREFUL_STEPS = {2: 0.1, 3: 0.6}  # between the lines, by the number of normals
 _QUICK_SLACK = 100  # on the tolerance, since along a line the work is to a hundredth of it
 _CLOSE = 1e-4  # in volatility, of quick results to final ones
 
@@ -76,9 +76,9 @@ class GaussianVix(Vix):
 
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
         _, law, paid, weights, values, _ = self._priced(model)
-        of_variance = paid.lines.swaps.slopes(law, paid.lines.points())
-        if of_variance is None or not model.require(GaussianFactors).has_fixed_breaks:
+        if not model.require(GaussianFactors).has_fixed_breaks:
             return super().slopes(model, vols, nudges)
+        of_variance = paid.lines.swaps.slopes(law, paid.lines.points())
         equations = model.equations
         variables = [*equations.states, "S"] if equations.has_stock else equations.states
         names = np.array([*variables, *equations.inputs])  # a state may be in both
@@ -101,7 +101,10 @@ class GaussianVix(Vix):
         if last is None or last.model.equations is not model.equations or last.model.values != model.values:
             law, tolerance = Law.at(model, self.maturities), across.ALONG * self._tolerance
             swaps = self._swaps(law)
-            rule = across.hermite(swaps.normals, _FEW_LINES if self.is_quick else _MANY_LINES[swaps.normals])
+            if self.is_quick or swaps.normals == 1:
+                rule = across.hermite(swaps.normals, _FEW_LINES)
+            else:
+                rule = across.equal_steps(swaps, _CAREFUL_STEPS[swaps.normals])
             lines = Lines.tabulated(swaps, rule.points, _VIX.level, tolerance)
             paid = self._contracts.paid(lines, *lines.resolved(lines.monotone(), _VIX.level, tolerance))
             values = self._contracts.values(paid) @ rule.weights

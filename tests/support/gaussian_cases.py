@@ -2,8 +2,6 @@
 
 import functools
 import math
-import tempfile
-from pathlib import Path
 
 import attrs
 import numpy as np
@@ -65,10 +63,7 @@ Q = { value = 0, range = "(-oo, oo)", sde = "(a**2*exp(-6*t) + b**2*t)*dt" }
 
 @functools.cache
 def spec(name):
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / f"{name}.toml"
-        path.write_text(f'name = "{name}"\n{SPECS[name]}', "utf-8")
-        return vs.load(path)
+    return vs.from_toml(f'name = "{name}"\n{SPECS[name]}')
 
 
 @attrs.frozen

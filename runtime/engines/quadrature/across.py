@@ -78,7 +78,7 @@ class Across:
         return total
 
     def _weights(self, axes: int) -> Array:
-        return np.ravel(functools.reduce(np.outer, [self.shares] * axes, np.ones(1)))
+        return np.asarray(np.prod(list(itertools.product(self.shares, repeat=axes)), axis=1))
 
     def _along_each_axis(self, values: Array) -> Iterator[Array]:
         """The lines are split in two axes: all other normals, and then one."""
@@ -96,19 +96,27 @@ def hermite(normals: int, count: int) -> Across:
     return Across(normals - 1, nodes, shares, to_series[:, -_LAST_COEFFICIENTS:])
 
 
+def equal_steps(swaps: Swaps, step: float) -> Across:
+    count = round(swaps.reach.across / step)
+    nodes = step * np.arange(-count, count + 1.0)
+    return Across(swaps.normals - 1, nodes, step * density(nodes))
+
+
 def _rules(swaps: Swaps) -> Iterator[Across]:
-    reach = swaps.reach.across
-    if reach <= _HERMITE_REACH:
+    if swaps.reach.across <= _HERMITE_REACH:
         yield from (hermite(swaps.normals, count) for count in _HERMITE_COUNTS)
     for step in _STEPS:
-        nodes = step * np.arange(-round(reach / step), round(reach / step) + 1)
-        if len(nodes) ** (swaps.normals - 1) > _MOST_LINES and step < _STEPS[0]:
+        rule = equal_steps(swaps, step)
+        if len(rule.nodes) ** rule.axes > _MOST_LINES and step < _STEPS[0]:
             return
-        yield Across(swaps.normals - 1, nodes, step * density(nodes))
+        yield rule
 
 
 def expectations(swaps: Swaps, payoffs: Payoffs, tolerance: float) -> Means:
     """A window is left alone once all its contracts are within the tolerance."""
+    if swaps.normals == 1:
+        one_line = _on_lines(swaps, payoffs, np.empty((0, 1)), ALONG * tolerance).means
+        return Means(*map(np.ravel, one_line))
     found = Means(*np.empty((3, len(payoffs.window))))
     is_open = np.ones(len(swaps.dates), bool)
     for rule in _rules(swaps):

@@ -25,7 +25,7 @@ from ..base import Engine, Progress, Result
 from .across import ALONG, expectations
 from .law import Law
 from .payoffs import AnyFunction, Means, Payoffs, Ramps
-from .swaps import Swaps
+from .swaps import Indices, Swaps
 
 _FINEST = 1e-11  # of a tolerance that rounding allows
 _ALLOWANCE = 10  # the multiple of the tolerance above which an error is warned of
@@ -96,7 +96,7 @@ class Quadrature(Engine):
         return product.over_legs(priced)
 
 
-def _ramps(on: SwapLevel, window: Array, shape: Shape, strike: Array) -> Ramps:
+def _ramps(on: SwapLevel, window: Indices, shape: Shape, strike: Array) -> Ramps:
     ones = np.ones(len(strike))
     if isinstance(shape, Option):
         return Ramps(on, window, shape.side * ones, strike, slope=shape.side * ones, cash=-shape.side * strike)

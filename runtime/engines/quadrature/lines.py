@@ -8,7 +8,7 @@ care of the root of a V that comes near zero.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -16,9 +16,8 @@ from numpy.polynomial import chebyshev
 
 from ...numerics.jit import kernel
 from ...support.types import Array
-from .swaps import STRIDE, Swaps, no_mean
+from .swaps import STRIDE, Indices, Swaps, no_mean, sums
 
-Indices = Any  # an array of integers
 Integrand = Callable[[Array], Array]  # of V
 
 _TERMS = 14  # of a panel's polynomial
@@ -40,7 +39,7 @@ class _Points(NamedTuple):
     @classmethod
     def of(cls, count: int) -> Self:
         nodes = chebyshev.chebpts2(count)
-        to_series = np.linalg.inv(chebyshev.chebvander(nodes, count - 1)).T
+        to_series = np.asarray(np.linalg.inv(chebyshev.chebvander(nodes, count - 1)).T, float)
         integrals = [0.0 if degree % 2 else 2 / (1 - degree**2) for degree in range(count)]
         return cls(nodes, to_series @ integrals, to_series)
 
@@ -130,7 +129,7 @@ class Lines:
         return self.line(pieces) // self.across.shape[1]
 
     def by_line(self, pieces: Pieces, values: Array) -> Array:
-        return np.bincount(self.line(pieces), values, math.prod(self.shape)).reshape(self.shape)
+        return sums(self.line(pieces), values, math.prod(self.shape)).reshape(self.shape)
 
     def shifted(self, side: int) -> Self:
         """With V as far up (1) or down (-1) as its errors allow."""
@@ -184,6 +183,8 @@ class Lines:
         for halvings_left in range(_MOST_HALVINGS, -1, -1):
             nodes, line = self.nodes(pieces), self.line(pieces)
             values = integrand(nodes.variance)
+            if not np.isfinite(values).all():
+                raise no_mean(self.swaps.model)
             if totals is None:
                 totals = np.bincount(line, nodes.integrals(abs(values)))
             is_split = nodes.errors(values) > tolerance * totals[line]

@@ -1,7 +1,7 @@
 """Means of payoffs over lines: forwards, options and digitals all at once, and any other function by itself."""
 
 import abc
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from ...products.observed import SwapLevel
 from ...products.shapes import Function
 from ...support.types import Array
-from .lines import Indices, Lines, Nodes, Pieces
-from .swaps import no_mean
+from .lines import Lines, Nodes, Pieces
+from .swaps import Indices, sums
 
 _PART_WAY = (0.25, 0.5, 0.75, 1.0)
 _ROUNDING = 64 * np.finfo(float).eps
@@ -50,7 +50,7 @@ class Payoffs(abc.ABC):
         monotone = lines.monotone()
         return OnLines(self.means(lines, monotone, tolerance), self.on.level(lines.turns(monotone)))
 
-    def within(self, is_open: Any) -> Self:
+    def within(self, is_open: Indices) -> Self:
         """The contracts of some windows, which are numbered anew."""
         keep = is_open[self.window]
         terms = {name: term[keep] for name, term in attrs.asdict(self, recurse=False).items() if np.ndim(term)}
@@ -130,7 +130,7 @@ class Ramps(Payoffs):
         amounts = self.slope[paid.contract] * level + self.cash[paid.contract] * chance
         _, count = paid.lines.shape
         places = paid.contract * count + (paid.lines.line(paid.pieces) % count)[paid.piece]
-        return np.bincount(places, amounts, len(self.window) * count).reshape(-1, count)
+        return sums(places, amounts, len(self.window) * count).reshape(-1, count)
 
     def slopes(self, paid: Paid, weights: Array, of_variance: Array) -> Array:
         """Of the weighted sums over the lines, from those of V at the lines' points.
@@ -141,7 +141,7 @@ class Ramps(Payoffs):
         steepness = self.on.power * self.size(variance) / np.where(variance > 0, variance, 1.0)
         rows = lines.integrals_of(of_variance, paid.pieces, paid.nodes, steepness)
         rows = rows * weights[lines.line(paid.pieces) % len(weights)]
-        return self.slope * np.array([np.bincount(paid.contract, row[paid.piece], len(self.window)) for row in rows])
+        return np.array([self.slope * sums(paid.contract, row[paid.piece], len(self.window)) for row in rows])
 
 
 @attrs.frozen(eq=False)
@@ -175,7 +175,5 @@ class AnyFunction(Payoffs):
         pieces = pieces.cut(piece, lines.crossings(pieces.where(piece), kinks[kink]))
         pieces, nodes = lines.resolved(pieces, self.size, tolerance)
         paid = self.size(nodes.variance)
-        if not np.isfinite(paid).all():
-            raise no_mean(lines.swaps.model)
         parts = nodes.integrals(paid), nodes.errors(paid), nodes.integrals(abs(paid))
         return Means(*(lines.by_line(pieces, part) for part in parts))

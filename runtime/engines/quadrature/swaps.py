@@ -10,7 +10,7 @@ A *window* is one pair of a date and a swap's length. Arrays have the windows al
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -20,6 +20,8 @@ from ...models.capabilities import Curve, GaussianFactors
 from ...models.compiled import CompiledModel
 from ...support.types import Array, Function
 from .law import Law
+
+Indices = Any  # an array of integers, or a mask
 
 STRIDE = 2.5  # standard deviations between the points at which the tails are scouted
 _SCOUTED = STRIDE * np.arange(-15, 16)  # further out the density underflows
@@ -32,6 +34,7 @@ _CRUDE_SHARES, _CRUDE_WEIGHTS = np.array([0.0, 0.1, 0.4, 0.9]), np.array([0.05, 
 _ORDERS = (3, 5, 8, 12, 17, 30)  # of Gauss rules; the last only judges the others
 _LONGEST_STRETCH = 0.125  # years, so that the judge sees an event of a day
 _MOST_HALVINGS, _MOST_STRETCHES = 40, 5000
+_AT_ONCE = 40_000  # values of the curve in one call
 _SAFETY = 4  # on a gap that was measured at a few points only
 
 
@@ -76,7 +79,7 @@ class Swaps:
     def normals(self) -> int:
         return int(self.loadings.shape[-1])
 
-    def where(self, keep: Array) -> Self:
+    def where(self, keep: Indices) -> Self:
         """Some of the windows."""
         rule = None if self.rule is None else Rule(*(part[keep] for part in self.rule))
         parts = {name: getattr(self, name)[keep] for name in ("dates", "years", "mean", "loadings")}
@@ -87,8 +90,8 @@ class Swaps:
         curve = self.model.require(Curve)
         return self._averaged(curve.value, curve.integral, self._states(u))
 
-    def slopes(self, law: Law, u: Array) -> Array | None:
-        """Those of V at fixed u, in z and p along a new first axis. None where noise is about to enter a new direction.
+    def slopes(self, law: Law, u: Array) -> Array:
+        """Those of V at fixed u, in z and p along a new first axis. NaN where noise is about to enter a new direction.
 
         Any dL with dL L^T + L dL^T = dC will do, since the law of U is all that counts.
         """
@@ -97,8 +100,7 @@ class Swaps:
         inverse = np.linalg.pinv(self.loadings)
         identity, projection = np.eye(len(places)), self.loadings @ inverse
         unseen = (identity - projection) @ covariance_slopes @ (identity - projection)
-        if np.any(abs(unseen) > np.sqrt(_NO_NOISE) * abs(covariance_slopes).max()):
-            return None
+        enters = abs(unseen).max(axis=(1, 2, 3)) > np.sqrt(_NO_NOISE) * abs(covariance_slopes).max(axis=(1, 2, 3))
         loading_slopes = (identity - projection / 2) @ covariance_slopes @ inverse.swapaxes(1, 2)
         moves = mean_slopes[..., None] + loading_slopes @ u
 
@@ -108,6 +110,7 @@ class Swaps:
         slopes: Array = np.einsum("iwn,kwin->kwn", through_states[places], moves)
         first_parameter = len(self.model.point(1.0))
         slopes[first_parameter:] += (gradient + through_states)[first_parameter:]
+        slopes[enters] = np.nan
         return slopes
 
     @property
@@ -128,9 +131,11 @@ class Swaps:
         dates, years, p = self.dates[:, None], self.years[:, None], self.model.p
         if self.rule is None:
             return np.asarray(integral(years, dates, z, p) / years)
-        values = function(self.rule.nodes[..., None], dates[..., None], z[:, :, None], p)
+        nodes, weights = self.rule.nodes[..., None], self.rule.weights[:, None]
+        parts = np.array_split(z[:, :, None], min(nodes.size * z.shape[-1] // _AT_ONCE + 1, z.shape[-1]), axis=-1)
         with np.errstate(all="ignore"):
-            return np.asarray((self.rule.weights[:, None] @ values)[..., 0, :])
+            means = [weights @ function(nodes, dates[..., None], part, p) for part in parts]
+        return np.concatenate(means, axis=-1)[..., 0, :]
 
     def _turned(self) -> Self:
         if self.normals == 1:
@@ -196,7 +201,7 @@ class Swaps:
             window, left, right = np.tile(window, 2), np.r_[left, middle], np.r_[middle, right]
         return _in_rows(len(self.dates), *map(np.concatenate, zip(*kept, strict=True)))
 
-    def _stretches(self) -> tuple[Array, Array, Array]:
+    def _stretches(self) -> tuple[Indices, Array, Array]:
         """The window of each, and its ends."""
         years = self.years[:, None]
         breaks = self._factors.curve_breaks(self.dates, self.model.point(1.0), self.model.p).T
@@ -205,6 +210,11 @@ class Swaps:
         edges = np.sort(np.clip(edges, 0.0, years), axis=1)
         window, place = np.nonzero(np.diff(edges) > 0)
         return window, edges[window, place], edges[window, place + 1]
+
+
+def sums(places: Indices, values: Array, count: int) -> Array:
+    """Of the values at each of `count` places."""
+    return np.asarray(np.bincount(places, values, count), float)
 
 
 def no_mean(model: CompiledModel) -> NumericalError:
@@ -232,7 +242,7 @@ def _gauss_rules() -> tuple[Array, Array]:
     return (np.concatenate(nodes) + 1) / 2, np.where(is_own, np.concatenate(weights) / 2, 0.0)
 
 
-def _in_rows(count: int, window: Array, nodes: Array, weights: Array, gaps: Array) -> Rule:
+def _in_rows(count: int, window: Indices, nodes: Array, weights: Array, gaps: Array) -> Rule:
     """From the stretches' rules. Shorter rows are filled up with their first node, at no weight."""
     order = np.argsort(window, kind="stable")
     stretch, column = np.nonzero(weights[order])
@@ -241,6 +251,6 @@ def _in_rows(count: int, window: Array, nodes: Array, weights: Array, gaps: Arra
     firsts = np.searchsorted(row, np.arange(count))
     place = np.arange(len(row)) - firsts[row]
     width = place.max() + 1
-    rule = Rule(np.tile(nodes[firsts, None], width), np.zeros((count, width)), np.bincount(window, gaps))
+    rule = Rule(np.tile(nodes[firsts, None], width), np.zeros((count, width)), sums(window, gaps, count))
     rule.nodes[row, place], rule.weights[row, place] = nodes, weights
     return rule
