@@ -81,7 +81,7 @@ def summarise(by_model):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=60)
+    parser.add_argument("--count", type=int, default=36)
     parser.add_argument("--first", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", vs.VolspecWarning)

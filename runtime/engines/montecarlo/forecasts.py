@@ -157,7 +157,7 @@ class Forecaster:
 
         def by_pair(values: Array) -> Array:
             means = values.reshape(-1, _PAIRS, 2, _HALF).mean(axis=2)
-            return means.swapaxes(0, 1).reshape(_PAIRS, -1)[:, :count]
+            return np.asarray(means.swapaxes(0, 1).reshape(_PAIRS, -1)[:, :count])
 
         if forecast.is_swap:
             before, after = (self._kernel.observe(at, self.model.p).integrated_variance for at in (coordinates, paths))
