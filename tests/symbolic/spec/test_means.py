@@ -187,3 +187,11 @@ def test_gamma_is_proved_positive_and_has_its_value_and_slope():
     assert slope == pytest.approx(float(mpmath.diff(mpmath.rgamma, 1.1)), rel=1e-12)
     negative = vs.Model(parameters={a: vs.real(-0.5)}, variance=sp.gamma(a))
     assert vs.check(negative, only="nonnegative")["nonnegative"].verdict == "refuted"
+
+
+def test_a_fit_of_a_state_has_its_slope_through_the_mean():
+    """The running state is not in the curve, so the whole slope comes through the mean."""
+    model, maturities = with_variance("mean(X**2)"), np.array([0.25, 1.0])
+    built_up = -np.expm1(-4 * maturities) / (4 * maturities)
+    quotes = vs.SwapQuotes(maturities, np.sqrt(0.5**2 * built_up + 0.49 / 4 * (1 - built_up)))
+    assert abs(vs.fit(model, quotes, fixed=["k", "c", "a"]).values["X"]) == pytest.approx(0.5, rel=1e-6)
