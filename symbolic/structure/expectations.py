@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ...errors import DerivationError
-from ..algebra.forms import collect, tidy
+from ..algebra.forms import collect, is_zero, tidy
 from ..algebra.integration import integral
 from ..algebra.series import limit
 from ..expressions.functions import kummer_damping
@@ -87,10 +87,15 @@ def three_halves_mean(structure: Structure, variance: sp.Expr) -> sp.Expr | None
 def _terms(structure: Structure, f: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """Functions of the variables with their weights. A long factor in time alone stays as it is written."""
     variables = list(structure.ranges)
+    weights: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
     for term in sp.Add.make_args(f):
         weight, rest = term.as_independent(*variables, as_Add=False)
         exponents = [factor.exp for factor in sp.Mul.make_args(rest) if isinstance(factor, sp.exp)]
         parts = [exponent.as_independent(*variables, as_Add=True) for exponent in exponents]
         pulled = sp.Mul(*(sp.exp(in_time) for in_time, _ in parts))
         for function, inner in collect(sp.powsimp(rest / pulled, combine="exp"), variables, structure.region).items():
-            yield function, weight * pulled * inner
+            weights[function].append(weight * pulled * inner)
+    for function, own in weights.items():
+        cancels = len(own) > 1 and is_zero(sp.Add(*own), structure.region)  # as in the squares of a matrix's root
+        if not cancels:
+            yield from ((function, weight) for weight in own)

@@ -15,18 +15,19 @@ SIMULATED = {  # the prices of PUT and their standard errors, from `make referen
     "four_halves": ([0.006852, 0.066578], [4.3e-5, 5.4e-5]),
     "sepp_rakhmonov": ([0.012343, 0.066926], [7.0e-5, 6.1e-5]),
     "double_cev": ([0.008912, 0.061690], [5.7e-5, 4.9e-5]),
-    "hobson_rogers": ([0.008184, 0.071077], [4.8e-5, 6.7e-5]),
+    "hobson_rogers": ([0.005917, 0.067424], [4.1e-5, 5.8e-5]),
     "guyon_lekeufack": ([0.009481, 0.056602], [7.6e-5, 5.2e-5]),
     "quintic": ([0.005544, 0.052696], [6.6e-5, 5.0e-5]),
     "quintic_two_factor": ([0.005741, 0.053054], [6.1e-5, 4.6e-5]),
     "mixed_bergomi": ([0.009216, 0.066173], [5.8e-5, 5.6e-5]),
 }
+QUICKER = dict.fromkeys(["quintic", "quintic_two_factor"], vs.MonteCarlo(paths=30_000, steps_per_year=4000))
 
 
 @pytest.mark.parametrize("name", SIMULATED)
 def test_puts_match_a_plain_simulation(name):
     expected, error = SIMULATED[name]
-    found = vs.price(vs.load(name), PUT)
+    found = vs.price(vs.load(name), PUT, engine=QUICKER.get(name))
     assert np.all(found.error < 1e-4)
     assert np.all(abs(found.value - expected) < 3.5 * np.hypot(found.error, error))
 
@@ -131,3 +132,9 @@ def test_wishart_puts_match_the_matrix_riccati_equation():
     waves = (strikes[:, None] ** (-1j * u) * transform).real / (u**2 + 0.25)
     expected = strikes - np.sqrt(strikes) / np.pi * integrate.trapezoid(waves, u)
     assert vs.price(vs.load("wishart"), PUT).value == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_wishart_curve_is_the_trace_of_the_mean_matrix():
+    speeds, levels = np.array([4.0, 1.0]), 3.5 * np.array([0.15**2 / 4, 0.03**2 + 0.07**2])
+    expected = np.sum(levels + (0.02 - levels) * -np.expm1(-speeds) / speeds)
+    assert vs.compile(vs.load("wishart")).swap_variance(1.0) == pytest.approx(expected, rel=1e-12)

@@ -60,7 +60,7 @@ def double_cev(dt):
 def hobson_rogers(dt):
     log_stock, average = 0.0, 0.1
     while True:
-        sigma = np.minimum(0.2 * np.sqrt(1 + 5 * (log_stock - average) ** 2), 2)
+        sigma = np.minimum(0.18 * np.sqrt(1 + 5 * (log_stock - average) ** 2), 2)
         (dW,) = yield sigma
         average = average + (log_stock - average) * dt
         log_stock = log_stock + sigma * dW - sigma**2 / 2 * dt
