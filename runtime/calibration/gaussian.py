@@ -26,7 +26,7 @@ from .pricers import LEAST_VALUE, VIX_POINTS, Nudge, Pricer, Vix, implied
 
 _VIX = SwapLevel.vix(0.0)
 _FEW_LINES = 5  # for each normal after the first
-_CAREFUL_STEPS = {2: 0.1, 3: 0.6}  # between the lines, by the number of normals
+_CAREFUL_STEPS = {2: 0.05, 3: 0.6}  # between the lines, by the number of normals
 _QUICK_SLACK = 100  # on the tolerance, since along a line the work is to a hundredth of it
 _CLOSE = 1e-4  # in volatility, of quick results to final ones
 
