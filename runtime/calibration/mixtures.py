@@ -9,11 +9,14 @@ import math
 import numpy as np
 
 from ..numerics.jit import inline, kernel
-from ..numerics.vecmath import MILLS_MIDDLE, exp, horner, maximum, mills_coefficients, minimum
+from ..numerics.vecmath import MILLS_MIDDLE, bits_of, exp, horner, maximum, mills_coefficients, minimum
 from ..support.types import Array
 
 _LEAST_VARIANCE = 1e-300  # stands for zero, so that d is infinite and not 0/0
-_RANGE = 37.0  # of d: beyond it the density would be a subnormal number, which is slow
+_RANGE = 20.0  # of d: beyond it the density is as good as zero
+# The cells in which laws are merged. Those of the variance are read off a double's leading bits, 16 to each doubling.
+_IGNORED_BITS, _VARIANCE_CELLS, _MEAN_CELLS = 48, 256, 256
+_HALF_THE_CELLS_WITHIN = 3.0  # standard deviations of the log stock
 _MILLS = mills_coefficients(10)  # to 1e-7 of a tail, which is far below a sample's noise
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -44,9 +47,46 @@ def _prepared(log_mean: Array, variance: Array) -> tuple[Array, Array, Array]:
     return mean, total, inverse
 
 
+def merged(log_mean: Array, variance: Array) -> tuple[Array, Array, Array]:
+    """Fewer laws for a large sample: their log means, their variances, and the share of the sample in each.
+
+    The laws in a cell become one, with their mean and the variance of their logarithm. That moves a volatility by about
+    a ten-thousandth of itself, and not smoothly.
+    """
+    width = _HALF_THE_CELLS_WITHIN * math.sqrt(log_mean.var() + variance.mean() + _LEAST_VARIANCE)
+    return _merged(log_mean, variance, log_mean.mean(), width, variance.max())
+
+
 @kernel
-def mixed_options(log_mean: Array, variance: Array, strikes: Array) -> Array:
-    """The mean price at each strike."""
+def _merged(
+    log_mean: Array, variance: Array, centre: float, width: float, largest: float
+) -> tuple[Array, Array, Array]:
+    mean, _, _ = _prepared(log_mean, variance)
+    top = bits_of(maximum(largest, _LEAST_VARIANCE)) >> _IGNORED_BITS
+    law_of_cell, laws = np.full(_VARIANCE_CELLS * _MEAN_CELLS, -1, np.int32), 0
+    counts, means, gaps, squares = np.zeros_like(mean), np.zeros_like(mean), np.zeros_like(mean), np.zeros_like(mean)
+    for i in range(len(mean)):
+        gap = log_mean[i] - centre
+        column = min(int((1.0 + gap / (abs(gap) + width)) * (_MEAN_CELLS // 2)), _MEAN_CELLS - 1)
+        row = min(top - (bits_of(maximum(variance[i], _LEAST_VARIANCE)) >> _IGNORED_BITS), _VARIANCE_CELLS - 1)
+        cell = row * _MEAN_CELLS + column
+        if law_of_cell[cell] < 0:
+            law_of_cell[cell], laws = laws, laws + 1
+        law = law_of_cell[cell]
+        counts[law] += 1.0
+        means[law] += mean[i]
+        gaps[law] += gap
+        squares[law] += gap * gap + variance[i]
+    for law in range(laws):
+        means[law] = math.log(means[law] / counts[law])
+        squares[law] = squares[law] / counts[law] - (gaps[law] / counts[law]) ** 2
+        counts[law] /= len(mean)
+    return means[:laws], squares[:laws], counts[:laws]
+
+
+@kernel
+def mixed_options(log_mean: Array, variance: Array, shares: Array, strikes: Array) -> Array:
+    """The price at each strike, if each law has that share."""
     mean, total, inverse = _prepared(log_mean, variance)
     prices, each = np.zeros_like(strikes), np.empty_like(log_mean)
     for place, strike in enumerate(strikes):
@@ -55,8 +95,8 @@ def mixed_options(log_mean: Array, variance: Array, strikes: Array) -> Array:
             for i in range(len(each)):
                 d = 0.5 * total[i] + (log_mean[i] - log_strike) * inverse[i]
                 of_mean, of_strike, _ = _terms(mean[i], strike, d, total[i], side)
-                each[i] = of_mean - of_strike
-            prices[place] = _sum(each) / len(each)
+                each[i] = shares[i] * (of_mean - of_strike)
+            prices[place] = _sum(each)
     return prices
 
 
@@ -80,11 +120,12 @@ def mixed_slopes(log_mean: Array, variance: Array, strikes: Array) -> tuple[Arra
 
 @kernel
 def _sum(values: Array) -> float:
-    """By halving, which vectorises. It overwrites the values, whose number is a power of two."""
-    count = len(values) // 2
-    while count:
-        low, high = values[:count], values[count:]
-        for i in range(count):
-            low[i] += high[i]
-        count //= 2
+    """By halving, which vectorises. It overwrites the values."""
+    count = len(values)
+    while count > 1:
+        kept = (count + 1) // 2
+        high = values[kept:]
+        for i in range(count - kept):
+            values[i] += high[i]
+        count = kept
     return float(values[0])

@@ -24,7 +24,7 @@ from ..numerics.black import black_vega, normal
 from ..products.curve import VixFuture
 from ..products.observed import VIX_YEARS
 from ..support.types import Array
-from .mixtures import mixed_options, mixed_slopes
+from .mixtures import merged, mixed_options, mixed_slopes
 from .paths import USUAL_PATHS, SharedPaths
 from .pricers import LEAST_VALUE, VIX_POINTS, Nudge, Pricer, Smiles, Vix, implied
 
@@ -122,12 +122,7 @@ class SimulatedSmiles(_OnPaths, Smiles):
         return np.unique(self.quotes.maturities)
 
     def read(self, batch: Batch) -> Array:
-        sample = np.empty((len(self.dates), 2, batch.count))
-        for row, date in enumerate(self.dates):
-            law = batch.law(date)
-            assert law is not None
-            sample[row] = law.log_mean, law.variance
-        return sample
+        return batch.laws(self.dates)
 
     def _price(self, model: CompiledModel, sample: Array, careful: bool) -> _Priced:
         """A martingale's sample is scaled to have the forward exactly, which makes calls and puts agree."""
@@ -135,10 +130,11 @@ class SimulatedSmiles(_OnPaths, Smiles):
         forwards = np.full(len(sample), room * self.spot)
         if vouches_for(model, "stock_martingale"):
             forwards = np.array([np.exp(log_mean).mean() for log_mean, _ in sample])
-        by_date = [
-            mixed_options(log_mean - math.log(forward), variance, 1 + (nodes.moneyness - 1) / room)
-            for (log_mean, variance), forward, nodes in zip(sample, forwards, smiles, strict=True)
-        ]
+        by_date, equal = [], np.full(sample.shape[-1], 1 / sample.shape[-1])
+        for (log_mean, variance), forward, nodes in zip(sample, forwards, smiles, strict=True):
+            logs = log_mean - math.log(forward)
+            laws = merged(logs, variance) if careful else (logs, variance, equal)
+            by_date.append(mixed_options(*laws, 1 + (nodes.moneyness - 1) / room))
         (moneyness, years), values = self._flat(smiles), room * np.concatenate(by_date)
         vols = implied(moneyness, years, values)
         return _Priced(sample, self._interpolated(smiles, vols), moneyness, values, vols, forwards)

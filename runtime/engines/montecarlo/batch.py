@@ -138,6 +138,11 @@ class Batch:
             growth = growth / self.market.growth(start)
         return LogNormal(log + np.log(growth), np.maximum(spread, 0.0), self._floor * growth)
 
+    def laws(self, times: Array) -> Array:
+        """The same of the driftless stock in a conditional kernel, by time: `log_mean` and `variance`."""
+        slots = self.grid.slot(times)
+        return np.stack([self._observed.stock[slots], np.maximum(self._observed.undrawn[slots], 0.0)], axis=1)
+
     @functools.cached_property
     def _observed(self) -> Observed:
         return self.kernel.observe(self.recorded.swapaxes(0, 1), self.model.p)
