@@ -132,7 +132,7 @@ def _as_multiple(rate: sp.Expr, divisors: list[sp.Expr]) -> tuple[sp.Expr, ...]:
     for divisor in divisors:
         if divisor.is_Add and not _denominators(ratio := sp.cancel(rate / divisor)):
             return ratio, divisor
-    return sp.Mul.make_args(sp.factor_terms(rate))
+    return tuple(sp.Mul.make_args(sp.factor_terms(rate)))
 
 
 def _newton(parts: list[sp.Expr], combine: type, moving: Collection[sp.Symbol]) -> sp.Expr | None:
