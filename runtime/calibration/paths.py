@@ -13,18 +13,19 @@ import functools
 import math
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
 
 from ..engines.montecarlo.batch import Batch
-from ..engines.montecarlo.derivatives import Linearisation, Linearisations, Tangents, step_times
+from ..engines.montecarlo.derivatives import Tangents, step_times
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.montecarlo.grid import Grid
 from ..engines.montecarlo.simulation import Simulation
 from ..engines.montecarlo.sobol import Bridge, Points
 from ..market.market import Market
+from ..models.capabilities import Linearisation, Linearisations
 from ..models.compiled import CompiledModel
 from ..numerics.random import BLOCK, Noise, fill_rows
 from ..support.types import Array
@@ -216,5 +217,5 @@ def _drawn(simulation: Simulation, count: int) -> Iterator[Array]:
         yield normals
 
 
-def _noise(simulation: Simulation, first_path: int, stream: int, plan: Array, sums: Array) -> Noise:
+def _noise(simulation: Simulation, first_path: int, stream: int, plan: Any, sums: Array) -> Noise:
     return Noise(np.uint64(simulation.seed), first_path // BLOCK, 0, stream, False, plan, sums)

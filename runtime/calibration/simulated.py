@@ -184,7 +184,8 @@ class SimulatedSmiles(_OnPaths, Smiles):
                 found.append(_Nodes(self.quotes.moneyness[part], np.identity(len(quoted))))
                 continue
             width = np.median(self.quotes.vols[part]) * np.sqrt(date)
-            nodes = width * np.sinh(np.linspace(*np.arcsinh(quoted[[0, -1]] / width), count))
+            lowest, highest = np.arcsinh(quoted[[0, -1]] / width)
+            nodes = width * np.sinh(np.linspace(lowest, highest, count))
             found.append(_Nodes(np.exp(nodes), CubicSpline(nodes, np.identity(count))(quoted)))
         return found
 

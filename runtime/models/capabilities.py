@@ -11,7 +11,7 @@ before the broadcast ones.
 """
 
 import enum
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -133,6 +133,29 @@ class Kernels:
     by_scheme: Mapping[str, Kernel]
     needs: Mapping[str, str]  # what the model lacks for each of the other schemes
     skew: Function  # (t, z, p) to the slope of the log volatility of a kernel's stock coordinate, in that coordinate
+
+
+@attrs.frozen
+class Linearisation:
+    """A kernel's derivatives, as codegen/parts/linearisation.py writes them."""
+
+    advance: Callable[..., None]  # (paths, tangents, table, normals, terms, weights), as in `blocks.carry`
+    table: Function  # (start, end, z and the moves, p) to the tangents of the kernel's table
+    start: Function  # (z and the moves, p) to those of the coordinates, and then of the stock's floor
+    states: Callable[
+        ..., Sequence[Array]
+    ]  # (coordinates, their tangents and the moves of p; p) to the states' tangents
+    terms: tuple[tuple[int, int], ...]
+    stock: int | None  # the places of these among the coordinates
+    undrawn: int | None
+    integrated_variance: int | None
+
+
+@attrs.frozen
+class Linearisations:
+    """The capability. A model that came with its spec has it, and the code is generated when it is first asked for."""
+
+    of_scheme: Callable[[str], Linearisation | None]
 
 
 class KnownTransform:

@@ -9,14 +9,14 @@ direction in which the values move.
 """
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ...market.market import Market
-from ...models.capabilities import Kernel, Kernels, Observed
+from ...models.capabilities import Kernel, Kernels, Linearisation, Observed
 from ...models.compiled import CompiledModel
 from ...support.types import Array, Function
 from .batch import Batch
@@ -98,29 +98,6 @@ class Pathwise(Difference):
         kernels = attrs.evolve(model.require(Kernels), by_scheme={self.simulation.scheme: kernel})
         equations = model.equations.with_capability(Kernels, kernels)
         return self.simulation.of(attrs.evolve(model, equations=equations, rechecked=None), self.simulation.market)
-
-
-@attrs.frozen
-class Linearisation:
-    """A kernel's derivatives, as codegen/parts/linearisation.py writes them."""
-
-    advance: Callable[..., None]  # (paths, tangents, table, normals, terms, weights), as in `blocks.carry`
-    table: Function  # (start, end, z and the moves, p) to the tangents of the kernel's table
-    start: Function  # (z and the moves, p) to those of the coordinates, and then of the stock's floor
-    states: Callable[
-        ..., Sequence[Array]
-    ]  # (coordinates, their tangents and the moves of p; p) to the states' tangents
-    terms: tuple[tuple[int, int], ...]
-    stock: int | None  # the places of these among the coordinates
-    undrawn: int | None
-    integrated_variance: int | None
-
-
-@attrs.frozen
-class Linearisations:
-    """The capability. A model that came with its spec has it, and the code is generated when it is first asked for."""
-
-    of_scheme: Callable[[str], Linearisation | None]
 
 
 class Tangents:
