@@ -14,7 +14,7 @@ _SLIGHT_SHARE = 0.02  # of all the weight: a kind with less has next to none
 _VISIBLE_MISS = 0.03  # of the mean quote: a smaller error needs no warning
 _FAR = 1.5  # standard deviations of the log price, from the forward to where the wings begin
 _MOST = 0.5  # a share of the squared error
-_MUCH_BETTER = 0.5  # a factor on an error
+_MUCH_BETTER = 0.5  # a factor on a squared error
 
 
 def balanced(targets: Sequence[Target]) -> list[Target]:
@@ -59,9 +59,9 @@ def driven_by_wings(fit: Fit, targets: Sequence[Target], jacobian: Array) -> Ite
         return
     slopes = jacobian[: len(residuals)][~is_far]
     step, *_ = np.linalg.lstsq(slopes, -residuals[~is_far], rcond=None)
-    left = np.linalg.norm(residuals[~is_far] + slopes @ step) / np.linalg.norm(residuals[~is_far])
+    left = np.sum((residuals[~is_far] + slopes @ step) ** 2)
     miss = np.sqrt(np.mean(fit.errors[is_near] ** 2))
-    if left < _MUCH_BETTER and miss > _VISIBLE_MISS * fit.quoted[is_near].mean():
+    if left < _MUCH_BETTER * squares[~is_far].sum() and miss > _VISIBLE_MISS * fit.quoted[is_near].mean():
         yield (
             f"options far from the money drive this fit: the {is_far.mean():.0%} of the quotes beyond {_FAR:g} "
             f"standard deviations hold {squares[is_far].sum() / squares.sum():.0%} of the squared error, and for their "
