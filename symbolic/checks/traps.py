@@ -28,7 +28,7 @@ def guesses(model: Model) -> list[Model] | None:
 
     None if it has no such volatility.
     """
-    if model.domain or model.functions or not model.stock.has(sp.Min):
+    if model.domain or model.functions or model.stock is None or not model.stock.has(sp.Min):
         return None
     try:
         numeric = with_numbers(model)

@@ -187,7 +187,7 @@ def _exponential_row(pattern: Pattern, u: Enclosure, coefficients: list[Enclosur
     for coefficient, part in zip(coefficients, pattern.parts, strict=True):
         for i, j, weight in part:
             filled[i][j] += _interval(coefficient) * weight.p / weight.q
-    norm = max(sum(abs(entry) for entry in row).b for row in rows)
+    norm = max(sum(map(abs, row), _iv.mpf(0)).b for row in rows)
     squarings = _SCALED_BITS + int(_moderate(norm * abs(_interval(u))).b).bit_length()
     scale = _interval(u) * one / 2**squarings
     scaled = [[entry * scale for entry in row] for row in rows]

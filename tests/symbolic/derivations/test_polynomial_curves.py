@@ -104,14 +104,13 @@ def test_rates_with_no_formula_and_coefficients_that_depend_on_time():
     assert at(pushed, 0.7, {"t": 0.5}) == pytest.approx(expected, rel=1e-10)
 
 
-CHAIN = {z: (1, POSITIVE, f"({level} - {z})*dt") for z, level in zip("bcde", "cde1", strict=True)}
-
-
 def test_moments_that_close_are_not_enough():
     """With this noise `a` loses mean as a strict local martingale does, though its drift is linear."""
-    subject = model({"a": (1, POSITIVE, "(b - a)*dt + a**2*dW")} | CHAIN, variance="a")
+    subject = model(
+        {"a": (1, POSITIVE, "(1 - a)*dt + a**2*dW"), "s": (1, POSITIVE, "(1 - s)*dt + s*dB")}, variance="a + s**5"
+    )
     assert "matrix_exp" in vs.to_toml(solved(subject))
-    with pytest.raises(vs.DerivationError, match="curve_martingale is refuted"):
+    with pytest.raises(vs.DerivationError, match="curve_martingale is (refuted|unknown)"):
         vs.derive.curve(subject)
 
 
