@@ -110,7 +110,7 @@ def test_moments_that_close_are_not_enough():
         {"a": (1, POSITIVE, "(1 - a)*dt + a**2*dW"), "s": (1, POSITIVE, "(1 - s)*dt + s*dB")}, variance="a + s**5"
     )
     assert "matrix_exp" in vs.to_toml(solved(subject))
-    with pytest.raises(vs.DerivationError, match="curve_martingale is (refuted|unknown)"):
+    with pytest.raises(vs.DerivationError, match=r"curve_martingale is (refuted|unknown)"):
         vs.derive.curve(subject)
 
 
