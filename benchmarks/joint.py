@@ -13,7 +13,7 @@ import volspec as vs
 FITS = [("double_mean_reverting", "equal"), ("quintic", "balanced"), ("quintic_two_factor", "balanced")]
 KINDS = ("option", "VIX future", "VIX option")
 SHORTEST, LONGEST = 1 / 52, 0.25
-FRESH_PATHS, FRESH_STEPS, FRESH_SEED = 2**18, 4032, 2023  # the steps are those of a year: 16 a day
+FRESH_PATHS, FRESH_STEPS, FRESH_SEED = 2**17, 2016, 2023  # the steps are those of a year: eight a day
 
 
 def run(_peers: Peers | None, data: Path | None) -> None:
