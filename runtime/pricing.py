@@ -105,7 +105,7 @@ def _require_meaning(model: CompiledModel, product: Product) -> None:
     if product.needs_stock and not equations.has_stock:
         raise InputError(f"a {kind} needs a stock, and {model.name} has none; add one, or price a product on variance")
     if product.needs_variance and not equations.has_variance:
-        raise InputError(
-            f"a {kind} has no price in {model.name}: the stock's range may include zero, "
-            "where the realized variance of its logarithm is infinite"
-        )
+        causes = ["the stock's range may include zero, where the realized variance of its logarithm is infinite"]
+        if equations.has_jumps:
+            causes.append("the square of a jump of that logarithm has no mean in closed form")
+        raise InputError(f"a {kind} has no price in {model.name}: {', or '.join(causes)}")

@@ -27,7 +27,7 @@ def constraints(model: Model, names: Names, with_states: bool = True) -> Group:
     declared = (*model.parameters.items(), *(model.states.items() if with_states else ()))
     relations = [bound for symbol, entry in declared for bound in entry.range.relations(symbol)]
     today = [relation.xreplace({t: sp.S.Zero}) for relation in model.domain]
-    return Group("(", [condition(r, names, rounded=True) for r in (*relations, *model.assume, *today)], ")")
+    return Group("(", [condition(r, names, rounded=True) for r in (*relations, *model.assumptions, *today)], ")")
 
 
 def guard(result: CheckResult, model: Model, names: Names, starts: Collection[sp.Symbol] = ()) -> Group:

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from ...symbolic.algebra.series import limit
+from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS
 from ...symbolic.expressions.symbols import t
 from ...symbolic.proving.verdicts import CheckResult, Verdict
 from ...symbolic.spec.model import Model
@@ -28,6 +29,7 @@ def describe_core(
         **({"starts": ascii(tuple(symbol.name for symbol in starts.values()))} if starts else {}),
         "has_stock": ascii(model.stock is not None),
         "has_variance": ascii(has_variance(model)),
+        **({"has_jumps": "True"} if model.jumps else {}),
         "curve_inputs": ascii(tuple(symbol.name for symbol in (*model.parameters, *model.states) if symbol in inputs)),
         "limits": _limits(model, writer),
         "constraints": conditions.constraints(model, writer.names),
@@ -59,6 +61,9 @@ def _curve_inputs(model: Model) -> list[sp.Symbol]:
 
 
 def _what_variance_needs(model: Model) -> sp.Tuple:
-    inputs = model.motion.inputs(model.short_variance)
-    covariances = (model.motion.covariation(a, b) for a in inputs for b in inputs)
-    return sp.Tuple(model.short_variance, *inputs, *map(model.motion.generator, inputs), *covariances)
+    if not model.has_short_variance:
+        return sp.Tuple()
+    inputs, system = model.motion.inputs(model.short_variance), model.motion.coefficients(JUMP_DIFFUSIONS)
+    covariances = (system.covariation(a, b) for a in inputs for b in inputs)
+    of_jumps = (term for jump in model.motion.jumps for z in inputs for term in jump.terms(z))
+    return sp.Tuple(model.short_variance, *inputs, *map(system.generator, inputs), *covariances, *of_jumps)

@@ -37,6 +37,8 @@ UNDRAWN = sp.Dummy("undrawn_variance")  # the part of that whose noise is not dr
 
 def has_variance(model: Model) -> bool:
     """Not where the stock can be zero; products on variance are refused then, and others must not overflow."""
+    if not model.has_short_variance:
+        return False
     lower = model.stock_range.lower
     stays_positive = sp.Gt(lower, 0) if model.stock_range.lower_closed else sp.Ge(lower, 0)
     return not model.short_variance.has(S) or structure_of(model).region.implies(stays_positive)

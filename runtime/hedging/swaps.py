@@ -63,6 +63,8 @@ class Hedge:
 
 def random_states(model: CompiledModel, spot: float) -> list[str]:
     """Those with noise of their own, today or nearby. The others need no hedge."""
+    if model.equations.has_jumps:
+        raise InputError(f"{model.name} has jumps, which this hedge would leave out")
     z, (lower, upper) = np.array(model.z(spot)), model.bounds.T
     nearby = np.clip(z[:, None] + np.outer(abs(z) + 0.01, [0, 0.1, -0.1]), lower[:, None], upper[:, None])
     noise = np.nan_to_num(

@@ -29,7 +29,7 @@ class Unavailable:
 
 @attrs.frozen
 class Coefficients:
-    """The dynamics in Itô form: dz = drift dt + diffusion dW."""
+    """The dynamics in Itô form: dz = drift dt + diffusion dW, between jumps if there are any."""
 
     drivers: tuple[str, ...]
     drift: Function  # (t, z, p)

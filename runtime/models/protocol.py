@@ -103,6 +103,7 @@ class Equations(_Generated):
     starts: tuple[str, ...] = ()  # the states whose values today enter the equations, through a mean
     has_stock: bool = True
     has_variance: bool = True  # not if the stock may be zero, where that of its logarithm is infinite
+    has_jumps: bool = False  # then `Coefficients` is only the motion between them
     curve_inputs: tuple[str, ...] = ()  # the names that today's curve depends on, closed or not
     limits: Mapping[str, tuple[float, float]] = attrs.Factory(dict)  # the constant ends of each range
     constraints: tuple[Condition, ...]  # ranges, `assume` and `domain`

@@ -15,6 +15,7 @@ import sympy as sp
 from ..dynamics.kinds import KindError, Kinds
 from ..expressions.functions import to_jets
 from ..proving.verdicts import CheckResult, Verdict
+from ..spec.definitions import expressions_in
 from ..spec.model import Model
 from .clock import on_another_clock
 from .limits import with_limits
@@ -31,7 +32,7 @@ class Reads(enum.Enum):
     def of(self, model: Model) -> sp.Tuple:
         parts = list(model.correlations.values())
         if self is not Reads.CORRELATIONS:
-            parts += [*model.dynamics.values(), model.stock]
+            parts += [*model.dynamics.values(), model.stock, *expressions_in(model.jumps)]
         if self is Reads.CURVE:
             parts += [model.curve, model.variance]
         return sp.Tuple(*(to_jets(part) for part in parts if part is not None))

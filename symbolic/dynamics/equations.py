@@ -1,16 +1,19 @@
 """From SDEs as they are written, in Itô's or Stratonovich's calculus, to a `Motion`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import sympy as sp
 
+from ...errors import DerivationError, InputError
 from ..algebra.series import limit
 from ..expressions.functions import to_jets
 from ..expressions.ranges import Range
-from ..expressions.symbols import S
+from ..expressions.symbols import Driver, S
 from .calculus import Diffusion, split_differential
-from .kinds import DIFFUSIONS
+from .jumps import Jump
+from .kinds import DIFFUSIONS, JUMP_DIFFUSIONS
 from .motion import Motion
 
 
@@ -20,11 +23,29 @@ def motion_of(
     correlations: Mapping[tuple[sp.Symbol, sp.Symbol], sp.Expr],
     stock_range: Range,
     is_stratonovich: bool,
+    counting: Mapping[Driver, Mapping[str, Any]],
+    compensate: bool,
 ) -> Motion:
-    """`equations` are those of the states and then of the stock. This is where a process is given its kinds."""
-    drift, loadings = {}, {}
+    """`equations` are those of the states and then of the stock. This is where a process is given its kinds.
+
+    `counting` has the intensity and the sizes of each counting process. With `compensate`, the stock is given the drift
+    that offsets its jumps. Stratonovich's calculus is that of the Brownian terms alone.
+    """
+    drift, loadings, changes = {}, {}, {}
     for z, sde in equations.items():
-        drift[z], loadings[z] = split_differential(to_jets(sde), drivers)
+        drift[z], row = split_differential(to_jets(sde), (*drivers, *counting))
+        loadings[z], changes[z] = row[: len(drivers)], dict(zip(counting, row[len(drivers) :], strict=True))
+    jumps = tuple(
+        Jump(
+            dN,
+            to_jets(entry["intensity"]),
+            {size: law.mapped(to_jets) for size, law in entry["sizes"].items()},
+            {z: changes[z][dN] for z in equations},
+        )
+        for dN, entry in counting.items()
+    )
+    if compensate and S in equations:
+        drift[S] -= sp.Add(*map(_compensator, jumps))
     matrix = sp.eye(len(drivers))
     for pair, value in correlations.items():
         j, k = map(drivers.index, pair)
@@ -33,7 +54,14 @@ def motion_of(
     if is_stratonovich:
         corrected = {z: drift[z] + correction for z, correction in ito_corrections(system, stock_range).items()}
         system = attrs.evolve(system, drift=drift | corrected)
-    return Motion(DIFFUSIONS, system)
+    return Motion(JUMP_DIFFUSIONS if jumps else DIFFUSIONS, system, jumps, compensate)
+
+
+def _compensator(jump: Jump) -> sp.Expr:
+    try:
+        return sp.factor_terms(jump.rate(jump.changes[S]))
+    except DerivationError as error:
+        raise InputError(f"stock.sde: {error}. Write the compensator as a term in dt") from None
 
 
 def ito_corrections(system: Diffusion, stock_range: Range) -> dict[sp.Symbol, sp.Expr]:

@@ -21,6 +21,8 @@ Kinds = frozenset[Kind]
 
 DIFFUSION = Kind("a drift and Brownian noise")
 DIFFUSIONS: Kinds = frozenset({DIFFUSION})  # for what is sound for Markov processes with continuous paths alone
+JUMPS = Kind("jumps")
+JUMP_DIFFUSIONS: Kinds = DIFFUSIONS | {JUMPS}
 
 
 class KindError(DerivationError):

@@ -1,7 +1,7 @@
 r"""Names, formulas and equations as LaTeX. Whatever a spec names or says is escaped, and stays text."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -128,6 +128,15 @@ class Latex(Typesetter):
     def correlation(self, first: Driver, second: Driver, value: sp.Expr) -> Equation:
         bracket = rf"\mathrm{{d}}\langle {name(first.motion)}, {name(second.motion)} \rangle"
         return Equation(bracket, self.factor(value) + r"\,\mathrm{d}t")
+
+    def intensity(self, differential: Driver, value: sp.Expr) -> Equation:
+        return Equation(rf"\text{{intensity of }} {name(differential.motion)}", formula(value))
+
+    def law(self, name: str, arguments: Sequence[Any]) -> str:
+        return rf"\text{{{name.replace('_', ' ')}}}\left({', '.join(map(self.argument, arguments))}\right)"
+
+    def size(self, size: sp.Symbol, name: str, arguments: Sequence[Any]) -> Equation:
+        return Equation(rf"\text{{law of }} {formula(size)}", self.law(name, arguments))
 
 
 def aligned(equations: Iterable[Equation], environment: str = "aligned") -> str:

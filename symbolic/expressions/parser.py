@@ -94,6 +94,20 @@ class Parser:
         self._expect("")
         return Range(lower, upper, opening == "[", closing == "]")
 
+    def call(self, known: Collection[str]) -> tuple[str, list[Any]] | None:
+        """The name and arguments of a law: `normal(a, b)`. An argument may be a list. None if the text is no call."""
+        if self._token().kind is not _Kind.NAME or self._peek(1) != "(":
+            return None
+        if (name := self._take(*known)) is None:
+            self._fail(unknown("law", self._peek()[:40], known))
+
+        def number() -> sp.Expr:
+            return self._number_valued(self._sum())
+
+        arguments = self._list(lambda: self._list(number) if self._peek() == "[" else number(), "()")
+        self._expect("")
+        return name, arguments
+
     def _token(self, ahead: int = 0) -> _Token:
         return self._tokens[min(self._position + ahead, len(self._tokens) - 1)]
 
@@ -240,12 +254,13 @@ class Parser:
         self._expect(")")
         return self._built(matrices.matrix_exp, *arguments)
 
-    def _list(self, read: Callable[[], Any]) -> list[Any]:
-        self._expect("[")
+    def _list(self, read: Callable[[], Any], brackets: str = "[]") -> list[Any]:
+        opening, closing = brackets
+        self._expect(opening)
         items = [read()]
         while self._take(","):
             items.append(read())
-        self._expect("]")
+        self._expect(closing)
         return items
 
     def _apply(self, name: str, order: int, arguments: list[sp.Basic]) -> sp.Expr:

@@ -1,6 +1,6 @@
 """Equations for people to read. A model lists its equations once, and a `Typesetter` spells them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -35,6 +35,19 @@ class Typesetter:
 
     def correlation(self, first: Driver, second: Driver, value: sp.Expr) -> Equation:
         return Equation(f"corr({first}, {second})", self.formula(value))
+
+    def intensity(self, differential: Driver, value: sp.Expr) -> Equation:
+        return Equation(f"intensity of {differential.motion}", self.formula(value))
+
+    def law(self, name: str, arguments: Sequence[Any]) -> str:
+        return f"{name}({', '.join(map(self.argument, arguments))})"
+
+    def argument(self, given: Any) -> str:
+        """Of a law: an expression or a list."""
+        return f"[{', '.join(map(self.formula, given))}]" if isinstance(given, tuple) else self.formula(given)
+
+    def size(self, size: sp.Symbol, name: str, arguments: Sequence[Any]) -> Equation:
+        return Equation(f"law of {size}", self.law(name, arguments))
 
     def sde(self, variable: sp.Symbol, terms: Mapping[sp.Symbol, Any], is_stratonovich: bool = False) -> Equation:
         """`terms` has the coefficient of each differential: an expression, or a tuple of factors to keep in order."""

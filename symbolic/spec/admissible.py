@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import sympy as sp
 
 from ...errors import InputError
+from ..dynamics.requirements import Requirement
 from ..expressions.frozen import Table
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
@@ -38,6 +39,10 @@ class Today:
             if not (self._evaluator.truth(relation) or _nearly_equal(relation, self._evaluator)):
                 values = ", ".join(f"{s} = {text(self._point[s])}" for s in sorted(relation.free_symbols, key=str))
                 raise InputError(f"{key}: {text(relation)} does not hold for {values}")
+
+    def require_met(self, requirements: Iterable[Requirement]) -> None:
+        for key, relation, words in requirements:
+            self.require_true(f"{key}: {words}", [relation])
 
     def require_in_range_later(self, function: str, entry: Declaration) -> None:
         for time in _TIMES:

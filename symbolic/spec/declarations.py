@@ -18,12 +18,13 @@ from ..expressions.sizes import MAX_DEFINED, Ruler
 from ..expressions.symbols import RESERVED, Driver, S, dt, identifier, t, x
 from ..expressions.tabulated import read_table
 from .definitions import expressions_in, in_each, in_use, patterns_of, readable, with_names
+from .jumps import counting_processes, read_jumps, require_sizes_in_place, size_symbols
 from .reading import bounded, located
 from .scope import Scope, number
 
 MAX_NAMES = 500
 # The fields that keep their defined names in `Model.written`. A new one that holds equations belongs here.
-SPELT = ("dynamics", "stock", "correlations", "curve", "variance", "assume", "domain")
+SPELT = ("jumps", "dynamics", "stock", "correlations", "curve", "variance", "assume", "domain")
 
 
 class Calculus(enum.StrEnum):
@@ -47,6 +48,8 @@ def with_definitions_kept(
     drivers = arguments["drivers"] if isinstance(arguments["drivers"], tuple | list) else fields["drivers"]
     names = {*RESERVED, *(name_of(key) for table in tables if isinstance(table, Mapping) for key in table)}
     names |= {f"d{driver}" if isinstance(driver, str) else name_of(driver) for driver in drivers}
+    counting = counting_processes(arguments["jumps"]) if isinstance(arguments["jumps"], Mapping) else {}
+    names |= {symbol.name for symbol in (*counting, *size_symbols(counting))}
     kept = readable(fields["definitions"], names)
 
     def respell() -> None:
@@ -65,6 +68,7 @@ def with_definitions_kept(
 def _fields(given: dict[str, Any]) -> dict[str, Any]:
     _require_shapes(given)
     calculus = _calculus(given["calculus"])
+    given["jumps"] = counting_processes(given["jumps"])
     with located("drivers"):
         drivers = _drivers(given)
     scope = _scope(given, drivers)
@@ -73,17 +77,19 @@ def _fields(given: dict[str, Any]) -> dict[str, Any]:
     coefficients = [*parameters, *states, t]  # what a coefficient may depend on
     if given["stock"] is not None:
         coefficients.append(S)
-    definitions, scope = _definitions(given["definitions"], scope, [*coefficients, x], drivers)
+    differentials, with_sizes = (*drivers, *given["jumps"]), [*coefficients, *size_symbols(given["jumps"])]
+    definitions, scope = _definitions(given["definitions"], scope, [*with_sizes, x], differentials)
     fields: dict[str, Any] = {
         "name": given["name"],
         "description": given["description"],
         "calculus": calculus,
         "drivers": drivers,
         "definitions": definitions,
-        "dynamics": _dynamics(given["dynamics"], states, scope, coefficients, drivers),
+        "jumps": read_jumps(given["jumps"], scope, coefficients),
+        "dynamics": _dynamics(given["dynamics"], states, scope, with_sizes, differentials),
         "correlations": _correlations(given["correlations"], scope, coefficients, drivers),
         **{key: _declarations(key, given[key], scope, parameters) for key in ("parameters", "states", "functions")},
-        **_stock(given, scope, parameters, coefficients, drivers),
+        **_stock(given, scope, parameters, with_sizes, differentials),
     }
     for key, allowed in (("curve", [*coefficients, x]), ("variance", coefficients)):
         with located(key):
@@ -97,8 +103,13 @@ def _fields(given: dict[str, Any]) -> dict[str, Any]:
         with located(key):
             fields[key] = scope.relations(fields[key], coefficients) if definitions else fields[key]
     _require_functions_of_time(fields)
+    equations = {f"states.{z}.sde": sde for z, sde in fields["dynamics"].items()} | {"stock.sde": fields["stock"]}
+    for key, sde in equations.items():
+        if sde is not None and fields["jumps"]:
+            with located(key):
+                require_sizes_in_place(sde, drivers, fields["jumps"])
     if calculus == Calculus.STRATONOVICH:
-        _require_continuous_loadings(fields["dynamics"], drivers)
+        _require_continuous_loadings(fields["dynamics"], drivers, differentials)
     if all(fields[key] is None for key in ("stock", "curve", "variance")):
         raise InputError("the model has no variance: give a stock, a curve or a variance")
     return fields
@@ -109,7 +120,9 @@ def _require_shapes(given: dict[str, Any]) -> None:
     for key in ("name", "description"):
         if not isinstance(given[key], str):
             raise InputError(f"{key}: expected text, not {given[key]!r}")
-    for key in ("parameters", "states", "dynamics", "functions", "definitions", "correlations"):
+    if not isinstance(given["compensate"], bool):
+        raise InputError(f"stock.compensate: expected true or false, not {given['compensate']!r}")
+    for key in ("parameters", "states", "dynamics", "functions", "definitions", "jumps", "correlations"):
         if given[key] is None:
             given[key] = {}
         if not isinstance(given[key], Mapping):
@@ -142,10 +155,12 @@ def _calculus(given: Any) -> Calculus:
     return Calculus(given)
 
 
-def _require_continuous_loadings(dynamics: Table[sp.Expr], drivers: tuple[Driver, ...]) -> None:
+def _require_continuous_loadings(
+    dynamics: Table[sp.Expr], drivers: tuple[Driver, ...], differentials: tuple[Driver, ...]
+) -> None:
     for state, sde in dynamics.items():
-        _, loadings = split_differential(to_jets(sde), drivers)
-        if may_jump(loadings, [*dynamics, S]):
+        _, loadings = split_differential(to_jets(sde), differentials)
+        if may_jump(loadings[: len(drivers)], [*dynamics, S]):
             raise InputError(
                 f"states.{state}.sde: a loading that may jump in a state has no Stratonovich form; "
                 "write a continuous one with Min, Max and Abs"
@@ -157,7 +172,8 @@ def _drivers(given: dict[str, Any]) -> tuple[Driver, ...]:
         pairs = [part for pair in given["correlations"] if isinstance(pair, tuple) for part in pair]
         sources = (*given["dynamics"].values(), given["stock"], *given["definitions"].values(), *pairs)
         uses = [use for use in sources if isinstance(use, sp.Basic)]
-        return tuple(dict.fromkeys(driver for use in uses for driver in sorted(use.atoms(Driver), key=str)))
+        found = dict.fromkeys(driver for use in uses for driver in sorted(use.atoms(Driver), key=str))
+        return tuple(driver for driver in found if driver not in given["jumps"])
     if isinstance(given["drivers"], str) or not isinstance(given["drivers"], Sequence):
         raise InputError('expected a list of names, such as ["W", "B"]')
     return tuple(item if isinstance(item, Driver) else Driver("d" + identifier(item)) for item in given["drivers"])
@@ -165,7 +181,8 @@ def _drivers(given: dict[str, Any]) -> tuple[Driver, ...]:
 
 def _scope(given: dict[str, Any], drivers: tuple[Driver, ...]) -> Scope:
     taken = dict.fromkeys(RESERVED, "is reserved")
-    entries = [("drivers", driver) for driver in drivers]
+    entries = [("drivers", driver) for driver in drivers] + [("jumps", dN) for dN in given["jumps"]]
+    entries += [("sizes", size) for size in size_symbols(given["jumps"])]
     entries += [(table, key) for table in ("parameters", "states", "functions", "definitions") for key in given[table]]
     if len(entries) > MAX_NAMES:
         raise InputError(f"the model declares {len(entries)} names; the limit is {MAX_NAMES}")
@@ -177,7 +194,7 @@ def _scope(given: dict[str, Any], drivers: tuple[Driver, ...]) -> Scope:
                 raise InputError(f"the name {name} {taken.get(name, 'is a built-in function')}; choose another")
         taken[name] = f"is already among the {table}"
         if table != "functions":
-            names[name] = key if table == "drivers" else sp.Symbol(name)
+            names[name] = key if table in ("drivers", "jumps") else sp.Symbol(name)
     return Scope(names, [name_of(key) for key in given["functions"]])
 
 
@@ -263,15 +280,17 @@ def _stock(
     if given["stock"] is None:
         if given["stock_range"] not in (None, POSITIVE):
             raise InputError("stock.sde: missing, though the stock has a range")
-        return {"stock": None, "stock_range": POSITIVE}
+        return {"stock": None, "stock_range": POSITIVE, "compensate": True}
     with located("stock.sde"):
         sde = _sde(given["stock"], scope, coefficients, drivers)
-        drift, _ = split_differential(to_jets(scope.write_out(sde)), drivers)
-        if drift != 0:
+        drift, loadings = split_differential(to_jets(scope.write_out(sde)), drivers)
+        jumps = any(change != 0 and dN in given["jumps"] for dN, change in zip(drivers, loadings, strict=True))
+        may_drift = jumps or (bool(given["jumps"]) and not given["compensate"])
+        if drift != 0 and not may_drift:
             raise InputError(f"S must be driftless, but has the drift {text(drift)}; rates belong to the Market")
     with located("stock.range"):
         bounds = POSITIVE if given["stock_range"] is None else scope.range(given["stock_range"], parameters)
-    return {"stock": sde, "stock_range": bounds}
+    return {"stock": sde, "stock_range": bounds, "compensate": given["compensate"] or not given["jumps"]}
 
 
 def _correlations(

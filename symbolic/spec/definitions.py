@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from ..dynamics.laws.base import Law
 from ..expressions import building
 from ..expressions.frozen import Table
 from ..expressions.functions import Jet, as_real, from_jets, to_jets
@@ -64,6 +65,8 @@ def in_each(change: Callable[[sp.Basic], sp.Basic], field: Any) -> Any:
     if isinstance(field, Mapping):
         changed = {key: in_each(change, value) for key, value in field.items()}
         return Table(changed.items()) if isinstance(field, Table) else changed
+    if isinstance(field, Law):
+        return field.mapped(lambda argument: in_each(change, argument))
     if isinstance(field, tuple | list):
         return tuple(in_each(change, item) for item in field)
     return from_jets(change(to_jets(field))) if isinstance(field, sp.Basic) else field
@@ -73,6 +76,8 @@ def expressions_in(field: Any) -> list[sp.Basic]:
     """Those of a field of a model, or of several in a list."""
     if isinstance(field, Mapping):
         field = list(field.values())
+    if isinstance(field, Law):
+        field = field.expressions
     if isinstance(field, tuple | list):
         return [expr for item in field for expr in expressions_in(item)]
     return [field] if isinstance(field, sp.Basic) else []

@@ -2,18 +2,20 @@
 
 import abc
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
 import sympy as sp
 
-from ...errors import InputError, unknown
+from ...errors import DerivationError, InputError, unknown
+from ..algebra.region import Region
 from ..algebra.series import limit
 from ..dynamics.calculus import Diffusion, split_differential
 from ..dynamics.equations import ito_corrections, motion_of
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import DIFFUSIONS, JUMP_DIFFUSIONS, KindError
 from ..dynamics.motion import Motion
+from ..dynamics.requirements import Requirement, requirements
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import Jet, from_jets, inline_functions, to_jets, with_knot_values
 from ..expressions.latex import Latex, aligned
@@ -25,7 +27,8 @@ from ..expressions.tabulated import Knots, Tabulated, knot_parameters
 from ..expressions.typesetting import Equation, Typesetter
 from .admissible import Today
 from .declarations import Calculus, read_fields, with_definitions_kept
-from .definitions import expanded, in_use
+from .definitions import expanded, expressions_in, in_use
+from .jumps import size_symbols
 from .reading import bounded, located
 from .scope import Scope, number
 
@@ -109,9 +112,11 @@ class Model(Spec):
     """
 
     drivers: tuple[Driver, ...]
+    jumps: Table[Table[Any]]  # under each differential dN, its "intensity" and its "sizes"
     dynamics: Table[sp.Expr]
     stock: sp.Expr | None
     stock_range: Range
+    compensate: bool
     correlations: Table[sp.Expr]
     curve: sp.Expr | None
     variance: sp.Expr | None
@@ -129,9 +134,11 @@ class Model(Spec):
         states: Mapping[Any, Any] | None = None,
         functions: Mapping[Any, Any] | None = None,
         definitions: Mapping[Any, Any] | None = None,
+        jumps: Mapping[Any, Any] | None = None,
         dynamics: Mapping[Any, Any] | None = None,
         stock: Any = None,
         stock_range: Any = None,
+        compensate: bool = True,
         correlations: Mapping[Any, Any] | None = None,
         curve: Any = None,
         variance: Any = None,
@@ -182,21 +189,35 @@ class Model(Spec):
 
     @property
     def short_variance(self) -> sp.Expr:
-        """d<log S>/dt; without a stock, `variance` or else G(z; 0)."""
+        """d<log S>/dt; without a stock, `variance` or else G(z; 0). A jump J of log S counts J**2."""
         if self.stock is not None:
-            return from_jets(sp.factor_terms(self.motion.covariation(S, S)) / S**2)
+            return self._variance_rate(lambda log_change: log_change**2)
         if self.variance is not None or self.curve is None:
             return self.variance
         return from_jets(limit(to_jets(self.curve), {x: sp.S.Zero}))
 
+    @property
+    def log_contract_rate(self) -> sp.Expr:
+        """The rate at which the log contract, and so the VIX, accrues. A jump J counts 2 (exp(J) - 1 - J)."""
+        if self.stock is None:
+            return self.short_variance
+        return self._variance_rate(lambda log_change: 2 * (sp.exp(log_change) - 1 - log_change))
+
+    def _variance_rate(self, count: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        between = sp.factor_terms(self.motion.coefficients(JUMP_DIFFUSIONS).covariation(S, S)) / S**2
+        return from_jets(between + sp.Add(*(jump.rate(count(jump.log_change())) for jump in self.motion.jumps)))
+
     def generator(self, f: Any) -> sp.Expr:
-        """mu.f_z + tr(a f_zz)/2, over the states and the stock."""
-        return from_jets(self.motion.generator(self.read(f)))
+        """mu.f_z + tr(a f_zz)/2 over the states and the stock, plus each intensity times the mean jump of f."""
+        return from_jets(self.motion.generator(self.read(f), JUMP_DIFFUSIONS))
 
     def ito(self, f: Any) -> sp.Expr:
-        """The Itô differential of f(t, Z, S), linear in `dt` and the drivers."""
-        system = self.motion.coefficients(DIFFUSIONS)
-        return from_jets(system.differential(*system.ito(self.read(f))))
+        """The Itô differential of f(t, Z, S), linear in `dt`, the drivers and the counting processes."""
+        system, f = self.motion.coefficients(JUMP_DIFFUSIONS), self.read(f)
+        return from_jets(system.differential(*system.ito(f)) + self._jump_terms(f))
+
+    def _jump_terms(self, f: sp.Expr) -> sp.Expr:
+        return sp.Add(*(jump.change(f) * jump.differential for jump in self.motion.jumps))
 
     def to_ito(self) -> "Model":
         """The same model with the states' SDEs in Itô form."""
@@ -209,10 +230,10 @@ class Model(Spec):
     def _in_calculus(self, calculus: Calculus) -> "Model":
         if calculus == self.calculus:
             return self
-        system = self.motion.coefficients(DIFFUSIONS)
+        system = self.motion.coefficients(JUMP_DIFFUSIONS)
         correction = self.correction if calculus == Calculus.STRATONOVICH else dict.fromkeys(self.states, 0)
         drift = {z: system.drift[z] - correction[z] for z in self.states}
-        dynamics = {z: system.differential(drift[z], system.loadings[z]) for z in self.states}
+        dynamics = {z: system.differential(drift[z], system.loadings[z]) + self._jump_terms(z) for z in self.states}
         return self.replace(calculus=calculus, dynamics=dynamics)
 
     # What follows serves the other modules. Declared functions appear in it as Jets.
@@ -228,6 +249,8 @@ class Model(Spec):
                 dict(self.correlations),
                 self.stock_range,
                 self.calculus == Calculus.STRATONOVICH,
+                self.jumps,
+                self.compensate and not (self.stock is not None and self.jumps and self._terms(self.stock)[dt] != 0),
             )
         found: Motion = self.shared["motion"]
         return found
@@ -238,10 +261,38 @@ class Model(Spec):
         return self.motion.coefficients(DIFFUSIONS)
 
     @property
+    def requirements(self) -> tuple[Requirement, ...]:
+        """What the jumps ask of the parameters, beyond their ranges."""
+        if not self.jumps:
+            return ()
+        if "requirements" not in self.shared:
+            facts = [fact for symbol, entry in self.parameters.items() for fact in entry.range.relations(symbol)]
+            functions = tuple((name_of(function), entry.range) for function, entry in self.functions.items())
+            region = Region((), functions).given(*facts, *self.assume, *self.domain)
+            found = (need for jump in self.motion.jumps for need in requirements(jump, region, self.ranges))
+            self.shared["requirements"] = tuple(found)
+        return tuple(self.shared["requirements"])
+
+    @property
+    def assumptions(self) -> tuple[sp.Basic, ...]:
+        """`assume` and the requirements: all the relations that admissible parameters meet."""
+        return tuple(dict.fromkeys((*self.assume, *(need.relation for need in self.requirements))))
+
+    @property
+    def has_short_variance(self) -> bool:
+        """Not if a jump of log S is infinite, or its square has no mean in closed form."""
+        try:
+            return not self.jumps or self.short_variance is not None
+        except KindError:
+            raise
+        except DerivationError:
+            return False
+
+    @property
     def expressions(self) -> list[sp.Expr]:
-        """The SDEs, the correlations, the curve and the variance."""
+        """The SDEs, the correlations, the curve, the variance, the intensities and the arguments of the laws."""
         parts = (*self.dynamics.values(), self.stock, *self.correlations.values(), self.curve, self.variance)
-        return [part for part in parts if part is not None]
+        return [part for part in parts if part is not None] + expressions_in(self.jumps)
 
     @property
     def meanings(self) -> dict[sp.Symbol, sp.Expr]:
@@ -260,7 +311,8 @@ class Model(Spec):
     def law_of(self, f: sp.Expr) -> sp.Tuple:
         """f, with all that the law of its states is written in."""
         stock = {} if self.stock is None else {S: self.stock}
-        return law_of(f, {**self.dynamics, **stock}, self.correlations)
+        counting = {dN: sp.Tuple(*expressions_in(entry)) for dN, entry in self.jumps.items()}
+        return law_of(f, {**self.dynamics, **stock, **counting}, self.correlations)
 
     @property
     def format(self) -> int:
@@ -270,12 +322,12 @@ class Model(Spec):
         parts = [*self.expressions, *self.assume, *self.domain, *(end for r in ranges for end in (r.lower, r.upper))]
         parts += [entry.value for entry in self.functions.values() if isinstance(entry.value, sp.Expr)]
         has_new_function = sp.Tuple(*parts).has(sp.gamma, ExpEntry)
-        return 2 if self.definitions or self.has_means or has_knots or has_new_function else 1
+        return 2 if self.definitions or self.jumps or self.has_means or has_knots or has_new_function else 1
 
     @property
     def correction(self) -> dict[sp.Symbol, sp.Expr]:
         """Each state's Itô drift less its Stratonovich drift."""
-        return ito_corrections(self.motion.coefficients(DIFFUSIONS), self.stock_range)
+        return ito_corrections(self.motion.coefficients(JUMP_DIFFUSIONS), self.stock_range)
 
     @property
     def point(self) -> dict[sp.Symbol, sp.Rational]:
@@ -295,7 +347,11 @@ class Model(Spec):
     def read(self, source: Any) -> sp.Expr:
         """An expression in the model's names, from text or sympy."""
         names = RESERVED | {symbol.name: symbol for symbol in (*self.parameters, *self.states)}
-        meanings = {symbol: meaning for symbol, meaning in self.meanings.items() if not meaning.has(Driver)}
+        meanings = {
+            symbol: meaning
+            for symbol, meaning in self.meanings.items()
+            if not meaning.has(Driver, *size_symbols(self.jumps))
+        }
         names |= {symbol.name: symbol for symbol in meanings}
         return to_jets(Scope(names, self.function_names, meanings).expression(source, names.values()))
 
@@ -321,6 +377,9 @@ class Model(Spec):
         found += [setter.sde(z, self._terms(sde), is_stratonovich) for z, sde in written["dynamics"].items()]
         if self.stock is not None:
             found.append(setter.sde(S, self._terms(written["stock"])))
+        for dN, entry in written["jumps"].items():
+            found.append(setter.intensity(dN, entry["intensity"]))
+            found += [setter.size(size, law.name, law.arguments) for size, law in entry["sizes"].items()]
         found += [setter.correlation(a, b, value) for (a, b), value in written["correlations"].items()]
         if self.variance is not None:
             found.append(Equation(setter.variance, setter.formula(written["variance"])))
@@ -343,13 +402,25 @@ class Model(Spec):
             "parameters": table(self.parameters),
             "functions": table(self.functions),
             "definitions": {symbol.name: value for symbol, value in self.definitions.items()},
+            "jumps": {
+                dN.motion: {**entry, "sizes": {size.name: law for size, law in entry["sizes"].items()} or None}
+                for dN, entry in written["jumps"].items()
+            },
             "states": {name: entry | {"sde": written["dynamics"][name]} for name, entry in table(self.states).items()},
-            "stock": {"sde": written["stock"], "range": None if self.stock_range == POSITIVE else self.stock_range},
+            "stock": {
+                "sde": written["stock"],
+                "range": None if self.stock_range == POSITIVE else self.stock_range,
+                "compensate": None if self.compensate else False,
+            },
             "correlations": {f"{a.motion},{b.motion}": value for (a, b), value in written["correlations"].items()},
         }
 
     def _terms(self, sde: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-        noises = [*self.drivers, *(symbol for symbol, meaning in self.meanings.items() if meaning.has(dt, Driver))]
+        noises = [
+            *self.drivers,
+            *self.jumps,
+            *(symbol for symbol, meaning in self.meanings.items() if meaning.has(dt, Driver)),
+        ]
         drift, loadings = split_differential(to_jets(sde), noises)
         return {dt: drift} | dict(zip(noises, loadings, strict=True))
 
@@ -360,6 +431,7 @@ class Model(Spec):
         today.require_room_for_the_stock(self.stock_range)
         today.require_true("assume", self.assume)
         today.require_true("domain", self.domain)
+        today.require_met(self.requirements)
         for name in self.function_names:
             is_settled = name in self.fitted_curves or isinstance(self.functions[name], ShownInRange)
             if not is_settled and self._is_of_time(name):

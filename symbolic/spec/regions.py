@@ -18,7 +18,7 @@ def region_of(model: Model, interior: bool = False, closed_domain: bool = False)
     ranges |= {z: bounds.interior if interior else bounds for z, bounds in model.ranges.items()}
     facts = [fact for symbol, bounds in ranges.items() for fact in bounds.relations(symbol)]
     functions = tuple((name_of(function), entry.range) for function, entry in model.functions.items())
-    return Region((), functions).given(*facts, *model.assume, *domain, x >= 0, t >= 0)
+    return Region((), functions).given(*facts, *model.assumptions, *domain, x >= 0, t >= 0)
 
 
 def _closure(condition: sp.Basic) -> sp.Basic:

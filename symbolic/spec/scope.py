@@ -62,6 +62,10 @@ class Scope:
         """With the defined names left in. What they stand for has been held against `allowed`."""
         return bounded(lambda: self._expression(source, allowed, True))
 
+    def call(self, source: str, known: Collection[str]) -> tuple[str, list[Any]] | None:
+        """The name and the arguments of a law. They have yet to be held against what they may depend on."""
+        return self._parser(source).call(known)
+
     def write_out(self, expr: sp.Basic) -> sp.Basic:
         return functions.from_jets(self._expanded(functions.to_jets(expr))) if self.meanings else expr
 

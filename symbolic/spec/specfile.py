@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from ...errors import InputError, unknown
+from ..dynamics.laws.base import Law
 from ..expressions.printer import text
 from ..expressions.ranges import REAL, Declaration, Range
 from ..expressions.tabulated import Tabulated
@@ -20,7 +21,7 @@ FORMAT = 2  # the newest that is read. A spec is saved in the oldest that can ho
 MAX_KEY_PARTS = 16  # tomllib's work grows with the square of their number; a spec needs four
 
 _PLAIN = ("name", "description", "drivers", "calculus", "curve", "variance", "assume", "domain")
-_TABLES = ("parameters", "functions", "definitions", "states", "stock", "correlations", "swap_rate")
+_TABLES = ("parameters", "functions", "definitions", "jumps", "states", "stock", "correlations", "swap_rate")
 _OF_SWAP_RATES = ("format", "name", "description", "assume", "parameters", "swap_rate")
 # The four kinds of TOML string, and a comment. They are blanked before the two searches below.
 _TEXT_OR_COMMENT = re.compile(
@@ -67,7 +68,7 @@ def _model(document: dict[str, Any], default_name: str) -> Spec:
             raise InputError(f"{key}: expected a table, written [{key}]")
     stock = document.get("stock")
     if stock is not None:
-        _require_keys(stock, "stock", ("sde", "range"), required=("sde",))
+        _require_keys(stock, "stock", ("sde", "range", "compensate"), required=("sde",))
     declared = {
         table: {name: _declaration(table, name, entry) for name, entry in document.get(table, {}).items()}
         for table in ("parameters", "functions", "states")
@@ -86,6 +87,8 @@ def _model(document: dict[str, Any], default_name: str) -> Spec:
         dynamics={name: entry["sde"] for name, entry in document.get("states", {}).items()},
         stock=stock and stock["sde"],
         stock_range=stock and stock.get("range"),
+        compensate=(stock or {}).get("compensate", True),
+        jumps=document.get("jumps"),
         definitions=document.get("definitions"),
         correlations=document.get("correlations"),
     )
@@ -145,11 +148,17 @@ def _printed(entry: Any, with_values: bool) -> Any:
         return [_printed(item, with_values) for item in entry]
     if isinstance(entry, sp.Basic | Range):
         return text(entry)
+    if isinstance(entry, Law):
+        return f"{entry.name}({', '.join(map(_argument, entry.arguments))})"
     if isinstance(entry, Tabulated):
         return entry.to_dict() if with_values else entry.knots
     if isinstance(entry, float) and not with_values:
         return False
     return entry
+
+
+def _argument(given: Any) -> str:
+    return f"[{', '.join(map(text, given))}]" if isinstance(given, tuple) else text(given)
 
 
 def _pairs(table: Mapping[str, Any]) -> list[str]:

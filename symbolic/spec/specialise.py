@@ -13,6 +13,7 @@ from ..expressions.functions import diff, from_jets, inline_functions, to_jets
 from ..expressions.means import within_means
 from ..expressions.ranges import Declaration, Range, ShownInRange
 from ..expressions.symbols import t
+from .definitions import in_each
 from .model import Model
 from .regions import region_of
 
@@ -29,7 +30,9 @@ def mapped(model: Model, change: Callable[[sp.Basic], sp.Basic], **fields: Any) 
     equations = {
         "dynamics": {z: apply(sde) for z, sde in model.dynamics.items()},
         "correlations": {pair: apply(value) for pair, value in model.correlations.items()},
+        "jumps": in_each(throughout, model.jumps),
         "stock": apply(model.stock),
+        "compensate": model.motion.is_compensated,  # a written compensator that becomes zero is still the one written
         "curve": apply(model.curve),
         "variance": apply(model.variance),
     }

@@ -28,6 +28,8 @@ class Formula(Engine):
     """Variance swaps from the integral of the curve; Europeans where local volatility is a power or a quadratic."""
 
     def objection(self, model: CompiledModel, product: Product) -> str | None:
+        if model.equations.has_jumps:
+            return f"{model.name} has jumps, for which no formula is known to be right"
         if lack := model.lacks(Coefficients):
             return lack
         claim = product.claim
