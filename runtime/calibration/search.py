@@ -24,7 +24,7 @@ from .leastsquares import Problem, Solution, Stop
 from .paths import USUAL_PATHS
 from .pricers import Nudge, Smiles, Swaps
 from .result import Fit, standard_errors
-from .simulated import sharing_paths
+from .simulated import SimulatedSmiles, SimulatedVix, sharing_paths
 from .targets import COLUMNS, Target
 
 _CLOSED_STARTS, _NUMERICAL_STARTS = 40, 8  # of a fit to swaps, by whether they have a closed form
@@ -131,6 +131,9 @@ class Search:
         precision, usual = _SMOOTH if is_smooth else _NOISY, 1
         if is_smooth and all(isinstance(target.pricer, Swaps) for target in self.targets):
             precision, usual = _CHEAP, 1 if self.penalties or self.combinations else _starts_for_swaps(model)
+        noisy = [pricer for pricer in pricers if not pricer.is_smooth]
+        if not corrected and all(isinstance(pricer, SimulatedSmiles | SimulatedVix) for pricer in noisy):
+            precision = attrs.evolve(precision, follow_ups=0)  # on few paths new slopes cost little, and steer better
         problem = Problem(
             space,
             residuals,
@@ -144,7 +147,7 @@ class Search:
         may_stray = not (starts or rough or self.penalties)
         rescues = _RESCUES if may_stray and is_smooth else 0  # blind starts are too dear on paths or grids
         first_cost = np.sum(residuals(space.start) ** 2) if added.any() else 0.0
-        solution = problem.solve(starts or usual, rescues, revives=may_stray and not is_smooth)
+        solution = problem.solve(starts or usual, rescues, revives=may_stray)
         return Stage(space, solution, len(quoted), bool(solution.cost < _FAR_FALL * first_cost))
 
     def staged(

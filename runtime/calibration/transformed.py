@@ -104,7 +104,8 @@ class TransformSmiles(_Transformed, Smiles):
     def _priced(self, model: CompiledModel) -> _Priced:
         moneyness, years = self.quotes.moneyness, self.quotes.maturities
         transform, tolerance = transform_of(model, self.spot, years[-1]), self.tolerance
-        scale = 1 - transform.floor / self.spot  # the stock's distance from its floor, for each unit of spot
+        spot = self.spot  # the functions below are kept by this pricer, and must not keep it in turn
+        scale = 1 - transform.floor / spot  # the stock's distance from its floor, for each unit of spot
         strikes = np.maximum(1 + (moneyness - 1) / scale, _LEAST_STRIKE)
         sides = np.where(moneyness < 1, -1, 1)
         bulk = time_values(transform, strikes, years, tolerance)
@@ -116,7 +117,7 @@ class TransformSmiles(_Transformed, Smiles):
                 changes = scale * slopes(tangents)
                 if tangents.floor.any():  # the scale changes, and with it the strikes of the return
                     chances, _ = returns.digitals(transform, sides, strikes, years, tolerance)
-                    changes -= np.outer(tangents.floor / self.spot, values + chances * abs(strikes - 1))
+                    changes -= np.outer(tangents.floor / spot, values + chances * abs(strikes - 1))
                 vega = black_vega(moneyness, vols * np.sqrt(years)) * np.sqrt(years)
                 return np.where(scale * values > least, changes / vega, 0.0)
 
@@ -174,6 +175,7 @@ class TransformVix(_Transformed, Vix):
         values = bulk.values[count:] - np.maximum(strikes - own, 0)
         errors = bulk.errors[count:] + bulk.errors[owners]
         values[values <= errors] = 0
+        tolerance = self.tolerance  # as above
 
         def bulk_slopes(tangents: Tangents) -> Array:
             """Of the futures, and of the options that are out of the money."""
@@ -198,7 +200,7 @@ class TransformVix(_Transformed, Vix):
                 """The places count the futures too."""
                 sloped = attrs.evolve(law, log_slopes=tangents.of_swaps(dates, tenors) if tangents else None)
                 rows = places - count
-                return sloped.far_options(0.5, sides[rows], owners[rows], strikes[rows] ** 2, self.tolerance)
+                return sloped.far_options(0.5, sides[rows], owners[rows], strikes[rows] ** 2, tolerance)
 
             small, its_errors = in_tails(wings + count, None)
             is_better = (its_errors <= _WING_ACCURACY * small) & (abs(small - values[wings]) <= 2 * errors[wings])
