@@ -117,7 +117,7 @@ def requested(knots: Any, model: Any, held: Iterable[str]) -> Request:
             raise InputError("knots: " + unknown("function", name, known))
         if name in held:
             raise InputError(f"knots: {name} is also fixed")
-        if not model._is_of_time(name):
+        if not model.is_of_time(name):
             raise InputError(f"knots: {name} is a function of a state, and only functions of time can move at knots")
     return request
 

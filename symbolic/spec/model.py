@@ -434,10 +434,10 @@ class Model(Spec):
         today.require_met(self.requirements)
         for name in self.function_names:
             is_settled = name in self.fitted_curves or isinstance(self.functions[name], ShownInRange)
-            if not is_settled and self._is_of_time(name):
+            if not is_settled and self.is_of_time(name):
                 today.require_in_range_later(name, self.functions[name])
 
-    def _is_of_time(self, function: str) -> bool:
+    def is_of_time(self, function: str) -> bool:
         """Whether the function never gets a state for its argument."""
         calls = written_parts(to_jets(sp.Tuple(*self.expressions))).atoms(Jet)
         return not any(call.function == function and call.has(*self.ranges) for call in calls)
