@@ -42,6 +42,7 @@ _CLEARLY_BETTER = 1e-6  # as a share of the sum of squares
 _WORTH_FOLLOWING = 4.0  # a step that multiplies the sum of squares by more has left the valley
 _FURTHER_FALL = 0.1  # the least that a follow-up must promise, as a share of the step's fall
 _IDLE = 0.03  # a value is idle if a move by its scale changes the residuals by less than this share of them
+_PROMISING = 0.25  # the share of the sum of squares that an idle value must promise to be tried out of turn
 _REVIVALS, _GROWTH, _MOST_GROWTHS = 2, 10.0, 8  # the idle values that are tried, and how each is raised
 _MATTERS = 2.0  # the factor on the sum of squares at which it has been raised enough
 _NO_FALL = 1e-26  # the square of a residual that is all rounding
@@ -178,12 +179,13 @@ class Problem:
         return bool(np.any((effects > 0) & (effects < _LOST_EFFECT * effects.max())))
 
     def _revive(self, found: list[Solution]) -> None:
-        """The idlest value first, and no other once that has led to a better minimum."""
+        """The most promising value first, or else the idlest, and no other once that has led to a better minimum."""
         first = found[0]
         if first.jacobian is None:
             return
         effects = np.linalg.norm(first.jacobian * self.space.scales(first.point), axis=0)
         idle = [index for index in np.argsort(effects) if 0 < effects[index] < _IDLE * np.sqrt(first.cost)]
+        idle.sort(key=lambda index: -self._promise(first, index, idle))
         for index in idle[:_REVIVALS]:
             if (start := self._raised(first, index)) is not None:
                 self._descend(start, found, _TRIAL_STEPS)
@@ -192,6 +194,21 @@ class Problem:
                         self._descend(found[-1].point, found, self.most_steps)
                     return
                 del found[1:]  # the same minimum, or one that only noise tells from it
+
+    def _promise(self, here: Solution, index: int, idle: list[int]) -> float:
+        """The share of the cost that an idle value would take off if it could grow at will, or 0 if that is little.
+
+        Its scale keeps its steps too short to show that. The values that are neither idle nor at a bound follow it.
+        """
+        assert here.jacobian is not None
+        stuck = self.space.on_bounds(here.point)
+        following = [other for other, name in enumerate(self.space.free) if other not in idle and name not in stuck]
+        slopes = (here.jacobian * self.space.scales(here.point))[:, [index, *following]]
+        move, *_ = np.linalg.lstsq(slopes, -here.residuals, rcond=None)
+        lower, upper = (side[index] for side in self.space.box)
+        is_inward = move[0] > 0 and np.isfinite(lower) and np.isinf(upper)
+        share = float(np.sum((slopes @ move) ** 2) / here.cost)
+        return share if is_inward and share > _PROMISING else 0.0
 
     def _raised(self, here: Solution, index: int) -> Array | None:
         """The point with one value so far from the nearer end of its range that it matters, if it ever does."""

@@ -133,8 +133,8 @@ class SimulatedSmiles(_OnPaths, Smiles):
         by_date, equal = [], np.full(sample.shape[-1], 1 / sample.shape[-1])
         for (log_mean, variance), forward, nodes in zip(sample, forwards, smiles, strict=True):
             logs = log_mean - math.log(forward)
-            laws = merged(logs, variance) if careful else (logs, variance, equal)
-            by_date.append(mixed_options(*laws, 1 + (nodes.moneyness - 1) / room))
+            logs, variances, shares = merged(logs, variance) if careful else (logs, variance, equal)
+            by_date.append(mixed_options(logs, variances, shares, 1 + (nodes.moneyness - 1) / room))
         (moneyness, years), values = self._flat(smiles), room * np.concatenate(by_date)
         vols = implied(moneyness, years, values)
         return _Priced(sample, self._interpolated(smiles, vols), moneyness, values, vols, forwards)
