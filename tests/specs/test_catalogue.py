@@ -63,7 +63,7 @@ def test_engines_agree_within_their_errors(name):
     model, market = vs.compile(vs.load(name)), vs.Market(1.0, 0.03, 0.01)
     products = [vs.Put([0.9, 1.1], 0.5)] + [vs.VariancePut(0.2, 0.5), vs.VixFuture(0.25)] * model.equations.has_variance
     for product in products:
-        engines = (vs.Formula(), vs.Fourier(), vs.PDE(), vs.MonteCarlo(paths=40_000))
+        engines = (vs.Formula(), vs.Fourier(), vs.Quadrature(), vs.PDE(), vs.MonteCarlo(paths=40_000))
         results = [vs.price(model, product, market, e) for e in engines if e.objection(model, product) is None]
         if len(results) == 1:
             results.insert(0, by_plain_euler(vs.load(name), product, market))
