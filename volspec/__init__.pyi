@@ -148,6 +148,7 @@ from .symbolic.spec.notation import (
     correlation as correlation,
     drivers as drivers,
     dt as dt,
+    laws as laws,
     mean as mean,
     nonnegative as nonnegative,
     positive as positive,

@@ -16,7 +16,7 @@ RESERVED = {"x": x, "t": t, "S": S, "dt": dt, "pi": sp.pi, "oo": sp.oo}
 
 
 class Driver(sp.Symbol):  # type: ignore[misc]
-    """The increment `dW` of the Brownian motion `W`."""
+    """The increment `dW` of the Brownian motion `W`, or `dN` of the counting process `N`."""
 
     @property
     def motion(self) -> str:
@@ -24,7 +24,10 @@ class Driver(sp.Symbol):  # type: ignore[misc]
 
 
 def drivers(names: str) -> tuple[Driver, ...]:
-    """The increments of the named Brownian motions: `dW, dB = drivers("W B")`. Always a tuple."""
+    """The increments of the named Brownian motions: `dW, dB = drivers("W B")`. Always a tuple.
+
+    One that is a key of a model's `jumps` is the increment of that counting process.
+    """
     return tuple(Driver("d" + identifier(name)) for name in names.replace(",", " ").split())
 
 

@@ -1,5 +1,6 @@
 """The names with which a model is written."""
 
+from ..dynamics.laws import laws
 from ..expressions.means import mean
 from ..expressions.ranges import correlation, nonnegative, positive, real, within
 from ..expressions.symbols import S, drivers, dt, t, x
@@ -13,6 +14,7 @@ __all__ = [
     "correlation",
     "drivers",
     "dt",
+    "laws",
     "mean",
     "nonnegative",
     "positive",

@@ -7,4 +7,15 @@ from .exponential import Exponential
 from .gamma import Gamma
 from .normal import Normal
 
-LAWS: dict[str, type[Law]] = {law.name: law for law in (Normal, Exponential, DoubleExponential, Gamma, Discrete)}
+
+class laws:
+    """The laws of jump sizes, as in `{J: laws.normal(mu, delta)}`. Arguments are sympy, numbers or text."""
+
+    normal = Normal
+    exponential = Exponential
+    double_exponential = DoubleExponential
+    gamma = Gamma
+    discrete = Discrete
+
+
+LAWS: dict[str, type[Law]] = {law.name: law for law in vars(laws).values() if isinstance(law, type)}

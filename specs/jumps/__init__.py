@@ -1,0 +1,1 @@
+"""Models in which the stock or the variance jumps."""
