@@ -132,8 +132,8 @@ class Search:
         if is_smooth and all(isinstance(target.pricer, Swaps) for target in self.targets):
             precision, usual = _CHEAP, 1 if self.penalties or self.combinations else _starts_for_swaps(model)
         noisy = [pricer for pricer in pricers if not pricer.is_smooth]
-        if not corrected and all(isinstance(pricer, SimulatedSmiles | SimulatedVix) for pricer in noisy):
-            precision = attrs.evolve(precision, follow_ups=0)  # on few paths new slopes cost little, and steer better
+        if all(isinstance(pricer, SimulatedSmiles | SimulatedVix) for pricer in noisy):
+            precision = attrs.evolve(precision, follow_ups=0)  # their slopes cost little, and steer better
         problem = Problem(
             space,
             residuals,
