@@ -25,8 +25,8 @@ from ...products.shapes import Digital, Spike
 from ...support.terms import count, flag, term
 from ..base import Engine, Progress, Result
 from ..estimate import Estimate
+from ..pde.discontinuities import DISCONTINUITY_WARNING, has_discontinuity
 from ..pde.dynamics import Dynamics
-from ..pde.jumps import JUMP_WARNING, has_jump
 from ..swaprates import scope, simulated
 from .bias import converge, estimate_of, measure
 from .forecasts import LEAST_TRAINING, MOST_TRAINING
@@ -179,7 +179,7 @@ class MonteCarlo(Engine):
         if self.measures_bias and self.steps_per_year is None:
             found = converge(job, sampler)
             if _steps_across_a_jump(job):
-                warnings.warn(JUMP_WARNING, VolspecWarning, stacklevel=5)
+                warnings.warn(DISCONTINUITY_WARNING, VolspecWarning, stacklevel=5)
         else:
             found = estimate_of(job, sampler.finish(job))
             found = measure(job, sampler, found) if self.measures_bias else found
@@ -279,4 +279,4 @@ def _steps_across_a_jump(job: Job) -> bool:
     operator = simulation.model.operator(of_stock=needs_stock)
     if isinstance(operator, Unavailable):
         return False
-    return has_jump(Dynamics.of(simulation.model, operator, simulation.market.spot), simulation.grid.knots[-1])
+    return has_discontinuity(Dynamics.of(simulation.model, operator, simulation.market.spot), simulation.grid.knots[-1])

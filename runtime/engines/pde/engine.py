@@ -28,9 +28,9 @@ from ...support.terms import term
 from ...support.types import Array
 from ..base import Engine, Progress, Result
 from ..swaprates import solved
+from .discontinuities import DISCONTINUITY_WARNING, has_discontinuity
 from .dynamics import Dynamics
 from .job import Job, families
-from .jumps import JUMP_WARNING, has_jump
 from .moments import with_rough_times
 from .refine import Estimate, Problem, estimate, sketch
 from .variance import OnVarianceAxes
@@ -117,9 +117,9 @@ class PDE(Engine):
         grid = self._grid_for(problem, states_only)
         if is_sketch:
             return sketch(problem, grid)
-        if has_jump(problem.dynamics, problem.horizon):
+        if has_discontinuity(problem.dynamics, problem.horizon):
             problem = attrs.evolve(problem, caution=ERRATIC)
-            warnings.warn(JUMP_WARNING, VolspecWarning, stacklevel=8)
+            warnings.warn(DISCONTINUITY_WARNING, VolspecWarning, stacklevel=8)
         found = estimate(problem, self.tolerance, grid)
         errors = found.errors[:, 0]
         if grid is None and np.any(errors > (self.tolerance or 10 * problem.usual_tolerance) * problem.scale):

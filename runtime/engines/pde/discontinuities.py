@@ -11,7 +11,7 @@ from ...models.capabilities import OperatorRow
 from ...support.types import Array
 from .dynamics import Dynamics
 
-JUMP_WARNING = (
+DISCONTINUITY_WARNING = (
     "a coefficient jumps with the stock or a state, so prices converge slowly and the error may be understated; "
     "smooth the jump, for instance with tanh"
 )
@@ -23,7 +23,7 @@ _MOMENTS = np.array([0.1, 0.5, 0.9])  # as shares of the horizon
 _LEAST_JUMP = 1e-3  # as a share of the coefficient's largest size in the cell
 
 
-def has_jump(dynamics: Dynamics, horizon: float) -> bool:
+def has_discontinuity(dynamics: Dynamics, horizon: float) -> bool:
     """Along either variable, with the other at today's value."""
     times = horizon * (_MOMENTS[1:2] if dynamics.is_stepwise and not len(dynamics.breaks) else _MOMENTS)
     moving = [index for index, variable in enumerate(dynamics.variables) if variable is not None]
