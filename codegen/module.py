@@ -24,7 +24,7 @@ from .header import compiled_class, describe, with_header
 from .parts import conditions
 from .parts.coefficients import write_coefficients
 from .parts.core import describe_core
-from .parts.curve import with_curve, write_curve
+from .parts.curve import with_curve, write_curve, write_log_contract
 from .parts.expansions import write_separable
 from .parts.factors import write_factors
 from .parts.fitted import write_fitted_curves
@@ -70,12 +70,13 @@ def _equations(spec: Model, results: list[CheckResult], engines: frozenset[Engin
     with deadline.stage("writing the coefficients, the curve and their derivatives"):
         coefficients = write_coefficients(model, writer)
         curve = write_curve(model, writer, validity)
+        log_contract = write_log_contract(model, writer, validity)
     served: dict[EngineName, Part] = {}
     for engine, (kind, write) in _ENGINES.items():
         served[engine] = write(model, writer) if engine in engines else missing(engine.left_out, kind)
     operators = _operators(model, writer)
     simulation = served.pop(EngineName.MONTE_CARLO)
-    parts = [curve, coefficients, operators, *served.values(), simulation]  # as they are read: the longest is last
+    parts = [curve, log_contract, coefficients, operators, *served.values(), simulation]  # the longest is read last
     return _assembled(spec, describe_core(spec, substitute.starts, results, writer), parts)
 
 

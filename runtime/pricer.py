@@ -12,7 +12,7 @@ from .engines.montecarlo.engine import MonteCarlo
 from .engines.pde.engine import numerical_curve
 from .market.market import Market
 from .models import compiled
-from .models.capabilities import Coefficients, Kernels, VarianceOperator
+from .models.capabilities import Accrual, Coefficients, Kernels, VarianceOperator
 from .products.custom import Payoff
 from .products.paths import Paths
 from .support.terms import Term
@@ -32,6 +32,8 @@ def _simulated_curve(model: CompiledModel, maturities: Array, spot: float, integ
     """G or its integral: the mean of the short variance or of the integrated one. All maturities share paths."""
 
     def variance(time: float, paths: Paths) -> Term:
+        if integrated and model.accrual is Accrual.LOG_CONTRACT:  # a kernel's total counts a jump as J**2
+            return time * paths.swap_variance(0.0, time, model.accrual)
         return paths.integrated_variance(time) if integrated else paths.forward_variance(time, time)
 
     today = 0.0 if integrated else model.require(Coefficients).variance(0.0, model.z(spot), model.p)

@@ -21,11 +21,13 @@ from .engines.pde.engine import PDE
 from .engines.quadrature.engine import Quadrature
 from .engines.swaprates import expired, scope
 from .market.market import Market
-from .models.capabilities import Coefficients, SwapRate
+from .models.capabilities import Accrual, Coefficients, SwapRate
 from .models.compiled import CompiledModel
 from .products.base import Product
+from .products.curve import ReplicatedSwapLevel
 from .products.variance import VarianceSwap
 
+_INSTANT = 1e-10  # years: a maturity that an engine takes, and that is today to within its error
 _MOST_EXACT_FIRST: tuple[Engine, ...] = (Formula(), Fourier(), Quadrature(), PDE(), MonteCarlo())
 
 
@@ -72,8 +74,12 @@ class AtExpiry(Engine):
             return float(model.require(Coefficients).variance(0.0, model.z(spot), model.p))
 
         @functools.cache
-        def swap_variance(spot: float, years: float) -> tuple[float, float]:
-            (swap,) = price(model, [VarianceSwap(years)], Market(spot), None, lambda share: None)
+        def swap_variance(spot: float, years: float, accrual: Accrual) -> tuple[float, float]:
+            seen = model.accruing(accrual)
+            if seen is not model and seen.has_curve:
+                return float(seen.swap_variance(years, spot)), 0.0
+            product = VarianceSwap(years) if seen is model else ReplicatedSwapLevel(_INSTANT, years)
+            (swap,) = price(model, [product], Market(spot), None, lambda share: None)
             return swap.value, swap.error
 
         today = expiry.Today(market.spot, short_variance, swap_variance)

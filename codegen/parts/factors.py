@@ -4,13 +4,14 @@ import sympy as sp
 
 from ...runtime.models.capabilities import GaussianFactors
 from ...symbolic.algebra.identities import edges
-from ...symbolic.dynamics.kinds import DIFFUSIONS
+from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS
 from ...symbolic.expressions.functions import diff
 from ...symbolic.expressions.symbols import S, t, x
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.states import ChangeOfVariable, U, structure_of
 from ..writing.arrays import ArrayWriter, Nested, each, flatten
 from ..writing.tree import call, heading
+from .curve import closed_curves
 from .part import Part, missing
 
 _MOST_FACTORS = 3  # with noise
@@ -20,9 +21,9 @@ _ABOUT = (
 )
 
 
-def factor_objection(model: Model, curve: sp.Expr) -> str | None:
+def factor_objection(model: Model, curve: sp.Basic) -> str | None:
     """Why `curve` is no function of a few Gaussian factors, if it is not."""
-    if objection := model.motion.objection(DIFFUSIONS):
+    if objection := model.motion.objection(JUMP_DIFFUSIONS):
         return objection
     structure = structure_of(model)
     factors = structure.inputs(curve)
@@ -30,9 +31,11 @@ def factor_objection(model: Model, curve: sp.Expr) -> str | None:
         return "no state sets the curve"
     if S in factors:
         return "the curve depends on the stock"
+    if jumping := [z for z in factors if z in structure.jumping]:
+        return f"the curve depends on {jumping[0]}, which jumps"
     if others := [z for z in factors if z not in structure.gaussian]:
         return f"the curve depends on {others[0]}, which is neither Gaussian nor log-normal"
-    noisy = [z for z in factors if not all(structure.system.is_noiseless(y) for y in structure.inputs(z))]
+    noisy = [z for z in factors if not all(structure.between_jumps.system.is_noiseless(y) for y in structure.inputs(z))]
     if len(noisy) > _MOST_FACTORS:
         return f"{len(noisy)} random factors set the curve, and quadrature takes at most {_MOST_FACTORS}"
     for z in noisy:
@@ -45,7 +48,7 @@ def factor_objection(model: Model, curve: sp.Expr) -> str | None:
 def write_factors(model: Model, writer: ArrayWriter) -> Part:
     if model.curve is None:
         return missing("the curve has no closed form", GaussianFactors)
-    curve = model.inline(model.curve)
+    curve = model.inline(closed_curves(model))
     if objection := factor_objection(model, curve):
         return missing(objection, GaussianFactors)
     structure = structure_of(model)
@@ -85,10 +88,10 @@ def write_factors(model: Model, writer: ArrayWriter) -> Part:
 
 def _terms(model: Model, changes: list[ChangeOfVariable]) -> Nested | None:
     """The rows of (B, b, Q)."""
-    structure, rows = structure_of(model), []
+    structure, rows = structure_of(model).between_jumps, []
     for change in changes:
-        line = structure.linear(model.motion.generator(change.forward), changes)
-        rates = [structure.free_of(model.motion.covariation(change.forward, other.forward)) for other in changes]
+        line = structure.linear(structure.motion.generator(change.forward), changes)
+        rates = [structure.free_of(structure.motion.covariation(change.forward, other.forward)) for other in changes]
         if line is None or None in rates:
             return None
         rows.append([*line.slopes, line.constant, *rates])

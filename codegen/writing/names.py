@@ -13,7 +13,8 @@ from ...symbolic.algebra.exponentials import ExpDifference
 # Every name that generated functions use besides the symbols.
 _TAKEN = {
     *("np", "math", "vm", "Fraction", "abs", "min", "max", "range", "len", "z", "p", "coordinates"),
-    *("erf", "kummer_damping", "exp_difference", "integrate", "curve", "curve_gradient", "moving_jumps"),
+    *("erf", "kummer_damping", "exp_difference", "integrate", "curve", "curve_gradient", "curve_moving_jumps"),
+    *("log_curve", "log_curve_gradient", "log_curve_moving_jumps"),
     *("flow", "flow_covariance", "mean_generator", "gaussian_generator", "gaussian_noise"),
     *("paths", "table", "slots", "recorded", "noise", "work", "words", "block", "step", "first", "count"),
     *("BLOCK", "ASIDE", "advance", "workspace", "load_block", "store_block", "set_aside", "put_back"),

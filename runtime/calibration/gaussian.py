@@ -71,7 +71,7 @@ class GaussianVix(Vix):
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         if not final:
             return self._priced(model).vols
-        swaps = self._swaps(Law.at(model, self.maturities))
+        swaps = self._swaps(self._law(model))
         return self._implied(across.expectations(swaps, self._contracts, self._tolerance).values)
 
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
@@ -92,6 +92,9 @@ class GaussianVix(Vix):
         assert isinstance(self.engine, Quadrature)
         return self.engine.attainable * (_QUICK_SLACK if self.is_quick else 1)
 
+    def _law(self, model: CompiledModel) -> Law:
+        return Law.at(model.accruing(_VIX.accrual), self.maturities)
+
     def _swaps(self, law: Law) -> Swaps:
         years = np.full(len(self.maturities), _VIX.years)
         return Swaps.prepared(law, years, _VIX.level, across.ALONG * self._tolerance)
@@ -99,7 +102,7 @@ class GaussianVix(Vix):
     def _priced(self, model: CompiledModel) -> _Priced:
         last = self._last
         if last is None or last.model.equations is not model.equations or last.model.values != model.values:
-            law, tolerance = Law.at(model, self.maturities), across.ALONG * self._tolerance
+            law, tolerance = self._law(model), across.ALONG * self._tolerance
             swaps = self._swaps(law)
             if self.is_quick or swaps.normals == 1:
                 rule = across.hermite(swaps.normals, _FEW_LINES)

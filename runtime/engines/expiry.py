@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
+from ..models.capabilities import Accrual
 from ..products.base import Product
 from ..support.terms import Term
 from ..support.types import Array
@@ -34,7 +35,7 @@ class Today:
 
     spot: float
     _short_variance: Callable[[float], float]
-    _swap_variance: Callable[[float, float], tuple[float, float]]
+    _swap_variance: Callable[[float, float, Accrual], tuple[float, float]]
     errors_added: float = 0.0  # to a swap's variance, to see what its error does
 
     def stock(self, time: ArrayLike, with_dividends: bool = False) -> Term:
@@ -46,8 +47,8 @@ class Today:
     def short_variance(self) -> float:
         return self._short_variance(self.spot)
 
-    def swap_variance(self, time: float, maturity: float) -> Term:
-        variance, error = self._swap_variance(self.spot, float(maturity))
+    def swap_variance(self, time: float, maturity: float, accrual: Accrual = Accrual.VARIANCE) -> Term:
+        variance, error = self._swap_variance(self.spot, float(maturity), accrual)
         return variance + self.errors_added * error
 
     def survival(self, barrier: float, side: int, maturity: float) -> Term:

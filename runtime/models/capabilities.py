@@ -11,10 +11,12 @@ before the broadcast ones.
 """
 
 import enum
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from ..numerics.conditions import Condition
 from ..support.types import Array, Function
@@ -51,6 +53,34 @@ class Curve:
     needs_stock: bool
     has_closed_integral: bool  # else the integral is by quadrature
     condition: Condition | None = None  # a derived curve is the expectation where this holds
+
+
+class Accrual(enum.StrEnum):
+    """What a jump J of log S adds to a variance. Between jumps the two are the same."""
+
+    VARIANCE = "variance"  # J**2: realized variance, and swaps on it
+    LOG_CONTRACT = "log_contract"  # 2 (exp(J) - 1 - J): the VIX, and any swap that is replicated from options
+
+
+@attrs.frozen
+class LogContract:
+    """Only a model whose stock jumps has it. Engines reach it through `CompiledModel.accruing`."""
+
+    rate: Function  # (t, z, p), in the place of the short variance
+    curve: Curve | Unavailable  # in the place of G
+
+    def in_place_of(self, record: Any) -> Any:
+        """Another capability, with the log contract in the place of the variance."""
+        if isinstance(record, Coefficients):
+            return attrs.evolve(record, variance=self.rate)
+        if isinstance(record, VarianceOperator):
+            return attrs.evolve(record, coefficients=functools.partial(self._accruing, record.coefficients))
+        return record
+
+    def _accruing(self, coefficients: Function, time: Any, z: Any, p: Array) -> Array:
+        rows = np.array(coefficients(time, z, p))
+        rows[OperatorRow.VARIANCE] = self.rate(time, z, p)
+        return rows
 
 
 class FactorTerms(NamedTuple):

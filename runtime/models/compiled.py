@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError, NumericalError, unknown
 from ..support.types import Array
-from .capabilities import Curve, Operator, StockOperator, Unavailable, VarianceOperator
+from .capabilities import Accrual, Curve, LogContract, Operator, StockOperator, Unavailable, VarianceOperator
 from .protocol import Capability, Equations, Guard
 
 
@@ -26,6 +26,7 @@ class CompiledModel:
     _values: Mapping[str, float]
     _rechecked: tuple[Guard, ...] | None = None  # the checker's verdicts at these very values
     _held: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)  # the states that its means start from
+    accrual: Accrual = attrs.field(default=Accrual.VARIANCE, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -51,6 +52,17 @@ class CompiledModel:
             return self
         return attrs.evolve(self, held={name: self._values[name] for name in self.equations.starts})
 
+    def accruing(self, accrual: Accrual) -> Self:
+        """The same model, whose curve, short variance and variance operator count a jump in this way.
+
+        Kernels and transforms stay as they are. Unless the stock jumps there is one curve, and this is the model itself.
+        """
+        if accrual not in list(Accrual):
+            raise InputError(unknown("accrual", str(accrual), list(Accrual)))
+        if accrual == self.accrual or LogContract not in self.equations.capabilities:
+            return self
+        return attrs.evolve(self, accrual=Accrual(accrual))
+
     def with_values(self, values: Mapping[Any, float] | None = None, /, **keywords: float) -> Self:
         """The same code with other values, which must meet the spec's ranges, `assume` and `domain`."""
         changed = self.values
@@ -69,10 +81,15 @@ class CompiledModel:
 
     def at(self, values: Mapping[str, float]) -> Self:
         """The same code with all its values replaced, untested: for a search that keeps to the constraints itself."""
-        return type(self)(self.equations, values, held=self._held)
+        return type(self)(self.equations, values, held=self._held, accrual=self.accrual)
 
     def capability(self, kind: type[Capability]) -> Capability | Unavailable:
-        return self.equations.capability(kind)
+        record = self.equations.capability(kind)
+        if self.accrual is Accrual.LOG_CONTRACT:
+            contract = self.equations.capability(LogContract)
+            assert isinstance(contract, LogContract)
+            record = contract.in_place_of(contract.curve if kind is Curve else record)
+        return record
 
     def has(self, kind: type) -> bool:
         return self.lacks(kind) is None
@@ -110,6 +127,10 @@ class CompiledModel:
             raise InputError(f"maturity must be positive, not {maturity!r}")
         variance: Array = self._today(years, spot, integrated=True) / years
         return variance
+
+    def log_contract_variance(self, maturity: ArrayLike, spot: float = 1.0) -> Array:
+        """The annualised variance that options replicate, as for the VIX. It is a swap's unless the stock jumps."""
+        return self.accruing(Accrual.LOG_CONTRACT).swap_variance(maturity, spot)
 
     @functools.cached_property
     def bounds(self) -> Array:

@@ -23,6 +23,17 @@ class VixFuture(Product):
 
 
 @attrs.frozen
+class ReplicatedSwapLevel(Product):
+    """The variance of the log contract over the `tenor` years after the maturity, as it is then. Not discounted."""
+
+    maturity: Term = term("zero or positive")
+    tenor: Term = term("positive")
+
+    def describe(self) -> Claim:
+        return Claim.of(SwapLevel(self.maturity, self.tenor, is_replicated=True), Linear(0.0), is_discounted=False)
+
+
+@attrs.frozen
 class VixOption(Product):
     side: ClassVar[int]  # 1 for a call
 

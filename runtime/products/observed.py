@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
+from ..models.capabilities import Accrual
 from ..support.terms import Term
 from ..support.types import Array
 from .paths import Paths, Present, gross_returns
@@ -40,6 +41,11 @@ class Observed(abc.ABC):
     @property
     def needs_variance(self) -> bool:
         return False
+
+    @property
+    def accrual(self) -> Accrual:
+        """How the level counts a jump. `model.accruing(accrual)` has the curve that goes with it."""
+        return Accrual.VARIANCE
 
     @property
     def watches_every_step(self) -> bool:
@@ -220,10 +226,15 @@ class SwapLevel(Observed):
     years: Term
     power: float = 1.0
     points: float = 1.0
+    is_replicated: bool = False  # from options, which makes it the log contract
 
     @classmethod
     def vix(cls, maturity: Term) -> "SwapLevel":
-        return cls(maturity, VIX_YEARS, power=0.5, points=100.0)
+        return cls(maturity, VIX_YEARS, power=0.5, points=100.0, is_replicated=True)
+
+    @property
+    def accrual(self) -> Accrual:
+        return Accrual.LOG_CONTRACT if self.is_replicated else Accrual.VARIANCE
 
     @property
     def needs_stock(self) -> bool:
@@ -245,7 +256,7 @@ class SwapLevel(Observed):
         return self.points * np.maximum(variance, 0.0) ** self.power
 
     def read(self, paths: Paths) -> Term:
-        return self.level(paths.swap_variance(self.maturity, self.horizon))
+        return self.level(paths.swap_variance(self.maturity, self.horizon, self.accrual))
 
 
 @attrs.frozen(eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
+from ..models.capabilities import Accrual
 from ..support.terms import Term
 from ..support.types import Array
 
@@ -37,8 +38,8 @@ class Paths(Protocol):
     def forward_variance(self, time: float, maturity: float) -> Term:
         """The variance at `maturity`, as expected at `time`."""
 
-    def swap_variance(self, time: float, maturity: float) -> Term:
-        """The fair annualised variance, at `time`, of a swap from then until `maturity`."""
+    def swap_variance(self, time: float, maturity: float, accrual: Accrual = Accrual.VARIANCE) -> Term:
+        """The fair annualised variance, at `time`, of a swap from then until `maturity`; or of a "log_contract"."""
 
     def steps(self, start: float, end: float) -> Array:
         """The times that may be looked at, with both ends."""

@@ -1,19 +1,26 @@
-"""The curve from the dynamics: G(z; x) = E[variance at x]. Buehler (2006a), Remark 2.4."""
+"""The curve from the dynamics: G(z; x) = E[variance at x]. Buehler (2006a), Remark 2.4.
+
+A jump J of log S adds J**2 to the variance, and 2 (exp(J) - 1 - J) to the log contract. So where the stock jumps, the
+log contract has a curve of its own: G plus the expectation of the gap between the two rates.
+"""
+
+import sympy as sp
 
 from ...errors import DerivationError
 from ..algebra.forms import size
 from ..budget import deadline
 from ..checks import TIME_LIMIT, check, check_moments
-from ..dynamics.kinds import DIFFUSIONS
-from ..expressions.functions import from_jets, to_jets
+from ..dynamics.kinds import JUMP_DIFFUSIONS
+from ..expressions.functions import diff, from_jets, to_jets
 from ..expressions.matrices import ExpEntry
 from ..expressions.symbols import S
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from ..spec.specialise import with_functions_inlined
 from ..structure.expectations import expectation
+from ..structure.moments import later
 from ..structure.polynomials import has_all_moments
-from ..structure.states import structure_of
+from ..structure.states import Structure, structure_of
 
 _CONFIRMING = ("hjm", "short_variance", "curve_martingale")
 _LONG = 300  # nodes, of a curve whose HJM equation takes seconds to multiply out
@@ -36,11 +43,52 @@ def candidate(model: Model) -> tuple[Model, CheckResult]:
 
 def with_curve(model: Model) -> Model:
     derived, result = candidate(model)
+    _require_true(result)
+    return derived
+
+
+def _require_true(result: CheckResult) -> None:
     if result.verdict in (Verdict.REFUTED, Verdict.UNKNOWN):
         raise DerivationError(
             f"the backward equation was solved, but {result.name} is {result.verdict}. {result.grounds()}"
         )
-    return derived
+
+
+def log_contract_curve(model: Model) -> tuple[sp.Expr, CheckResult | None]:
+    """Of a model that has G, with the verdict on the gap's expectation; None if that is as true as G is."""
+    structure = structure_of(model)
+    if S not in structure.jumping:
+        return model.curve, None
+    if model.stock_range.closed_ends:
+        raise DerivationError("the stock may stop, and its jumps with it")
+    gap = log_contract_gap(model)
+    if (line := _line_in_variance(structure, gap, to_jets(model.short_variance))) is not None:
+        constant, slope = map(later, line)
+        return from_jets((1 + slope) * to_jets(model.curve) + constant), None
+    if S in structure.inputs(gap):
+        raise DerivationError("the stock's jumps depend on the stock")
+    derived, result = candidate(model.replace(stock=None, stock_range=None, curve=None, variance=from_jets(gap)))
+    _require_true(result)
+    return model.curve + derived.curve, result
+
+
+def log_contract_gap(model: Model) -> sp.Expr:
+    """The log contract's rate less the short variance: about a third of the rate of J**3."""
+    log_changes = ((jump, jump.log_change()) for jump in model.motion.jumps)
+    return sp.Add(*(jump.rate(2 * (sp.exp(J) - 1 - J) - J**2) for jump, J in log_changes))
+
+
+def _line_in_variance(structure: Structure, gap: sp.Expr, variance: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """a and b, which depend on time at most, if the gap is a + b variance."""
+    if (constant := structure.free_of(gap)) is not None:
+        return constant, sp.S.Zero
+    z = next(z for z in structure.ranges if gap.has(z))
+    if (rise := diff(variance, z)) == 0 or (slope := structure.free_of(diff(gap, z) / rise)) is None:
+        return None
+    if not structure.region.implies(sp.Ne(sp.denom(sp.together(slope)), 0)):
+        return None
+    constant = structure.free_of(gap - slope * variance)
+    return None if constant is None else (constant, slope)
 
 
 def seems_closed(model: Model) -> bool:
@@ -53,7 +101,7 @@ def seems_closed(model: Model) -> bool:
 
 def solved(model: Model) -> Model:
     """The model with the solution of its backward equation as curve, unchecked."""
-    model.motion.require(DIFFUSIONS)
+    model.motion.require(JUMP_DIFFUSIONS)
     try:
         return _with_solution(model)
     except DerivationError:

@@ -1,10 +1,11 @@
 """E[f(t + x, Z_{t + x}) | Z_t = z] in closed form, term by term.
 
 A term is a 3/2 process, whose mean is known; or it lies in a finite span of functions that the generator keeps to, as
-polynomials of a polynomial diffusion do; or it is a polynomial times an exponential of Gaussian factors. That solves
-the backward equation. Whether the solution is the expectation is for the checker to say.
+polynomials of a polynomial diffusion do, with or without jumps; or it is a polynomial times an exponential of Gaussian
+factors. That solves the backward equation. Whether the solution is the expectation is for the checker to say.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -14,6 +15,7 @@ from ...errors import DerivationError
 from ..algebra.forms import collect, is_zero, tidy
 from ..algebra.integration import integral
 from ..algebra.series import limit
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.functions import kummer_damping
 from ..expressions.symbols import t, x
 from .gaussian_means import gaussian_mean, index_mean
@@ -29,7 +31,9 @@ def expectation(structure: Structure, f: sp.Expr) -> sp.Expr:
     if (mean := index_mean(structure, moving)) is not None:
         return later(weight) * mean
     is_polynomial = degrees(structure.motion, structure.inputs(f), structure.region) is not None
-    moments = Moments(structure.motion.generator, variables, structure.region, is_polynomial)
+    generator = functools.partial(structure.motion.generator, sound_for=JUMP_DIFFUSIONS)
+    growth = functools.partial(structure.motion.growth, sound_for=JUMP_DIFFUSIONS)
+    moments = Moments(generator, variables, structure.region, is_polynomial)
     total, closing = sp.S.Zero, []
     for function, weight in _terms(structure, f):
         if (mean := three_halves_mean(structure, function)) is not None:
@@ -40,7 +44,7 @@ def expectation(structure: Structure, f: sp.Expr) -> sp.Expr:
             total += later(weight) * gaussian_mean(structure, function)
     untidy = {member for function, _ in closing if moments.needs_matrix(function) for member in moments.span(function)}
     # A coefficient such as exp(-t) is one more function of the span, if time counts as a variable.
-    with_time = Moments(structure.motion.growth, [*variables, t], structure.region)
+    with_time = Moments(growth, [*variables, t], structure.region)
     constant_rates, with_times = [], []
     for function, weight in closing:
         if function in untidy:

@@ -35,14 +35,15 @@ class Law:
         self.names = [sp.Dummy(real=True) for _ in changes]
         self._changes = dict(zip(self.names, changes, strict=True))
         self._region = structure.region
+        system = structure.between_jumps.system  # Gaussian variables do not jump
         pulls, drifts, noise = {}, {}, {}
         for name, change in self._changes.items():
-            line = structure.linear(structure.system.generator(change.forward), changes)
+            line = structure.linear(system.generator(change.forward), changes)
             assert line is not None
             pulls[name] = sp.Add(*(slope * other for slope, other in zip(line.slopes, self.names, strict=True)))
             drifts[name] = pulls[name] + line.constant
-            noise[name] = tuple(map(structure.free_of, structure.system.noise(change.forward)))
-        centred = attrs.evolve(structure.system, variables=tuple(self.names), drift=pulls, loadings=noise)
+            noise[name] = tuple(map(structure.free_of, system.noise(change.forward)))
+        centred = attrs.evolve(system, variables=tuple(self.names), drift=pulls, loadings=noise)
         self._centred = Moments(centred.generator, self.names, self._region)
         self._drifting = Moments(attrs.evolve(centred, drift=drifts).generator, self.names, self._region)
 

@@ -35,12 +35,15 @@ from ..spec.regions import region_of
 from ..spec.specialise import mapped, with_functions_inlined
 from .expectations import mean_from_today
 from .gaussian_means import as_function_of_index
-from .polynomials import degrees, is_polynomial
+from .polynomials import has_moments_for, is_polynomial
 from .states import Structure, U, structure_of
 
 _SECONDS = 40.0  # for all the means of a model
 _NONNEGATIVE = Range(sp.S.Zero, lower_closed=True)
-_KNOWN = "polynomials and exponentials of Gaussian states, and for polynomials of a polynomial diffusion"
+_KNOWN = (
+    "polynomials and exponentials of Gaussian states, and for polynomials of a polynomial diffusion "
+    "whose jumps, if it has any, have finite moments beyond that degree"
+)
 
 
 @attrs.frozen
@@ -198,7 +201,7 @@ def _expected(model: Model, f: sp.Expr) -> sp.Expr:
     for hyperbolic in (sp.sinh, sp.cosh):
         f = f.rewrite(hyperbolic, sp.exp) if f.has(hyperbolic) else f
     try:
-        if not (_is_gaussian(structure, f, inputs) or _is_polynomial(structure, f, inputs)):
+        if not (_is_gaussian(structure, f, inputs) or has_moments_for(structure, f, inputs)):
             raise InputError(f"{refusal}, and may be infinite. A mean is known for {_KNOWN}")
         try:
             return mean_from_today(structure, f)
@@ -234,10 +237,6 @@ def _is_gaussian(structure: Structure, f: sp.Expr, inputs: list[sp.Symbol]) -> b
     return is_known(flat)
 
 
-def _is_polynomial(structure: Structure, f: sp.Expr, inputs: list[sp.Symbol]) -> bool:
-    return is_polynomial(f, inputs) and degrees(structure.motion, inputs, structure.region) is not None
-
-
 def _range(model: Model, f: sp.Expr) -> tuple[Range | None, sp.Basic]:
     """The range of mean(f) if f is never negative, and the condition on today's states under which that is so.
 
@@ -268,5 +267,5 @@ def _has_full_support(structure: Structure, f: sp.Expr) -> bool:
     if forward == states and f.is_polynomial(*states) and (found := as_function_of_index(f, states)):
         index, _ = found
         forward = [index]
-    rates = sp.Matrix([[structure.system.covariation(a, b) for a in forward] for b in forward])
+    rates = sp.Matrix([[structure.between_jumps.system.covariation(a, b) for a in forward] for b in forward])
     return structure.region.implies(sp.factor(rates.det()) > 0)

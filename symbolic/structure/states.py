@@ -2,6 +2,7 @@
 
 A state is sought to be Gaussian (constant noise and linear drift), a square-root process or a 3/2 process, as it stands
 or after a change of variable such as a logarithm or a power. Exact schemes, transforms and closed curves rest on that.
+A variable that jumps is none of these. What it does from one jump to the next is found in `between_jumps`.
 """
 
 from collections.abc import Collection, Iterator
@@ -14,7 +15,7 @@ from ..algebra.forms import factored, is_zero, tidy
 from ..algebra.region import Region
 from ..budget.memory import recall
 from ..dynamics.calculus import Diffusion, Loadings
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import DIFFUSIONS, JUMP_DIFFUSIONS
 from ..dynamics.motion import Motion
 from ..expressions.functions import Jet, diff
 from ..expressions.intervals import Evaluator
@@ -64,7 +65,7 @@ class ThreeHalves:
 
 @attrs.frozen(slots=False)
 class Structure:
-    """What is found in one model. In a process that is no diffusion, nothing is."""
+    """What is found in one model. In a process that is no diffusion, with or without jumps, nothing is."""
 
     motion: Motion
     ranges: dict[sp.Symbol, Range]
@@ -77,8 +78,20 @@ class Structure:
         return self.motion.coefficients(DIFFUSIONS)
 
     @property
-    def _is_diffusion(self) -> bool:
-        return self.motion.objection(DIFFUSIONS) is None
+    def _is_known(self) -> bool:
+        return self.motion.objection(JUMP_DIFFUSIONS) is None
+
+    @property
+    def jumping(self) -> list[sp.Symbol]:
+        return [z for z in self.ranges if any(z in jump.moved for jump in self.motion.jumps)]
+
+    @property
+    def between_jumps(self) -> "Structure":
+        """Of the diffusion that the variables follow between two jumps. The stock's drift there is its compensator."""
+        if not self.motion.jumps:
+            return self
+        motion = Motion(DIFFUSIONS, self.motion.coefficients(JUMP_DIFFUSIONS))
+        return recall(self._known, "between jumps", lambda: attrs.evolve(self, motion=motion))
 
     @property
     def states(self) -> list[sp.Symbol]:
@@ -138,23 +151,30 @@ class Structure:
 
     @property
     def has_linear_drift(self) -> bool:
-        if not self._is_diffusion:
+        if not self._is_known or set(self.jumping) & set(self.states):
             return False
         plain = [ChangeOfVariable(z, z, U) for z in self.states]
-        drifts = (self.system.drift[z] for z in self.states)
+        drifts = (self.between_jumps.system.drift[z] for z in self.states)
         return recall(self._known, "linear", lambda: all(self.linear(drift, plain) is not None for drift in drifts))
 
     @property
     def gaussian(self) -> dict[sp.Symbol, ChangeOfVariable]:
         """The variables that are jointly Gaussian, as they are or in logarithms."""
-        return recall(self._known, "gaussian", self._gaussian) if self._is_diffusion else {}
+        if not self._is_known:
+            return {}
+        continuous = [z for z in self.ranges if z not in self.jumping]
+        return recall(self._known, "gaussian", lambda: self.between_jumps._gaussian(continuous))
 
     @property
     def square_roots(self) -> dict[sp.Symbol, SquareRoot]:
-        return recall(self._known, "square roots", self._square_roots) if self._is_diffusion else {}
+        if not self._is_known:
+            return {}
+        if self.motion.jumps:
+            return {z: found for z, found in self.between_jumps.square_roots.items() if z not in self.jumping}
+        return recall(self._known, "square roots", self._square_roots)
 
-    def _gaussian(self) -> dict[sp.Symbol, ChangeOfVariable]:
-        changes = {z: change for z in self.ranges if (change := self._with_constant_noise(z))}
+    def _gaussian(self, candidates: list[sp.Symbol]) -> dict[sp.Symbol, ChangeOfVariable]:
+        changes = {z: change for z in candidates if (change := self._with_constant_noise(z))}
         while wrong := [
             z for z, c in changes.items() if self.linear(self.system.generator(c.forward), changes.values()) is None
         ]:
@@ -168,8 +188,10 @@ class Structure:
 
     def three_halves(self, variance: sp.Expr) -> ThreeHalves | None:
         """If `variance`, a positive function of one variable and time, is a 3/2 process."""
-        if not self._is_diffusion:
+        if not self._is_known or any(variance.has(z) for z in self.jumping):
             return None
+        if self.motion.jumps:
+            return self.between_jumps.three_halves(variance)
         variables = [z for z in self.ranges if variance.has(z)]
         if len(variables) != 1 or _has_kink(variance, self.ranges) or not self.region.implies(variance > 0):
             return None
@@ -229,8 +251,10 @@ class Structure:
 
     def describe(self) -> list[str]:
         """What was found, in words."""
-        if not self._is_diffusion:
+        if not self._is_known:
             return []
+        if self.motion.jumps:
+            return self._describe_with_jumps()
         words = [f"{word} {z}" for z in self.ranges if (word := self._word_for(z))]
         if self.states and self.has_linear_drift:
             words.append("linear drift")
@@ -239,6 +263,16 @@ class Structure:
             if self.free_of(variance, [S]) is None:
                 words.append("local volatility")
         return words
+
+    def _describe_with_jumps(self) -> list[str]:
+        words = []
+        for z in self.ranges:
+            word = self.between_jumps._word_for(z)
+            if z in self.jumping:
+                words.append(f"{word} {z} with jumps" if word else f"jumps in {z}")
+            elif word and (z in self.square_roots or not set(self.inputs(z)) & set(self.jumping)):
+                words.append(f"{word} {z}")
+        return [*words, "linear drift"] if self.states and self.has_linear_drift else words
 
     def _word_for(self, z: sp.Symbol) -> str | None:
         if self.system.is_noiseless(z):

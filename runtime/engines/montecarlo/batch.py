@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from ....errors import InputError, unknown
 from ...market.market import Market
-from ...models.capabilities import Curve, Kernel, Kernels, Observed, StockCoordinate
+from ...models.capabilities import Accrual, Curve, Kernel, Kernels, Observed, StockCoordinate
 from ...models.compiled import CompiledModel
 from ...numerics.black import LogNormal
 from ...support.types import Array, Function
@@ -81,17 +81,19 @@ class Batch:
     def forward_variance(self, time: float, maturity: float) -> Any:
         return self.expected(_forward(time, maturity))
 
-    def swap_variance(self, time: float, maturity: float) -> Any:
-        return self.expected(_swap(time, maturity))
+    def swap_variance(self, time: float, maturity: float, accrual: Accrual = Accrual.VARIANCE) -> Any:
+        return self.expected(_swap(time, maturity, self.model.accruing(accrual).accrual))
 
     def expected(self, forecast: Forecast) -> Array:
         """From the curve, or where that has no closed form by regression on the states."""
-        time, years, is_swap = forecast
-        if self.model.has_curve:
-            curve = self.model.require(Curve)
+        time, years, is_swap, accrual = forecast
+        if (seen := self.model.accruing(accrual)).has_curve:
+            curve = seen.require(Curve)
             if is_swap:
-                return self._curve(curve.integral, time, years) / years
-            return self._curve(curve.value, time, years)
+                return self._curve(curve.integral, time, years, curve.needs_stock) / years
+            return self._curve(curve.value, time, years, curve.needs_stock)
+        if accrual is Accrual.LOG_CONTRACT:
+            raise InputError(f"the log contract of {seen.name} has no closed curve, and with jumps it is not regressed")
         if years == 0:
             self.integrated_variance(time)  # refuses a model that has no variance
             return self._own_forecaster.short_variance(time, self._at(time))
@@ -189,9 +191,9 @@ class Batch:
     def _misses(self) -> dict[Forecast, Misses]:
         return {}
 
-    def _curve(self, function: Function, time: float, years: float) -> Array:
+    def _curve(self, function: Function, time: float, years: float, needs_stock: bool) -> Array:
         if (key := (function, time, years)) not in self._curves:
-            needs_stock, slot = self.model.require(Curve).needs_stock, self.grid.slot(time)
+            slot = self.grid.slot(time)
             states = list(self._observed.states[:, slot])
             stock = []
             if self.model.equations.has_stock:
@@ -219,8 +221,8 @@ class Moved:
     def forward_variance(self, time: float, maturity: float) -> Any:
         return self._expected(_forward(time, maturity))
 
-    def swap_variance(self, time: float, maturity: float) -> Any:
-        return self._expected(_swap(time, maturity))
+    def swap_variance(self, time: float, maturity: float, accrual: Accrual = Accrual.VARIANCE) -> Any:
+        return self._expected(_swap(time, maturity, self.model.accruing(accrual).accrual))
 
     def _expected(self, forecast: Forecast) -> Array:
         if forecast.years > 0:  # the short variance needs no regression
@@ -234,10 +236,10 @@ def _forward(time: float, maturity: float) -> Forecast:
     return Forecast(float(time), float(maturity - time), is_swap=False)
 
 
-def _swap(time: float, maturity: float) -> Forecast:
+def _swap(time: float, maturity: float, accrual: Accrual) -> Forecast:
     if not maturity > time:
         raise InputError(f"a swap seen at time {time:g} must mature later, not at {maturity:g}")
-    return Forecast(float(time), float(maturity - time), is_swap=True)
+    return Forecast(float(time), float(maturity - time), is_swap=True, accrual=accrual)
 
 
 def _column(value: Any) -> Any:

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from ....errors import InputError, NumericalError
-from ...models.capabilities import Coefficients, Kernel, Kernels, StockCoordinate
+from ...models.capabilities import Accrual, Coefficients, Kernel, Kernels, StockCoordinate
 from ...models.compiled import CompiledModel
 from ...numerics.random import BLOCK, Noise
 from ...support.types import Array
@@ -41,6 +41,7 @@ class Forecast(NamedTuple):
     time: float
     years: float
     is_swap: bool
+    accrual: Accrual = Accrual.VARIANCE
 
 
 class Sample(NamedTuple):

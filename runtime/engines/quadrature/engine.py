@@ -53,6 +53,7 @@ class Quadrature(Engine):
             return f"this {kind} is not a sum of forwards, options, digitals and functions of the level"
         if lack := model.lacks(GaussianFactors):
             return lack
+        model = model.accruing(claim.on.accrual)
         return None if model.has_curve else f"the curve of {model.name} has no closed form at these values"
 
     def price(
@@ -76,6 +77,7 @@ class Quadrature(Engine):
     def _expectation(self, model: CompiledModel, product: Product) -> tuple[Array, ...]:
         on, tolerance = product.claim.on, self.attainable
         assert isinstance(on, SwapLevel)
+        model = model.accruing(on.accrual)
         dates, years = product.each(on.maturity), product.each(on.years)
 
         def means(payoffs: Payoffs, own_dates: Array, own_years: Array) -> Means:

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from ...market.market import Market
+from ...models.capabilities import Accrual
 from ...models.compiled import CompiledModel
 from ...models.swap_rate import CompiledSwapRateModel
 from ...products.base import Product
@@ -24,7 +25,7 @@ def settled(compiled: CompiledModel, product: Product, market: Market) -> Result
     def today(shift: float) -> expiry.Today:
         """With `shift` added to the swap rate w."""
 
-        def swap_variance(_spot: float, years: float) -> tuple[float, float]:
+        def swap_variance(_spot: float, years: float, _accrual: Accrual) -> tuple[float, float]:
             variance = (float(model.remaining(years)) + shift) / years
             return variance, _QUADRATURE_ERROR * variance
 

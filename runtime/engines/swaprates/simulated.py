@@ -17,6 +17,7 @@ import numpy as np
 
 from ....errors import VolspecWarning
 from ...market.market import Market
+from ...models.capabilities import Accrual
 from ...models.compiled import CompiledModel
 from ...models.swap_rate import CompiledSwapRateModel
 from ...numerics.black import LogNormal
@@ -67,7 +68,7 @@ class _Ends:
     def integrated_variance(self, times: Array) -> Array:
         return np.outer(times > 0, self.passage.time[self.start])
 
-    def swap_variance(self, time: float, maturity: float) -> Array:
+    def swap_variance(self, time: float, maturity: float, accrual: Accrual = Accrual.VARIANCE) -> Array:
         assert self.later_rate is not None
         return np.asarray(self.later_rate[self.start] / (maturity - time))
 
