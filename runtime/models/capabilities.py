@@ -269,13 +269,56 @@ class OperatorRow(enum.IntEnum):
     VARIANCE = 5  # the short variance
 
 
+class SizeNoise(enum.StrEnum):
+    """A standard random number, from which a jump's size is made."""
+
+    NORMAL = "normal"
+    UNIFORM = "uniform"
+    GAMMA = "gamma"  # of scale one
+    CHOICE = "choice"  # a uniform one, of which it matters only between which cuts it falls
+
+
+@attrs.frozen
+class JumpSize:
+    """Its functions take (t, the earlier sizes, z, p). `draw` also takes its noises, after those sizes."""
+
+    noises: tuple[str, ...]  # values of `SizeNoise`
+    draw: Function
+    cuts: Function | None = None  # of a choice, from 0 to 1
+    shape: Function | None = None  # of a gamma noise
+
+
+@attrs.frozen
+class JumpMove:
+    """What a jump adds to one variable."""
+
+    change: Function  # (t, the sizes, z, p)
+    sizes: tuple[int, ...]  # those that it depends on, directly or through their laws
+    reads: tuple[int, ...]  # likewise the operator's axes, 0 for x and 1 for y
+
+
+@attrs.frozen
+class OperatorJump:
+    """One counting process. What it leaves in place is None."""
+
+    sizes: tuple[JumpSize, ...]
+    x: JumpMove | None = None
+    y: JumpMove | None = None
+    realized: JumpMove | None = None  # the realized variance
+
+
 @attrs.frozen
 class Operator:
-    """The generator on up to two entries x and y of z. The stock, if it is one, is x."""
+    """The generator on up to two entries x and y of z. The stock, if it is one, is x.
+
+    With jumps the coefficients have more rows: each jump's intensity, and then terms of their sizes, in which only
+    roughness is looked for. The stock's drift counts the mean of its jumps, and a state's does not.
+    """
 
     axes: tuple[int, ...]
     coefficients: Function  # (t, z, p) to a row for each `OperatorRow`
     is_stepwise: bool
+    jumps: tuple[OperatorJump, ...] = ()
 
 
 class StockOperator(Operator):
