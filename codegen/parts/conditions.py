@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable
 import sympy as sp
 
 from ...symbolic.checks import check
+from ...symbolic.dynamics.admissible import ROUNDING
 from ...symbolic.expressions.printer import text
 from ...symbolic.expressions.symbols import t
 from ...symbolic.proving.verdicts import CheckResult
-from ...symbolic.spec.admissible import ROUNDING
 from ...symbolic.spec.model import Model
 from ..writing.names import Names
 from ..writing.printers import ExactPrinter

@@ -38,7 +38,11 @@ def split_differential(sde: sp.Expr, drivers: Sequence[sp.Symbol]) -> Differenti
     in_edges = sp.Tuple(*sde.atoms(sp.Rel, sp.sign)).free_symbols
     for differential, coefficient in zip(differentials, coefficients, strict=True):
         if differential in in_edges or (coefficient != 0 and coefficient.has(*differentials)):
-            raise InputError(f"the SDE is not linear in {differential}; each term needs exactly one of dt, dW, ...")
+            partner = next((other for other in differentials if coefficient.has(other)), differential)
+            product = "" if partner == differential else f", which it multiplies by {partner}"
+            raise InputError(
+                f"the SDE is not linear in {differential}{product}; each term needs exactly one of dt, dW, ..."
+            )
     rest = sde.xreplace(dict.fromkeys(differentials, sp.S.Zero))
     if rest != 0:
         raise InputError(f"the term {text(rest)} has neither dt nor a driver; the SDE must be linear in them")

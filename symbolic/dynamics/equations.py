@@ -28,8 +28,8 @@ def motion_of(
 ) -> Motion:
     """`equations` are those of the states and then of the stock. This is where a process is given its kinds.
 
-    `counting` has the intensity and the sizes of each counting process. With `compensate`, the stock is given the drift
-    that offsets its jumps. Stratonovich's calculus is that of the Brownian terms alone.
+    `counting` has the intensity and the sizes of each counting process. With `compensate`, a stock without a drift is
+    given the one that offsets its jumps. Stratonovich's calculus is that of the Brownian terms alone.
     """
     drift, loadings, changes = {}, {}, {}
     for z, sde in equations.items():
@@ -44,6 +44,7 @@ def motion_of(
         )
         for dN, entry in counting.items()
     )
+    compensate = compensate and drift.get(S, 0) == 0
     if compensate and S in equations:
         drift[S] -= sp.Add(*map(_compensator, jumps))
     matrix = sp.eye(len(drivers))

@@ -5,11 +5,13 @@ caller names the kinds that it is sound for. The generator and the covariation g
 terms of the jumps, but only for a caller that names them.
 """
 
+from collections.abc import Callable
+
 import attrs
 import sympy as sp
 
 from ..expressions.functions import diff
-from ..expressions.symbols import t
+from ..expressions.symbols import S, t
 from .calculus import Diffusion
 from .jumps import Jump
 from .kinds import DIFFUSIONS, JUMP_DIFFUSIONS, KindError, Kinds
@@ -53,6 +55,10 @@ class Motion:
         self.require(sound_for)
         return self._diffusion
 
+    def between_jumps(self) -> "Motion":
+        """The diffusion that moves the process from one jump to the next."""
+        return Motion(DIFFUSIONS, self.coefficients(JUMP_DIFFUSIONS))
+
     def generator(self, f: sp.Expr, sound_for: Kinds = DIFFUSIONS) -> sp.Expr:
         """The rate at which f(Z) is expected to change, where `integrability(f)` holds."""
         between = self.coefficients(sound_for).generator(f)
@@ -66,6 +72,11 @@ class Motion:
         """d<f(Z), g(Z)>/dt, where `integrability(f, g)` holds. A jump adds the product of the two changes."""
         between = self.coefficients(sound_for).covariation(f, g)
         return between + sp.Add(*(jump.rate(jump.change(f) * jump.change(g)) for jump in self.jumps))
+
+    def log_rate(self, count: Callable[[sp.Expr], sp.Expr], sound_for: Kinds = DIFFUSIONS) -> sp.Expr:
+        """The variance rate of log S between jumps, plus the rate of count(J) over its jumps J."""
+        between = sp.factor_terms(self.coefficients(sound_for).covariation(S, S)) / S**2
+        return between + sp.Add(*(jump.rate(count(jump.log_change())) for jump in self.jumps))
 
     def integrability(self, *factors: sp.Expr) -> sp.Basic:
         """A condition under which the product of the jumps of these functions of Z has a mean."""

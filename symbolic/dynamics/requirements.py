@@ -17,11 +17,12 @@ from ..expressions.building import substituted
 from ..expressions.functions import Jet, diff
 from ..expressions.intervals import SIGNS_OF
 from ..expressions.printer import text
-from ..expressions.ranges import Range
+from ..expressions.ranges import POSITIVE, Range
 from ..expressions.symbols import S, t
 from .jumps import Jump
+from .motion import Motion
 
-_TIMES = Range(sp.S.Zero, lower_closed=True)
+_NOT_NEGATIVE = Range(sp.S.Zero, lower_closed=True)
 
 
 class Requirement(NamedTuple):
@@ -30,11 +31,15 @@ class Requirement(NamedTuple):
     words: str
 
 
-def requirements(jump: Jump, region: Region, ranges: Mapping[sp.Symbol, Range]) -> list[Requirement]:
+def requirements_of(motion: Motion, region: Region, ranges: Mapping[sp.Symbol, Range]) -> list[Requirement]:
     """Relations among the parameters. `region` has the parameters' ranges, `assume` and `domain`."""
+    return [need for jump in motion.jumps for need in _requirements(jump, region, ranges)]
+
+
+def _requirements(jump: Jump, region: Region, ranges: Mapping[sp.Symbol, Range]) -> list[Requirement]:
     found = []
     for need, where in _needs(jump, ranges):
-        variables = {**where, t: _TIMES}
+        variables = {**where, t: _NOT_NEGATIVE}
         facts = [fact for z, bounds in variables.items() for fact in bounds.relations(z)]
         sizes = [law.allows(size) for size, law in jump.sizes.items() if need.relation.has(size)]
         relation = _for_all(need.relation, jump, variables, region.given(*facts, *sizes))
@@ -111,9 +116,31 @@ def _cases(
     gap = sp.Mul(*(factor for factor in factors if not (factor.has(z) and region.evident_signs(factor) <= harmless)))
     if not gap.has(z):
         return [holds(gap, 0)]
-    if not gap.is_polynomial(z) or (slope := diff(gap, z)).has(z):
-        return None
-    cases = []
+    if gap.is_polynomial(z) and not diff(gap, z).has(z):
+        return _at_the_ends(holds, gap, z, bounds)
+    for part in sp.preorder_traversal(gap):  # a line in one function of z, such as z**2 or sin(z)
+        if part.has(z) and (values := _values(part, region)) is not None:
+            line = gap.xreplace({part: (u := sp.Dummy())})
+            if not line.has(z) and line.is_polynomial(u) and not diff(line, u).has(u):
+                return _at_the_ends(holds, line, u, values)
+    return None
+
+
+def _values(part: sp.Basic, region: Region) -> Range | None:
+    """A range that holds all values of a function. It may hold more, and then the requirement asks too much."""
+    if isinstance(part, sp.sin | sp.cos | sp.tanh):
+        return Range(-sp.S.One, sp.S.One, lower_closed=True, upper_closed=True)
+    if isinstance(part, sp.exp):
+        is_decay = region.evident_signs(part.exp) <= SIGNS_OF["<="]
+        return Range(sp.S.Zero, sp.S.One, upper_closed=True) if is_decay else POSITIVE
+    if isinstance(part, sp.Pow | sp.Abs) and region.evident_signs(part) <= SIGNS_OF[">="]:
+        return _NOT_NEGATIVE
+    return None
+
+
+def _at_the_ends(holds: type, gap: sp.Expr, z: sp.Symbol, bounds: Range) -> list[sp.Basic]:
+    """`gap` is a line in z, so it is least at an end of the range."""
+    slope, cases = diff(gap, z), []
     for end, is_closed, outward in ((bounds.lower, bounds.lower_closed, -1), (bounds.upper, bounds.upper_closed, 1)):
         if end.is_infinite:
             cases.append(outward * slope >= 0)
@@ -123,7 +150,7 @@ def _cases(
 
 
 def _may_vanish(holds: type, bounds: Range) -> bool:
-    """Whether the ends of the range leave it open that a line is zero, or below, throughout."""
+    """Whether the ends of the range leave it open that the line fails throughout."""
     if bounds.lower.is_infinite and bounds.upper.is_infinite:
         return True
     return holds is sp.Gt and not bounds.closed_ends

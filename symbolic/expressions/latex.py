@@ -113,6 +113,7 @@ def formula(expr: Any) -> str:
 
 class Latex(Typesetter):
     variance = r"\zeta"
+    compensator = r" - \text{compensator}\,\mathrm{d}t"
     times = r"\,"
     circle = r" \circ "
 

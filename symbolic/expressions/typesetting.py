@@ -1,12 +1,12 @@
 """Equations for people to read. A model lists its equations once, and a `Typesetter` spells them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
 
 from .printer import text
-from .symbols import Driver, dt
+from .symbols import Driver
 from .tabulated import Tabulated
 
 
@@ -20,6 +20,7 @@ class Typesetter:
 
     variance = "variance"
     curve = "G(x)"
+    compensator = " - compensator dt"  # of the stock's jumps, where it is not written
     times = " "  # between a coefficient and its differential
     circle = " o "  # the same in a Stratonovich integral
 
@@ -49,14 +50,19 @@ class Typesetter:
     def size(self, size: sp.Symbol, name: str, arguments: Sequence[Any]) -> Equation:
         return Equation(f"law of {size}", self.law(name, arguments))
 
-    def sde(self, variable: sp.Symbol, terms: Mapping[sp.Symbol, Any], is_stratonovich: bool = False) -> Equation:
-        """`terms` has the coefficient of each differential: an expression, or a tuple of factors to keep in order."""
+    def sde(
+        self, variable: sp.Symbol, terms: Mapping[sp.Symbol, Any], stratonovich: Collection[sp.Symbol] = ()
+    ) -> Equation:
+        """`terms` has the coefficient of each differential: an expression, or a tuple of factors to keep in order.
+
+        The integrals in the differentials `stratonovich` are Stratonovich's.
+        """
         shown = []
         for differential, coefficient in terms.items():
             if coefficient == 1:
                 shown.append(self.formula(differential))
             elif coefficient != 0:
-                joint = self.circle if is_stratonovich and differential != dt else self.times
+                joint = self.circle if differential in stratonovich else self.times
                 factors = coefficient if isinstance(coefficient, tuple) else (coefficient,)
                 shown.append(" ".join(map(self.factor, factors)) + joint + self.formula(differential))
         total = " + ".join(shown).replace(" + -", " - ")

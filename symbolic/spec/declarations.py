@@ -1,6 +1,7 @@
 """Reads the arguments of `Model` into its fields. Errors name the key as a spec file spells it."""
 
 import enum
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,14 +12,14 @@ from ...errors import InputError, unknown
 from ..dynamics.calculus import may_jump, split_differential
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import BUILT_IN, to_jets
-from ..expressions.means import circular_mean, means_in, written_parts
+from ..expressions.means import averaged, circular_mean, means_in, written_parts
 from ..expressions.printer import text
 from ..expressions.ranges import POSITIVE, Declaration
 from ..expressions.sizes import MAX_DEFINED, Ruler
 from ..expressions.symbols import RESERVED, Driver, S, dt, identifier, t, x
 from ..expressions.tabulated import read_table
 from .definitions import expressions_in, in_each, in_use, patterns_of, readable, with_names
-from .jumps import counting_processes, read_jumps, require_sizes_in_place, size_symbols
+from .jumps import counting_processes, laws_of, read_jumps, require_sizes_in_place, size_symbols
 from .reading import bounded, located
 from .scope import Scope, number
 
@@ -86,7 +87,7 @@ def _fields(given: dict[str, Any]) -> dict[str, Any]:
         "drivers": drivers,
         "definitions": definitions,
         "jumps": read_jumps(given["jumps"], scope, coefficients),
-        "dynamics": _dynamics(given["dynamics"], states, scope, with_sizes, differentials),
+        "dynamics": _dynamics(given["dynamics"], states, scope, with_sizes, differentials, bool(given["jumps"])),
         "correlations": _correlations(given["correlations"], scope, coefficients, drivers),
         **{key: _declarations(key, given[key], scope, parameters) for key in ("parameters", "states", "functions")},
         **_stock(given, scope, parameters, with_sizes, differentials),
@@ -138,13 +139,21 @@ def _require_shapes(given: dict[str, Any]) -> None:
 def _require_functions_of_time(fields: dict[str, Any]) -> None:
     """A mean and Gamma are taken where no state has a say, and a mean is no part of the law that it is taken under."""
     everything = sp.Tuple(*expressions_in([fields[key] for key in SPELT]))
-    parts, variables = written_parts(everything), [*fields["states"], S]
+    sizes = size_symbols(fields["jumps"])
+    parts, variables = written_parts(everything), [*fields["states"], S, *sizes]
     for call in (*means_in(parts), *parts.atoms(sp.gamma)):
         if call.has(*variables):
             what = "the argument" if isinstance(call, sp.gamma) else "the time"
             raise InputError(f"{what} of {text(call)} may depend only on t, x and the parameters")
+    for call in means_in(parts):
+        if averaged(call).has(*sizes):
+            raise InputError(f"{text(call)}: the size of a jump cannot appear in a mean")
     stock = {} if fields["stock"] is None else {S: fields["stock"]}
-    if (f := circular_mean(everything, {**fields["dynamics"], **stock}, fields["correlations"])) is not None:
+    if (
+        f := circular_mean(
+            everything, {**fields["dynamics"], **stock, **laws_of(fields["jumps"])}, fields["correlations"]
+        )
+    ) is not None:
         raise InputError(f"mean({text(f)}) refers to itself: the equations of what it averages depend on it")
 
 
@@ -238,8 +247,15 @@ def _declarations(table: str, given: Mapping[Any, Any], scope: Scope, parameters
     return Table(entries)
 
 
-def _sde(source: Any, scope: Scope, coefficients: list[sp.Symbol], drivers: tuple[Driver, ...]) -> sp.Expr:
-    sde = scope.as_written(source, [*coefficients, dt, *drivers])
+def _sde(
+    source: Any, scope: Scope, coefficients: list[sp.Symbol], drivers: tuple[Driver, ...], counting: bool
+) -> sp.Expr:
+    try:
+        sde = scope.as_written(source, [*coefficients, dt, *drivers])
+    except InputError as error:
+        if str(error).startswith("unknown name") and counting:
+            raise InputError(f"{error}. If it is the size of a jump, it has no law: give it one in [jumps]") from None
+        raise
     _require_linear(sde, scope, drivers)
     return sde
 
@@ -256,6 +272,7 @@ def _dynamics(
     scope: Scope,
     coefficients: list[sp.Symbol],
     drivers: tuple[Driver, ...],
+    counting: bool,
 ) -> Table[sp.Expr]:
     sources = Table(given.items())
     for name in map(name_of, given):
@@ -266,7 +283,7 @@ def _dynamics(
         with located(f"states.{state}.sde"):
             if state not in sources:
                 raise InputError('missing; a state that does not move has the SDE "0"')
-            entries.append((state, _sde(sources[state], scope, coefficients, drivers)))
+            entries.append((state, _sde(sources[state], scope, coefficients, drivers, counting)))
     return Table(entries)
 
 
@@ -282,15 +299,18 @@ def _stock(
             raise InputError("stock.sde: missing, though the stock has a range")
         return {"stock": None, "stock_range": POSITIVE, "compensate": True}
     with located("stock.sde"):
-        sde = _sde(given["stock"], scope, coefficients, drivers)
+        sde = _sde(given["stock"], scope, coefficients, drivers, bool(given["jumps"]))
         drift, loadings = split_differential(to_jets(scope.write_out(sde)), drivers)
         jumps = any(change != 0 and dN in given["jumps"] for dN, change in zip(drivers, loadings, strict=True))
         may_drift = jumps or (bool(given["jumps"]) and not given["compensate"])
+        is_written_as_zero = drift == 0 and isinstance(given["stock"], str) and re.search(r"\bdt\b", given["stock"])
+        is_taken_as_written = (jumps and is_written_as_zero) or not given["compensate"]
         if drift != 0 and not may_drift:
             raise InputError(f"S must be driftless, but has the drift {text(drift)}; rates belong to the Market")
+    needs_telling = drift == 0 if jumps else drift != 0  # else the equation itself says what is meant
     with located("stock.range"):
         bounds = POSITIVE if given["stock_range"] is None else scope.range(given["stock_range"], parameters)
-    return {"stock": sde, "stock_range": bounds, "compensate": given["compensate"] or not given["jumps"]}
+    return {"stock": sde, "stock_range": bounds, "compensate": not (is_taken_as_written and needs_telling)}
 
 
 def _correlations(

@@ -1,5 +1,6 @@
 """Reads `[jumps]`, and sees that each size stands where it has a meaning."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,11 +13,13 @@ from ..dynamics.laws import LAWS
 from ..dynamics.laws.base import Law
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import to_jets
-from ..expressions.means import means_in, written_parts
 from ..expressions.symbols import Driver, dt, identifier
+from .definitions import expressions_in
 from .reading import located
 from .scope import Scope
 
+MAX_SIZES = 8  # of one counting process
+MAX_OUTCOMES = 1024
 _KEYS = ("intensity", "sizes")
 _EXAMPLE = 'N = { intensity = "lam", sizes = { J = "normal(mu, delta)" } }'
 
@@ -48,11 +51,18 @@ def _entry(entry: Any) -> dict[str, Any]:
     sizes = entry.get("sizes", {})
     if not isinstance(sizes, Mapping):
         raise InputError(f"sizes: each size needs a law, as in {_EXAMPLE}")
+    if len(sizes) > MAX_SIZES:
+        raise InputError(f"sizes: there are {len(sizes)}; the limit is {MAX_SIZES}")
     return {"intensity": entry["intensity"], "sizes": sizes}
 
 
 def size_symbols(jumps: Mapping[Driver, Any]) -> list[sp.Symbol]:
     return [sp.Symbol(name_of(size)) for entry in jumps.values() for size in entry["sizes"]]
+
+
+def laws_of(jumps: Mapping[Driver, Any]) -> dict[Driver, sp.Tuple]:
+    """For each counting process, its intensity and the arguments of its laws."""
+    return {differential: sp.Tuple(*expressions_in(entry)) for differential, entry in jumps.items()}
 
 
 def read_jumps(given: Mapping[Driver, Any], scope: Scope, coefficients: list[sp.Symbol]) -> Table[Table[Any]]:
@@ -66,6 +76,9 @@ def read_jumps(given: Mapping[Driver, Any], scope: Scope, coefficients: list[sp.
             with located(f"jumps.{differential.motion}.sizes.{name_of(size)}"):
                 law = _law(source, scope)
                 laws[sp.Symbol(name_of(size))] = law.mapped(lambda a: scope.as_written(a, [*coefficients, *laws]))  # noqa: B023
+        if (outcomes := math.prod(len(law.atoms) or 1 for law in laws.values())) > MAX_OUTCOMES:
+            cause = f"its discrete sizes have {outcomes:,} outcomes together; the limit is {MAX_OUTCOMES:,}"
+            raise InputError(f"jumps.{differential.motion}: {cause}")
         entries.append((differential, Table([("intensity", intensity), ("sizes", Table(laws.items()))])))
     return Table(entries)
 
@@ -94,11 +107,8 @@ def require_sizes_in_place(sde: sp.Expr, drivers: tuple[Driver, ...], jumps: Map
     """A size is drawn when its own process jumps, and has no value at any other time. `sde` is written out."""
     differentials = (*drivers, *jumps)
     drift, loadings = split_differential(to_jets(sde), differentials)
-    averages = written_parts(sp.Tuple(*means_in(to_jets(sde))))[1:]
     for owner, entry in jumps.items():
         for size in entry["sizes"]:
-            if sp.Tuple(*averages).has(size):
-                raise InputError(f"the size {size} cannot appear in a mean")
             for differential, coefficient in zip((dt, *differentials), (drift, *loadings), strict=True):
                 if differential != owner and coefficient.has(size):
                     raise InputError(

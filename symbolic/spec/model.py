@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -11,26 +11,26 @@ import sympy as sp
 from ...errors import DerivationError, InputError, unknown
 from ..algebra.region import Region
 from ..algebra.series import limit
-from ..dynamics.calculus import Diffusion, split_differential
+from ..dynamics.admissible import Today
+from ..dynamics.calculus import Diffusion
 from ..dynamics.equations import ito_corrections, motion_of
 from ..dynamics.kinds import DIFFUSIONS, JUMP_DIFFUSIONS, KindError
 from ..dynamics.motion import Motion
-from ..dynamics.requirements import Requirement, requirements
+from ..dynamics.requirements import Requirement, requirements_of
 from ..expressions.frozen import Table, name_of
 from ..expressions.functions import Jet, from_jets, inline_functions, to_jets, with_knot_values
 from ..expressions.latex import Latex, aligned
-from ..expressions.matrices import ExpEntry
 from ..expressions.means import law_of, means_in, written_parts
-from ..expressions.ranges import POSITIVE, Declaration, Range, ShownInRange
-from ..expressions.symbols import RESERVED, Driver, S, decimal, dt, x
-from ..expressions.tabulated import Knots, Tabulated, knot_parameters
+from ..expressions.ranges import Declaration, Range, ShownInRange
+from ..expressions.symbols import RESERVED, Driver, S, decimal, x
+from ..expressions.tabulated import Tabulated, knot_parameters
 from ..expressions.typesetting import Equation, Typesetter
-from .admissible import Today
 from .declarations import Calculus, read_fields, with_definitions_kept
 from .definitions import expanded, expressions_in, in_use
-from .jumps import size_symbols
+from .jumps import laws_of, size_symbols
 from .reading import bounded, located
 from .scope import Scope, number
+from .written import entries_of, equations_of, format_of
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -191,7 +191,7 @@ class Model(Spec):
     def short_variance(self) -> sp.Expr:
         """d<log S>/dt; without a stock, `variance` or else G(z; 0). A jump J of log S counts J**2."""
         if self.stock is not None:
-            return self._variance_rate(lambda log_change: log_change**2)
+            return from_jets(self.motion.log_rate(lambda J: J**2, JUMP_DIFFUSIONS))
         if self.variance is not None or self.curve is None:
             return self.variance
         return from_jets(limit(to_jets(self.curve), {x: sp.S.Zero}))
@@ -201,11 +201,7 @@ class Model(Spec):
         """The rate at which the log contract, and so the VIX, accrues. A jump J counts 2 (exp(J) - 1 - J)."""
         if self.stock is None:
             return self.short_variance
-        return self._variance_rate(lambda log_change: 2 * (sp.exp(log_change) - 1 - log_change))
-
-    def _variance_rate(self, count: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-        between = sp.factor_terms(self.motion.coefficients(JUMP_DIFFUSIONS).covariation(S, S)) / S**2
-        return from_jets(between + sp.Add(*(jump.rate(count(jump.log_change())) for jump in self.motion.jumps)))
+        return from_jets(self.motion.log_rate(lambda J: 2 * (sp.exp(J) - 1 - J), JUMP_DIFFUSIONS))
 
     def generator(self, f: Any) -> sp.Expr:
         """mu.f_z + tr(a f_zz)/2 over the states and the stock, plus each intensity times the mean jump of f."""
@@ -250,7 +246,7 @@ class Model(Spec):
                 self.stock_range,
                 self.calculus == Calculus.STRATONOVICH,
                 self.jumps,
-                self.compensate and not (self.stock is not None and self.jumps and self._terms(self.stock)[dt] != 0),
+                self.compensate,
             )
         found: Motion = self.shared["motion"]
         return found
@@ -266,12 +262,13 @@ class Model(Spec):
         if not self.jumps:
             return ()
         if "requirements" not in self.shared:
-            facts = [fact for symbol, entry in self.parameters.items() for fact in entry.range.relations(symbol)]
-            functions = tuple((name_of(function), entry.range) for function, entry in self.functions.items())
-            region = Region((), functions).given(*facts, *self.assume, *self.domain)
-            found = (need for jump in self.motion.jumps for need in requirements(jump, region, self.ranges))
-            self.shared["requirements"] = tuple(found)
+            self.shared["requirements"] = requirements_of(self.motion, self._parameter_region(), self.ranges)
         return tuple(self.shared["requirements"])
+
+    def _parameter_region(self) -> Region:
+        facts = [fact for symbol, entry in self.parameters.items() for fact in entry.range.relations(symbol)]
+        functions = tuple((name_of(function), entry.range) for function, entry in self.functions.items())
+        return Region((), functions).given(*facts, *self.assume, *self.domain)
 
     @property
     def assumptions(self) -> tuple[sp.Basic, ...]:
@@ -311,18 +308,11 @@ class Model(Spec):
     def law_of(self, f: sp.Expr) -> sp.Tuple:
         """f, with all that the law of its states is written in."""
         stock = {} if self.stock is None else {S: self.stock}
-        counting = {dN: sp.Tuple(*expressions_in(entry)) for dN, entry in self.jumps.items()}
-        return law_of(f, {**self.dynamics, **stock, **counting}, self.correlations)
+        return law_of(f, {**self.dynamics, **stock, **laws_of(self.jumps)}, self.correlations)
 
     @property
     def format(self) -> int:
-        has_knots = any(isinstance(table, Knots) for table in self.fitted_curves.values())
-        declared = (*self.parameters.values(), *self.states.values(), *self.functions.values())
-        ranges = (self.stock_range, *(entry.range for entry in declared))
-        parts = [*self.expressions, *self.assume, *self.domain, *(end for r in ranges for end in (r.lower, r.upper))]
-        parts += [entry.value for entry in self.functions.values() if isinstance(entry.value, sp.Expr)]
-        has_new_function = sp.Tuple(*parts).has(sp.gamma, ExpEntry)
-        return 2 if self.definitions or self.jumps or self.has_means or has_knots or has_new_function else 1
+        return 2 if self.has_means else format_of(vars(self), self.expressions)
 
     @property
     def correction(self) -> dict[sp.Symbol, sp.Expr]:
@@ -371,58 +361,10 @@ class Model(Spec):
         return {}
 
     def typeset(self, setter: Typesetter) -> list[Equation]:
-        is_stratonovich = self.calculus == Calculus.STRATONOVICH
-        written = self.written
-        found = [Equation(setter.formula(symbol), setter.formula(value)) for symbol, value in self.definitions.items()]
-        found += [setter.sde(z, self._terms(sde), is_stratonovich) for z, sde in written["dynamics"].items()]
-        if self.stock is not None:
-            found.append(setter.sde(S, self._terms(written["stock"])))
-        for dN, entry in written["jumps"].items():
-            found.append(setter.intensity(dN, entry["intensity"]))
-            found += [setter.size(size, law.name, law.arguments) for size, law in entry["sizes"].items()]
-        found += [setter.correlation(a, b, value) for (a, b), value in written["correlations"].items()]
-        if self.variance is not None:
-            found.append(Equation(setter.variance, setter.formula(written["variance"])))
-        if self.curve is not None:
-            found.append(Equation(setter.curve, setter.formula(written["curve"])))
-        return found
+        return equations_of(vars(self), self.meanings, setter)
 
     def file_entries(self) -> dict[str, Any]:
-        def table(declared: Table[Declaration]) -> dict[str, dict[str, Any]]:
-            return {name_of(key): {"value": entry.value, "range": entry.range} for key, entry in declared.items()}
-
-        written = self.written
-        return {
-            "drivers": [driver.motion for driver in self.drivers],
-            "calculus": None if self.calculus == Calculus.ITO else self.calculus,
-            "curve": written["curve"],
-            "variance": written["variance"],
-            "assume": written["assume"] or None,
-            "domain": written["domain"] or None,
-            "parameters": table(self.parameters),
-            "functions": table(self.functions),
-            "definitions": {symbol.name: value for symbol, value in self.definitions.items()},
-            "jumps": {
-                dN.motion: {**entry, "sizes": {size.name: law for size, law in entry["sizes"].items()} or None}
-                for dN, entry in written["jumps"].items()
-            },
-            "states": {name: entry | {"sde": written["dynamics"][name]} for name, entry in table(self.states).items()},
-            "stock": {
-                "sde": written["stock"],
-                "range": None if self.stock_range == POSITIVE else self.stock_range,
-                "compensate": None if self.compensate else False,
-            },
-            "correlations": {f"{a.motion},{b.motion}": value for (a, b), value in written["correlations"].items()},
-        }
-
-    def _terms(self, sde: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-        noises = [
-            *self.drivers,
-            *self.jumps,
-            *(symbol for symbol, meaning in self.meanings.items() if meaning.has(dt, Driver)),
-        ]
-        drift, loadings = split_differential(to_jets(sde), noises)
-        return {dt: drift} | dict(zip(noises, loadings, strict=True))
+        return entries_of(vars(self))
 
     def _require_admissible(self) -> None:
         today = Today(self.point)
@@ -438,9 +380,11 @@ class Model(Spec):
                 today.require_in_range_later(name, self.functions[name])
 
     def is_of_time(self, function: str) -> bool:
-        """Whether the function never gets a state for its argument."""
+        """Whether the function never gets a state or a size for its argument."""
         calls = written_parts(to_jets(sp.Tuple(*self.expressions))).atoms(Jet)
-        return not any(call.function == function and call.has(*self.ranges) for call in calls)
+        return not any(
+            call.function == function and call.has(*self.ranges, *size_symbols(self.jumps)) for call in calls
+        )
 
     @property
     def definitions_in_use(self) -> list[sp.Symbol]:

@@ -112,6 +112,15 @@ sde = "S*sqrt(v)*dB"
 """
 
 
+def jump_spec(defined="a*v", intensity="p", first="exponential(a)", second="normal(b*Y, 0.1)", change="Y", size="J"):
+    equations = spec().replace("*dW", f"*dW + ({change})*dN").replace("*dB", f"*dB + S*(exp({size}) - 1)*dN")
+    return f"""{equations}[definitions]
+p = "{defined}"
+[jumps]
+N = {{ intensity = "{intensity}", sizes = {{ Y = "{first}", J = "{second}" }} }}
+"""
+
+
 SWAP_RATES = """name = "fuzzed"
 [parameters]
 a = 0.5
@@ -266,8 +275,37 @@ def absurd_case(rng):
     return text, lambda: load(lambda: vs.from_toml(text))[1]
 
 
+def jump_case(rng):
+    """One part of the jumps or the definitions is random. What loads must have a generator, or say why not."""
+
+    def expression(*names):
+        return Writer(rng, [*VALUES, *names], 0.05).expression(rng.randint(0, 3))
+
+    def law(*names):
+        name, count = rng.choice([("normal", 2), ("exponential", 1), ("double_exponential", 3), ("gamma", 2), ("", 2)])
+        arguments = ", ".join(rng.choice(["a", "0.25", expression(*names)]) for _ in range(count))
+        return f"{name}({arguments})" if name else f"discrete([{arguments}], [0.25, 0.75])"
+
+    writers = {"defined": expression, "intensity": lambda: expression("p"), "first": lambda: law("p")}
+    writers |= {"second": lambda: law("Y")} | dict.fromkeys(["change", "size"], lambda: expression("Y", "J", "J", "p"))
+    key = rng.choice(sorted(writers))
+    text = jump_spec(**{key: writers[key]()})
+
+    def run():
+        model, outcome = load(lambda: vs.from_toml(text))
+        try:
+            rates = sp.Tuple(model.short_variance, model.generator("v")) if model else sp.Tuple()
+        except vs.DerivationError:
+            return "loaded, without closed forms"
+        assert not rates.has(*sp.symbols("Y J"), sp.nan, sp.zoo), rates
+        return outcome
+
+    return text, run
+
+
 def damaged_case(rng):
-    text = rng.choice([spec(drift="a*(0.04 - v)", correlation="b"), spec(variance="xi'(t)*v"), SWAP_RATES])
+    sound = [spec(drift="a*(0.04 - v)", correlation="b"), spec(variance="xi'(t)*v"), jump_spec(), SWAP_RATES]
+    text = rng.choice(sound)
     for _ in range(rng.choice([1, 1, 2])):
         lines = text.split("\n")
         match rng.randrange(4):
@@ -302,7 +340,7 @@ def sympy_case(rng):
     return expr, lambda: load(lambda: vs.from_toml(spec()).replace(variance=expr))[1]
 
 
-KINDS = {"value": value_case, "absurd": absurd_case, "damaged": damaged_case, "sympy": sympy_case}
+KINDS = {"value": value_case, "absurd": absurd_case, "damaged": damaged_case, "sympy": sympy_case, "jumps": jump_case}
 
 
 def case(kind, seed):

@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[3]
 SOURCES = sorted(path for layer in ("symbolic", "codegen", "volspec") for path in (ROOT / layer).rglob("*.py"))
 
 # These make the coefficients from the text of a spec.
-MAKERS = ("symbolic/dynamics/", "symbolic/spec/declarations.py")
+MAKERS = ("symbolic/dynamics/", *(f"symbolic/spec/{name}.py" for name in ("declarations", "jumps", "written")))
 # These folders share one call of the gate: that of `Space.of`, of `Structure.system` and of `Step`.
 BEHIND_A_SHARED_GATE = ("symbolic/behaviour/", "symbolic/structure/", "codegen/steps/", "codegen/schemes/")
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import sympy as sp
 
 from ...errors import InputError
-from ..dynamics.requirements import Requirement
 from ..expressions.frozen import Table
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
 from ..expressions.ranges import Declaration, Range
 from ..expressions.symbols import decimal, t
+from .requirements import Requirement
 
 # A function of time is held against its range here when the model is made. That catches slips; the checks prove it.
 _TIMES = [decimal(years) for years in (0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 50)]
