@@ -64,7 +64,7 @@ def describe(model: Spec) -> list[str]:
         lines += _wrapped(f"{left} = {right}", _INDENT, 2 * _INDENT)
     declared = (*model.parameters.items(), *model.states.items())
     facts = [f"{symbol} in {text(entry.range)}" for symbol, entry in declared]
-    facts += [text(relation) for relation in (*model.assume, *model.domain)]
+    facts += [text(relation) for relation in (*model.assumptions, *model.domain)]
     if facts:
         lines += ["", *_wrapped(f"where {'; '.join(facts)}.")]
     return lines

@@ -104,7 +104,7 @@ class Parser:
         def number() -> sp.Expr:
             return self._number_valued(self._sum())
 
-        arguments = self._list(lambda: self._list(number) if self._peek() == "[" else number(), "()")
+        arguments = self._list(lambda: self._list(number) if self._peek() == "[" else number(), "(", ")")
         self._expect("")
         return name, arguments
 
@@ -254,8 +254,7 @@ class Parser:
         self._expect(")")
         return self._built(matrices.matrix_exp, *arguments)
 
-    def _list(self, read: Callable[[], Any], brackets: str = "[]") -> list[Any]:
-        opening, closing = brackets
+    def _list(self, read: Callable[[], Any], opening: str = "[", closing: str = "]") -> list[Any]:
         self._expect(opening)
         items = [read()]
         while self._take(","):

@@ -146,7 +146,7 @@ def _require_functions_of_time(fields: dict[str, Any]) -> None:
             what = "the argument" if isinstance(call, sp.gamma) else "the time"
             raise InputError(f"{what} of {text(call)} may depend only on t, x and the parameters")
     for call in means_in(parts):
-        if averaged(call).has(*sizes):
+        if sp.Tuple(averaged(call)).has(*sizes):
             raise InputError(f"{text(call)}: the size of a jump cannot appear in a mean")
     stock = {} if fields["stock"] is None else {S: fields["stock"]}
     if (

@@ -15,7 +15,7 @@ def document(model: Spec, report: Report) -> str:
     lines = [heading, aligned(model.typeset(Latex()), "align*")]
     declared = {**model.parameters, **model.states}
     conditions = [rf"${formula(key)} \in {formula(entry.range)}$" for key, entry in declared.items()]
-    conditions += [f"${formula(relation)}$" for relation in (*model.assume, *model.domain)]
+    conditions += [f"${formula(relation)}$" for relation in (*model.assumptions, *model.domain)]
     if conditions:
         lines.append(f"where {', '.join(conditions)}.")
     for result in report.values():

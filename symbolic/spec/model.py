@@ -64,6 +64,11 @@ class Spec(abc.ABC):
         return {symbol.name: entry.value for symbol, entry in (*self.parameters.items(), *self.states.items())}
 
     @property
+    def assumptions(self) -> tuple[sp.Basic, ...]:
+        """`assume` and what jumps require: all the relations that admissible parameters meet."""
+        return tuple(dict.fromkeys((*self.assume, *(need.relation for need in self.process.requirements))))
+
+    @property
     def function_names(self) -> list[str]:
         """The functions to which `with_values` can give a value."""
         return [name_of(function) for function in self.functions]
@@ -269,11 +274,6 @@ class Model(Spec):
         facts = [fact for symbol, entry in self.parameters.items() for fact in entry.range.relations(symbol)]
         functions = tuple((name_of(function), entry.range) for function, entry in self.functions.items())
         return Region((), functions).given(*facts, *self.assume, *self.domain)
-
-    @property
-    def assumptions(self) -> tuple[sp.Basic, ...]:
-        """`assume` and the requirements: all the relations that admissible parameters meet."""
-        return tuple(dict.fromkeys((*self.assume, *(need.relation for need in self.requirements))))
 
     @property
     def has_short_variance(self) -> bool:

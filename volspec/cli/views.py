@@ -38,7 +38,7 @@ def show_model(model: Spec) -> None:
     if process.stock is not None:
         rows.append(["S", "stock", "spot", text(process.stock_range)])
     say(table(["name", "kind", "value", "range"], rows, right=[2]))
-    for key, relations in (("assume", model.assume), ("domain", model.domain)):
+    for key, relations in (("assume", model.assumptions), ("domain", model.domain)):
         say(*(f" {key}: {setter.formula(relation)}" for relation in relations))
 
 

@@ -73,7 +73,7 @@ def _values(model: Any, fit: Any) -> Iterator[str]:
             cells = _math(latex.name(key.name)), value, _math(latex.formula(entry.range)), f"<small>{kind}</small>"
             yield "<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>"
     yield "</table></div>"
-    for relation in (*model.assume, *model.domain):
+    for relation in (*model.assumptions, *model.domain):
         yield f'<p class="scrolls">Assumed: {_math(latex.formula(relation))}</p>'
 
 

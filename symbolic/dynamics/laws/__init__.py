@@ -18,4 +18,4 @@ class laws:
     discrete = Discrete
 
 
-LAWS: dict[str, type[Law]] = {law.name: law for law in vars(laws).values() if isinstance(law, type)}
+LAWS: dict[str, type[Law]] = {name: law for name, law in vars(laws).items() if not name.startswith("_")}
