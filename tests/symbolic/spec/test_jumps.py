@@ -4,8 +4,10 @@ import pickle
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sympy as sp
+from hypothesis import given, settings, strategies as st
 
 import volspec as vs
 from volspec import S, dt, laws
@@ -245,3 +247,26 @@ def test_proofs_and_pricers_know_the_requirements():
     assert region_of(model).implies(m * r < 1)
     with pytest.raises(vs.InputError, match=re.escape("m*r < 1")):
         vs.compile(model).with_values(r=20.0)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    st.sampled_from(["v", "y", "w", "t", "y**2", "exp(y)", "exp(-v)", "cos(w)", "v*w", "sqrt(v)*t", "Abs(y)", "1/S"]),
+    st.sampled_from(["0", "w", "v"]),
+    st.tuples(*[st.sampled_from([-1, 0, 0.5, 2])] * 3),
+)
+def test_an_intensity_that_is_accepted_is_nowhere_negative(first, second, values):
+    states = {"v": vs.nonnegative(0.04), "y": 0.0, "w": vs.within(0.0, "(-1, 3]")}
+    try:
+        model = vs.Model(
+            parameters=dict(zip("abc", values, strict=True)),
+            states=states,
+            dynamics=dict.fromkeys(states, "0"),
+            jumps={"N": {"intensity": f"2*a + b*{first} + c*{second}"}},
+            stock="S*dN",
+        )
+    except vs.InputError:
+        return
+    intensity = sp.lambdify(sp.symbols("v y w t S"), model.jumps[dN]["intensity"].subs(model.parameter_point))
+    grid = np.meshgrid([0, 0.1, 1e4], [-50, 0, 50], [-0.999, 0, 3], [0, 1e4], [1e-6, 1, 1e6])
+    assert np.min(intensity(*grid)) >= 0
