@@ -19,6 +19,7 @@ from ..expressions.intervals import SIGNS_OF
 from ..expressions.printer import text
 from ..expressions.ranges import POSITIVE, Range
 from ..expressions.symbols import S, t
+from ..proving.bisection import holds_throughout
 from .jumps import Jump
 from .motion import Motion
 
@@ -91,6 +92,9 @@ def _for_all(claim: sp.Basic, jump: Jump, variables: Mapping[sp.Symbol, Range], 
     if not moving and not claim.has(Jet):
         return claim
     if region.implies(claim):
+        return sp.true
+    is_of_time_alone = claim.free_symbols == {t} and not claim.has(Jet)
+    if is_of_time_alone and holds_throughout(claim, t, _NOT_NEGATIVE):
         return sp.true
     if not moving or isinstance(claim, sp.Eq):
         return None

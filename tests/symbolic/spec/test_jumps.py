@@ -242,6 +242,12 @@ def test_new_values_must_meet_what_the_jumps_require(changes, good, bad):
         model.with_values(bad)
 
 
+def test_an_intensity_in_time_alone_is_bounded_by_intervals():
+    assert bates(intensity="(1 - t)*exp(-t) + 0.14").requirements == ()
+    with pytest.raises(vs.InputError, match="must not be negative"):
+        bates(intensity="(1 - t)*exp(-t) + 0.13")  # the least value of the first term is -exp(-2)
+
+
 def test_proofs_and_pricers_know_the_requirements():
     model, r = vs.load("duffie_pan_singleton"), sp.Symbol("r")
     assert region_of(model).implies(m * r < 1)
