@@ -19,6 +19,10 @@ _RICCATI = (
     "log E[exp(u X + s V)] = phi + psi.Y for the log return X and integrated variance V. With y = (psi, u, s, 1), each "
     "of the `terms` (k, i, j) in `equations` adds its coefficient times y_i y_j to the k-th derivative of (psi, phi)."
 )
+_JUMPS = (
+    " V counts squared jumps too. Each of the `sources` of jumps has an entry in y after psi: its transform less 1, "
+    "whose terms are as `RiccatiJumps` describes."
+)
 _GRADIENT = "Their derivatives in z and p."
 _KUMMER = "Variance follows dv = (p v + q v**2) dt + eps v**(3/2) dW, so the transform is a Kummer function."
 _LOCAL = "dS = sqrt(rate(t)) sigma(S) dB, where sigma is a power of the distance from the floor, or a quadratic."
@@ -33,11 +37,11 @@ def write_transform(model: Model, writer: ArrayWriter) -> Part:
 
 
 def _riccati(model: Model, found: Affine, writer: ArrayWriter) -> Part:
-    coefficients = list(found.terms.values())
+    coefficients = [value for terms in (found.terms, *found.sources) for value in terms.values()]
     floor = sp.S.Zero if model.stock is None else model.stock_range.lower
     of_state, of_terms, of_floor = each(writer.numeric, [list(found.coordinates), coefficients, floor])
     code = [
-        *heading("The Fourier transform", _RICCATI),
+        *heading("The Fourier transform", _RICCATI + (_JUMPS if found.sources else "")),
         *writer.function("affine_coordinates", "Y, in which the log transform is linear.", [t], of_state),
         *writer.function("affine_coordinates_gradient", _GRADIENT, [t], each(writer.gradient, of_state)),
         *writer.function("riccati_coefficients", "Of the terms of the Riccati equations.", [t], of_terms),
@@ -45,6 +49,12 @@ def _riccati(model: Model, found: Affine, writer: ArrayWriter) -> Part:
         *writer.function("floor_gradient", "Of the stock's lowest value.", [t], writer.gradient(of_floor)),
     ]
     gradients = "affine_coordinates_gradient", "riccati_coefficients_gradient", "floor_gradient"
+    jumps = call(
+        "RiccatiJumps",
+        sources=ascii(tuple(map(tuple, found.sources))),
+        is_compensated=ascii(model.motion.is_compensated),
+        has_squares=ascii(found.has_squares),
+    )
     record = call(
         "Riccati",
         "affine_coordinates",
@@ -52,6 +62,7 @@ def _riccati(model: Model, found: Affine, writer: ArrayWriter) -> Part:
         terms=ascii(tuple(found.terms)),
         is_stepwise=ascii(all(diff(model.inline(c), t) == 0 for c in coefficients)),
         gradients=call("RiccatiGradients", *gradients),
+        **({"jumps": jumps} if found.sources else {}),
     )
     return Part(code, {KnownTransform: record})
 

@@ -20,6 +20,7 @@ from ..engines.fourier.slopes import roots_and_puts, time_values
 from ..engines.fourier.tails import SMALLEST
 from ..engines.fourier.tangents import Tangents, tangents_of
 from ..engines.fourier.transforms import AffineTransform, Transform, transform_of
+from ..models.capabilities import Accrual
 from ..models.compiled import CompiledModel
 from ..numerics.black import black_vega, normal
 from ..products.observed import VIX_YEARS
@@ -167,7 +168,7 @@ class TransformVix(_Transformed, Vix):
         tenors, count = np.full(len(dates), VIX_YEARS), len(dates)
         years = np.empty(0) if self.options is None else self.options.maturities
         strikes = np.empty(0) if self.options is None else self.options.strikes / VIX_POINTS
-        law, owners = swap_variances(transform, dates, tenors), np.searchsorted(dates, years)
+        law, owners = swap_variances(transform, dates, tenors, Accrual.LOG_CONTRACT), np.searchsorted(dates, years)
         bulk = roots_and_puts(law, lambda t: t.of_swaps(dates, tenors), owners, strikes, _FINER * self.tolerance)
         futures, own = bulk.values[:count], bulk.values[owners]
         moneyness = strikes / own

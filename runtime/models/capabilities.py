@@ -202,6 +202,19 @@ class RiccatiGradients:
 
 
 @attrs.frozen
+class RiccatiJumps:
+    """Each source of jumps has an entry e = E exp(psi.dY + u J) - 1 in y = (psi, e, u, s, 1). J is the jump of X.
+
+    1 + e is exp(Q_0) times a factor (1 - Q_f)**(-shape_f) for each f above 0. A source's term (f, i, j) adds its
+    coefficient times y_i y_j to Q_f; that of 1 times 1 is the shape. These coefficients follow those of the equations.
+    """
+
+    sources: tuple[tuple[tuple[int, int, int], ...], ...]  # the terms of each, in order of f, with i <= j
+    is_compensated: bool  # the stock has no drift by construction
+    has_squares: bool  # in each source, J is a normal variable plus at most one gamma variable
+
+
+@attrs.frozen
 class Riccati(KnownTransform):
     """log E[exp(u X + s V)] = phi + psi.Y, for the log return X of S - floor and the integrated variance V.
 
@@ -214,6 +227,7 @@ class Riccati(KnownTransform):
     terms: tuple[tuple[int, int, int], ...]
     is_stepwise: bool  # the coefficients are constant between breaks
     gradients: RiccatiGradients | None = None  # an earlier pricer has none
+    jumps: RiccatiJumps | None = None
 
 
 class ThreeHalves(NamedTuple):

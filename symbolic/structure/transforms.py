@@ -1,7 +1,9 @@
 """Finds the structure that gives a model a known transform or an exact formula.
 
 A model is affine if drifts and covariances are linear in some functions Y of its states. Its transform then follows
-from Riccati equations (Duffie, Pan and Singleton 2000). A 3/2 variance has one in Kummer's function (Carr and Sun).
+from Riccati equations (Duffie, Pan and Singleton 2000). So it does with jumps, if their intensities are linear in Y,
+and the laws of the jumps of Y and of the log stock are free of the states. A 3/2 variance has one in Kummer's function
+(Carr and Sun).
 """
 
 import enum
@@ -12,25 +14,29 @@ import sympy as sp
 from ...errors import DerivationError
 from ..algebra.forms import collect, factored, tidy
 from ..dynamics.calculus import Loadings
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.jumps import Jump
+from ..dynamics.kinds import DIFFUSIONS, JUMP_DIFFUSIONS
 from ..dynamics.measures import relative_loadings
 from ..expressions.functions import diff, to_jets
 from ..expressions.printer import text
 from ..expressions.symbols import S, t
 from ..spec.model import Model
+from .jump_transforms import Source, sources_of
 from .states import Structure, ThreeHalves, structure_of
 
 
 @attrs.frozen
 class Affine:
-    """log E[exp(u X + s V)] = phi + psi.Y, where X is the log return of S - floor and V is integrated variance.
+    """log E[exp(u X + s V)] = phi + psi.Y, where X is the log return of S - floor and V its quadratic variation.
 
-    With y = (psi, u, s, 1), the term (k, i, j) adds its coefficient times y_i y_j to the derivative in the time to
-    maturity of psi_k, or for k = len(Y) of phi.
+    With y = (psi, e, u, s, 1), the term (k, i, j) adds its coefficient times y_i y_j to the derivative in the time to
+    maturity of psi_k, or for k = len(Y) of phi. Each source of jumps has an entry in e, as in `RiccatiJumps`.
     """
 
     coordinates: tuple[sp.Expr, ...]
     terms: dict[tuple[int, int, int], sp.Expr]
+    sources: tuple[dict[tuple[int, int, int], sp.Expr], ...] = ()  # the terms of each
+    has_squares: bool = True
 
 
 @attrs.frozen
@@ -53,7 +59,7 @@ class LocalVolatility:
 
 def transform_of(model: Model) -> Affine | ThreeHalvesStock:
     """Raises DerivationError with the term that stands in the way."""
-    system = model.motion.coefficients(DIFFUSIONS)
+    system = model.motion.coefficients(JUMP_DIFFUSIONS)
     structure, bounds = structure_of(model), model.stock_range
     stock: Loadings = (sp.S.Zero,) * len(model.drivers)
     if model.stock is not None:
@@ -64,7 +70,7 @@ def transform_of(model: Model) -> Affine | ThreeHalvesStock:
     variance = to_jets(model.short_variance) if model.stock is None else spread
     if S in structure.inputs(sp.Tuple(variance, *system.correlation)):
         raise DerivationError(f"the variance of the log stock, {text(variance)}, depends on the stock")
-    if process := structure.three_halves(variance):
+    if not model.motion.jumps and (process := structure.three_halves(variance)):
         link = structure.free_of(system.bracket(system.noise(variance), stock) / variance**2, [t, *model.ranges])
         if link is not None:
             return ThreeHalvesStock(variance, process, link)
@@ -81,44 +87,103 @@ class _Slot(enum.IntEnum):
 
 def _affine(model: Model, stock: Loadings, spread: sp.Expr, variance: sp.Expr) -> Affine:
     """The coordinates are whatever functions of the states the coefficients call for, if that ever ends."""
-    structure, system = structure_of(model), model.motion.coefficients(DIFFUSIONS)
+    structure, system = structure_of(model), model.motion.coefficients(JUMP_DIFFUSIONS)
     coordinates: list[sp.Expr] = []
     lines: dict[tuple[int, int], dict[sp.Expr, sp.Expr]] = {}
+    changes: dict[sp.Symbol, dict[sp.Expr, sp.Expr]] = {}  # by counting process, of the coordinates and of X (under S)
+    intensities: dict[sp.Symbol, dict[sp.Expr, sp.Expr]] = {}
     in_covariances: list[str] = []  # complaints, of which these explain best
     in_drifts: list[str] = []
-    count = len(structure.inputs(variance))
+    floor, jumps = model.stock_range.lower, model.motion.jumps
+    count = len(structure.inputs(sp.Tuple(variance, *(jump.intensity for jump in jumps))))
     most = count * (count + 3) // 2  # the states and their products in pairs, as in a quadratic model
 
-    def add(key: tuple[int, int], expr: sp.Expr, name: str) -> None:
-        lines[key] = _collect_by_period(expr, structure)
-        for function, coefficient in lines[key].items():
+    def as_line(expr: sp.Expr, name: str, complaints: list[str]) -> dict[sp.Expr, sp.Expr]:
+        line = _collect_by_period(expr, structure)
+        for function, coefficient in line.items():
             if function != 1 and function not in coordinates:
+                if function.has(S):
+                    raise DerivationError(f"the term {text(coefficient * function)} in {name} depends on the stock")
                 is_new = any(not sp.Tuple(*coordinates).has(z) for z in function.free_symbols & set(model.ranges))
                 coordinates.append(function)
                 has_kink = function.has(sp.Piecewise, sp.sign, sp.Abs, sp.Min, sp.Max)
                 if has_kink or not is_new:
-                    complaints = in_drifts if _Slot.ONE in key else in_covariances
                     complaints.append(f"the term {text(coefficient * function)} in {name} is not affine")
                 if has_kink or len(coordinates) > most:
                     raise DerivationError((in_covariances or in_drifts)[0])
+        return line
+
+    def add(key: tuple[int, int], expr: sp.Expr, name: str) -> None:
+        lines[key] = as_line(expr, name, in_drifts if _Slot.ONE in key else in_covariances)
+
+    def add_jumps_of(f: sp.Expr, name: str) -> None:
+        """Notes how `f` jumps, and the intensity of each process that moves it."""
+        for jump in jumps:
+            if not f.has(*jump.moved):
+                continue
+            change = jump.log_change(floor) if f == S else _change(jump, f)
+            fixed = structure.free_of(change, model.ranges)
+            if fixed is None:
+                raise DerivationError(f"the jump of {name}, {text(change)}, depends on the states or the stock")
+            changes.setdefault(jump.differential, {})[f] = fixed
+            if jump.differential not in intensities:
+                name_of_rate = f"the intensity of {jump.differential}"
+                intensities[jump.differential] = as_line(jump.intensity, name_of_rate, in_covariances)
 
     add((_Slot.S, _Slot.ONE), variance, "the variance")
     add((_Slot.U, _Slot.U), spread / 2, "the variance")
-    add((_Slot.U, _Slot.ONE), -spread / 2, "the variance")
+    compensator = sp.S.Zero
+    if jumps and model.stock is not None:
+        add_jumps_of(S, "the log stock")
+        compensator = system.drift[S] / (S - floor)
+        compensator = factored(compensator, structure.region) if compensator.has(S) else compensator
+    add((_Slot.U, _Slot.ONE), compensator - spread / 2, "the drift of the log stock" if jumps else "the variance")
     for i, y in enumerate(coordinates):  # it grows on the way
+        add_jumps_of(y, text(y))
         add((i, _Slot.ONE), system.generator(y), f"the drift of {text(y)}")
         for j, other in enumerate(coordinates[: i + 1]):
             name = f"the variance rate of {text(y)}" if i == j else f"the covariance of {text(other)} and {text(y)}"
             add((j, i), system.covariation(other, y) / (2 if i == j else 1), name)
         add((i, _Slot.U), system.bracket(system.noise(y), stock), f"the covariance of {text(y)} and the stock")
+    sources: list[Source] = []
+    for jump in jumps:
+        if moved := changes.get(jump.differential):
+            slots = {_Slot.U if f == S else coordinates.index(f): change for f, change in moved.items()}
+            for source in sources_of(jump, slots, _Slot.ONE, list(model.ranges)):
+                line = {f: source.weight * rate for f, rate in intensities[jump.differential].items()}
+                lines[len(coordinates) + len(sources), _Slot.ONE] = line
+                sources.append(source)
+    return _numbered(coordinates, lines, sources)
+
+
+def _numbered(
+    coordinates: list[sp.Expr], lines: dict[tuple[int, int], dict[sp.Expr, sp.Expr]], sources: list[Source]
+) -> Affine:
+    """With the place in y of each slot."""
     size = len(coordinates)
-    places = [*range(size + len(_Slot))]
+    places = [*range(size + len(sources) + len(_Slot))]
     terms = {}
     for (a, b), line in lines.items():
         for function, coefficient in line.items():
             row = size if function == 1 else coordinates.index(function)
             terms[row, places[a], places[b]] = coefficient
-    return Affine(tuple(coordinates), terms)
+    of_sources = tuple(
+        {(f, min(places[a], places[b]), max(places[a], places[b])): value for (f, a, b), value in source.terms.items()}
+        for source in sources
+    )
+    return Affine(tuple(coordinates), terms, of_sources, all(map(_has_square, sources)))
+
+
+def _has_square(source: Source) -> bool:
+    """Whether u is in one gamma factor at most, and there only as a multiple of itself."""
+    in_gammas = [{a, b} for f, a, b in source.terms if f > 0 and _Slot.U in (a, b)]
+    return in_gammas in ([], [{_Slot.U, _Slot.ONE}])
+
+
+def _change(jump: Jump, coordinate: sp.Expr) -> sp.Expr:
+    if isinstance(coordinate, sp.log) and coordinate.args[0] in jump.changes:
+        return jump.log_change(variable=coordinate.args[0])
+    return sp.expand_mul(jump.change(coordinate))
 
 
 def _collect_by_period(expr: sp.Expr, structure: Structure) -> dict[sp.Expr, sp.Expr]:

@@ -1,11 +1,13 @@
 """Products as claims on the return and the variance whose transform is known."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from ....errors import NumericalError
 from ...market.market import Market
+from ...models.capabilities import Accrual
 from ...products.base import Product
 from ...products.observed import RealizedVariance, Return, Stock, SwapLevel
 from ...products.shapes import Digital, Function, Linear, Option, Shape, Spike
@@ -78,6 +80,8 @@ def _on_stock(transform: Transform, product: Product, shape: Shape, market: Mark
     maturity, floor = product.each(product.payment), transform.floor
     growth = market.growth(maturity)
     shift, scale = growth * floor, growth * (market.spot - floor)  # the traded price is shift + scale*R
+    if isinstance(shape, Function | Spike) and not transform.has_density:
+        raise NumericalError("the stock moves by jumps alone, so it has an atom and no density; use MonteCarlo")
     if isinstance(shape, Function):
         rows = zip(product.of_each_contract(shape), maturity, shift, scale, strict=True)
         return tuple(np.array([_any_payoff(transform, tolerance, *row) for row in rows]).T)
@@ -105,17 +109,21 @@ def _any_payoff(
     return *returns.expectation(transform, payoff, kinks, maturity, tolerance * size), size
 
 
-def swap_variances(transform: AffineTransform, maturity: Array, years: Array) -> Variances:
+def swap_variances(transform: AffineTransform, maturity: Array, years: Array, accrual: Accrual) -> Variances:
     """The laws of the variances of swaps over `years`, each as seen at its maturity."""
-    log, mean = transform.of_swaps(maturity, years), transform.accrued(maturity + years, maturity) / years
-    return Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap)
+    line, mean = transform.swap_line(maturity, years, accrual), transform.accrued(maturity + years, maturity, accrual)
+    log, envelope = (
+        transform.of_swaps(maturity, line),
+        transform.envelope and transform.envelope.of_swaps(maturity, line),
+    )
+    return Variances(log, mean / years, transform.accuracy, transform.least_size, transform.is_cheap, envelope)
 
 
 def _on_swap_rate(
     transform: Transform, product: Product, on: SwapLevel, shape: Linear | Option, tolerance: float
 ) -> Priced:
     assert isinstance(transform, AffineTransform)
-    law = swap_variances(transform, product.each(on.maturity), product.each(on.years))
+    law = swap_variances(transform, product.each(on.maturity), product.each(on.years), on.accrual)
     level = (product.each(shape.strike) / on.points) ** (1 / on.power)
     value, error, scale = _on_variance(law, on.power, shape, level, None, transform.has_tails, tolerance)
     return on.points * value, on.points * error, on.points * scale
@@ -127,11 +135,12 @@ def _on_realized(
     maturity, start, past, years = map(product.each, (on.maturity, on.start, on.past, on.years))
     mean = (past + transform.accrued(maturity, start)) / years
 
-    def log(rows: Any, rate: Any) -> Any:
+    def log(rows: Any, rate: Any, of: Transform = transform) -> Any:
         rate = rate / years[rows, None]
-        return transform.log(0.0, -rate, maturity[rows, None], start[rows, None]) - rate * past[rows, None]
+        return of.log(0.0, -rate, maturity[rows, None], start[rows, None]) - rate * past[rows, None]
 
-    law = Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap)
+    envelope = None if transform.envelope is None else functools.partial(log, of=transform.envelope)
+    law = Variances(log, mean, transform.accuracy, transform.least_size, transform.is_cheap, envelope)
     level = product.each(shape.strike) ** (1 / on.power)
     cap = None if on.cap is None else product.each(on.cap) ** 2
     # From a later start, the Laplace transform of a 3/2 model has absolute accuracy only.

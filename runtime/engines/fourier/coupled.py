@@ -6,8 +6,7 @@ only its tableau and its rule for the step are used, in a compiled loop.
 
 Derivatives in the model's values are further unknowns, on the same steps. Along a direction they follow
 dy' = J dy + the sum of each push times its term, where J is the Jacobian of the right-hand sides and a push is the rate
-at which a coefficient changes. Only `_slopes` knows that the terms are quadratic: another kind of term has to add its
-value, its entries of J, and its derivative in each of its coefficients there.
+at which a coefficient changes. A jump's excess is an entry of y that is set from the others, and so is its derivative.
 """
 
 import math
@@ -17,6 +16,8 @@ from numpy.typing import NDArray
 
 from ...numerics.jit import inline, kernel
 from ...support.types import Array, Complex
+from .jumps import Sources, add_changes, excess
+from .special.elementary import times
 
 TOLERANCE = 1e-12
 _MOST_STEPS = 200_000  # for one argument and piece
@@ -24,10 +25,19 @@ _EXPLODED = 1e40
 _ARGUMENTS_A_CALL = 32  # so that Ctrl-C is heard
 
 
-def evolve(y: Complex, late: Array, early: Array, knots: Array, values: Array, terms: NDArray[np.int64]) -> None:
+def evolve(
+    y: Complex,
+    late: Array,
+    early: Array,
+    knots: Array,
+    values: Array,
+    terms: NDArray[np.int64],
+    sources: Sources | None,
+) -> None:
     """As `separable.evolve`. On each piece a coefficient is a Chebyshev series, along the last axis of `values`."""
-    none = np.empty((len(y), 0, y.shape[1] - 3), complex)
-    evolve_with_tangents(y, none, late, early, knots, values, terms, np.empty((0, 2), np.int64), TOLERANCE)
+    size = y.shape[1] - 4 if sources is None else sources.size
+    none = np.empty((len(y), 0, size + 1), complex)
+    evolve_with_tangents(y, none, late, early, knots, values, terms, sources, np.empty((0, 2), np.int64), TOLERANCE)
 
 
 def evolve_with_tangents(
@@ -38,6 +48,7 @@ def evolve_with_tangents(
     knots: Array,
     values: Array,
     terms: NDArray[np.int64],
+    sources: Sources | None,
     pushes: NDArray[np.int64],
     tolerance: float,
 ) -> None:
@@ -51,7 +62,20 @@ def evolve_with_tangents(
     tableau = (np.vstack([DOP853.A, DOP853.B]), np.append(DOP853.C, 1.0), np.array([DOP853.E5, DOP853.E3]))
     for first in range(0, len(y), _ARGUMENTS_A_CALL):
         rows = slice(first, first + _ARGUMENTS_A_CALL)
-        _solve(y[rows], dy[rows], late[rows], early[rows], knots, values, degrees, terms, pushes, *tableau, tolerance)
+        _solve(
+            y[rows],
+            dy[rows],
+            late[rows],
+            early[rows],
+            knots,
+            values,
+            degrees,
+            terms,
+            sources,
+            pushes,
+            *tableau,
+            tolerance,
+        )
 
 
 @inline
@@ -70,40 +94,50 @@ def _slopes(
     unknowns: Complex,
     y: Complex,
     jacobian: Complex,
+    changes: Complex,
     coefficients: Array,
     terms: NDArray[np.int64],
+    sources: Sources | None,
     pushes: NDArray[np.int64],
 ) -> None:
     """The right-hand sides of the unknowns: (psi, phi), and the same for each direction. `y` ends in (u, s, 1)."""
-    size = len(y) - 3
+    size = len(jacobian) - 1
     for k in range(size):
         y[k] = unknowns[k]
+    if sources is not None:
+        for source in range(len(sources.moves_states)):
+            y[size + source] = excess(source, y, coefficients, sources)
     for k in range(len(out)):
         out[k] = 0
     for n in range(len(terms)):
-        out[terms[n, 0]] += _times(coefficients[n], y[terms[n, 1]]) * y[terms[n, 2]]
+        if sources is None or coefficients[n] != 0:  # jumps that never come may have an infinite excess
+            out[terms[n, 0]] += times(coefficients[n], y[terms[n, 1]]) * y[terms[n, 2]]
     if len(out) == size + 1:
         return
     for k in range(size + 1):
-        for i in range(size + 3):
+        for i in range(len(y)):
             jacobian[k, i] = 0
     for n in range(len(terms)):
         k, i, j = terms[n, 0], terms[n, 1], terms[n, 2]
-        jacobian[k, i] += _times(coefficients[n], y[j])
-        jacobian[k, j] += _times(coefficients[n], y[i])
+        jacobian[k, i] += times(coefficients[n], y[j])
+        jacobian[k, j] += times(coefficients[n], y[i])
     for first in range(size + 1, len(out), size + 1):
         for k in range(size + 1):
             for i in range(size):
                 out[first + k] += jacobian[k, i] * unknowns[first + i]
     for n in range(len(pushes)):
         first, term = (pushes[n, 0] + 1) * (size + 1), pushes[n, 1]
-        out[first + terms[term, 0]] += _times(coefficients[len(terms) + n], y[terms[term, 1]]) * y[terms[term, 2]]
-
-
-@inline
-def _times(factor: float, u: complex) -> complex:
-    """numba would make the factor complex first."""
-    return complex(factor * u.real, factor * u.imag)
+        if term < len(terms):
+            push = coefficients[len(coefficients) - len(pushes) + n]
+            out[first + terms[term, 0]] += times(push, y[terms[term, 1]]) * y[terms[term, 2]]
+    if sources is not None:
+        moves = unknowns[size + 1 :].reshape(len(changes), size + 1)
+        for source in range(len(sources.moves_states)):
+            changes[:] = 0
+            add_changes(changes, 1.0, source, y, moves, coefficients, sources, pushes)
+            for k in range(size + 1):
+                for direction in range(len(changes) if jacobian[k, size + source] != 0 else 0):
+                    out[(direction + 1) * (size + 1) + k] += jacobian[k, size + source] * changes[direction]
 
 
 @inline
@@ -122,26 +156,28 @@ def _solve(
     values: Array,
     degrees: NDArray[np.int64],
     terms: NDArray[np.int64],
+    sources: Sources | None,
     pushes: NDArray[np.int64],
     weights: Array,
     nodes: Array,
     checks: Array,
     tolerance: float,
 ) -> None:
-    """A row of `y` is (psi, u, s, 1, phi), with `size` entries in psi. `checks` give the errors of order 5 and 3."""
-    size, stages = y.shape[1] - 4, len(nodes)
+    """A row of `y` is (psi, e, u, s, 1, phi), with `size` entries in psi. `checks` give the errors of order 5 and 3."""
+    size, width, stages = dy.shape[2] - 1, y.shape[1] - 1, len(nodes)
     count = (dy.shape[1] + 1) * (size + 1)
     slopes, coefficients = np.empty((stages, count), np.complex128), np.empty(values.shape[1])
     here, trial = np.empty(count, np.complex128), np.empty(count, np.complex128)
-    point, jacobian = np.empty(size + 3, np.complex128), np.empty((size + 1, size + 3), np.complex128)
+    point, jacobian = np.empty(width, np.complex128), np.empty((size + 1, width), np.complex128)
+    changes = np.empty(dy.shape[1], np.complex128)
     for row in range(len(y)):
         floor = 0.0
-        for k in range(size + 3):
+        for k in range(width):
             point[k] = y[row, k]
-            floor += abs(point[k]) if k < size + 2 else 0.0
+            floor += abs(point[k]) if k < size or width - 3 <= k < width - 1 else 0.0
         for k in range(count):
             direction, entry = k // (size + 1) - 1, k % (size + 1)
-            here[k] = dy[row, direction, entry] if k > size else y[row, k if k < size else size + 3]
+            here[k] = dy[row, direction, entry] if k > size else y[row, k if k < size else width]
         floor, h = 1e-2 * min(floor, 1.0) + 1e-300, 0.1 / (1 + floor)
         for piece in range(len(knots) - 2, -1, -1):
             time, stop = min(late[row], knots[piece + 1]), max(early[row], knots[piece])
@@ -153,18 +189,21 @@ def _solve(
                     for k in range(count):
                         total = 0j
                         for earlier in range(stage):
-                            total += _times(weights[stage, earlier], slopes[earlier, k])
-                        trial[k] = here[k] + _times(step, total)
+                            total += times(weights[stage, earlier], slopes[earlier, k])
+                        trial[k] = here[k] + times(step, total)
                     if values.shape[2] > 1 or (steps == 1 and stage == 0):
                         at = (time - done - nodes[stage] * step - middle) / half
                         _coefficients(coefficients, at, values[piece], degrees[piece])
-                    _slopes(slopes[stage], trial, point, jacobian, coefficients, terms, pushes)
+                    _slopes(slopes[stage], trial, point, jacobian, changes, coefficients, terms, sources, pushes)
                 fifth = third = largest = 0.0
+                is_outside = False  # of the domain of a jump's transform
+                for k in range(size + 1):
+                    is_outside |= not math.isfinite(slopes[0, k].real)
                 for k in range(count):
                     high = low = 0j
                     for stage in range(stages):
-                        high += _times(checks[0, stage], slopes[stage, k])
-                        low += _times(checks[1, stage], slopes[stage, k])
+                        high += times(checks[0, stage], slopes[stage, k])
+                        low += times(checks[1, stage], slopes[stage, k])
                     scale = tolerance * (_size(here[k]) + floor)
                     fifth += (high.real / scale) ** 2 + (high.imag / scale) ** 2
                     third += (low.real / scale) ** 2 + (low.imag / scale) ** 2
@@ -175,7 +214,7 @@ def _solve(
                     here, trial = trial, here
                 factor = min(5.0, max(0.1, 0.9 * (error + 1e-30) ** -0.125)) if math.isfinite(error) else 0.1
                 h = max(h, step * factor) if error <= 1 and step < h else step * factor
-                if (error <= 1 and largest > _EXPLODED) or h < 1e-15 * done:
+                if is_outside or (error <= 1 and largest > _EXPLODED) or h < 1e-15 * done:
                     here[size] = math.inf
                 elif steps > _MOST_STEPS:
                     here[size] = math.nan
@@ -183,4 +222,4 @@ def _solve(
             if k > size:
                 dy[row, k // (size + 1) - 1, k % (size + 1)] = here[k]
             else:
-                y[row, k if k < size else size + 3] = here[k]
+                y[row, k if k < size else width] = here[k]

@@ -8,10 +8,10 @@ import numpy as np
 
 from ....errors import VolspecWarning
 from ...market.market import Market
-from ...models.capabilities import KnownTransform, Kummer
+from ...models.capabilities import KnownTransform, Kummer, Riccati
 from ...models.compiled import CompiledModel
 from ...products.base import Product
-from ...products.observed import Stock, SwapLevel
+from ...products.observed import RealizedVariance, Stock, SwapLevel
 from ...support.terms import term
 from ..base import Engine, Progress, Result
 from . import claims
@@ -20,7 +20,7 @@ from .transforms import AffineTransform, transform_of
 
 @attrs.frozen
 class Fourier(Engine):
-    """Inverts the transform of an affine or 3/2 model.
+    """Inverts the transform of an affine model, with or without jumps, or of a 3/2 model.
 
     `tolerance` is a share of the forward; for products on variance, of the mean variance or its root.
     """
@@ -38,6 +38,11 @@ class Fourier(Engine):
             return f"a {kind} is not a function of the displaced stock's log return"
         if isinstance(record, Kummer) and (claims.is_discrete(product) or isinstance(on, SwapLevel)):
             return f"this {kind} needs an affine model, and {model.name} is a 3/2 model"
+        has_squares = not isinstance(record, Riccati) or record.jumps is None or record.jumps.has_squares
+        if not has_squares and isinstance(on, RealizedVariance) and not product.claim.is_variance_swap:
+            return (
+                f"a {kind} needs the law of a squared jump, which is known only for a normal size plus one gamma size"
+            )
         return None
 
     def price(
@@ -45,11 +50,10 @@ class Fourier(Engine):
     ) -> list[Result]:
         horizon = max(float(np.max(product.horizon)) for product in products)
         transform, results = transform_of(model, market.spot, horizon), []
-        method = (
-            "Kummer's function"
-            if not isinstance(transform, AffineTransform)
-            else "Riccati, " + ("closed form" if transform.is_cheap else "solved numerically")
-        )
+        method = "Kummer's function"
+        if isinstance(transform, AffineTransform):
+            method = "Riccati, closed form" if transform.is_separable else "Riccati, solved numerically"
+            method += ", with a quadrature for the jumps" if transform.is_separable and not transform.is_cheap else ""
         for product in products:
             value, error, scale = claims.expectation(transform, product, market, self.tolerance)
             if np.any(error > 10 * self.tolerance * np.maximum(scale, abs(value))):

@@ -22,6 +22,9 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
 _ANALYSIS = np.polynomial.legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
 _MOMENTS_TO_NODES = np.ascontiguousarray((_ANALYSIS * 1j ** np.arange(_ORDER)).T)
 FIRST_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 10.0, 20.0, 40.0])  # of the panels, in scales
+_ENDS = slice(None, None, _ORDER - 1)  # the first and last nodes
+# A peak is about a scale wide. It can hide in a panel of more than so many, whose nodes are so far below the envelope.
+_PEAK_WIDTHS, _TROUGH = 6.0, 100.0
 _MOST_ROUNDS, _MOST_PANELS = 70, 1500  # the latter for each function
 
 Indices = NDArray[np.int64]
@@ -100,10 +103,12 @@ def invert(
     eager: bool,
     spans: Array | None = None,
     first_edges: Array = FIRST_EDGES,
+    envelope: Integrand | None = None,
 ) -> Inverse:
     """`scales` are where each F begins to decay. If its k lie within its row of `spans`, their waves end the tail.
 
     An `eager` search, for an F that is cheap, saves rounds with more panels. It starts from the `first_edges`.
+    Where F may rise again after it has fallen, the size of the `envelope` bounds it, and decides where the tail ends.
     """
     edges = scales[:, None] * (first_edges if eager else FIRST_EDGES[:-2])
     count, reach = len(scales), edges[:, -1].copy()
@@ -116,9 +121,13 @@ def invert(
             sample = integrand(owners, centres[:, None] + halves[:, None] * _NODES)
         if not np.isfinite(sample.values).all():
             raise NumericalError("the transform could not be evaluated where it is needed; use MonteCarlo")
+        unseen = 0.0
+        if envelope is not None:
+            unseen = _allow_for_troughs(sample, envelope, owners, centres, halves, scales[owners])
         series, (waves, rough, beyond) = _analyse(
             sample.values, sample.size, sample.phase[:, -1] - sample.phase[:, 0], centres, halves, spans[owners]
         )
+        rough += unseen
         noise, wanted = halves * (sample.noise @ _WEIGHTS), tolerances[owners]
         used += np.bincount(owners, minlength=count)
         may_go_on = (used[owners] < _MOST_PANELS) & (rounds_left > 0)
@@ -137,6 +146,17 @@ def invert(
         right = np.concatenate([cut, right[split], further[:, 1:].ravel()])
         reach[longer] = further[:, -1]
     return Inverse(*(np.concatenate(parts) for parts in zip(*kept, strict=True)), errors=errors / math.pi + tails)  # type: ignore[misc]
+
+
+def _allow_for_troughs(
+    sample: Sample, envelope: Integrand, owners: Indices, centres: Array, halves: Array, scales: Array
+) -> Array:
+    """Raises the sizes at the ends of each panel to the envelope's. Gives what may lie unseen between the nodes."""
+    with np.errstate(all="ignore"):
+        ends = envelope(owners, centres[:, None] + halves[:, None] * _NODES[_ENDS]).size
+    may_hide = (halves > _PEAK_WIDTHS * scales) & (ends[:, 0] > _TROUGH * sample.size.max(axis=1))
+    sample.size[:, _ENDS] = np.fmax(sample.size[:, _ENDS], ends)
+    return np.where(may_hide, halves * ends[:, 0], 0.0)
 
 
 @kernel

@@ -19,7 +19,10 @@ from numpy.typing import NDArray
 
 from ...numerics.jit import inline, kernel
 from ...support.types import Array, Complex
-from .separable import Solved, decay_integrals, equation_of, solve, square
+from . import averages
+from .jumps import Sources, add_changes, excess
+from .separable import Solved, advance, equation_of, solve
+from .special.elementary import decay_integrals, square
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)  # exact to rounding where |d T| < 1/2
 _NEARLY_LINEAR, _POWERS = 0.02, 8  # up to this size of pull F, so many terms of the geometric series are enough
@@ -98,6 +101,92 @@ def partials(a: float, c: complex, start: complex, time: float, solved: Solved) 
 
 
 @kernel
+def _advance(
+    here: Complex,
+    moves: Complex,
+    changes: Complex,
+    time: float,
+    values: Array,
+    terms: NDArray[np.int64],
+    pushes: NDArray[np.int64],
+) -> None:
+    """As `separable.advance`, with the derivatives `moves`. A row of `changes` has those of a source's excess."""
+    size, count = moves.shape[1] - 1, len(values) - len(pushes)
+    for k in range(size):
+        a, b, c, feed = equation_of(k, size, here, values, terms)
+        solved = solve(a, b, c, here[k], time)
+        if not math.isfinite(solved.integral.real):
+            here[-1] = math.inf
+            continue
+        of_value, of_integral = partials(a, c, here[k], time, solved)
+        for direction in range(len(moves)):
+            moves[direction, size] += feed * of_integral.start * moves[direction, k]
+            moves[direction, k] *= of_value.start
+        for n in range(len(pushes)):
+            direction, term, push = pushes[n, 0], pushes[n, 1], values[count + n]
+            if term >= len(terms):
+                continue
+            target, i, j = terms[term, 0], terms[term, 1], terms[term, 2]
+            if target == k:
+                if i >= size:
+                    factor, in_value, in_integral = push * here[i] * here[j], of_value.c, of_integral.c
+                elif j >= size:
+                    factor, in_value, in_integral = push * here[j], of_value.b, of_integral.b
+                else:
+                    factor, in_value, in_integral = complex(push), of_value.a, of_integral.a
+                moves[direction, k] += factor * in_value
+                moves[direction, size] += factor * feed * in_integral
+            elif i == k:
+                moves[direction, size] += push * here[j] * solved.integral
+        for n in range(len(terms) if len(changes) else 0):
+            if terms[n, 0] == k and 0 <= terms[n, 1] - size < len(changes) and values[n] != 0:
+                for direction in range(len(moves)):
+                    factor = values[n] * changes[terms[n, 1] - size, direction]
+                    moves[direction, k] += factor * of_value.c
+                    moves[direction, size] += factor * feed * of_integral.c
+        here[k] = solved.value
+        here[-1] += feed * solved.integral
+
+
+@kernel
+def _set_excesses(
+    here: Complex,
+    moves: Complex,
+    changes: Complex,
+    time: float,
+    values: Array,
+    terms: NDArray[np.int64],
+    sources: Sources,
+    pushes: NDArray[np.int64],
+    edges: Array,
+) -> None:
+    """Their means over the time go into `here`, and the derivatives of those into `changes`."""
+    size, changes[:] = sources.size, 0
+    for source in range(len(changes)):
+        here[size + source] = 0
+        if not sources.moves_states[source]:
+            here[size + source] = excess(source, here, values, sources)
+            add_changes(changes[source], 1.0, source, here, moves, values, sources, pushes)
+    for source in range(len(changes)):
+        if not sources.moves_states[source]:
+            continue
+        point, its_moves, own = here.copy(), moves.copy(), changes[source]
+        course = np.empty((size, averages.D + 1), np.complex128)
+        advance(point, size, time, values, terms, course)
+        here[size + source], panels = averages.mean_excess(source, point, course, time, values, sources, edges)
+        for panel in range(panels):
+            width = edges[panel + 1] - edges[panel]
+            for node in range(len(averages.NODES)):
+                for k in range(size):
+                    point[k] = here[k]
+                    for direction in range(len(moves)):
+                        its_moves[direction, k] = moves[direction, k]
+                _advance(point, its_moves, changes, edges[panel] + width * averages.NODES[node], values, terms, pushes)
+                weight = averages.WEIGHTS[node] * width / time
+                add_changes(own, weight, source, point, its_moves, values, sources, pushes)
+
+
+@kernel
 def evolve(
     y: Complex,
     dy: Complex,
@@ -106,45 +195,28 @@ def evolve(
     knots: Array,
     values: Array,
     terms: NDArray[np.int64],
+    sources: Sources | None,
     pushes: NDArray[np.int64],
 ) -> None:
-    """As `coupled.evolve`, in closed form."""
-    size, count = y.shape[1] - 4, len(terms)
-    for row in range(len(y)):
-        here, moves = y[row], dy[row]
-        for piece in range(len(knots) - 2, -1, -1):
+    """As `coupled.evolve_with_tangents`, in closed form."""
+    size, count = dy.shape[2] - 1, values.shape[1] - len(pushes)
+    changes, edges = np.empty((y.shape[1] - 4 - size, dy.shape[1]), np.complex128), np.empty(averages.MOST_PANELS + 1)
+    for piece in range(len(knots) - 2, -1, -1):
+        own = values[piece, :, 0].copy()
+        for row in range(len(y)):
             time = min(late[row], knots[piece + 1]) - max(early[row], knots[piece])
             if time <= 0:
                 continue
-            for k in range(size):
-                a, b, c, feed = equation_of(k, here, values[piece], terms)
-                solved = solve(a, b, c, here[k], time)
-                if not math.isfinite(solved.integral.real):
-                    here[-1] = math.inf
-                    continue
-                of_value, of_integral = partials(a, c, here[k], time, solved)
-                for direction in range(len(moves)):
-                    moves[direction, size] += feed * of_integral.start * moves[direction, k]
-                    moves[direction, k] *= of_value.start
-                for n in range(len(pushes)):
-                    direction, term, push = pushes[n, 0], pushes[n, 1], values[piece, count + n, 0]
-                    target, i, j = terms[term, 0], terms[term, 1], terms[term, 2]
-                    if target == k:
-                        if i >= size:
-                            factor, in_value, in_integral = push * here[i] * here[j], of_value.c, of_integral.c
-                        elif j >= size:
-                            factor, in_value, in_integral = push * here[j], of_value.b, of_integral.b
-                        else:
-                            factor, in_value, in_integral = complex(push), of_value.a, of_integral.a
-                        moves[direction, k] += factor * in_value
-                        moves[direction, size] += factor * feed * in_integral
-                    elif i == k:
-                        moves[direction, size] += push * here[j] * solved.integral
-                here[k] = solved.value
-                here[-1] += feed * solved.integral
-            _, _, constant, _ = equation_of(size, here, values[piece], terms)
-            here[-1] += constant * time
+            here, moves = y[row], dy[row]
+            if sources is not None:
+                _set_excesses(here, moves, changes, time, own, terms, sources, pushes, edges)
+            _advance(here, moves, changes, time, own, terms, pushes)
+            here[-1] += equation_of(size, size, here, own, terms)[2] * time
             for n in range(len(pushes)):
-                direction, term, push = pushes[n, 0], pushes[n, 1], values[piece, count + n, 0]
-                if terms[term, 0] == size and terms[term, 1] >= size:
+                direction, term, push = pushes[n, 0], pushes[n, 1], own[count + n]
+                if term < len(terms) and terms[term, 0] == size and terms[term, 1] >= size:
                     moves[direction, size] += push * here[terms[term, 1]] * here[terms[term, 2]] * time
+            for n in range(len(terms) if len(changes) else 0):
+                if terms[n, 0] == size and 0 <= terms[n, 1] - size < len(changes) and own[n] != 0:
+                    for direction in range(len(moves)):
+                        moves[direction, size] += own[n] * time * changes[terms[n, 1] - size, direction]

@@ -1,5 +1,6 @@
 """Claims on R = exp(X), whose mean is one unless the stock is a strict local martingale."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from ...numerics.jit import kernel
 from ...numerics.quadrature import adaptive
 from ...support.types import Array, Complex
 from . import tails
-from .inversion import Indices, Inverse, Sample, invert
+from .inversion import Indices, Integrand, Inverse, Sample, invert
 from .transforms import Transform
 
 _WIDEST = 250.0  # in X; a payoff of the square of R would overflow beyond
@@ -43,6 +44,10 @@ def _weighted_gap(log: Complex, y: Array, variance: Array, order: int, accuracy:
     return values, size, noise
 
 
+def _envelope(transform: Transform, integrand: Callable[..., Sample]) -> Integrand | None:
+    return None if transform.envelope is None else functools.partial(integrand, of=transform.envelope)
+
+
 class Gap(NamedTuple):
     """The first three have an entry for each contract, and `owners` says which of the inverse's functions it has."""
 
@@ -66,11 +71,12 @@ def against_black(transform: Transform, maturity: Array, start: Array, order: in
     np.minimum.at(spans[:, 0], owners, k)
     np.maximum.at(spans[:, 1], owners, k)
 
-    def integrand(rows: Indices, y: Array) -> Sample:
-        log = transform.log(0.5 + 1j * y, 0.0, ends[rows, None], starts[rows, None])
+    def integrand(rows: Indices, y: Array, of: Transform = transform) -> Sample:
+        log = of.log(0.5 + 1j * y, 0.0, ends[rows, None], starts[rows, None])
         return Sample(*_weighted_gap(log, y, variance[rows], order, transform.accuracy), log.imag)
 
-    inverse = invert(integrand, 1 / np.sqrt(variance), tolerances, transform.is_cheap, spans)
+    envelope = _envelope(transform, integrand)
+    inverse = invert(integrand, 1 / np.sqrt(variance), tolerances, transform.is_cheap, spans, envelope=envelope)
     return Gap(variance[owners], inverse(owners, k), inverse.errors[owners], inverse, owners, ends)
 
 
@@ -96,6 +102,7 @@ def _in_tails(
             return 1 / (u * (u - 1))
         return sides[rows, None] / u if order == 1 else np.ones_like(u)
 
+    envelope = transform.envelope
     return tails.Tails(
         log=lambda rows, u: transform.log(u, 0.0, ends[rows], starts[rows]),
         weight=weight,
@@ -104,6 +111,7 @@ def _in_tails(
         spread=np.sqrt(variance[first]),
         accuracy=transform.accuracy,
         is_cheap=transform.is_cheap,
+        envelope=None if envelope is None else lambda rows, u: envelope.log(u, 0.0, ends[rows], starts[rows]),
         log_slopes=None if log_slopes is None else lambda rows, u: log_slopes(u, ends[rows]),
     ).prices(laws, k, negligible, tolerance)
 
@@ -234,8 +242,9 @@ def expectation(
 def _tilted(transform: Transform, tilt: float, maturity: float, spread: float, tolerance: float) -> Inverse:
     """exp(tilt x) times the density of X."""
 
-    def integrand(_rows: Indices, y: Array) -> Sample:
-        own = np.exp(log := transform.log(tilt + 1j * y, 0.0, maturity))
+    def integrand(_rows: Indices, y: Array, of: Transform = transform) -> Sample:
+        own = np.exp(log := of.log(tilt + 1j * y, 0.0, maturity))
         return Sample(own, abs(own), transform.accuracy * abs(own) * (1 + np.minimum(abs(log), 1e9)), log.imag)
 
-    return invert(integrand, np.array([1 / spread]), np.array([tolerance]), transform.is_cheap)
+    envelope = _envelope(transform, integrand)
+    return invert(integrand, np.array([1 / spread]), np.array([tolerance]), transform.is_cheap, envelope=envelope)

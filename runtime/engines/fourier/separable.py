@@ -5,6 +5,9 @@ is the case of one equation and one piece. With d = sqrt(b**2 - 4 a c), the solu
 and its integral holds a logarithm. The textbook forms divide by a and by d, which vanish with the volatility of
 variance and the speed of reversion, and leave the logarithm's branch open. Here the quotients are written as series
 where they are small, and the logarithm's turns round zero are counted.
+
+Jumps of the stock alone add constants to c and to phi's equation. Jumps of states at a given rate add to phi an
+integral along psi.
 """
 
 import cmath
@@ -16,40 +19,9 @@ from numpy.typing import NDArray
 
 from ...numerics.jit import inline, kernel
 from ...support.types import Array, Complex
-
-# Taylor's coefficients, from the highest. Sixteen give full accuracy for |u| up to 0.5 and 0.1.
-_EXP = tuple(1 / math.factorial(n + 2) for n in range(15, -1, -1))  # of (exp(u) - 1 - u)/u**2
-_LOG = tuple(1 / (n + 2) for n in range(15, -1, -1))  # of (-log(1 - u) - u)/u**2
-
-
-@inline
-def _series(coefficients: tuple[float, ...], u: complex) -> complex:
-    total = 0j
-    for coefficient in coefficients:
-        total = total * u + coefficient
-    return total
-
-
-@inline
-def square(u: complex) -> float:
-    return u.real * u.real + u.imag * u.imag
-
-
-@inline
-def _root(u: complex) -> complex:
-    """The library's guards against overflow take longer than the root, so it gets only the extremes."""
-    if not 1e-280 < square(u) < 1e280:
-        return cmath.sqrt(u)
-    large = math.sqrt((math.sqrt(square(u)) + abs(u.real)) / 2)
-    small = u.imag / (2 * large)
-    return complex(large, small) if u.real >= 0 else complex(abs(small), math.copysign(large, u.imag))
-
-
-@inline
-def _log(u: complex) -> complex:
-    if not 1e-280 < square(u) < 1e280:
-        return cmath.log(u)
-    return complex(math.log(square(u)) / 2, math.atan2(u.imag, u.real))
+from . import averages
+from .jumps import Sources, excess
+from .special.elementary import LOG, decay_integrals, logarithm, root, series, square, times
 
 
 @kernel
@@ -75,13 +47,6 @@ class Solved(NamedTuple):
     second: complex  # and the integral of `first`
 
 
-@inline
-def decay_integrals(d: complex, time: float) -> tuple[complex, complex]:
-    """`first` and `second`, for |d time| up to 1/2."""
-    second = time * time * _series(_EXP, -d * time)
-    return time - d * second, second
-
-
 @kernel
 def riccati_step(a: float, b: complex, c: complex, start: complex, time: float) -> tuple[complex, complex]:
     """The solution of y' = a y**2 + b y + c and its integral."""
@@ -94,7 +59,7 @@ def riccati_step(a: float, b: complex, c: complex, start: complex, time: float) 
 @kernel
 def solve(a: float, b: complex, c: complex, start: complex, time: float) -> Solved:
     """In a form that never divides by a, b or c."""
-    d = _root(b * b - 4 * a * c)
+    d = root(b * b - 4 * a * c)
     near, far = (-b - d) / 2, (-b + d) / 2  # a times the two roots
     if square(near) < square(far):
         near = a * c / far
@@ -122,12 +87,12 @@ def solve(a: float, b: complex, c: complex, start: complex, time: float) -> Solv
         log = cmath.log(1 - x)
         turns = _turns(pull / (d - pull), d, time, log)
         log, winds = log + 2j * math.pi * turns, turns != 0
-    if winds:  # `excess` is (-log(1 - x) - x)/x**2
-        excess = (-log / x - 1) / x
+    if winds:  # `curved` is (-log(1 - x) - x)/x**2
+        curved = (-log / x - 1) / x
     elif square(x) < 0.01:
-        excess = _series(_LOG, x)
+        curved = series(LOG, x)
     else:
-        excess = (-_log(1 - x) / x - 1) / x
+        curved = (-logarithm(1 - x) / x - 1) / x
     if near == 0:  # `product` is near**2/a
         product = 0j
     elif square(near) <= square(far):
@@ -136,7 +101,7 @@ def solve(a: float, b: complex, c: complex, start: complex, time: float) -> Solv
         product = near * near / a
     value = (start * (decay - near * first) + c * first) / (1 - x)
     integral = (
-        start * first * (1 + (x - near * first) * excess) + c * second + product * (first * first * excess - second)
+        start * first * (1 + (x - near * first) * curved) + c * second + product * (first * first * curved - second)
     )
     if is_real:  # exactly so, or the next step would not see an explosion
         value, integral = complex(value.real), complex(integral.real)
@@ -144,37 +109,74 @@ def solve(a: float, b: complex, c: complex, start: complex, time: float) -> Solv
 
 
 @inline
-def equation_of(k: int, y: Complex, values: Array, terms: NDArray[np.int64]) -> tuple[float, complex, complex, complex]:
-    """a, b and c of the k-th equation, and the factor of its unknown in that of phi."""
-    size = len(y) - 4
+def equation_of(
+    k: int, size: int, y: Complex, values: Array, terms: NDArray[np.int64]
+) -> tuple[float, complex, complex, complex]:
+    """a, b and c of the k-th equation, and the factor of its unknown in that of phi. `size` is that of psi."""
     a, b, c, feed = 0.0, 0j, 0j, 0j
     for n in range(len(terms)):
-        target, i, j, value = terms[n, 0], terms[n, 1], terms[n, 2], values[n, 0]
+        target, i, j, value = terms[n, 0], terms[n, 1], terms[n, 2], values[n]
         if target == k and i >= size:
-            c += value * y[i] * y[j]
+            if value != 0:  # jumps that never come may have an infinite excess
+                c += times(value, y[i]) * y[j]
         elif i == k and j == k and k < size:
             a += value
         elif i == k and target == k:
-            b += value * y[j]
+            b += times(value, y[j])
         elif i == k and k < size:
-            feed += value * y[j]
+            feed += times(value, y[j])
     return a, b, c, feed
 
 
+@inline
+def advance(here: Complex, size: int, time: float, values: Array, terms: NDArray[np.int64], course: Complex) -> None:
+    """Takes psi back over the time, with its share of phi. Notes the course of each, if `course` has rows."""
+    for k in range(size):
+        a, b, c, feed = equation_of(k, size, here, values, terms)
+        start, d, near = here[k], 0j, 0j
+        if not math.isfinite(c.real):
+            here[-1] = math.inf
+        elif c != 0 or start != 0:
+            solved = solve(a, b, c, start, time)
+            here[k], d, near = solved.value, solved.d, solved.near
+            here[-1] += feed * solved.integral if math.isfinite(solved.integral.real) else solved.integral
+        if len(course):
+            course[k, averages.START], course[k, averages.C], course[k, averages.PULL] = start, c, a * start - near
+            course[k, averages.NEAR], course[k, averages.D] = near, d
+
+
 @kernel
-def evolve(y: Complex, late: Array, early: Array, knots: Array, values: Array, terms: NDArray[np.int64]) -> None:
-    """Each row of `y` is (psi, u, s, 1, phi). Takes psi and phi back from the time `late` to `early`."""
-    size = y.shape[1] - 4
-    for row in range(len(y)):
-        here = y[row]
-        for piece in range(len(knots) - 2, -1, -1):
+def evolve(
+    y: Complex,
+    late: Array,
+    early: Array,
+    knots: Array,
+    values: Array,
+    terms: NDArray[np.int64],
+    sources: Sources | None,
+) -> None:
+    """Each row of `y` is (psi, e, u, s, 1, phi). Takes psi and phi back from the time `late` to `early`."""
+    size, followed = y.shape[1] - 4, 0
+    if sources is not None:
+        size, followed = sources.size, sources.size if sources.moves_states.any() else 0
+    course, edges = np.empty((followed, averages.D + 1), np.complex128), np.empty(averages.MOST_PANELS + 1)
+    here, point = np.empty(y.shape[1], np.complex128), np.empty(y.shape[1], np.complex128)
+    for piece in range(len(knots) - 2, -1, -1):
+        own = values[piece, :, 0].copy()
+        for row in range(len(y)):
             time = min(late[row], knots[piece + 1]) - max(early[row], knots[piece])
-            if time <= 0:
+            if time <= 0 or not math.isfinite(y[row, -1].real):
                 continue
-            for k in range(size + 1):
-                a, b, c, feed = equation_of(k, here, values[piece], terms)
-                if k == size:
-                    here[-1] += c * time
-                else:
-                    here[k], integral = riccati_step(a, b, c, here[k], time)
-                    here[-1] += feed * integral if math.isfinite(integral.real) else integral
+            for k in range(len(here)):
+                here[k] = point[k] = y[row, k]
+            if sources is not None:
+                for source in range(len(sources.moves_states)):
+                    here[size + source] = 0j if sources.moves_states[source] else excess(source, here, own, sources)
+            advance(here, size, time, own, terms, course)
+            if sources is not None:
+                for source in range(len(sources.moves_states)):
+                    if sources.moves_states[source] and math.isfinite(here[-1].real):
+                        here[size + source], _ = averages.mean_excess(source, point, course, time, own, sources, edges)
+            here[-1] += times(time, equation_of(size, size, here, own, terms)[2])
+            for k in range(len(here)):
+                y[row, k] = here[k]

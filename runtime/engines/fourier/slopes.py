@@ -44,7 +44,8 @@ def time_values(transform: Transform, strike: Array, maturity: Array, tolerance:
     def slopes(tangents: Tangents) -> Array:
         whole = gap.inverse
         first = whole.nodes[:, 0]
-        size = np.exp(transform.log(0.5 + 1j * first, 0.0, gap.maturities[whole.owners]).real) / (0.25 + first**2)
+        bound = transform.envelope or transform
+        size = np.exp(bound.log(0.5 + 1j * first, 0.0, gap.maturities[whole.owners]).real) / (0.25 + first**2)
         inverse = whole.where(size * whole.halves > 1e-3 * tolerance**0.5)
         y, years = inverse.nodes, gap.maturities[inverse.owners, None]
         weighted = np.exp(transform.log(0.5 + 1j * y, 0.0, years)) / (0.25 + y * y)
@@ -114,13 +115,14 @@ def _moving(law: Variances, owners: Indices, strike: Array, lowest: Array, highe
 
     line = 1 / highest
 
-    def integrand(rows: Indices, y: Array) -> Sample:
-        log = law.log(rows, rate := line[rows, None] + 1j * y)
+    def integrand(rows: Indices, y: Array, of: Callable[[Indices, Complex], Complex] = law.log) -> Sample:
+        log = of(rows, rate := line[rows, None] + 1j * y)
         values = np.exp(log) * math.e / (2 * np.sqrt(lowest[rows, None]) * rate**2)  # no strike's weight is larger
         size = np.asarray(abs(values), float)
         return Sample(values, size, law.accuracy * size * (1 + np.minimum(abs(log), 1e9)), log.imag)
 
-    inverse = invert(integrand, line, tolerances, law.is_cheap, np.column_stack([-highest, -lowest]), _FAR_EDGES)
+    spans = np.column_stack([-highest, -lowest])
+    inverse = invert(integrand, line, tolerances, law.is_cheap, spans, _FAR_EDGES, law.envelope_of(integrand))
     rate = line[inverse.owners, None] + 1j * inverse.nodes
     root = np.sqrt(rate)
     shared = -0.5j * _ROOT_PI * np.exp(law.log(inverse.owners, rate)) / (rate * root)

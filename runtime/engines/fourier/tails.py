@@ -9,6 +9,7 @@ least, it is about the size of the price, and little cancels. Its logarithm is c
 strip of finite moments, so a search on the transform itself finds both the strip and the line.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -68,6 +69,7 @@ class Tails:
     spread: Array  # roughly that of Z
     accuracy: float  # of `log`, relative to its size
     is_cheap: bool
+    envelope: Function | None = None  # as `log`, for `Transform.envelope`
     # The derivatives of `log`, along a first axis. With them, values come as a row followed by rows of derivatives.
     log_slopes: Function | None = None
 
@@ -125,12 +127,13 @@ class Tails:
         np.maximum.at(spans[:, 1], shared, k)
         farthest = abs(spans).max(axis=1)
 
-        def integrand(rows: Indices, y: Array) -> Sample:
-            log = self.log(own[rows], u := place[rows, None] + 1j * y)
+        def integrand(rows: Indices, y: Array, of: Function = self.log) -> Sample:
+            log = of(own[rows], u := place[rows, None] + 1j * y)
             values = np.exp(log - peak[rows, None]) * self.weight(own[rows], u)
             return Sample(values, *_size_and_noise(values, log, u, rows, farthest, has_failed, self.accuracy), log.imag)
 
-        inverse = invert(integrand, width, tolerance / 10 * width, self.is_cheap, spans, _FIRST_EDGES)
+        envelope = None if self.envelope is None else functools.partial(integrand, of=self.envelope)
+        inverse = invert(integrand, width, tolerance / 10 * width, self.is_cheap, spans, _FIRST_EDGES, envelope)
         with np.errstate(all="ignore"):
             size = np.exp(peak[shared] - place[shared] * k)
             value = size * inverse(shared, k)

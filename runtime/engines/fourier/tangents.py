@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.capabilities import KnownTransform, Riccati
+from ...models.capabilities import Accrual, KnownTransform, Riccati
 from ...models.compiled import CompiledModel
 from ...support.types import Array, Complex
 from . import coupled, partials
 from .inversion import Indices
-from .transforms import AffineTransform, Transform, circle, transform_of
+from .transforms import SLIGHT, AffineTransform, Transform, transform_of
 
 _TOLERANCE = 1e-9  # of a step, where the equations are solved numerically
 
@@ -36,7 +36,7 @@ class Tangents(abc.ABC):
 
     @abc.abstractmethod
     def of_swaps(self, maturity: Array, years: Array) -> LogSlopes:
-        """Of log E[exp(-l B)], as a function of l. Each B is the variance of a swap over `years` from a maturity."""
+        """Of log E[exp(-l B)], as a function of l. Each B is the log contract over `years` from a maturity."""
 
 
 def tangents_of(
@@ -56,7 +56,7 @@ def tangents_of(
 
 
 class _Solution(NamedTuple):
-    y: Complex  # (psi, u, s, 1, phi) along the last axis
+    y: Complex  # (psi, e, u, s, 1, phi) along the last axis
     dy: Complex  # the derivatives of (psi, phi), with the directions along the axis before
 
 
@@ -75,7 +75,7 @@ class Generated(Tangents):
             pushes = along(gradients.coefficients(time, z, p)).reshape(-1, *np.shape(time))
             return np.concatenate([riccati.coefficients(time, z, p), pushes])
 
-        self._transform, count = transform, len(transform.terms)
+        self._transform, count = transform, transform.coefficient_count
         self._today, self.floor = along(gradients.coordinates(0.0, z, p)), along(gradients.floor(0.0, z, p)[None])[:, 0]
         self._knots, values = transform.in_pieces(coefficients)
         is_pushed = (values[:, count:] != 0).any(axis=(0, 2))
@@ -87,10 +87,9 @@ class Generated(Tangents):
         return self._at_today(self._evolved(self._begin(u, 0.0, u.shape), maturity, 0.0))
 
     def of_swaps(self, maturity: Array, years: Array) -> LogSlopes:
-        s = circle(1e-7, 4, 1)  # Cauchy's formula, as in `expected_variance`
-        y, dy = self._evolved(self._begin(0.0, s, (len(s), len(years))), maturity + years, maturity)
-        line = (y / s[..., None]).mean(axis=0).real / years[:, None]
-        line_slopes = (dy / s[..., None, None]).mean(axis=0).real / years[:, None, None]
+        u, s = self._transform.slight_arguments(Accrual.LOG_CONTRACT)
+        y, dy = self._evolved(self._begin(u, s, years.shape), maturity + years, maturity)
+        line, line_slopes = y.real / (SLIGHT * years[:, None]), dy.real / (SLIGHT * years[:, None, None])
 
         def slopes(rows: Indices, rate: Complex) -> Complex:
             y = self._transform.multiple(line[rows, None], -rate)
@@ -107,8 +106,17 @@ class Generated(Tangents):
         y, dy = map(np.ascontiguousarray, begin)
         late, early = (np.broadcast_to(time, y.shape[:-1]).astype(float).ravel() for time in (late, early))
         rows = y.reshape(-1, y.shape[-1]), dy.reshape(-1, *dy.shape[-2:])
-        arguments = (*rows, late, early, self._knots, self._values, self._transform.terms, self._pushes)
-        if self._transform.is_cheap:
+        arguments = (
+            *rows,
+            late,
+            early,
+            self._knots,
+            self._values,
+            self._transform.terms,
+            self._transform.sources,
+            self._pushes,
+        )
+        if self._transform.is_separable:
             partials.evolve(*arguments)
         else:
             coupled.evolve_with_tangents(*arguments, tolerance=_TOLERANCE)
@@ -132,7 +140,8 @@ class Differenced(Tangents):
         return self._quotients([transform.log(u, 0.0, maturity) for transform in self._transforms])
 
     def of_swaps(self, maturity: Array, years: Array) -> LogSlopes:
-        laws = [each.of_swaps(maturity, years) for each in self._transforms if isinstance(each, AffineTransform)]
+        affine = [each for each in self._transforms if isinstance(each, AffineTransform)]
+        laws = [each.of_swaps(maturity, each.swap_line(maturity, years, Accrual.LOG_CONTRACT)) for each in affine]
         return lambda rows, rate: self._quotients([law(rows, rate) for law in laws])
 
     def _quotients(self, logs: Sequence[Complex]) -> Complex:

@@ -1,24 +1,29 @@
-"""A model's transform at its values. X is the log return of S - floor, and V is integrated variance."""
+"""A model's transform at its values. X is the log return of S - floor, and V is its quadratic variation."""
 
 import abc
+import copy
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ....errors import InputError, NumericalError
-from ...models.capabilities import KnownTransform, Kummer, Riccati
+from ...models.capabilities import Accrual, KnownTransform, Kummer, Riccati
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...numerics.flows import flow
 from ...numerics.quadrature import Scan
 from ...support.types import Array, Complex
-from . import coupled, kummer, kummer_mean, separable
+from . import coupled, separable
+from .jumps import sources_of
+from .special import kummer, kummer_mean
 
 _DEGREE = 14  # of a coefficient's Chebyshev series on one piece
 _NODES = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
 _ANALYSIS = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, _DEGREE)).T
 _MOST_PIECES = 2000
+SLIGHT = -1e-40  # an s so small that the log transform is s E[V]. A positive one may have no moment.
 _LEAST_RATE = 1e-22  # of eps**2: a smaller one changes no digit, and the formulas divide by it
 
 
@@ -30,6 +35,12 @@ class Transform(abc.ABC):
     floor = 0.0
     horizon = np.inf  # the last time that it may be asked about
     has_tails = False  # whether it keeps its relative accuracy wherever the moments are finite
+    has_density = True  # whether X has one, as far as is known
+
+    @property
+    def envelope(self) -> "Transform | None":
+        """With jumps the modulus has troughs, out of which it rises again. The envelope's passes over them."""
+        return None
 
     @abc.abstractmethod
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
@@ -57,8 +68,6 @@ class _OfModel(Transform):
 
 
 class AffineTransform(_OfModel):
-    is_martingale = True
-
     def __init__(self, model: CompiledModel, spot: float, horizon: float, riccati: Riccati) -> None:
         super().__init__(model, spot, horizon)
         self.today, self._is_stepwise = riccati.coordinates(0.0, self._z, self._p), riccati.is_stepwise
@@ -67,10 +76,44 @@ class AffineTransform(_OfModel):
         if not np.isfinite(self._values).all():
             raise NumericalError(f"a coefficient of {model.name} is not finite before the maturity")
         size = len(self.today)
-        self.is_cheap = riccati.is_stepwise and all(
+        self.sources, self.coefficient_count = sources_of(riccati, size), self._values.shape[1]
+        self.is_separable = riccati.is_stepwise and all(
             i >= size or (k == i and j == i) or (j >= size and k in (i, size)) for k, i, j in riccati.terms
         )
-        self.accuracy = 2e-15 if self.is_cheap else 10 * coupled.TOLERANCE
+        self.is_martingale = (
+            riccati.jumps is None or riccati.jumps.is_compensated or vouches_for(model, "stock_martingale")
+        )
+        self._width, self._stock_jumps, self.is_cheap = size + 4, False, self.is_separable
+        self.accuracy = 2e-15 if self.is_separable else 10 * coupled.TOLERANCE
+        if self.sources is not None:
+            self._allow_for_jumps(riccati)
+
+    def _allow_for_jumps(self, riccati: Riccati) -> None:
+        assert self.sources is not None
+        size, moves_states = len(self.today), self.sources.moves_states.tolist()
+        at_u = size + len(moves_states)
+        self._width, self._stock_jumps = at_u + 4, bool((self.sources.terms[:, 1:] == at_u).any())
+        sizes, levels = abs(self._values).sum(axis=2).max(axis=0).tolist(), [*abs(self.today).tolist(), 1.0]
+        count, self.has_density = 0.0, False  # roughly the number of jumps, with which the rounding grows
+        for (k, i, j), value in zip(riccati.terms, sizes, strict=False):
+            if size <= i < at_u:
+                count += value * levels[k] * self.horizon
+                self.is_separable &= k == size or not moves_states[i - size]
+            self.has_density |= i == j == at_u and value > 0  # else the paths with no jump make an atom
+        self.is_cheap = self.is_separable and not any(moves_states)
+        is_normal = self.is_cheap and not self.sources.terms[:, 0].any()
+        self.accuracy = (2e-15 if is_normal else 2e-14) * (1 + count)
+        if not self.is_separable:
+            self.accuracy += 10 * coupled.TOLERANCE
+        self.least_size = 0.0 if is_normal else 1.0
+
+    @functools.cached_property
+    def envelope(self) -> "AffineTransform | None":
+        if self.sources is None:
+            return None
+        twin = copy.copy(self)
+        twin.sources = self.sources._replace(is_envelope=True)
+        return twin
 
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
         y = self._evolved(self.begin(u, s, np.broadcast(u, s, maturity, start).shape), maturity, start)
@@ -85,11 +128,17 @@ class AffineTransform(_OfModel):
             total = sum((y[..., k] * value for k, value in enumerate(self.today)), y[..., -1])
         return np.asarray(np.where(np.isinf(y[..., -1].real), np.inf, total))
 
-    def expected_variance(self, maturity: Array, start: Array) -> Array:
-        """E[V from `start` to the maturity], given the states at `start`, as a row y for `at`."""
-        s = circle(1e-7, 4, 1)
-        y = self._evolved(self.begin(0.0, s, (len(s), len(start))), maturity, start)
-        return np.asarray((y / s[..., None]).mean(axis=0).real)
+    def slight_arguments(self, accrual: Accrual) -> tuple[float, float]:
+        """The u and s at which the log transform is SLIGHT times the mean of what accrues. The log contract is -2 X."""
+        return (-2 * SLIGHT, 0.0) if accrual is Accrual.LOG_CONTRACT and self._stock_jumps else (0.0, SLIGHT)
+
+    def accrued(self, maturity: Any, start: Any = 0.0, accrual: Accrual = Accrual.VARIANCE) -> Array:
+        return self.log(*self.slight_arguments(accrual), maturity, start).real / SLIGHT
+
+    def swap_line(self, maturity: Array, years: Array, accrual: Accrual) -> Array:
+        """The variance of a swap over `years`, given the states at its maturity, as a row y for `at`."""
+        y = self._evolved(self.begin(*self.slight_arguments(accrual), years.shape), maturity + years, maturity)
+        return y.real / (SLIGHT * years[:, None])
 
     def multiple(self, line: Array, weight: Complex) -> Complex:
         """The row y for `at` whose psi and phi are the weight times those of the line."""
@@ -97,12 +146,8 @@ class AffineTransform(_OfModel):
         y[..., -4:-1] = 0, 0, 1
         return y
 
-    def of_swaps(self, maturity: Array, years: Array) -> Callable[[Any, Complex], Complex]:
-        """log E[exp(-l B)], from the swap of each row and the row's l.
-
-        B is the variance of a swap over `years`, as seen at its maturity. It is affine in the states then.
-        """
-        line = self.expected_variance(maturity + years, maturity) / years[:, None]
+    def of_swaps(self, maturity: Array, line: Array) -> Callable[[Any, Complex], Complex]:
+        """log E[exp(-l B)], from the swap of each row and the row's l. B is a `swap_line` at its maturity."""
         return lambda rows, rate: self.at(self.multiple(line[rows, None], -rate), maturity[rows, None])
 
     def cumulants(self, maturity: Array, start: Array, radius: float) -> tuple[Array, Array]:
@@ -111,15 +156,23 @@ class AffineTransform(_OfModel):
         return (logs / u).mean(axis=0).real, 2 * (logs / u**2).mean(axis=0).real
 
     def begin(self, u: Any, s: Any, shape: tuple[int, ...]) -> Complex:
-        y = np.zeros((*shape, len(self.today) + 4), complex)
+        y = np.zeros((*shape, self._width), complex)
         y[..., -4], y[..., -3], y[..., -2] = u, s, 1
         return y
 
     def _evolved(self, y: Complex, late: Any, early: Any) -> Complex:
         times = np.empty((2, *y.shape[:-1]))
         times[0], times[1] = late, early
-        solver = separable.evolve if self.is_cheap else coupled.evolve
-        solver(y.reshape(-1, y.shape[-1]), times[0].ravel(), times[1].ravel(), self._pieces, self._values, self.terms)
+        solver = separable.evolve if self.is_separable else coupled.evolve
+        solver(
+            y.reshape(-1, y.shape[-1]),
+            times[0].ravel(),
+            times[1].ravel(),
+            self._pieces,
+            self._values,
+            self.terms,
+            self.sources,
+        )
         return y
 
     def in_pieces(self, coefficients: Callable[[Array], Array]) -> tuple[Array, Array]:

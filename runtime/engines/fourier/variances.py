@@ -1,5 +1,6 @@
 """Claims on a variance B that is never negative, from its Laplace transform."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from ...support.types import Array, Complex
 from . import tails
-from .inversion import Indices, Inverse, Sample, invert
+from .inversion import Indices, Integrand, Inverse, Sample, invert
 
 
 @attrs.frozen(eq=False)
@@ -21,7 +22,12 @@ class Variances:
     accuracy: float
     least_size: float
     is_cheap: bool
+    envelope: Callable[[Indices, Complex], Complex] | None = None  # as `log`, for `Transform.envelope`
     log_slopes: Callable[[Indices, Complex], Complex] | None = None  # for `far_options`, as in `Tails`
+
+    def envelope_of(self, integrand: Callable[..., Sample]) -> Integrand | None:
+        """For an integrand that takes the log transform as `of`."""
+        return None if self.envelope is None else functools.partial(integrand, of=self.envelope)
 
     def whole(self, power: float, tolerance: Array) -> tuple[Array, Array]:
         """E[B**power], for the power 1 or 1/2, with its error."""
@@ -51,14 +57,15 @@ class Variances:
         usable = np.where(level > 0, level, 1.0)
 
         def along_line(weight: Callable[[Complex, Array], Any], k: Array) -> tuple[Array, Array]:
-            def integrand(rows: Indices, y: Array) -> Sample:
-                log = self.log(rows, argument := 1 / usable[rows, None] + 1j * y)
+            def integrand(rows: Indices, y: Array, of: tails.Function = self.log) -> Sample:
+                log = of(rows, argument := 1 / usable[rows, None] + 1j * y)
                 values = np.exp(log) * weight(argument, usable[rows, None])
                 return Sample(
                     values, abs(values), self.accuracy * abs(values) * (1 + np.minimum(abs(log), 1e9)), log.imag
                 )
 
-            inverse = invert(integrand, 1 / usable, tolerance / 2, self.is_cheap, np.column_stack([k, k]))
+            spans, envelope = np.column_stack([k, k]), self.envelope_of(integrand)
+            inverse = invert(integrand, 1 / usable, tolerance / 2, self.is_cheap, spans, envelope=envelope)
             return inverse(np.arange(len(k)), k), inverse.errors
 
         if power == 1:
@@ -124,7 +131,7 @@ class Variances:
             root = np.sqrt(side * u * level[own, None])
             return half_root * (erfcx(root) if side > 0 else -1j * wofz(root)) / (side * u) ** 1.5
 
-        slopes = self.log_slopes
+        slopes, envelope = self.log_slopes, self.envelope
         each, negligible = np.arange(len(rows)), np.full(len(rows), tails.SMALLEST)
         law = tails.Tails(
             log=lambda own, u: self.log(rows[own], -u),
@@ -134,6 +141,7 @@ class Variances:
             spread=np.maximum(self.mean[rows], 1e-30),
             accuracy=self.accuracy,
             is_cheap=self.is_cheap,
+            envelope=None if envelope is None else lambda own, u: envelope(rows[own], -u),
             log_slopes=None if slopes is None else lambda own, u: slopes(rows[own], -u),
         )
         lines = law.best_lines(each, level, negligible)

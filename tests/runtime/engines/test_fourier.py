@@ -11,7 +11,8 @@ from scipy import integrate, stats
 from written import NONNEGATIVE, REAL
 
 import volspec as vs
-from volspec.runtime.engines.fourier import coupled, kummer, separable
+from volspec.runtime.engines.fourier import coupled, separable
+from volspec.runtime.engines.fourier.special import kummer
 
 FOURIER, MARKET = vs.Fourier(), vs.Market(spot=100, rate=0.03, dividend=0.01)
 
@@ -108,7 +109,7 @@ def test_the_closed_form_solves_the_riccati_equation(nu, kappa, rho, real, imag,
     values = np.array([nu**2 / 2, rho * nu, -max(kappa, -2 / years), 0.5, -0.5, 0.1])[None, :, None]
     rows = [np.array([[complex(-real, imag / 7), complex(real, imag), 0, 1, 0]]) for _ in range(2)]
     for solver, row in zip((separable, coupled), rows, strict=True):
-        solver.evolve(row, np.array([years]), np.zeros(1), np.array([0, years]), values, terms)
+        solver.evolve(row, np.array([years]), np.zeros(1), np.array([0, years]), values, terms, None)
     assert rows[0] == pytest.approx(rows[1], rel=1e-8, abs=1e-10)
 
 

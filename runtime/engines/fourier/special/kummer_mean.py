@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.types import Array, Complex
+from ....support.types import Array, Complex
 from .kummer import log_kummer
 
 _DEPTHS = np.array([0, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])  # in log x, below its usual range

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ...numerics.jit import inline, kernel
-from ...support.types import Array, Complex
+from ....numerics.jit import inline, kernel
+from ....support.types import Array, Complex
 
 _STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)  # of log Gamma, from the highest
 _LARGE = 12  # from here on, that series has full accuracy
