@@ -17,11 +17,13 @@ from ...models.capabilities import OperatorRow
 from ...products.claims import Barrier
 from ...support.types import Array
 from ..grids.axes import Axis
+from ..grids.jumps import Jumps
 from .dynamics import Dynamics
 
 _SAMPLES = 257  # of the barrier's path
 _MOST_MARKS = 48
 _BISECTIONS = 52
+_THINNEST_LAYER = 1e-3  # as a share of the axis's width
 
 
 @attrs.frozen(eq=False)
@@ -59,15 +61,24 @@ class Frame:
         def coefficients(time: float, x: Array, y: Array) -> Array:
             level = float(self.level(time))
             found, factor = plain.coefficients(time, self._stock(level, x), y), self.stretch(level)
+            found[OperatorRow.DRIFT_X] /= factor
             if self.reach[0] < level < self.reach[1]:
                 share = 1.0 if self.anchor is None else (x - self.anchor) / (self.wall - self.anchor)
-                found[OperatorRow.DRIFT_X] = self.market.carry(time) * level / factor * share
+                found[OperatorRow.DRIFT_X] += self.market.carry(time) * level / factor * share
             found[OperatorRow.RATE_X] /= factor**2
             found[OperatorRow.COVARIANCE] /= factor
             return found
 
         breaks = np.r_[plain.breaks, self.market.breaks, self._passages(np.r_[marks, self.reach])]
-        return attrs.evolve(plain, coefficients=coefficients, breaks=breaks, is_stepwise=False)
+        jumps = tuple(map(self._jumps, plain.jumps))
+        return attrs.evolve(plain, coefficients=coefficients, breaks=breaks, is_stepwise=False, jumps=jumps)
+
+    def _jumps(self, plain: Jumps) -> Jumps:
+        return attrs.evolve(
+            plain,
+            z=lambda time, x, y: plain.z(time, self.stock(time, x), y),
+            stretch=lambda time: self.stretch(self.level(time)),
+        )
 
     def _passages(self, marks: Array) -> Array:
         times = _times(self.market, self.maturity)
@@ -123,6 +134,21 @@ def at_rest(
         moved = attrs.evolve(moved, centres=(*moved.centres, last))
     onset = drift_time(market, maturity, frame.wall, axis)
     return frame, frame.dynamics(plain, marks[1:-1]), moved.with_layer(wall, math.sqrt(onset / maturity) / 2)
+
+
+def with_wall(dynamics: Dynamics, axis: Axis, wall: float, side: int, maturity: float) -> tuple[Dynamics, Axis]:
+    """Jumps beyond the wall knock out. Where their compensator outruns the noise, the value has a thin layer there."""
+    if not dynamics.jumps:
+        return dynamics, axis
+    walls = (-math.inf, wall) if side > 0 else (wall, math.inf)
+    jumps = tuple(attrs.evolve(jump, walls=walls) for jump in dynamics.jumps)
+    with np.errstate(all="ignore"):
+        place = float(axis.coordinate.there(np.float64(wall)))
+    if place in (axis.low, axis.high):
+        calm = dynamics.calm(0, maturity)
+        if calm.drift:
+            axis = axis.with_layer(place, max(calm.deviation**2 / abs(calm.drift) / axis.spread, _THINNEST_LAYER))
+    return attrs.evolve(dynamics, jumps=jumps), axis
 
 
 def drift_time(market: Market, maturity: float, level: float, axis: Axis) -> float:

@@ -7,16 +7,14 @@ which leaves a bias of order 1/2 that is hard to measure.
 
 import numpy as np
 
-from ...models.capabilities import OperatorRow
 from ...support.types import Array
-from .dynamics import Dynamics
+from .dynamics import DRIFT_AND_RATE, Dynamics
 
 DISCONTINUITY_WARNING = (
     "a coefficient jumps with the stock or a state, so prices converge slowly and the error may be understated; "
     "smooth the jump, for instance with tanh"
 )
 
-_DRIFT_AND_RATE = [[OperatorRow.DRIFT_X, OperatorRow.RATE_X], [OperatorRow.DRIFT_Y, OperatorRow.RATE_Y]]  # by axis
 _REACH = 5.0  # of the search, in standard deviations from today's value
 _CELLS, _PARTS, _ZOOMS = 24, 8, 4  # down to 1e-4 standard deviations, which no grid tells from a jump
 _MOMENTS = np.array([0.1, 0.5, 0.9])  # as shares of the horizon
@@ -34,8 +32,9 @@ def has_discontinuity(dynamics: Dynamics, horizon: float) -> bool:
 def _jumps_along(dynamics: Dynamics, index: int, time: float, horizon: float) -> bool:
     """Zooms in on the part of each cell whose change is the least usual. Only a jump keeps its size."""
     today = np.array(dynamics.start)
-    drift, rate = dynamics.coefficients(time, today[:1, None], today[1:])[_DRIFT_AND_RATE[index], 0, 0]
-    reach = _REACH * np.sqrt(rate * horizon) + abs(drift) * horizon
+    drift, rate = dynamics.coefficients(time, today[:1, None], today[1:])[DRIFT_AND_RATE[index], 0, 0]
+    leaps = dynamics.leaps(index, time)
+    reach = _REACH * np.sqrt((rate + leaps.square) * horizon) + (abs(drift) + abs(leaps.mean)) * horizon
     low, high = np.clip([today[index] - reach, today[index] + reach], *dynamics.ends[index])
     margin = (high - low) / (4 * _CELLS)  # a coefficient may have a root or a pole at an end
     edges = np.linspace(low + margin, high - margin, _CELLS + 1)

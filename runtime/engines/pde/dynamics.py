@@ -1,7 +1,8 @@
-"""The diffusion that a grid is built for."""
+"""The process that a grid is built for."""
 
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,8 +12,49 @@ from ...models.capabilities import Operator, OperatorRow
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...support.types import Array
+from ..grids.jumps import Jumps
 
 VARIANCE = OperatorRow.VARIANCE
+DRIFT_AND_RATE = [[OperatorRow.DRIFT_X, OperatorRow.RATE_X], [OperatorRow.DRIFT_Y, OperatorRow.RATE_Y]]  # by axis
+
+_GLANCE = 12  # points for each noise, of which the outermost has a chance of 1e-7
+
+
+class Leaps(NamedTuple):
+    """Roughly what jumps do to one variable in unit time, at each of some points."""
+
+    count: Array  # type: ignore[assignment]
+    mean: Array
+    square: Array  # the sum of their squares
+    largest: Array
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Leaps":
+        return cls(*np.zeros((len(cls._fields), *shape)))
+
+    @classmethod
+    def of(cls, jump: Jumps, axis: int, time: float, x: Array, y: Array) -> "Leaps":
+        """At the intensity 1."""
+        if jump.moves[axis] is None:
+            return cls.none(x.shape)
+        found = jump.glance(time, x, y, _GLANCE)
+        moves = np.nan_to_num(found[axis])
+        return cls(np.ones(x.shape), found.mean(moves), found.mean(moves**2), abs(moves).max(axis=1))
+
+    def plus(self, other: "Leaps", intensity: Array) -> "Leaps":
+        rate = np.nan_to_num(intensity)
+        largest = np.maximum(self.largest, np.where(rate > 0, other.largest, 0.0))
+        return Leaps(
+            self.count + rate * other.count, self.mean + rate * other.mean, self.square + rate * other.square, largest
+        )
+
+
+class Calm(NamedTuple):
+    """Roughly how a variable moves up to a horizon if it never jumps, and the chance of that."""
+
+    drift: float
+    deviation: float
+    chance: float
 
 
 @attrs.frozen(eq=False)
@@ -26,17 +68,20 @@ class Dynamics:
     absorbs: NDArray[np.bool_]  # at each end of the grid
     breaks: Array
     is_stepwise: bool
+    jumps: tuple[Jumps, ...] = ()  # those that move an axis
+    realized_jumps: tuple[Jumps, ...] = ()  # as they are on the axes of realized variance and x
 
     @classmethod
     def of(cls, model: CompiledModel, operator: Operator, spot: float) -> "Dynamics":
         z, p, stock = model.z(spot), model.p, len(model.equations.states)
         first, second = variables = (*operator.axes, None, None)[:2]
 
+        def point(_time: Any, x: Any, y: Any) -> list[Any]:
+            return [x if i == first else y if i == second else v for i, v in enumerate(z)]
+
         def coefficients(time: Any, x: Any, y: Any) -> Array:
             shape = np.broadcast(time, x, y).shape
-            found = operator.coefficients(
-                time, [x if i == first else y if i == second else v for i, v in enumerate(z)], p
-            )
+            found = operator.coefficients(time, point(time, x, y), p)
             return found if found.shape[1:] == shape else np.array([np.full(shape, row) for row in found])
 
         # Stopping the stock far out keeps it a martingale. Where it may be none, a reflection leaks as it should.
@@ -44,6 +89,36 @@ class Dynamics:
         ends = np.array([(0.0, 0.0) if i is None else model.bounds[i] for i in variables])
         absorbs = np.array([[i == stock] * 2 for i in variables]) & ~(leaks & np.isinf(ends))
         start = (0.0 if first is None else z[first], 0.0 if second is None else z[second])
+
+        def after_realized(time: Any, _realized: Any, x: Any) -> list[Any]:
+            return point(time, x, 0.0)
+
+        jumps, realized, is_stock = [], [], first == stock
+        for row, jump in enumerate(operator.jumps, len(OperatorRow)):
+            if jump.x or jump.y:
+                is_separable = not (jump.x and 1 in jump.x.reads) and not (jump.y and 0 in jump.y.reads)
+                jumps.append(Jumps(row, jump.sizes, (jump.x, jump.y), is_separable, (is_stock, False), point, p))
+            if jump.realized or jump.x:
+                moves, is_separable = (jump.realized, jump.x), not (jump.realized and jump.realized.reads)
+                realized.append(Jumps(row, jump.sizes, moves, is_separable, (True, is_stock), after_realized, p))
+        breaks = model.equations.breaks(z, p)
         return cls(
-            coefficients, (first, second), start, ends, absorbs, model.equations.breaks(z, p), operator.is_stepwise
+            coefficients, (first, second), start, ends, absorbs, breaks, operator.is_stepwise, (*jumps,), (*realized,)
         )
+
+    def leaps(self, axis: int, time: float) -> Leaps:
+        """At today's point."""
+        (x, y), total = np.array(self.start)[:, None], Leaps.none((1,))
+        for jump in self.jumps:
+            intensity = self.coefficients(time, x[:, None], y)[jump.row, 0]
+            total = total.plus(Leaps.of(jump, axis, time, x, y), intensity)
+        return Leaps(*np.ravel(total))
+
+    def calm(self, axis: int, horizon: float) -> Calm:
+        """With the coefficients at today's point, half way to the horizon."""
+        x, y = (np.array([value]) for value in self.start)
+        drift, rate = self.coefficients(horizon / 2, x[:, None], y)[DRIFT_AND_RATE[axis], 0, 0]
+        leaps = self.leaps(axis, horizon / 2)
+        if any(jump.compensated[axis] for jump in self.jumps):
+            drift -= leaps.mean
+        return Calm(float(drift * horizon), math.sqrt(rate * horizon), math.exp(-leaps.count * horizon))

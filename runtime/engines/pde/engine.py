@@ -36,6 +36,7 @@ from .refine import Estimate, Problem, estimate, sketch
 from .variance import OnVarianceAxes
 
 MOST_NODES = 16_000_000  # each takes some 200 bytes
+_NEGLIGIBLE_CHANCE = 1e-6
 
 
 def _grid(value: Any) -> tuple[int, ...] | None:
@@ -74,7 +75,7 @@ class PDE(Engine):
             return f"this {kind} depends on more of the path than a grid holds"
         if not (claim.pays_only(Option, Digital, Function) if product.needs_stock else claim.pays_only(Linear, Option)):
             return f"a grid does not take the shape of this {kind}'s payoff"
-        operator = _operator(model, product)
+        operator = _operator(model.accruing(claim.on.accrual), product)
         if isinstance(operator, Unavailable):
             return f"in {model.name}, {operator.because}"
         if isinstance(claim.on, RealizedVariance) and not claim.is_variance_swap and len(operator.axes) > 1:
@@ -99,11 +100,12 @@ class PDE(Engine):
     ) -> list[Result]:
         results = []
         for done, product in enumerate(products):
-            operator = _operator(model, product)
+            seen = model.accruing(product.claim.on.accrual)
+            operator = _operator(seen, product)
             assert isinstance(operator, Operator)
             horizon = float(np.max(product.horizon, initial=0.0))
-            dynamics = with_rough_times(Dynamics.of(model, operator, market.spot), horizon)
-            job = Job(functools.partial(self.solve, is_sketch=is_sketch), model, dynamics, market, not is_sketch)
+            dynamics = with_rough_times(Dynamics.of(seen, operator, market.spot), horizon)
+            job = Job(functools.partial(self.solve, is_sketch=is_sketch), seen, dynamics, market, not is_sketch)
             claims = [contract.claim for contract in product.contracts()]
             groups, table = families(claims), job.zeros(len(claims))
             for count, indices in enumerate(groups, 1):
@@ -120,6 +122,8 @@ class PDE(Engine):
         if has_discontinuity(problem.dynamics, problem.horizon):
             problem = attrs.evolve(problem, caution=ERRATIC)
             warnings.warn(DISCONTINUITY_WARNING, VolspecWarning, stacklevel=8)
+        elif _is_transported(problem, states_only):
+            problem = attrs.evolve(problem, caution=ERRATIC)
         found = estimate(problem, self.tolerance, grid)
         errors = found.errors[:, 0]
         if grid is None and np.any(errors > (self.tolerance or 10 * problem.usual_tolerance) * problem.scale):
@@ -160,6 +164,15 @@ def numerical_curve(model: CompiledModel, maturities: Array, spot: float, integr
     dynamics = with_rough_times(Dynamics.of(model, operator, spot), float(maturities.max(initial=0.0)))
     problem = OnVarianceAxes(dynamics, []).curve(maturities.ravel(), integrated)
     return PDE().solve(problem).values[:, 0].reshape(maturities.shape)
+
+
+def _is_transported(problem: Problem, states_only: bool) -> bool:
+    """Whether, on the paths without a jump, a kink of the payoff is carried further than noise smooths it."""
+    if not problem.dynamics.jumps:
+        return False
+    moving = [index for index, axis in enumerate(problem.axes) if not axis.is_fixed]
+    calms = [problem.dynamics.calm(index, problem.horizon) for index in (moving if states_only else moving[:1])]
+    return any(abs(calm.drift) >= 2 * calm.deviation and calm.chance > _NEGLIGIBLE_CHANCE for calm in calms)
 
 
 def _operator(model: CompiledModel, product: Product) -> Operator | Unavailable:

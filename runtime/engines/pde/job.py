@@ -95,9 +95,11 @@ class Job:
             """Zero in a variable that is no axis, since the price does not depend on it."""
             return np.reshape(columns.get((variable, order), np.zeros(len(rows))), shape)
 
-        states = self.model.equations.states
-        stock = len(states)
-        return Greeks(slope(stock), slope(stock, 2), {name: slope(index) for index, name in enumerate(states)})
+        equations = self.model.equations
+        stock = len(equations.states)
+        # A state that a mean starts from moves the coefficients too, which the slope along its axis leaves out.
+        slopes = {name: slope(index) for index, name in enumerate(equations.states) if name not in equations.starts}
+        return Greeks(slope(stock), slope(stock, 2), slopes)
 
     def _table(self, problem: Problem, states_only: bool = False) -> Array:
         found = self.estimate(problem, states_only)
@@ -138,7 +140,7 @@ class Job:
 
     def _on_realized(self, problems: OnVarianceAxes, contracts: Sequence[OnRealized], are_swaps: bool) -> Array:
         """The linear share of each payoff comes from the curve, and the rest from a grid with the accrued variance."""
-        is_certain = self.dynamics.variables[0] is None
+        is_certain = self.dynamics.variables[0] is None and not self.dynamics.realized_jumps
         shares = np.array([[contract.linear_share] for contract in contracts])
         accrued = self.zeros(len(contracts))
         if is_certain or shares.any():

@@ -1,8 +1,8 @@
-"""A diffusion on one grid: values go backward in time, and masses forward.
+"""A process on one grid: values go backward in time, and masses forward.
 
 With the generator A as a matrix, values V solve dV/dt + A V = 0 from the payoff back, and masses m solve dm/dt = A' m
 from today's point on. A price is V at today's point, or equally the payoff summed against m. This file cuts time into
-steps and keeps A up to date; `sweeps` takes the steps.
+steps and keeps A up to date; `sweeps` takes the steps, or with jumps `integral`.
 """
 
 import itertools
@@ -15,10 +15,11 @@ import numpy as np
 
 from ....errors import NumericalError
 from ...support.types import Array
-from ..grids.axes import probe
+from ..grids.axes import Axis, probe
 from ..grids.payoffs import positive_part
 from . import sweeps
 from .dynamics import VARIANCE, Dynamics
+from .integral import Integral, least_steps
 from .moments import SHORTEST
 
 _DAMPED_PARTS = 4  # of the first step
@@ -31,7 +32,10 @@ Derivative = tuple[int, int]  # the axis and the order
 @attrs.define(eq=False)
 class Lattice:
     """About `steps` times `refinement` steps reach the horizon; each stretch between dates has `refinement` times a
-    whole number of them. `derivatives` are what is read off at today's point, after the value."""
+    whole number of them. `derivatives` are what is read off at today's point, after the value.
+
+    Jumps need the `axes` that the nodes lie on, and the most `intervals` that one has before it is extended.
+    """
 
     dynamics: Dynamics
     x: Array
@@ -40,9 +44,16 @@ class Lattice:
     steps: float
     refinement: int
     derivatives: Sequence[Derivative]
-    _built: tuple[float, bool] | None = None
+    axes: tuple[Axis, Axis]
+    intervals: int
+    _built: tuple[float, bool, float] | None = None
+    _integral: Integral | None = None
     _stencil: Array = _NOTHING
     _variance: Array = _NOTHING
+
+    def __attrs_post_init__(self) -> None:
+        if self.dynamics.jumps:
+            self._integral = Integral(self.dynamics, self.x, self.y, self.intervals)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -71,19 +82,17 @@ class Lattice:
     ) -> Array:
         values = np.array(grids, order="C")
         for time, step, count, is_damped in self._schedule(early, late, damped):
-            self._build(time, False)
-            self._advance(
-                sweeps.backward, values, step, count, is_damped, self._variance if earns_variance else _NOTHING
-            )
+            self._build(time, False, step * _DAMPED_PARTS if is_damped else step)
+            self._advance(values, step, count, is_damped, self._variance if earns_variance else _NOTHING)
         return values
 
     def forward(self, masses: Array, early: float, late: float, earns_variance: bool = False) -> tuple[Array, Array]:
         """The masses then, and the variance that they have earned on the way."""
         masses, earned = np.array(masses, order="C"), np.zeros(len(masses))
         for time, step, count, damped in reversed(list(self._schedule(early, late))):
-            self._build(time, True)
+            self._build(time, True, step * _DAMPED_PARTS if damped else step)
             running = self._variance if earns_variance else _NOTHING
-            earned += self._advance(sweeps.forward, masses, step, count, damped, running)
+            earned += self._advance(masses, step, count, damped, running, is_forward=True)
         return masses, earned
 
     def stopped(self, grid: Array, obstacle: Callable[[Array], Array], jumps: Sequence[float]) -> Array:
@@ -105,8 +114,8 @@ class Lattice:
                 push[:] = 0
             for index, (after, before) in enumerate(itertools.pairwise([late, *times[1:].tolist()])):
                 step, damped = after - before, is_fresh and index == 0
-                self._build(self._moment((after + before) / 2, early, late), False)
-                self._advance(sweeps.backward, values, step, 1, damped, push.ravel())
+                self._build(self._moment((after + before) / 2, early, late), False, (late - early) / count)
+                self._advance(values, step, 1, damped, push.ravel())
                 if step > 0:
                     sweeps.exercise(values[0], floors[index + 1], push, self._stencil, step, damped)
         return values
@@ -117,9 +126,10 @@ class Lattice:
         return list(itertools.pairwise([early, *sorted(inner), late])) if late > early else []
 
     def _count(self, early: float, late: float) -> int:
+        least = least_steps(self.dynamics, self.axes, early, late)
         if late - early == self.horizon:
-            return max(round(self.steps * self.refinement), 1)
-        return math.ceil(self.steps * (late - early) / min(self.horizon, 4 * late)) * self.refinement
+            return max(round(self.steps * self.refinement), least * self.refinement, 1)
+        return max(math.ceil(self.steps * (late - early) / min(self.horizon, 4 * late)), least) * self.refinement
 
     def _moment(self, time: float, early: float, late: float) -> float:
         return (early + late) / 2 if self.dynamics.is_stepwise else time
@@ -140,19 +150,25 @@ class Lattice:
                     yield time, step, taken, False
                 done, is_damped = done + taken, False
 
-    def _build(self, time: float, is_forward: bool) -> None:
-        if self._built == (time, is_forward):
+    def _build(self, time: float, is_forward: bool, usual_step: float) -> None:
+        wanted = (time, is_forward, 0.0 if self._integral is None else usual_step)
+        if self._built == wanted:
             return
         coefficients = self.dynamics.coefficients(time, self.x[:, None], self.y)
+        if self._integral is not None:
+            self._integral.update(time, usual_step, coefficients)
         if self._built is None:
             self._stencil = np.empty((sweeps.STENCIL_ROWS, len(self.x) * len(self.y)))
         sweeps.assemble(coefficients, self.x, self.y, self.dynamics.absorbs, self._stencil)
         if is_forward:
             sweeps.transpose(self._stencil, len(self.y))
-        self._built, self._variance = (time, is_forward), coefficients[VARIANCE].ravel()
+        self._built, self._variance = wanted, coefficients[VARIANCE].ravel()
 
-    def _advance(self, kernel: Any, values: Array, step: float, count: int, damped: bool, running: Array) -> Any:
-        flat = values.reshape(len(values), -1)
+    def _advance(
+        self, values: Array, step: float, count: int, damped: bool, running: Array, is_forward: bool = False
+    ) -> Any:
+        flat, stepper = values.reshape(len(values), -1), self._integral or sweeps
+        kernel: Any = stepper.forward if is_forward else stepper.backward
         earned = kernel(flat, self._stencil, len(self.y), float(step), count, bool(damped), running)
         if not math.isfinite(flat[0, flat.shape[1] // 2]):
             raise NumericalError("the coefficients or the payoff are not finite on the whole grid; use MonteCarlo")

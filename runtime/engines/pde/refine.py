@@ -10,11 +10,15 @@ from ....errors import NumericalError
 from ...numerics.richardson import SMOOTH, Caution, Column, richardson
 from ...support.types import Array
 from ..grids.axes import Axis
+from ..grids.transitions import cost
 from .dynamics import Dynamics
+from .integral import least_steps
 from .lattice import Derivative, Lattice
 
 _FIRST = {0: (8, 0, 0), 1: (16, 64, 64), 2: (14, 40, 20)}  # steps and intervals, by the number of dimensions
 _MOST_NODE_STEPS = {0: 2e4, 1: 5e6, 2: 5e7}  # of one solve; a stated tolerance allows more
+_QUICKER_STEPS = 4  # so many times more work is allowed where frequent jumps ask for the steps
+_FINEST_WITH_JUMPS = 32  # jumps link every node of an axis to every other
 _MOST_WIDENINGS = 4
 _FOR_ENDS = 0.2  # the share of the tolerance that cutting off the ends may take
 
@@ -41,8 +45,10 @@ class Problem:
         self, axes: tuple[Axis, Axis], sizes: Sequence[float], refinement: int, extended: Sides = _NEITHER
     ) -> Lattice:
         """`sizes` are the steps and the intervals at the refinement 1."""
-        x, y = (axes[i].nodes(max(round(sizes[1 + i] * refinement), 2), extended[i]) for i in (0, 1))
-        return Lattice(self.dynamics, x, y, self.horizon, sizes[0], refinement, self.derivatives)
+        intervals = [max(round(size * refinement), 2) for size in sizes[1:]]
+        x, y = map(Axis.nodes, axes, intervals, extended)
+        most = max((count for count, axis in zip(intervals, axes, strict=True) if not axis.is_fixed), default=0)
+        return Lattice(self.dynamics, x, y, self.horizon, sizes[0], refinement, self.derivatives, axes, most)
 
 
 def expectation_of(payoffs: Callable[[Lattice], Array], maturity: float) -> Callable[[Lattice], Array]:
@@ -76,8 +82,7 @@ def estimate(problem: Problem, tolerance: float | None, grid: Sequence[int] | No
     given = first if grid is None else (grid[0] / 4, (grid[1] - 1) / 4, (grid[2] - 1) / 4)
     ladder = _Ladder(problem, problem.axes, tuple(map(max, given, first)))
     truncation = ladder.widen(_FOR_ENDS * allowed)
-    work = first[0] * first[1] ** dimensions if dimensions < 2 else math.prod(first)
-    affordable = int((_MOST_NODE_STEPS[dimensions] / work) ** (1 / (dimensions + 1))) * (2 if tolerance else 1)
+    affordable = _finest(problem, dimensions, tolerance is not None)
     columns = [Column(order, problem.axes[axis].detail or math.inf) for axis, order in problem.derivatives]
     value, error, refinement = richardson(
         ladder.solve, columns, (1 - _FOR_ENDS) * allowed, 4 if grid else affordable, problem.caution
@@ -89,6 +94,16 @@ def estimate(problem: Problem, tolerance: float | None, grid: Sequence[int] | No
     if not np.isfinite(value + error + truncation).all():
         raise NumericalError("the solution on the grid is not finite; use MonteCarlo")
     return Estimate(value, error + truncation + 1e-13 * abs(value), ladder.grids[refinement])
+
+
+def _finest(problem: Problem, dimensions: int, is_keen: bool) -> int:
+    """The refinement that can be afforded."""
+    steps, *intervals = _FIRST[dimensions]
+    jumps = problem.dynamics.jumps
+    steps = max(steps, least_steps(problem.dynamics, problem.axes, 0.0, problem.horizon) // _QUICKER_STEPS)
+    work = steps * math.prod(intervals[:dimensions]) * (cost(jumps) if dimensions == 2 else 1)
+    finest: int = int((_MOST_NODE_STEPS[dimensions] / work) ** (1 / (dimensions + 1))) * (2 if is_keen else 1)
+    return min(finest, _FINEST_WITH_JUMPS) if jumps else finest
 
 
 @attrs.define(eq=False)

@@ -14,7 +14,7 @@ from ...products.shapes import Digital, Function, Option, Shape
 from ...support.types import Array
 from ..grids.axes import Axis
 from ..grids.payoffs import positive_part, project, rough_points
-from .barrier import at_rest, drift_time
+from .barrier import at_rest, drift_time, with_wall
 from .dynamics import Dynamics
 from .lattice import Derivative, Lattice
 from .refine import Problem, expectation_of
@@ -51,6 +51,7 @@ class OnStock:
         plain, other = self._axes(maturity)
         frame, dynamics, axis = at_rest(barrier, maturity, self.market, self.dynamics, plain)
         wall, place = (barrier.level, _unmoved) if frame is None else (frame.wall, frame.stock)
+        dynamics, axis = with_wall(dynamics, axis, wall, barrier.direction, maturity)
         jumps = [time for time in self.market.jumps if time <= maturity and frame is not None]
         growth, discount = self.market.growth(maturity), self.market.discount(maturity)
         payoffs = self._payoffs(shapes, plain, growth)

@@ -12,19 +12,21 @@ from ...products.base import Product
 from ...products.claims import Claim
 from ...products.observed import RealizedVariance, SwapLevel
 from ...support.types import Array
+from ..grids.transitions import cost
 from .dynamics import Dynamics
 from .lattice import Lattice
 from .moments import with_rough_times
 from .stock import OnStock
 from .variance import OnRealized, OnVarianceAxes
 
-_INTERVALS, _STEPS = (320, 120), 128
+_SIZES, _COARSER = (128, 320, 120), (128, 160, 60)  # steps and intervals
 
 
 class Surfaces:
     """In today's money. The dates must be asked for from the last to the first."""
 
     def __init__(self, model: CompiledModel, contract: Product, market: Market, dates: Array) -> None:
+        model = model.accruing(contract.claim.on.accrual)
         operator = model.operator(of_stock=not contract.needs_variance)
         assert isinstance(operator, Operator)
         dynamics = with_rough_times(Dynamics.of(model, operator, market.spot), float(dates[-1]))
@@ -62,9 +64,9 @@ class _Surface:
         else:
             problem = OnStock(dynamics, market, []).europeans(claim.on.maturity, [shape])
         assert problem.payoffs is not None
-        x, y = (axis.nodes(count) for axis, count in zip(problem.axes, _INTERVALS, strict=True))
-        self._lattice, self._offset = Lattice(problem.dynamics, x, y, problem.horizon, _STEPS, 1, []), problem.offset
-        self._grid = np.broadcast_to(problem.payoffs(self._lattice), (1, len(x), len(y)))
+        is_dear = cost(problem.dynamics.jumps) > 1
+        self._lattice, self._offset = problem.on(problem.axes, _COARSER if is_dear else _SIZES, 1), problem.offset
+        self._grid = np.broadcast_to(problem.payoffs(self._lattice), (1, *self._lattice.shape))
 
     def at(self, index: int, z: Sequence[Array], accrued: Array) -> tuple[Array, Array]:
         time, slopes = float(self._dates[index]), np.zeros((len(z), len(accrued)))

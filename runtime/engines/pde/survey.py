@@ -1,10 +1,12 @@
-"""Finds out roughly where a diffusion goes, so that a grid can be laid there.
+"""Finds out roughly where a process goes, so that a grid can be laid there.
 
 Each variable z is taken alone, with its drift mu and variance rate a, and becomes a Markov chain on a coarse axis.
 The chain's forward equation gives quantiles of z at each time. The outer ones are the ends of the grid's axis, and the
 inner ones say where its nodes should be dense. The second variable goes first, with the other at today's value. The
 first then sees the second along its quantiles. Nothing here needs accuracy: a poor survey makes a poor grid, whose
 error is then measured.
+
+Jumps join the chain's nodes too, at their mean intensity over time.
 """
 
 import math
@@ -16,6 +18,8 @@ from ....errors import NumericalError
 from ...numerics.jit import kernel
 from ...support.types import Array
 from ..grids.axes import Axis, Coordinate
+from ..grids.landings import landing_matrix
+from ..grids.noises import scores
 from .dynamics import Dynamics
 
 _STEPS, _NODES = 24, 241
@@ -27,6 +31,12 @@ _DECILES_APART = 2.56  # standard deviations between the first and last decile o
 _REACH, _DETAIL = 1e4, 30  # the chain's axis spans so many typical moves, and resolves one in so many parts
 _HUGE = 1e150  # its square is still a number
 _FASTEST = 1e12  # expected jumps of the chain in one step
+_MOST_JUMPS = 1e4  # of the process in one step
+_OUTCOMES = 256  # of a jump with several noises; one noise has 40
+_RARE = 1e-3  # a chance of no jump, below which such paths get no nodes of their own
+_CORE = 0.02  # the least share of an axis's width that they get
+
+_Landings = list[tuple[int, Array]]  # for each jump, the row of its intensity, and its generator at the intensity 1
 
 
 @attrs.frozen(eq=False)
@@ -75,37 +85,49 @@ class _Variable:
         move = abs(float(coordinate.there(self._after_a_typical_move())) - centre)
         low, high = max(centre - _REACH * move, coordinate.low), min(centre + _REACH * move, coordinate.high)
         nodes = np.unique(Axis(coordinate, low, high, (centre,), move / _DETAIL).nodes(_NODES - 1))
-        quantiles = self._quantiles(nodes, *self._moves(nodes, TYPICAL).mean(axis=2))
+        landings = self._landings(nodes)
+        quantiles = self._quantiles(nodes, *self._moves(nodes, TYPICAL).mean(axis=2), landings, TYPICAL)
         if not np.isfinite(quantiles).all():
             raise NumericalError("the coefficients are not finite where the model goes; use MonteCarlo")
 
         u = np.clip(coordinate.there(quantiles), coordinate.low, coordinate.high)
         deviation = float(np.max(u[:, _LAST_DECILE] - u[:, _FIRST_DECILE])) / _DECILES_APART
         width = max(deviation, move / 100)
-        lowest, highest = self._extent(nodes, quantiles)
+        lowest, highest = self._extent(nodes, quantiles, landings)
         low = min(float(coordinate.there(lowest)), centre - 2 * width)
         high = max(float(coordinate.there(highest)), centre + 2 * width)
         if low - coordinate.low < width:  # an end of the range that is so near may as well be a node
             low = coordinate.low
         if coordinate.high - high < width:
             high = coordinate.high
-        return Axis(coordinate, low, high, (centre, float(np.median(u[:, _MEDIAN]))), 0.8 * width), quantiles
+        axis = Axis(coordinate, low, high, (centre, float(np.median(u[:, _MEDIAN]))), 0.8 * width)
+        return self._with_core(axis) if landings else axis, quantiles
+
+    def _with_core(self, axis: Axis) -> Axis:
+        """Dense also where the paths without a jump go, if the jumps spread the others much further."""
+        calm = self.dynamics.calm(self.axis, self.horizon)
+        if calm.chance < _RARE:
+            return axis
+        return axis.with_layer(axis.centres[0], max(calm.deviation / axis.spread, abs(calm.drift) / axis.spread, _CORE))
 
     def _after_a_typical_move(self) -> float:
         """Upward unless there is no room, and at most half way to an end."""
         start, (lower, upper) = self.start, self.dynamics.ends[self.axis]
         drift, rate = abs(self._moves(np.array([start]), TYPICAL)).mean(axis=(1, 2, 3))
         shift = max(drift * self.horizon + math.sqrt(rate * self.horizon), 1e-7 * (abs(start) or 1.0))
+        leaps = self.dynamics.leaps(self.axis, self.horizon / 2)
+        if leaps.count > 0:
+            shift = max(shift, math.sqrt(leaps.square / leaps.count) / _DETAIL)
         if upper - start >= min(start - lower, shift):
             return float(min(start + shift, (start + upper) / 2))
         return float(max(start - shift, (start + lower) / 2))
 
-    def _extent(self, nodes: Array, quantiles: Array) -> tuple[float, float]:
+    def _extent(self, nodes: Array, quantiles: Array, landings: _Landings) -> tuple[float, float]:
         """The farthest that it goes, also when the other variable takes an extreme path."""
         low, high = quantiles[:, _LOWEST].min(), quantiles[:, _HIGHEST].max()
         if not self.is_alone:
-            for drift, rate in self._moves(nodes, EXTREME).transpose(2, 0, 1, 3):
-                extreme = self._quantiles(nodes, drift, rate)
+            for path, (drift, rate) in zip(EXTREME, self._moves(nodes, EXTREME).transpose(2, 0, 1, 3), strict=True):
+                extreme = self._quantiles(nodes, drift, rate, landings, [path])
                 low, high = min(low, extreme[:, _LOW].min()), max(high, extreme[:, _HIGH].max())
         return low, high
 
@@ -119,7 +141,8 @@ class _Variable:
         near, nearer = rates.mean(axis=(0, 1))
         if near > 0 and nearer > 0:
             return round(math.log(near / nearer) / math.log(1e4), 2)  # the rate is the volatility squared
-        return 1.0 if near > 0 else 0.5
+        is_jumping_stock = any(jump.compensated[self.axis] for jump in self.dynamics.jumps)
+        return 1.0 if near > 0 or is_jumping_stock else 0.5
 
     def _coefficients(self, times: Array, own: Array, other: Array) -> Array:
         x, y = (own, other) if self.axis == 0 else (other, own)
@@ -132,15 +155,46 @@ class _Variable:
         own = np.array([mu_x, a_xx] if self.axis == 0 else [mu_y, a_yy])
         return np.asarray(np.clip(np.nan_to_num(own), -_HUGE, _HUGE))
 
-    def _quantiles(self, nodes: Array, drift: Array, rate: Array) -> Array:
+    def _landings(self, nodes: Array) -> _Landings:
+        found, other = [], np.array([self.others[:, TYPICAL].mean()])
+        for jump in self.dynamics.jumps:
+            if jump.moves[self.axis] is None:
+                continue
+            sizes = jump.drawn_for(self.axis)
+            rule = scores(round(_OUTCOMES ** (1 / max(jump.continuous(sizes), 1.5))))
+            x, y = (other, nodes) if self.axis else (nodes, other)
+            outcomes = jump.outcomes(self.horizon / 2, x, y, dict.fromkeys(sizes, rule))
+            to, chances = nodes[:, None] + np.nan_to_num(outcomes[self.axis]), np.nan_to_num(outcomes.chances)
+            matrix = landing_matrix(nodes, other, to, to, chances, is_cubic=False).toarray()
+            if jump.compensated[self.axis]:  # the compensator becomes steps to a neighbour
+                mean, cells = matrix @ nodes - matrix.sum(axis=1) * nodes, np.diff(nodes)
+                matrix += np.diag(np.maximum(-mean[:-1], 0) / cells, 1) + np.diag(np.maximum(mean[1:], 0) / cells, -1)
+            found.append((jump.row, matrix - np.diag(matrix.sum(axis=1))))
+        return found
+
+    def _mixing(self, nodes: Array, landings: _Landings, paths: slice | list[int]) -> Array:
+        """The chances of going from node to node by the jumps of one implicit step. It is empty if there are none."""
+        if not landings:
+            return np.empty((0, 0))
+        rows = self._coefficients(self.times[:, None, None], nodes, self.others[:, paths, None])
+        system = np.eye(len(nodes))
+        for row, generator in landings:
+            jumps = np.clip(np.nan_to_num(rows[row]).mean(axis=(0, 1)) * self.horizon / _STEPS, 0, _MOST_JUMPS)
+            jumps[np.array([0, -1])[self.dynamics.absorbs[self.axis]]] = 0.0
+            system -= jumps[:, None] * generator
+        return np.ascontiguousarray(np.maximum(np.linalg.inv(system), 0))
+
+    def _quantiles(
+        self, nodes: Array, drift: Array, rate: Array, landings: _Landings, paths: slice | list[int]
+    ) -> Array:
         stops_low, stops_high = self.dynamics.absorbs[self.axis]
-        step = self.horizon / _STEPS
-        return _chain_quantiles(nodes, drift.copy(), rate.copy(), self.start, step, stops_low, stops_high)
+        step, mixing = self.horizon / _STEPS, self._mixing(nodes, landings, paths)
+        return _chain_quantiles(nodes, drift.copy(), rate.copy(), mixing, self.start, step, stops_low, stops_high)
 
 
 @kernel
 def _chain_quantiles(
-    x: Array, drift: Array, rate: Array, start: float, step: float, stops_low: bool, stops_high: bool
+    x: Array, drift: Array, rate: Array, mixing: Array, start: float, step: float, stops_low: bool, stops_high: bool
 ) -> Array:
     """By implicit Euler steps of a Markov chain with the right mean, whose tails err on the wide side."""
     count = len(x)
@@ -175,6 +229,11 @@ def _chain_quantiles(
             mass[i] = (mass[i] + up[i - 1] * mass[i - 1]) / pivot[i]
         for i in range(count - 2, -1, -1):
             mass[i] += down[i + 1] * mass[i + 1] / pivot[i]
+        if len(mixing):
+            before, mass = mass, np.zeros(count)
+            for i in range(count):
+                for j in range(count):
+                    mass[j] += before[i] * mixing[i, j]
         # An inner node's mass is spread evenly over half the distance between its neighbours.
         i, total = 0, mass[0]
         for k in range(len(_CHANCES)):

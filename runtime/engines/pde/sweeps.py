@@ -17,7 +17,7 @@ from ...numerics.jit import inline, kernel
 from ...support.types import Array
 
 # Stable with any correlation from 1/3 on (in 't Hout and Mishra 2011). At 0.4 the stiffest modes also decay.
-_THETA = 0.4
+THETA = 0.4
 STENCIL_ROWS = 7
 _X_BELOW, _X_OWN, _X_ABOVE, _Y_BELOW, _Y_OWN, _Y_ABOVE, _MIXED = range(STENCIL_ROWS)
 _MU_X, _MU_Y, _A_XX, _A_XY, _A_YY = range(5)  # the rows of the coefficients
@@ -80,7 +80,7 @@ def transpose(stencil: Array, width: int) -> None:
 
 
 @kernel
-def _factor(stencil: Array, width: int, size: float) -> Array:
+def factor(stencil: Array, width: int, size: float) -> Array:
     """The reciprocal pivots of 1 - size A, for the part A of each axis."""
     pivots = np.empty((2, stencil.shape[1]))
     lower, middle, upper, first = stencil[_X_BELOW][width:], stencil[_X_OWN], stencil[_X_ABOVE], pivots[0]
@@ -102,7 +102,7 @@ def _factor(stencil: Array, width: int, size: float) -> Array:
 
 
 @kernel
-def _solve_first(stencil: Array, pivots: Array, width: int, size: float, padded: Array) -> None:
+def solve_first(stencil: Array, pivots: Array, width: int, size: float, padded: Array) -> None:
     """Thomas's algorithm in place, on whole rows at a time."""
     count = stencil.shape[1]
     for start in range(0, count, width):
@@ -122,7 +122,7 @@ def _solve_first(stencil: Array, pivots: Array, width: int, size: float, padded:
 
 
 @kernel
-def _solve_second(stencil: Array, pivots: Array, width: int, size: float, padded: Array) -> None:
+def solve_second(stencil: Array, pivots: Array, width: int, size: float, padded: Array) -> None:
     """Within four rows at a time, whose recurrences overlap in the processor. The last row may stand for several."""
     if width == 1:
         return
@@ -144,7 +144,7 @@ def _solve_second(stencil: Array, pivots: Array, width: int, size: float, padded
 
 
 @kernel
-def _add(stencil: Array, width: int, padded: Array, straight: float, mixed: float, spare: Array, total: Array) -> None:
+def add(stencil: Array, width: int, padded: Array, straight: float, mixed: float, spare: Array, total: Array) -> None:
     """Adds multiples of the parts along the axes and of the mixed part. With `spare` room, of its transpose."""
     lower, middle, upper = stencil[_X_BELOW], stencil[_X_OWN], stencil[_X_ABOVE]
     left, centre, right = stencil[_Y_BELOW], stencil[_Y_OWN], stencil[_Y_ABOVE]
@@ -181,8 +181,8 @@ def backward(values: Array, stencil: Array, width: int, step: float, steps: int,
 
     Each row of `values` is a flat grid. `running`, unless it is empty, is a payoff for each unit of time.
     """
-    count, size = stencil.shape[1], step * (1.0 if damped else _THETA)
-    pivots, slope = _factor(stencil, width, size), np.empty(count)
+    count, size = stencil.shape[1], step * (1.0 if damped else THETA)
+    pivots, slope = factor(stencil, width, size), np.empty(count)
     state, change = np.zeros(count + 2 * width + 2), np.zeros(count + 2 * width + 2)
     now, delta, no_spare = state[width + 1 :], change[width + 1 :], slope[:0]
     for row in range(len(values)):
@@ -191,14 +191,14 @@ def backward(values: Array, stencil: Array, width: int, step: float, steps: int,
         for _ in range(steps):
             for m in range(count):
                 slope[m] = step * running[m] if len(running) else 0.0
-            _add(stencil, width, state, 0.0 if damped else step, step, no_spare, slope)
+            add(stencil, width, state, 0.0 if damped else step, step, no_spare, slope)
             for stage in range(1 if damped else 2):
                 if stage:
-                    _add(stencil, width, change, (0.5 - _THETA) * step, step / 2, no_spare, slope)
+                    add(stencil, width, change, (0.5 - THETA) * step, step / 2, no_spare, slope)
                 for m in range(count):
                     delta[m] = slope[m] + now[m] if damped else slope[m]
-                _solve_first(stencil, pivots, width, size, change)
-                _solve_second(stencil, pivots, width, size, change)
+                solve_first(stencil, pivots, width, size, change)
+                solve_second(stencil, pivots, width, size, change)
             for m in range(count):
                 now[m] = delta[m] if damped else now[m] + delta[m]
         for m in range(count):
@@ -211,8 +211,8 @@ def forward(masses: Array, stencil: Array, width: int, step: float, steps: int, 
 
     The result is what each row of masses has earned of the running payoff.
     """
-    count, size = stencil.shape[1], step * (1.0 if damped else _THETA)
-    pivots, earned = _factor(stencil, width, size), np.zeros(len(masses))
+    count, size = stencil.shape[1], step * (1.0 if damped else THETA)
+    pivots, earned = factor(stencil, width, size), np.zeros(len(masses))
     state, change, spare = (
         np.zeros(count + 2 * width + 2),
         np.zeros(count + 2 * width + 2),
@@ -224,18 +224,18 @@ def forward(masses: Array, stencil: Array, width: int, step: float, steps: int, 
         for _ in range(steps):
             for m in range(count):
                 solved[m], delta[m] = now[m], 0.0
-            _solve_second(stencil, pivots, width, size, state)
-            _solve_first(stencil, pivots, width, size, state)
+            solve_second(stencil, pivots, width, size, state)
+            solve_first(stencil, pivots, width, size, state)
             if damped:
                 for m in range(count):
                     now[m] = solved[m]
             else:
-                _add(stencil, width, state, (0.5 - _THETA) * step, step / 2, spare, delta)
-                _solve_second(stencil, pivots, width, size, change)
-                _solve_first(stencil, pivots, width, size, change)
+                add(stencil, width, state, (0.5 - THETA) * step, step / 2, spare, delta)
+                solve_second(stencil, pivots, width, size, change)
+                solve_first(stencil, pivots, width, size, change)
                 for m in range(count):
                     solved[m] += delta[m]
-            _add(stencil, width, state, 0.0 if damped else step, step, spare, now)
+            add(stencil, width, state, 0.0 if damped else step, step, spare, now)
             for m in range(len(running)):
                 earned[row] += step * running[m] * solved[m]
     return earned

@@ -1,5 +1,6 @@
 """Claims on variance: its mean, its realized value, and future swap prices."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,10 +17,12 @@ from ...support.terms import Term
 from ...support.types import Array
 from ..grids.axes import Axis, Coordinate
 from ..grids.payoffs import on_levels, project
-from .dynamics import VARIANCE, Dynamics
+from .dynamics import VARIANCE, Dynamics, Leaps
 from .lattice import Derivative, Lattice
 from .refine import Problem, expectation_of
 from .survey import EXTREME, TYPICAL, Survey, survey
+
+_SEVERAL = 5.0  # jumps on a path
 
 
 class OnRealized(NamedTuple):
@@ -112,35 +115,45 @@ class OnVarianceAxes:
     def on_realized(self, contracts: Sequence[OnRealized]) -> Problem:
         """Of one period, each less its `linear_share` of the variance, which leaves a payoff that levels off.
 
-        The first axis is the accrued variance less its typical path, which leaves little to transport.
+        The first axis is the accrued variance less its typical path, which leaves little to transport. That path
+        leaves out the stock's jumps, each of which moves the first axis by the square of its log return.
         """
         start, maturity, plain = contracts[0].on.start, contracts[0].on.maturity, self.dynamics
         surveyed = survey(plain, maturity)
-        rates = plain.coefficients(surveyed.times[:, None], surveyed.quantiles[0], 0.0)[VARIANCE]
-        counts = surveyed.times >= min(start, surveyed.times[-1])
-        rates, years = rates[counts], maturity - start
-        typical = rates[:, TYPICAL].mean(axis=1)
-        spread = float(np.ptp(rates[:, TYPICAL], axis=1).mean()) / 2.56  # deviations between the 10% and 90% points
-        degree = min(4, counts.sum() - 1) if np.ptp(typical) > spread else 0
-        frame = np.polynomial.Legendre.fit(surveyed.times[counts], typical, degree, domain=[start, maturity])
+        counts, years = surveyed.times >= min(start, surveyed.times[-1]), maturity - start
 
         def coefficients(time: float, x: Array, y: Array) -> Array:
-            own, found = plain.coefficients(time, y, 0.0), np.zeros((len(OperatorRow), len(x), len(y)))
+            own = plain.coefficients(time, y, 0.0)
+            found = np.zeros((len(own), len(x), len(y)))
             if time > start:
                 found[OperatorRow.DRIFT_X] = own[VARIANCE] - frame(time)
             found[OperatorRow.DRIFT_Y] = own[OperatorRow.DRIFT_X]
             found[OperatorRow.RATE_Y] = own[OperatorRow.RATE_X]
+            found[len(OperatorRow) :] = own[len(OperatorRow) :, None]
             return found
+
+        def stretch(time: float) -> float:
+            """Before the start, no jump adds to the accrued variance."""
+            return 1.0 if time > start else math.inf
+
+        times, states = surveyed.times[counts], surveyed.quantiles[0][counts]
+        leaps = _variance_leaps(plain, times, states)
+        rates = plain.coefficients(times[:, None], states, 0.0)[VARIANCE] - leaps.mean
+        typical = rates[:, TYPICAL].mean(axis=1)
+        spread = float(np.ptp(rates[:, TYPICAL], axis=1).mean()) / 2.56  # deviations between the 10% and 90% points
+        degree = min(4, counts.sum() - 1) if np.ptp(typical) > spread else 0
+        frame = np.polynomial.Legendre.fit(times, typical, degree, domain=[start, maturity])
 
         width = years * max(spread / 2, 1e-4 * typical.mean(), 1e-12)
         gaps = years * (rates - typical[:, None])
         low, high = np.minimum(gaps.min(axis=1), 0).mean(), np.maximum(gaps[:, EXTREME].max(axis=1), 0).mean()
         line = Coordinate(np.asarray, np.asarray, -np.inf, np.inf)
-        accrued = Axis(line, low - 3 * width, high + 3 * width, (0.0, low / 2), width)
+        accrued = _with_leaps(Axis(line, low - 3 * width, high + 3 * width, (0.0, low / 2), width), leaps, years)
         absorbs = np.array([[False, False], plain.absorbs[0]])
         dynamics = Dynamics(
             coefficients, (None, plain.variables[0]), (0.0, plain.start[0]), plain.ends[::-1], absorbs,
             np.r_[plain.breaks, start], plain.is_stepwise and degree == 0,
+            tuple(attrs.evolve(jump, stretch=stretch) for jump in plain.realized_jumps),
         )  # fmt: skip
 
         def offset(time: float) -> float:
@@ -161,3 +174,27 @@ class OnVarianceAxes:
         """A typical variance."""
         x, y = (quantiles[:, TYPICAL] for quantiles in surveyed.quantiles)
         return max(float(np.mean(self.dynamics.coefficients(surveyed.times[:, None], x, y)[VARIANCE])), 1e-12)
+
+
+def _variance_leaps(plain: Dynamics, times: Array, states: Array) -> Leaps:
+    """Of realized variance. Each entry has a row for each time, and a column for each of the `states` then."""
+    rows = plain.coefficients(times[:, None], states, 0.0)
+    total = Leaps.none(states.shape)
+    for jump in plain.realized_jumps:
+        found = [Leaps.of(jump, 0, time, 0 * row, row) for time, row in zip(times.tolist(), states, strict=True)]
+        total = total.plus(Leaps(*np.swapaxes(found, 0, 1)), rows[jump.row])
+    return total
+
+
+def _with_leaps(axis: Axis, leaps: Leaps, years: float) -> Axis:
+    """Reaching as far as the jumps go; and dense where their sum is, if most paths have several."""
+    count, mean, square = (years * float(part[:, TYPICAL].mean()) for part in (leaps.count, leaps.mean, leaps.square))
+    if not mean > 0:
+        return axis
+    most_mean, most_square = (years * float(part.mean(axis=0).max()) for part in (leaps.mean, leaps.square))
+    high = axis.high + most_mean + 5 * math.sqrt(most_square) + float(leaps.largest.max())
+    if count > _SEVERAL:
+        width = max(axis.width, math.sqrt(square) / 2)
+        return attrs.evolve(axis, low=axis.low - width, high=high, centres=(0.0, mean), width=width)
+    width = max(axis.width, mean / count / 100)
+    return attrs.evolve(axis, low=min(axis.low, -width), high=high, width=width)
