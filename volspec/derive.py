@@ -13,7 +13,7 @@ import sympy as sp
 from .api import symbolic_model, vetted
 from .errors import DerivationError, InputError, unknown
 from .symbolic.budget import deadline
-from .symbolic.derivations import initial_curve, transformations
+from .symbolic.derivations import curve as curves, initial_curve, transformations
 from .symbolic.derivations.averaged import constant_model
 from .symbolic.derivations.curve import with_curve
 from .symbolic.derivations.dynamics import Dynamics, dynamics_of
@@ -34,7 +34,7 @@ from .symbolic.structure.means import on_its_own, with_means_written_out, withou
 
 __all__ = [
     *("coordinates", "curve", "curve_volatility", "dynamics", "entropy_curve", "fitted", "realisation"),
-    *("averaged", "piecewise", "recalibration", "share_measure", "swap_rate_volatility"),
+    *("averaged", "log_contract_curve", "piecewise", "recalibration", "share_measure", "swap_rate_volatility"),
 ]
 
 _Outcome = TypeVar("_Outcome")
@@ -79,6 +79,16 @@ def _family(source: Any) -> Model:
 def curve(model: Model, *, time_limit: float = _LIMIT) -> Model:
     """The model with G(z; x) = E[variance at x] in closed form, confirmed by the checker."""
     return _run("the curve", time_limit, lambda: with_curve(symbolic_model(model)))
+
+
+def log_contract_curve(model: Model, *, time_limit: float = _LIMIT) -> sp.Expr:
+    """The curve behind the VIX, in which a jump J of log S counts 2 (exp(J) - 1 - J). Without jumps it is G."""
+
+    def derived() -> sp.Expr:
+        given = symbolic_model(model)
+        return curves.log_contract_curve(given if given.curve is not None else with_curve(given))[0]
+
+    return _run("the log contract's curve", time_limit, derived)
 
 
 def dynamics(family: Model | sp.Expr, moving: Any = None, *, time_limit: float = _LIMIT) -> Dynamics:
@@ -170,7 +180,10 @@ def share_measure(model: Model, *, time_limit: float = _LIMIT) -> Model:
 
 
 def entropy_curve(model: Model, *, time_limit: float = _LIMIT) -> sp.Expr:
-    """H(z; x), the expected variance under the share measure. Buehler (2006b), equation (5.28)."""
+    """H(z; x), the expected variance under the share measure. Buehler (2006b), equation (5.28).
+
+    It prices gamma and entropy swaps, in which a jump is weighted by the stock just after it.
+    """
     return _run(
         "the entropy curve",
         time_limit,

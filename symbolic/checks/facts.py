@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 
 import sympy as sp
 
-from ...errors import InputError
+from ...errors import DerivationError, InputError
 from ..algebra.forms import factored, is_zero, tidy
 from ..arguments.argument import case_of
 from ..behaviour.feller import Boundary, BoundaryKind
 from ..behaviour.space import End, Space, ends_of
 from ..budget import deadline
 from ..dynamics.calculus import may_jump
-from ..dynamics.kinds import DIFFUSIONS, KindError
+from ..dynamics.kinds import DIFFUSIONS, JUMP_DIFFUSIONS
 from ..dynamics.measures import relative_loadings
 from ..expressions.functions import diff, from_jets, to_jets
 from ..expressions.intervals import Evaluator
@@ -24,11 +24,14 @@ from ..proving.verdicts import Fact
 from ..spec.model import Model
 from ..spec.regions import region_of
 from ..spec.specialise import with_domain_folded, with_numbers
+from ..structure.jump_variance import log_contract_gap
+from ..structure.states import structure_of
 
 _SECONDS = 1.0  # for each kind of fact
 _MOST_SWAPS = 4  # the Wronskian of more states is too long
 _MATURITIES = (sp.S.Half, sp.Rational(1, 7))  # at which it is tried; any will do at which it is not zero
 _MOMENTS = (-1, 2, 3, 4, 10)  # whose explosion times are shown
+_ORDER = sp.Symbol("u", real=True)  # of a moment
 
 
 def facts(model: Model) -> dict[str, Fact]:
@@ -38,16 +41,32 @@ def facts(model: Model) -> dict[str, Fact]:
         for name, fact in source(model):
             found[name] = fact
 
-    for source in (_stratonovich, _factors, _moment_explosion, _invertibility):
+    for source in (_stratonovich, _log_contract, _factors, _moment_explosion, _invertibility):
         try:
             deadline.attempt(_SECONDS * (1 + len(model.states) / 4), functools.partial(gather, source), None)
-        except (InputError, KindError, UndecidedError):
+        except (InputError, DerivationError, UndecidedError):
             continue
     return found
 
 
+def _log_contract(model: Model) -> Iterator[tuple[str, Fact]]:
+    """Options replicate the log contract, which is not the variance swap if the stock jumps."""
+    if S not in structure_of(model).jumping:
+        return
+    gap = log_contract_gap(model.motion)
+    statement = f"it accrues at the short variance plus {text(from_jets(gap))}"
+    today = Evaluator(model.point | {t: sp.S.Zero})
+    if not sp.Tuple(gap, model.short_variance).has(S) and not model.fitted_curves:
+        swap, extra = (today.approximate(model.inline(rate)) for rate in (model.short_variance, gap))
+        if swap > 0:
+            vols = f"{math.sqrt(max(swap + extra, 0)):.2%} for the VIX and {math.sqrt(swap):.2%} for a variance swap"
+            statement += f"; as today's volatility, {vols}"
+    yield "log contract", Fact(statement, from_jets(gap))
+
+
 def _stratonovich(model: Model) -> Iterator[tuple[str, Fact]]:
-    system, region = model.motion.coefficients(DIFFUSIONS), region_of(model)
+    """With jumps, the drift between them."""
+    system, region = model.motion.coefficients(JUMP_DIFFUSIONS), region_of(model)
     for z in model.states:
         if (correction := model.correction[z]) != 0 and not may_jump(system.loadings[z], system.variables):
             drift = from_jets(system.drift[z] - tidy(correction, region))
@@ -56,6 +75,9 @@ def _stratonovich(model: Model) -> Iterator[tuple[str, Fact]]:
 
 def _invertibility(model: Model) -> Iterator[tuple[str, Fact]]:
     """Buehler (2006b), Definition 4.17. Functions of x with a Wronskian that is not zero are independent."""
+    if model.jumps:
+        yield from _incompleteness(model)
+        return
     system = model.motion.coefficients(DIFFUSIONS)
     states = [z for z in model.states if not system.is_noiseless(z)]
     if model.curve is None or not 0 < len(states) <= _MOST_SWAPS:
@@ -81,12 +103,29 @@ def _invertibility(model: Model) -> Iterator[tuple[str, Fact]]:
         yield "hedging with swaps", Fact(f"at the spec's values {swaps} {names}, {where}", True)
 
 
+def _incompleteness(model: Model) -> Iterator[tuple[str, Fact]]:
+    """A hedge has to match the jump at each of its sizes, and finitely many holdings cannot for every claim."""
+    model.motion.require(JUMP_DIFFUSIONS)
+    today = Evaluator(model.point | {t: sp.S.Zero, S: sp.S.One})
+    for jump in model.motion.jumps:
+        changes = sp.Tuple(*jump.changes.values())
+        is_spread = any(not law.atoms and changes.has(size) for size, law in jump.sizes.items())
+        if is_spread and today.sign(model.inline(jump.intensity)):
+            name = jump.differential.motion
+            statement = f"the jumps of {name} have a continuum of sizes, so no set of swaps hedges every claim"
+            yield "hedging with swaps", Fact(statement, False)
+            return
+
+
 def _factors(model: Model) -> Iterator[tuple[str, Fact]]:
-    """Of each variable that is a one-dimensional diffusion by itself."""
+    """Of each variable that is a one-dimensional diffusion by itself, and so never jumps."""
     model = with_domain_folded(model)
     numeric = with_numbers(model)
-    space = Space.of(numeric.motion, numeric.ranges, numeric.domain)
+    structure = structure_of(numeric)
+    space = Space.of(structure.between_jumps.motion, numeric.ranges, numeric.domain)
     for z, bounds in numeric.ranges.items():
+        if z in structure.jumping:
+            continue
         if not space.is_alone(z) or space.in_domain([z]) or sp.Tuple(space.drifts[z], space.rates[z]).has(t):
             continue
         case = case_of(numeric).given(*bounds.interior.relations(z))
@@ -115,7 +154,7 @@ def _pushes(case: Case, space: Space, end: End) -> bool:
 def _stationary_law(model: Model, z: sp.Symbol) -> Fact:
     """The speed measure, exp(integral of 2 b/a)/a (Andersen and Piterbarg, Propositions 8.3.4 and 8.A.3)."""
     region, bounds = region_of(model, interior=True), model.ranges[z]
-    drift, rate = map(model.inline, model.motion.coefficients(DIFFUSIONS).local_law(z))
+    drift, rate = map(model.inline, model.motion.coefficients(JUMP_DIFFUSIONS).local_law(z))
     slope = (2 * drift - diff(rate, z)) / rate  # of the log density
     above, below = z - bounds.lower, bounds.upper - z
 
@@ -170,11 +209,14 @@ def _unnamed_law(model: Model, z: sp.Symbol, drift: sp.Expr, rate: sp.Expr) -> F
 
 
 def _moment_explosion(model: Model) -> Iterator[tuple[str, Fact]]:
-    """Where the variance V of log(S - floor) is a square-root process (Andersen and Piterbarg, Proposition 8.3.10)."""
+    """Where the variance V of log(S - floor) is a square-root process (Andersen and Piterbarg, Proposition 8.3.10).
+
+    Jumps of the stock alone, independent of all else, multiply a moment by a factor that is finite always or never.
+    """
     numeric, bounds = with_numbers(model), model.stock_range
     if model.stock is None or bounds.lower.is_infinite or not bounds.upper.is_infinite:
         return
-    system, region = numeric.motion.coefficients(DIFFUSIONS), region_of(numeric, interior=True)
+    system, region = numeric.motion.coefficients(JUMP_DIFFUSIONS), region_of(numeric, interior=True)
     stock = relative_loadings(system, numeric.stock_range.lower, region)
     variance = to_jets(system.bracket(stock, stock))
     states = [z for z in system.variables if variance.has(z)]
@@ -189,14 +231,31 @@ def _moment_explosion(model: Model) -> Iterator[tuple[str, Fact]]:
     slope, rate, link = (factored(ratio, region) for ratio in ratios)
     if sp.Tuple(slope, rate, link).free_symbols or drift.free_symbols - set(states) or is_zero(rate):
         return
-    time = functools.partial(_explosion_time, float(slope), float(rate), float(link))
-    shown = ", ".join(f"u = {u}: " + ("never" if time(u) == math.inf else f"{time(u):.4g} years") for u in _MOMENTS)
+    if states[0] in structure_of(numeric).jumping or (finite := _jumps_have_moment(numeric)) is None:
+        return
+    time = functools.partial(_explosion_time, float(slope), float(rate), float(link), finite)
+    words = {math.inf: "never", 0.0: "at once"}
+    shown = ", ".join(f"u = {u}: " + words.get(time(u), f"{time(u):.4g} years") for u in _MOMENTS)
     base = "S" if bounds.lower == 0 else f"({text(S - bounds.lower)})"
     yield "moment explosion", Fact(f"when E[{base}**u] turns infinite; {shown}", time)
 
 
-def _explosion_time(slope: float, rate: float, link: float, u: float) -> float:
+def _jumps_have_moment(numeric: Model) -> sp.Basic | None:
+    """The condition on u for E exp(u J) to be finite. None if the stock's jumps depend on time or on a variable."""
+    conditions = []
+    for jump in numeric.motion.jumps:
+        if S in jump.moved and jump.intensity != 0:
+            log_change = jump.log_change(numeric.stock_range.lower)
+            if sp.Tuple(log_change, *jump.expressions).has(t, *numeric.ranges):
+                return None
+            conditions.append(jump.expectation(sp.exp(_ORDER * log_change)).condition)
+    return sp.And(*conditions)
+
+
+def _explosion_time(slope: float, rate: float, link: float, finite: sp.Basic, u: float) -> float:
     """When the solution of B' = rate B**2/2 + (slope + link u) B + u (u - 1)/2 from zero becomes infinite."""
+    if not finite.subs(_ORDER, u):
+        return 0.0
     b, product = slope + link * u, rate * u * (u - 1)
     if product <= 0 or (b < 0 and b * b >= product):
         return math.inf

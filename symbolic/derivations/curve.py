@@ -18,6 +18,7 @@ from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from ..spec.specialise import with_functions_inlined
 from ..structure.expectations import expectation
+from ..structure.jump_variance import log_contract_gap
 from ..structure.moments import later
 from ..structure.polynomials import has_all_moments
 from ..structure.states import Structure, structure_of
@@ -56,38 +57,37 @@ def _require_true(result: CheckResult) -> None:
 
 def log_contract_curve(model: Model) -> tuple[sp.Expr, CheckResult | None]:
     """Of a model that has G, with the verdict on the gap's expectation; None if that is as true as G is."""
-    structure = structure_of(model)
-    if S not in structure.jumping:
+    if S not in structure_of(model).jumping:
         return model.curve, None
+    gap, result = curve_of_jumps(model, log_contract_gap(model.motion))
+    return model.curve + gap, result
+
+
+def curve_of_jumps(model: Model, rate: sp.Expr) -> tuple[sp.Expr, CheckResult | None]:
+    """The expectation at x of a rate at which the stock's jumps add up, with a verdict as for the log contract."""
+    structure = structure_of(model)
     if model.stock_range.closed_ends:
         raise DerivationError("the stock may stop, and its jumps with it")
-    gap = log_contract_gap(model)
-    if (line := _line_in_variance(structure, gap, to_jets(model.short_variance))) is not None:
+    if (line := _line_in_variance(structure, rate, to_jets(model.short_variance))) is not None:
         constant, slope = map(later, line)
-        return from_jets((1 + slope) * to_jets(model.curve) + constant), None
-    if S in structure.inputs(gap):
+        return from_jets(slope * to_jets(model.curve) + constant), None
+    if S in structure.inputs(rate):
         raise DerivationError("the stock's jumps depend on the stock")
-    derived, result = candidate(model.replace(stock=None, stock_range=None, curve=None, variance=from_jets(gap)))
+    derived, result = candidate(model.replace(stock=None, stock_range=None, curve=None, variance=from_jets(rate)))
     _require_true(result)
-    return model.curve + derived.curve, result
+    return derived.curve, result
 
 
-def log_contract_gap(model: Model) -> sp.Expr:
-    """The log contract's rate less the short variance: about a third of the rate of J**3."""
-    log_changes = ((jump, jump.log_change()) for jump in model.motion.jumps)
-    return sp.Add(*(jump.rate(2 * (sp.exp(J) - 1 - J) - J**2) for jump, J in log_changes))
-
-
-def _line_in_variance(structure: Structure, gap: sp.Expr, variance: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """a and b, which depend on time at most, if the gap is a + b variance."""
-    if (constant := structure.free_of(gap)) is not None:
+def _line_in_variance(structure: Structure, rate: sp.Expr, variance: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """a and b, which depend on time at most, if the rate is a + b variance."""
+    if (constant := structure.free_of(rate)) is not None:
         return constant, sp.S.Zero
-    z = next(z for z in structure.ranges if gap.has(z))
-    if (rise := diff(variance, z)) == 0 or (slope := structure.free_of(diff(gap, z) / rise)) is None:
+    z = next(z for z in structure.ranges if rate.has(z))
+    if (rise := diff(variance, z)) == 0 or (slope := structure.free_of(diff(rate, z) / rise)) is None:
         return None
     if not structure.region.implies(sp.Ne(sp.denom(sp.together(slope)), 0)):
         return None
-    constant = structure.free_of(gap - slope * variance)
+    constant = structure.free_of(rate - slope * variance)
     return None if constant is None else (constant, slope)
 
 

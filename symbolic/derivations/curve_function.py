@@ -2,7 +2,8 @@
 
 It is f if G(z; x) at t = 0 is f(x) at some states z, whatever f and the parameters are. In Bergomi's model those states
 are zero, and in Heston's with a fitted level v is f(0). A level of mean reversion is no such function, and neither is
-a factor that scales a curve of the model's own. If there are several, the first that is declared is taken.
+a factor that scales a curve of the model's own. If there are several, the first that is declared is taken. Where the
+stock jumps, G may also be f plus the variance of the jumps.
 
 The identity is tried on a function and at parameters that have nothing special, with the states found by Gauss-Newton
 steps. That is no proof, and none is needed: a fit reports how far the model is from the quotes.
@@ -15,11 +16,14 @@ import sympy as sp
 from ...errors import DerivationError
 from ..algebra.series import limit
 from ..budget import deadline
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.functions import Jet, inline_functions, to_jets
 from ..expressions.intervals import Evaluator
 from ..expressions.symbols import S, decimal, t, x
 from ..spec.model import Model
+from ..structure.jump_variance import jump_variance
 from ..structure.means import without_means
+from ..structure.moments import later
 from .curve import solved
 
 Vector = npt.NDArray[np.float64]
@@ -39,10 +43,13 @@ def curve_function_of(model: Model) -> str | None:
     """The function's name, or None if the model makes its own curve."""
     names = sorted(model.function_names, key=lambda name: name != _PROMISED_NAME)
     model = without_means(model)
+    if not model.has_short_variance:
+        return None
     curve = _curve_of(model)
     if curve is not None and not curve.has(S):
         for name in names:
-            if name in _functions_in(curve) and _can_equal(model, curve, name):
+            versions = dict.fromkeys([curve, curve - later(jump_variance(model.motion))])
+            if name in _functions_in(curve) and any(_can_equal(model, version, name) for version in versions):
                 return name
     behind_variance = _sources_of_variance(model) if curve is None else curve
     return _PROMISED_NAME if _PROMISED_NAME in _functions_in(behind_variance) else None
@@ -53,9 +60,11 @@ def _functions_in(expr: sp.Basic) -> set[str]:
 
 
 def _sources_of_variance(model: Model) -> sp.Tuple:
-    """The short variance, and the drifts of the states that it depends on."""
+    """The short variance, and the drifts and jumps of the states that it depends on."""
     variance = to_jets(model.short_variance)
-    return sp.Tuple(variance, *map(model.motion.generator, model.motion.inputs(variance)))
+    drifts, inputs = model.motion.coefficients(JUMP_DIFFUSIONS).drift, model.motion.inputs(variance)
+    of_jumps = (term for jump in model.motion.jumps for z in inputs for term in jump.terms(z))
+    return sp.Tuple(variance, *(drifts[z] for z in inputs), *of_jumps)
 
 
 def _curve_of(model: Model) -> sp.Expr | None:

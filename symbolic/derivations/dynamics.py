@@ -16,13 +16,12 @@ from ..algebra.forms import factored, is_zero, relation, tidy
 from ..algebra.identities import edges
 from ..algebra.matching import Solution, coefficients_in_x, require_independent, solve_linear_system
 from ..algebra.region import Region
-from ..dynamics.kinds import DIFFUSIONS
 from ..expressions.functions import diff, from_jets, to_jets
 from ..expressions.printer import text
 from ..expressions.symbols import Driver, dt, t, x
 from ..spec.model import Model
 from ..spec.regions import region_of
-from .family import as_family, unused_name
+from .family import as_family, require_no_jumps, unused_name
 
 
 @attrs.frozen(repr=False)
@@ -90,7 +89,7 @@ class Dynamics:
 
 
 def dynamics_of(model: Model, moving: Sequence[str] | None) -> Dynamics:
-    model.motion.require(DIFFUSIONS)
+    require_no_jumps(model, "this finds only the diffusions that a curve allows; for those, give the curve alone")
     family = as_family(model, moving)
     curve, z, region = to_jets(family.curve), list(family.states), region_of(family, interior=True)
     if edges(curve):

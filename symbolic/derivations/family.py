@@ -5,30 +5,48 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ...errors import DerivationError, InputError, unknown
+from ..dynamics.kinds import JUMP_DIFFUSIONS, KindError
 from ..expressions.frozen import name_of
+from ..expressions.functions import from_jets, to_jets
 from ..expressions.matrices import ExpEntry
 from ..expressions.ranges import Declaration, Range
+from ..spec.jumps import size_symbols
 from ..spec.model import Model
+from ..spec.regions import region_of
+from ..structure.moments import as_formula
 
 
 def unused_name(name: str, model: Model) -> str:
     taken = {*model.values, *map(name_of, model.functions), *map(str, (*model.drivers, *model.definitions))}
+    taken |= set(map(str, (*model.jumps, *size_symbols(model.jumps))))
     while name in taken:
         name += "_"
     return name
 
 
-def require_formula(curve: sp.Expr) -> None:
-    """The entries of a matrix exponential do not show which functions of x are independent."""
-    if curve.has(ExpEntry):
-        raise DerivationError("the curve is a matrix exponential, and this needs a formula in x")
+def require_no_jumps(model: Model, because: str) -> None:
+    model.motion.require(JUMP_DIFFUSIONS)
+    if model.jumps:
+        raise KindError(f"the model has jumps, and {because}")
+
+
+def with_formula(model: Model) -> Model:
+    """The entries of a matrix exponential do not show which functions of x are independent, so it is written out."""
+    if not model.curve.has(ExpEntry):
+        return model
+    try:
+        return model.replace(curve=from_jets(as_formula(to_jets(model.curve), region_of(model))))
+    except DerivationError as error:
+        raise DerivationError(
+            f"this needs a formula in x, and the curve's matrix exponential has none: {error}"
+        ) from None
 
 
 def as_family(model: Model, moving: Sequence[str] | None) -> Model:
     """The symbols `moving`, by default the states, become states that stand still; all others become parameters."""
     if model.curve is None:
         raise InputError(f"{model.name} has no curve; give one, or derive it first")
-    require_formula(model.curve)
+    model = with_formula(model)
     entries = {symbol.name: entry for symbol, entry in (*model.parameters.items(), *model.states.items())}
     names = [z.name for z in model.states] if moving is None else list(dict.fromkeys(moving))
     for name in names:

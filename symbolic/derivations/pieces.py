@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from ...errors import InputError, unknown
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.frozen import name_of
 from ..expressions.means import written_parts
 from ..expressions.symbols import decimal, t
@@ -17,7 +17,7 @@ from .family import unused_name
 
 
 def with_pieces(model: Model, changes: Mapping[Any, Any]) -> Model:
-    model.motion.require(DIFFUSIONS)
+    model.motion.require(JUMP_DIFFUSIONS)
     for key, times in changes.items():
         if (name := name_of(key)) not in model.parameters:
             raise InputError(unknown("parameter", name, map(str, model.parameters)))
@@ -41,7 +41,8 @@ def _split(model: Model, old: sp.Symbol, times: list[float]) -> Model:
     parameters = {
         piece: entry for symbol, entry in model.parameters.items() for piece in (new if symbol == old else [symbol])
     }
-    assume = list(dict.fromkeys(relation.xreplace({old: piece}) for relation in model.assume for piece in new))
+    relations = [*model.assume, *(relation for relation in model.assumptions if relation.has(old))]
+    assume = list(dict.fromkeys(relation.xreplace({old: piece}) for relation in relations for piece in new))
     if model.curve is not None and written_parts(model.curve).has(
         old
     ):  # it no longer holds; a price derives the new one

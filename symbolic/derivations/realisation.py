@@ -22,7 +22,7 @@ from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from ..spec.regions import region_of
 from ..spec.scope import Scope, located
-from .family import as_family, unused_name
+from .family import as_family, require_no_jumps, unused_name
 
 
 @attrs.frozen(repr=False)
@@ -59,7 +59,7 @@ class Realisation:
 def realisation_of(
     model: Model, volatilities: Sequence[Any], moving: Sequence[str] | None, of_logarithm: bool
 ) -> Realisation:
-    model.motion.require(DIFFUSIONS)
+    require_no_jumps(model, "a realisation is driven by Brownian motions alone; for one, give the curve alone")
     family = as_family(model, moving)
     curve, region = to_jets(family.curve), region_of(family, interior=True)
     fields = [_Field.read(source, family, index, of_logarithm) for index, source in enumerate(volatilities, 1)]

@@ -7,11 +7,13 @@ import attrs
 import sympy as sp
 
 from ...errors import DerivationError
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
+from ..expressions.functions import diff, to_jets
 from ..expressions.printer import text
 from ..spec.model import Model
+from ..structure.states import structure_of
 from .curve import with_curve
-from .family import require_formula
+from .family import with_formula
 from .freedom import Freedom
 from .transformations import under_share_measure
 
@@ -44,15 +46,23 @@ class Recalibration:
         return "\n".join([*lines, *filter(None, [self.untested])])
 
 
+def _require_linear_in_jumps(model: Model) -> None:
+    """Then the jumps add to the HJM equation just what a drift would, and allow no more than a diffusion does."""
+    structure, curve = structure_of(model), to_jets(model.curve)
+    for z in structure.jumping:
+        if structure.free_of(diff(curve, z), structure.jumping) is None:
+            raise DerivationError(f"the curve is not linear in {z}, whose jumps may allow what no diffusion does")
+
+
 def recalibration_of(model: Model) -> Recalibration:
     """A refitted parameter is a state of the model that the desk really runs, so the curve must allow it to move."""
-    model.motion.require(DIFFUSIONS)
+    model.motion.require(JUMP_DIFFUSIONS)
     constant: dict[sp.Expr, str] = {}
     noiseless: dict[sp.Expr, str] = {}
 
     def examine(version: Model, swaps: str) -> None:
-        require_formula(version.curve)
-        found = Freedom(version, fixed=constant.keys(), swaps=swaps)
+        _require_linear_in_jumps(version)
+        found = Freedom(with_formula(version), fixed=constant.keys(), swaps=swaps)
         for expr in found.constants():
             news = sp.Add(*(term for term in sp.Add.make_args(expr) if term.as_coeff_Mul()[1] not in constant))
             if news != 0 and not news.has(*model.states):

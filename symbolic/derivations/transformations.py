@@ -1,6 +1,6 @@
 """The same model in other coordinates, or under the share measure."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import sympy as sp
@@ -11,14 +11,15 @@ from ..algebra.region import Region, defined
 from ..arguments.argument import case_of
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.space import End
-from ..dynamics.kinds import DIFFUSIONS
-from ..dynamics.measures import share_system
+from ..dynamics.jumps import Jump
+from ..dynamics.kinds import JUMP_DIFFUSIONS
+from ..dynamics.measures import share_jump, share_system
 from ..expressions.frozen import name_of
 from ..expressions.functions import as_real, diff, from_jets, to_jets
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
 from ..expressions.ranges import POSITIVE, REAL, Declaration, Range
-from ..expressions.symbols import S, t
+from ..expressions.symbols import Driver, S, t
 from ..proving.cases import UndecidedError
 from ..spec.model import Model
 from ..spec.regions import region_of
@@ -27,39 +28,56 @@ from ..spec.scope import located
 
 def under_share_measure(model: Model) -> Model:
     """With the stock as numeraire its reciprocal is driftless, and takes the name S. The curve is left out."""
-    original = model.motion.coefficients(DIFFUSIONS)
+    original = model.motion.coefficients(JUMP_DIFFUSIONS)
     if model.stock is None or model.stock_range != POSITIVE:
         raise DerivationError("the share measure needs a stock with the range (0, oo)")
     region = region_of(model, interior=True)
-    system = share_system(original, sp.S.Zero, region)
+    if not model.motion.is_compensated and not is_zero(model.motion.generator(S, JUMP_DIFFUSIONS), region):
+        raise DerivationError("the stock's term in dt was not shown to compensate its jumps, so it is no numeraire")
+    system, jumps = share_system(original, sp.S.Zero, region), list(map(share_jump, model.motion.jumps))
 
     def flipped(expr: sp.Expr) -> sp.Expr:
         return from_jets(tidy(expr.xreplace({S: 1 / S}), region) if expr.has(S) else expr)
 
+    def sde(z: sp.Symbol) -> sp.Expr:
+        between = system.differential(flipped(system.drift[z]), tuple(map(flipped, system.loadings[z])))
+        return between + sp.Add(*(flipped(jump.changes[z]) * jump.differential for jump in jumps))
+
+    noise = tuple(from_jets(-(S**2) * flipped(sigma)) for sigma in system.loadings[S])
+    of_jumps = (S * (flipped(sp.exp(-jump.log_change())) - 1) * jump.differential for jump in jumps)
     return model.replace(
         name=f"{model.name}_share_measure",
         calculus="ito",
-        dynamics={
-            z: system.differential(flipped(system.drift[z]), tuple(map(flipped, system.loadings[z])))
-            for z in model.states
-        },
-        stock=system.differential(
-            sp.S.Zero, tuple(from_jets(-(S**2) * flipped(sigma)) for sigma in system.loadings[S])
-        ),
+        jumps=_declared(jumps, flipped),
+        dynamics={z: sde(z) for z in model.states},
+        stock=system.differential(sp.S.Zero, noise) + sp.Add(*of_jumps),
+        compensate=True,
+        assume=model.assumptions,
         correlations={pair: flipped(to_jets(value)) for pair, value in model.correlations.items()},
         curve=None,
         variance=None,
     )
 
 
+def _declared(jumps: Iterable[Jump], rewritten: Callable[[sp.Expr], sp.Expr]) -> dict[Driver, dict[str, Any]]:
+    """As a model's argument `jumps`."""
+    return {
+        jump.differential: {
+            "intensity": rewritten(jump.intensity),
+            "sizes": {size: law.mapped(rewritten) for size, law in jump.sizes.items()},
+        }
+        for jump in jumps
+    }
+
+
 def in_coordinates(model: Model, definitions: Mapping[Any, Any]) -> Model:
     """New states, defined in the old ones, by Itô's formula. They replace the states that occur in them."""
-    system = model.motion.coefficients(DIFFUSIONS)
+    system, jumps = model.motion.coefficients(JUMP_DIFFUSIONS), model.motion.jumps
     new = {}
     for key, source in definitions.items():
         with located(name_of(key)):
             new[sp.Symbol(name_of(key))] = model.read(source)
-            if new[sp.Symbol(name_of(key))].has(S, sp.Symbol("x"), sp.Symbol("dt"), *model.drivers):
+            if new[sp.Symbol(name_of(key))].has(S, sp.Symbol("x"), sp.Symbol("dt"), *model.drivers, *model.jumps):
                 raise InputError("a new state may depend on the states, the parameters and t")
     old = [z for z in model.states if sp.Tuple(*new.values()).has(z)]
     if len(old) != len(new) or not new:
@@ -86,7 +104,9 @@ def in_coordinates(model: Model, definitions: Mapping[Any, Any]) -> Model:
 
     def sde(f: sp.Expr) -> sp.Expr:
         drift, noise = system.ito(f)
-        return system.differential(moved(drift), tuple(map(moved, noise)))
+        drift = sp.S.Zero if f == S and model.motion.is_compensated else drift  # it is compensated anew
+        between = system.differential(moved(drift), tuple(map(moved, noise)))
+        return between + sp.Add(*(moved(jump.change(f)) * jump.differential for jump in jumps))
 
     today = Evaluator(model.point | {t: sp.S.Zero})
     kept = {z: state for z, state in model.states.items() if z not in old}
@@ -98,6 +118,8 @@ def in_coordinates(model: Model, definitions: Mapping[Any, Any]) -> Model:
     return model.replace(
         calculus="ito",
         states=kept | added,
+        jumps=_declared(jumps, moved),
+        assume=model.assumptions,
         dynamics={z: sde(f) for z, f in ({z: z for z in kept} | new).items()},
         stock=None if model.stock is None else sde(S),
         correlations={pair: moved(value) for pair, value in model.correlations.items()},

@@ -13,7 +13,7 @@ from ...errors import DerivationError, InputError
 from ..algebra.forms import is_zero, tidy
 from ..algebra.integration import integral
 from ..arguments.argument import case_of, find_witness
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import DIFFUSIONS, JUMP_DIFFUSIONS
 from ..expressions.functions import diff, from_jets, kummer_damping, to_jets
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
@@ -22,6 +22,7 @@ from ..spec.model import Model
 from ..spec.regions import region_of
 from ..structure.states import structure_of
 from .curve import with_curve
+from .family import require_no_jumps
 
 _TINY_SHARE = 1e-17  # below this share of its scale, w equals y to rounding
 _LONGEST_STEP = 3  # in log(y), so that the quadrature is accurate; longer where y is large and the rise is flat
@@ -33,7 +34,8 @@ _TOLERANCE = 1e-14  # relative, in w
 class CurveVolatility:
     """By driver, at the time to maturity x: `beta` for forward variance and `gamma`, its integral, for the swap.
 
-    `log_drift` is the drift of log G at fixed x that equation (22) of Buehler (2006a) demands.
+    `log_drift` is the drift of log G at fixed x that equation (22) of Buehler (2006a) demands. Under a counting
+    process stand the jumps of the two, and `log_drift` is then the drift between jumps.
     """
 
     beta: Mapping[str, sp.Expr]
@@ -58,11 +60,15 @@ def log_curve_drift(log_curve: sp.Expr, variance_rate: sp.Expr) -> sp.Expr:
 
 
 def curve_volatility_of(model: Model) -> CurveVolatility:
-    model.motion.require(DIFFUSIONS)
+    model.motion.require(JUMP_DIFFUSIONS)
     model = model if model.curve is not None else with_curve(model)
-    curve, system, region = to_jets(model.curve), model.motion.coefficients(DIFFUSIONS), region_of(model, interior=True)
+    curve, region = to_jets(model.curve), region_of(model, interior=True)
+    system, jumps = model.motion.coefficients(JUMP_DIFFUSIONS), model.motion.jumps
     noise = system.noise(curve)
     beta = {driver.motion: tidy(b, region) for driver, b in zip(model.drivers, noise, strict=True) if b != 0}
+    changes = {jump.differential.motion: tidy(jump.change(curve), region) for jump in jumps}
+    beta |= {name: change for name, change in changes.items() if change != 0}
+    compensator = sp.Add(*(jump.rate(changes[jump.differential.motion]) for jump in jumps))
 
     def accumulated(b: sp.Expr) -> sp.Expr:
         try:
@@ -71,10 +77,11 @@ def curve_volatility_of(model: Model) -> CurveVolatility:
             return sp.Integral(from_jets(b), (x, 0, x))
 
     relative = tuple(tidy(b / curve, region) for b in noise)
+    log_drift = log_curve_drift(sp.log(curve), system.bracket(relative, relative)) - compensator / curve
     return CurveVolatility(
         {name: from_jets(b) for name, b in beta.items()},
         {name: accumulated(b) for name, b in beta.items()},
-        from_jets(tidy(log_curve_drift(sp.log(curve), system.bracket(relative, relative)), region)),
+        from_jets(tidy(log_drift, region)),
     )
 
 
@@ -134,6 +141,7 @@ class SwapRateVolatility:
 
 def swap_rate_volatility_of(model: Model) -> SwapRateVolatility:
     """Carr and Sun, Theorems 2 and 4."""
+    require_no_jumps(model, "Carr and Sun's theorems are about continuous paths")
     system = model.motion.coefficients(DIFFUSIONS)
     structure, variance, y = structure_of(model), to_jets(model.short_variance), SwapRateVolatility.y
     inputs = structure.inputs(variance)

@@ -15,7 +15,7 @@ from ..algebra.exponentials import exponential_terms
 from ..algebra.forms import collect, size, tidy
 from ..algebra.integration import integral
 from ..algebra.region import Region
-from ..expressions.matrices import MOST_ROWS, matrix_exp
+from ..expressions.matrices import MOST_ROWS, ExpEntry, matrix_exp
 from ..expressions.printer import text
 from ..expressions.symbols import t, x
 
@@ -160,6 +160,21 @@ class Moments:
                     f"the roots r of {text(factor.xreplace({root: sp.Symbol('r')}))} have no one real form"
                 )
         return rates
+
+
+def as_formula(expr: sp.Expr, region: Region) -> sp.Expr:
+    """With each matrix exponential written out, however long that is. It holds where no two rates coincide."""
+    formulas = {}
+    for (row, coefficients), entries in sp.sift(expr.atoms(ExpEntry), lambda e: (e.row, e.coefficients)).items():
+        if not row.is_plain or sp.Tuple(*coefficients).has(t, x):
+            raise DerivationError("its matrix depends on time")
+        *matrix, weights = row.pattern.filled(coefficients)
+        h = [sp.Dummy(f"h{j}") for j in range(len(weights))]
+        images = dict(zip(h, sp.Matrix(matrix) * sp.Matrix(h), strict=True))
+        moments = Moments(images.__getitem__, h, region, is_polynomial=True)
+        mean = sp.Add(*(w * moments.mean(member) for w, member in zip(weights, h, strict=True) if w != 0))
+        formulas |= {entry: mean.diff(h[entry.column]).xreplace({x: entry.time}) for entry in entries}
+    return arranged(expr.xreplace(formulas), region) if formulas else expr
 
 
 def _real(expr: sp.Expr) -> sp.Expr:

@@ -90,8 +90,7 @@ class Structure:
         """Of the diffusion that the variables follow between two jumps. The stock's drift there is its compensator."""
         if not self.motion.jumps:
             return self
-        motion = Motion(DIFFUSIONS, self.motion.coefficients(JUMP_DIFFUSIONS))
-        return recall(self._known, "between jumps", lambda: attrs.evolve(self, motion=motion))
+        return recall(self._known, "between jumps", lambda: attrs.evolve(self, motion=self.motion.between_jumps()))
 
     @property
     def states(self) -> list[sp.Symbol]:

@@ -133,13 +133,22 @@ def share_measure(
 @_command
 def entropy_curve(spec: Spec, limit: Limit = 60, as_json: Json = False) -> None:
     """The expected variance under the share measure."""
+    _present_curve(as_json, "H", _derive("entropy_curve", spec, None, time_limit=limit))
+
+
+@_command
+def log_contract_curve(spec: Spec, limit: Limit = 60, as_json: Json = False) -> None:
+    """The curve behind the VIX, which differs from G where the stock jumps."""
+    _present_curve(as_json, "L", _derive("log_contract_curve", spec, None, time_limit=limit))
+
+
+def _present_curve(as_json: bool, name: str, formula: Any) -> None:
     from ...symbolic.expressions.printer import text
 
-    found = text(_derive("entropy_curve", spec, None, time_limit=limit))
     if as_json:
-        output.print_json({"curve": found})
+        output.print_json({"curve": text(formula)})
     else:
-        output.say(f"H(x) = {found}")
+        output.say(f"{name}(x) = {text(formula)}")
 
 
 @_command
