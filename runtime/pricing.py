@@ -27,7 +27,6 @@ from .products.base import Product
 from .products.curve import ReplicatedSwapLevel
 from .products.variance import VarianceSwap
 
-_INSTANT = 1e-10  # years: a maturity that an engine takes, and that is today to within its error
 _MOST_EXACT_FIRST: tuple[Engine, ...] = (Formula(), Fourier(), Quadrature(), PDE(), MonteCarlo())
 
 
@@ -78,7 +77,7 @@ class AtExpiry(Engine):
             seen = model.accruing(accrual)
             if seen is not model and seen.has_curve:
                 return float(seen.swap_variance(years, spot)), 0.0
-            product = VarianceSwap(years) if seen is model else ReplicatedSwapLevel(_INSTANT, years)
+            product = VarianceSwap(years) if seen is model else ReplicatedSwapLevel.today(years)
             (swap,) = price(model, [product], Market(spot), None, lambda share: None)
             return swap.value, swap.error
 

@@ -15,7 +15,16 @@ import numpy as np
 
 from .api import expect, vetted
 from .errors import DerivationError, InputError, VolspecWarning, unknown
-from .fitted_functions import Moving, free_curve_function, function_names, requested, states_of_the_curve, with_curve
+from .fitted_functions import (
+    Moving,
+    free_curve_function,
+    function_names,
+    is_the_markets,
+    requested,
+    states_of_the_curve,
+    stock_jumps,
+    with_curve,
+)
 from .runtime.calibration import balance
 from .runtime.calibration.knots import ROUGHNESS, states_stay_in_range
 from .runtime.calibration.result import Fit
@@ -64,8 +73,9 @@ def fit(
     """Least squares in volatility, on one set of quotes or a list: swaps, options, and VIX futures and options.
 
     All values move that the quotes depend on, but for those in `fixed`. A declared function that is today's forward
-    variance curve becomes the curve through the swaps, given or replicated; if the strikes are too narrow for that, it
-    moves at knots. `knots` names functions that are to move so, or has the times for each; True is all and False none.
+    variance curve becomes the curve through the swaps, given or replicated; if the strikes are too narrow for that, or
+    it would depend on the jumps, it moves at knots. Swaps that are `replicated` are compared with the log contract.
+    `knots` names functions that are to move so, or has the times for each; True is all and False none.
     `roughness` weighs their bends. `weights` is "equal", "balanced", "maturity", "spread", "vega", a number or an
     array; for a list of quotes, a list of those. `maturities` and `moneyness` are ranges to keep. `previous` is an
     earlier fit, model or table of values, and `penalty` weighs the squared moves from it. `progress` is called with the
@@ -91,11 +101,14 @@ def fit(
 
     request = requested(knots, model, held)
     curve = free_curve_function(model, held) if chains or swaps.given or request else None
-    if curve and knots is not False and not states_only and swaps.are_guessed:
-        request = requested([curve], model, held) | request
+    if curve and knots is not False and not states_only:
+        has_options = len(swaps.given) < len(sets)
+        if swaps.are_guessed or (has_options and swaps.move_with_jumps(model, curve, spot)):
+            request = requested([curve], model, held) | request
     through_swaps = curve if curve not in request and (chains or swaps.given) else None
     if through_swaps:
-        model = with_curve(model, through_swaps, variance_curve(swaps.quotes, within_spread=within_spread), spot)
+        markets = variance_curve(swaps.quotes, within_spread=within_spread)
+        model = with_curve(model, through_swaps, markets, spot, swaps.quotes.accrual)
     moving = None
     if request:
         moving = Moving.of(model, request, _dates_seen(sets, spans[0]), curve, swaps.if_any, spot)
@@ -115,7 +128,7 @@ def fit(
     if through_swaps or curve in request:
         held |= set(states_of_the_curve(compiled))
     if moving:
-        held -= set(moving.tied)
+        held -= {*moving.tied, *moving.free}
         doubted = [] if guards.vouches_for(compiled, "invariance") else [states_stay_in_range(compiled)]
         search = attrs.evolve(search, combinations=moving.combinations(roughness), conditions=doubted)
         if states_only:
@@ -174,6 +187,10 @@ class _Swaps:
         if self.given or not self.chains:
             return False
         return self.if_any is None or bool(self._replication.wing_shares.max() > _WING_SHARE)
+
+    def move_with_jumps(self, model: Any, curve: str, spot: float) -> bool:
+        """Whether the value of the function `curve` that reprices them depends on the jumps, which are yet to fit."""
+        return stock_jumps(model) and self.if_any is not None and not is_the_markets(model, curve, self.quotes, spot)
 
 
 def _sets_and_weights(quotes: Any, weights: Any) -> tuple[list[Any], Sequence[Any]]:

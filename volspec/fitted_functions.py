@@ -2,6 +2,9 @@
 
 To move a function, the fit searches a spec of its own, in which the values at the knots are further parameters. Code is
 generated for that spec once, with derivatives in them. What the user gets back has the values in a table instead.
+
+Where the stock jumps, the function that stands for today's curve may leave out the variance of the jumps, and it is not
+the log contract's curve. It is then the curve at which the model reprices the swaps, at the model's present values.
 """
 
 from __future__ import annotations
@@ -19,6 +22,7 @@ from .runtime.calibration.result import Fit
 from .runtime.calibration.search import Search
 from .runtime.calibration.targets import EVERYTHING, target_of
 from .runtime.market.variance import VarianceCurve
+from .runtime.models.capabilities import Accrual, Coefficients
 from .runtime.models.compiled import CompiledModel
 from .runtime.quotes.from_swaps import variance_curve
 from .runtime.quotes.records import SwapQuotes
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
 Request = dict[str, list[float] | None]  # for each function that is to move, its knots if they were given
 
 _MOST_KNOTS = 50  # of one function
+_MOST_ROUNDS = 12  # of taking the jumps out of a curve
 _ROUNDING = 1e-11  # relative, of a swap that a curve reproduces
 _SAME = 1e-5  # relative, of a state that is the curve's value today
 _INSIDE = 1e-3  # how far a start from swaps stays from an end of the range, as a share of that end
@@ -61,9 +66,57 @@ def free_curve_function(model: Any, held: Iterable[str] = ()) -> str | None:
     return name if name and name not in held else None
 
 
-def with_curve(model: Any, function: str, curve: VarianceCurve, spot: float = 1.0) -> Any:
-    """The model with the curve as the function's value, and the states at which that is today's curve."""
+def with_curve(
+    model: Any, function: str, curve: VarianceCurve, spot: float = 1.0, accrual: Accrual = Accrual.VARIANCE
+) -> Any:
+    """The model with the function's value and the states at which `curve` is today's, in that accrual."""
+    fitted = _with_function(model, function, curve, spot)
+    return _net_of_jumps(fitted, function, curve, spot, accrual) if stock_jumps(model) else fitted
+
+
+def stock_jumps(model: Any) -> bool:
+    return bool(getattr(model, "jumps", None)) and vetted(model, check=False).has_two_curves
+
+
+def is_the_markets(model: Any, function: str, swaps: SwapQuotes, spot: float) -> bool:
+    """Whether the curve through these swaps, as the function's value, reprices them whatever the jumps are."""
+    if swaps.replicated:
+        return False
+    curve = variance_curve(swaps)
+    own = vetted(_with_function(model, function, curve, spot), check=False).swap_variance(curve.maturities, spot)
+    return bool(np.allclose(own, curve.vols**2, rtol=_SAME, atol=0))
+
+
+def _with_function(model: Any, function: str, curve: VarianceCurve, spot: float) -> Any:
     return _with_states_for(model.with_values({function: curve}), SwapQuotes(curve.maturities, curve.vols), spot)
+
+
+def _net_of_jumps(model: Any, function: str, curve: VarianceCurve, spot: float, accrual: Accrual) -> Any:
+    """By the secant method at each maturity. The model starts with `curve` itself as the function's value."""
+
+    def misses(version: Any) -> Array:
+        seen = vetted(version, check=False).accruing(accrual)
+        return np.asarray(seen.swap_variance(curve.maturities, spot) - curve.vols**2)
+
+    variances, miss = curve.vols**2, misses(model)
+    slopes = np.maximum(1 + miss / variances, 1.0)  # at first as if the function were a factor: that errs short
+    for _ in range(_MOST_ROUNDS):
+        if np.all(abs(miss) <= _ROUNDING * curve.vols**2):
+            break
+        step = -miss / slopes
+        try:
+            net = attrs.evolve(curve, vols=np.sqrt(np.maximum(variances + step, 0.0)))
+        except InputError:
+            raise InputError(
+                f"{model.name}: the jumps alone give more variance than the swaps have, so {function} would be "
+                "negative; lower their intensity or their sizes"
+            ) from None
+        model = _with_function(model, function, net, spot)
+        variances, rise = variances + step, misses(model) - miss
+        is_telling = abs(step) > _SAME * variances
+        slopes[is_telling] = np.clip(rise[is_telling] / step[is_telling], 1.0, None)
+        miss = miss + rise
+    return model
 
 
 def _with_states_for(model: Any, swaps: SwapQuotes, spot: float) -> Any:
@@ -74,7 +127,26 @@ def _with_states_for(model: Any, swaps: SwapQuotes, spot: float) -> Any:
     target = target_of(compiled, swaps, spot, None, None, EVERYTHING, EVERYTHING) if states else None
     if target is None or np.allclose(target.pricer.vols(compiled), target.quoted, rtol=_ROUNDING, atol=0):
         return model
-    return model.with_values(Search([target], False, {}, {}, lambda error: None).run(compiled, states, 1).values)
+    targets = [target]
+    if compiled.has_two_curves:  # the function may be the curve without the variance of the jumps
+        targets.append(attrs.evolve(target, quoted=np.sqrt(target.quoted**2 + _jump_variance(compiled, spot))))
+    stages = [Search([own], False, {}, {}, lambda error: None).run(compiled, states, 1) for own in targets]
+    return model.with_values(min(stages, key=lambda stage: stage.solution.cost).values)
+
+
+def _jump_variance(model: CompiledModel, spot: float) -> float:
+    """The part of today's short variance that comes from jumps."""
+    coefficients, today = model.require(Coefficients), (0.0, model.z(spot), model.p)
+    of_stock = coefficients.diffusion(*today)[-1] / spot
+    return float(coefficients.variance(*today) - of_stock @ coefficients.correlation(*today) @ of_stock)
+
+
+def todays_swaps(model: Any, function: str, spot: float) -> VarianceCurve:
+    """The curve that `with_curve` takes to give this model back."""
+    curve = as_curve_through_swaps(model.fitted_curves[function])
+    if not stock_jumps(model):
+        return curve
+    return attrs.evolve(curve, vols=np.sqrt(vetted(model, check=False).swap_variance(curve.maturities, spot)))
 
 
 def as_curve_through_swaps(table: Tabulated) -> VarianceCurve:
@@ -137,6 +209,7 @@ class Moving:
     searched: Any
     tables: Mapping[str, MovingKnots]
     tied: Mapping[str, str] = attrs.Factory(dict)  # for a state that is today's curve at zero, that knot's parameter
+    free: tuple[str, ...] = ()  # the states that are it less the variance of the jumps, which is yet to be fitted
 
     @classmethod
     def of(
@@ -174,7 +247,11 @@ class Moving:
         searched = _with_states_for(self.searched, _swaps_of(table), spot)
         states, first = states_of_the_curve(vetted(searched, check=False)), table.parameters[0]
         tied = {z: first for z in states if np.isclose(searched.values[z], table.values[0], rtol=_SAME, atol=0)}
-        return attrs.evolve(self, searched=searched, tied=tied)
+        free = []
+        if (compiled := vetted(searched, check=False)).has_two_curves:
+            brownian = table.values[0] - _jump_variance(compiled, spot)
+            free = [z for z in states if np.isclose(searched.values[z], brownian, rtol=_SAME, atol=0)]
+        return attrs.evolve(self, searched=searched, tied=tied, free=tuple(free))
 
     def combinations(self, roughness: float) -> list[on_knots.Combination]:
         """The bends of each function, and the gaps between the tied states and their knots."""

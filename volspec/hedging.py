@@ -11,7 +11,7 @@ import numpy as np
 
 from .api import expect, price, vetted
 from .errors import InputError
-from .fitted_functions import as_curve_through_swaps, free_curve_function, with_curve
+from .fitted_functions import free_curve_function, todays_swaps, with_curve
 from .runtime.engines.base import Engine, Result
 from .runtime.engines.montecarlo.engine import MonteCarlo
 from .runtime.hedging import backtest as backtests, greeks as sensitivities, parameters, swaps as with_swaps
@@ -112,7 +112,7 @@ def bucket_vega(
     function = free_curve_function(model)
     if function is None or function not in model.fitted_curves:
         raise InputError("bucketed vega needs a model whose forward variance is a fitted curve; see variance_curve")
-    curve = as_curve_through_swaps(model.fitted_curves[function])
+    curve = todays_swaps(model, function, _market(market).spot)
     compiled = vetted(model, check, in_calendar_time=False)
     engine = engine or most_exact(compiled, expect("product", product, Product))
     if isinstance(engine, MonteCarlo):

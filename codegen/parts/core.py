@@ -12,6 +12,7 @@ from ..writing.arrays import ArrayWriter
 from ..writing.printers import ArrayPrinter
 from ..writing.tree import Group
 from . import conditions
+from .curve import closed_curves
 from .part import Core
 
 
@@ -54,10 +55,13 @@ def _curve_inputs(model: Model) -> list[sp.Symbol]:
     if model.curve is None:
         today = model.inline(_what_variance_needs(model))
     else:
-        curve = model.inline(model.curve)
-        at_zero = limit(curve, {t: sp.S.Zero})
-        today = curve if at_zero is sp.nan else at_zero
+        today = sp.Tuple(*map(_at_time_zero, model.inline(closed_curves(model))))
     return [symbol for symbol in (*model.parameters, *model.states) if today.has(symbol)]
+
+
+def _at_time_zero(curve: sp.Expr) -> sp.Expr:
+    at_zero = limit(curve, {t: sp.S.Zero})
+    return curve if at_zero is sp.nan else at_zero
 
 
 def _what_variance_needs(model: Model) -> sp.Tuple:

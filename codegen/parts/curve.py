@@ -62,9 +62,7 @@ def write_log_contract(model: Model, writer: ArrayWriter, validity: sp.Basic | N
     """`validity` is that of G, on which this curve is built."""
     if S not in structure_of(model).jumping or not model.has_short_variance:
         return Part([], {})
-    code = heading(
-        "The log contract", "A jump J of log S adds J**2 to G, but 2 (exp(J) - 1 - J) to the VIX's variance."
-    )
+    code = heading("The log contract", "A jump J of log S adds J**2 to G, but 2 (exp(J) - 1 - J) to the VIX.")
     try:
         rate = model.log_contract_rate
     except DerivationError:

@@ -13,12 +13,12 @@ from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.montecarlo.workers import available_threads, on_threads
 from ..engines.pde.engine import PDE
 from ..market.market import Market
-from ..models.capabilities import Curve
+from ..models.capabilities import Accrual, Curve
 from ..models.compiled import CompiledModel
 from ..numerics.black import total_volatility
 from ..numerics.quadrature import Graded
 from ..products.base import Product
-from ..products.curve import VixCall, VixFuture
+from ..products.curve import ReplicatedSwapLevel, VixCall, VixFuture
 from ..products.european import Call, Put
 from ..products.variance import VarianceSwap
 from ..quotes.records import OptionQuotes
@@ -93,12 +93,18 @@ def implied(moneyness: Array, maturities: Array | float, values: Array, least: A
     return np.asarray(total_volatility(moneyness, within_bounds) / np.sqrt(maturities))
 
 
+def swap_on(model: CompiledModel, maturities: Array | float) -> Product:
+    """What is worth the mean of the model's curve, whichever way that accrues."""
+    return VarianceSwap(maturities) if model.accrual is Accrual.VARIANCE else ReplicatedSwapLevel.today(maturities)
+
+
 @attrs.define(eq=False)
 class Swaps(Pricer):
     """Where the curve's integral has no closed form, the quick pricer takes it by a fixed rule, if that is enough."""
 
     maturities: Array
     rule: Graded | None = None
+    accrual: Accrual = Accrual.VARIANCE
 
     @property
     def quick(self) -> Pricer:
@@ -106,20 +112,22 @@ class Swaps(Pricer):
 
     def needs_care(self, model: CompiledModel) -> bool:
         """Whether the rule has missed something, such as a brief event between its nodes."""
+        model = model.accruing(self.accrual)
         if not (self.is_smooth and model.has_curve) or model.require(Curve).has_closed_integral:
             return False
         return not np.allclose(self.quick.vols(model), self.vols(model), rtol=_RULE_ACCURACY, atol=0)
 
     def vols(self, model: CompiledModel, final: bool = False) -> Array:
         """Signed, so that a start with a negative variance still has a slope to follow."""
+        model = model.accruing(self.accrual)
         if self.is_smooth and model.has_curve:
             variance = self._integral(model, of_gradient=False) / self.maturities
         else:
-            (variance,) = self._values(model, [VarianceSwap(self.maturities)], final)
+            (variance,) = self._values(model.accruing(Accrual.VARIANCE), [swap_on(model, self.maturities)], final)
         return np.asarray(np.sign(variance) * np.sqrt(abs(variance)))
 
     def slopes(self, model: CompiledModel, vols: Array, nudges: Sequence[Nudge]) -> Array:
-        equations = model.equations
+        model, equations = model.accruing(self.accrual), model.equations
         if not (self.is_smooth and model.has_curve):
             return super().slopes(model, vols, nudges)
         variables = [*equations.states, "S"] if equations.has_stock else equations.states

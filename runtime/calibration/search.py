@@ -14,7 +14,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..engines.montecarlo.engine import MonteCarlo
-from ..models.capabilities import Coefficients, Curve
+from ..models.capabilities import Accrual, Coefficients, Curve
 from ..models.compiled import CompiledModel
 from ..models.space import Space
 from ..numerics.conditions import Condition
@@ -156,9 +156,10 @@ class Search:
         """The curve to swaps; then the other values to options at the money, to all with fewer paths, and to all.
 
         Swaps that are not quoted but replicated depend on a guess at the smiles' wings. They only give the curve its
-        start, and the last stage moves it too.
+        start, and the last stage moves it too. So it does with jumps, which swaps cannot tell from the other variance.
         """
         on_curve = [name for name in free if swaps and name in model.equations.curve_inputs]
+        on_curve = [name for name in on_curve if not _shapes_jumps(model, name)]
         rest = [name for name in free if name not in on_curve]
         sizes = [name for name in rest if not _moves_correlation(model, name)]
         lighter = attrs.evolve(self, targets=[_with_half_the_paths(target) for target in self.targets])
@@ -167,7 +168,7 @@ class Search:
             (attrs.evolve(self, targets=[swaps] if swaps else []), on_curve),
             (attrs.evolve(self, targets=central), sizes),
             (lighter, rest),
-            (self, rest if are_quoted else list(free)),
+            (self, rest if are_quoted and not model.equations.has_jumps else list(free)),
         ]
         stages: list[Stage] = []
         for search, names in plan:
@@ -239,8 +240,9 @@ def space_of(model: CompiledModel, free: Sequence[str], further: Sequence[Condit
     """The constraints are the spec's, and the conditions under which its checks pass."""
     equations = model.equations
     conditions = [guard.condition for guard in equations.guards]
-    if model.has_curve:
-        conditions.append(model.require(Curve).condition)
+    conditions += [
+        seen.require(Curve).condition for seen in dict.fromkeys(map(model.accruing, Accrual)) if seen.has_curve
+    ]
     constraints = [
         c for c in (*equations.constraints, *conditions, *further) if c is not None and set(c.names) & set(free)
     ]
@@ -261,6 +263,20 @@ def movable(model: CompiledModel, targets: Sequence[Target], fixed: Collection[s
 def _starts_for_swaps(model: CompiledModel) -> int:
     curve = model.capability(Curve)
     return _CLOSED_STARTS if isinstance(curve, Curve) and curve.has_closed_integral else _NUMERICAL_STARTS
+
+
+def _shapes_jumps(model: CompiledModel, name: str) -> bool:
+    """Whether it is a parameter that moves the gap between the log contract and the variance."""
+    if not model.has_two_curves or name not in model.equations.parameters:
+        return False
+
+    def gap(version: CompiledModel) -> Array:
+        rates = (version.accruing(accrual).require(Coefficients).variance for accrual in Accrual)
+        variance, log_contract = (rate(0.0, version.point(1.0), version.p) for rate in rates)
+        return log_contract - variance
+
+    moved = model.at(model.values | {name: 0.99 * model.values[name] + 1e-3})
+    return not np.isclose(gap(moved), gap(model), rtol=0, atol=1e-14)
 
 
 def _moves_correlation(model: CompiledModel, name: str) -> bool:

@@ -12,7 +12,7 @@ from ..engines.fourier.engine import Fourier
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.pde.engine import PDE
 from ..engines.quadrature.engine import Quadrature
-from ..models.capabilities import Kernels, Operator, StockCoordinate
+from ..models.capabilities import Accrual, Kernels, Operator, StockCoordinate
 from ..models.compiled import CompiledModel
 from ..numerics.black import black_vega
 from ..pricing import choose_engine
@@ -24,7 +24,7 @@ from ..quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from ..support.terms import checked
 from ..support.types import Array
 from .gaussian import GaussianVix
-from .pricers import VIX_POINTS, Pricer, Smiles, Swaps, Vix
+from .pricers import VIX_POINTS, Pricer, Smiles, Swaps, Vix, swap_on
 from .regressed import RegressedVix
 from .simulated import SimulatedSmiles, SimulatedVix
 from .transformed import TransformSmiles, TransformVix
@@ -78,7 +78,7 @@ def target_of(
         return None
     vegas = None
     if isinstance(quotes, SwapQuotes):
-        target = _of_swaps(quotes, keep, _swaps(model, spot, engine, quotes.maturities[keep]))
+        target = _of_swaps(quotes, keep, _swaps(model, spot, engine, quotes.maturities[keep], quotes.accrual))
     elif isinstance(quotes, FutureQuotes):
         years = quotes.maturities[keep]
         if not np.all(np.diff(years) > 0):
@@ -178,7 +178,8 @@ def _engine(model: CompiledModel, product: Product, engine: Engine | None) -> En
         return engine
     if isinstance(chosen, PDE) and MonteCarlo().objection(model, product) is None:
         operator = model.operator(of_stock=product.needs_stock)
-        is_quick = _is_conditional(model, "auto") if product.needs_stock else product.needs_curve and model.has_curve
+        has_curve = model.accruing(product.claim.on.accrual).has_curve
+        is_quick = _is_conditional(model, "auto") if product.needs_stock else product.needs_curve and has_curve
         if is_quick and isinstance(operator, Operator) and len(operator.axes) > 1:
             return MonteCarlo()
     return chosen
@@ -188,11 +189,15 @@ def _is_conditional(model: CompiledModel, scheme: str) -> bool:
     return model.require(Kernels).by_scheme[scheme].stock is StockCoordinate.CONDITIONAL
 
 
-def _swaps(model: CompiledModel, spot: float, engine: Engine | None, dates: Array) -> Pricer:
-    chosen = _engine(model, VarianceSwap(1.0), engine)
+def _swaps(model: CompiledModel, spot: float, engine: Engine | None, dates: Array, accrual: Accrual) -> Pricer:
+    seen = model.accruing(accrual)
+    if seen is model or seen.has_curve:
+        chosen = _engine(model, VarianceSwap(1.0), engine)
+    else:
+        chosen = _engine(model, swap_on(seen, 1.0), engine if isinstance(engine, MonteCarlo) else None)
     if isinstance(chosen, MonteCarlo):
         chosen = attrs.evolve(chosen, paths=chosen.paths or _SWAP_PATHS, control_variates=False)
-    return Swaps(chosen, spot, dates)
+    return Swaps(chosen, spot, dates, accrual=accrual)
 
 
 def _smiles(model: CompiledModel, spot: float, engine: Engine | None, quotes: OptionQuotes) -> Pricer:
@@ -212,5 +217,6 @@ def _vix(
     if isinstance(chosen, Fourier):
         return TransformVix(chosen, spot, dates, options)
     if isinstance(chosen, MonteCarlo):
-        return (SimulatedVix if model.has_curve else RegressedVix)(chosen, spot, dates, options)
+        has_curve = model.accruing(Accrual.LOG_CONTRACT).has_curve
+        return (SimulatedVix if has_curve else RegressedVix)(chosen, spot, dates, options)
     return Vix(chosen, spot, dates, options)

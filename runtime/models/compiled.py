@@ -52,14 +52,19 @@ class CompiledModel:
             return self
         return attrs.evolve(self, held={name: self._values[name] for name in self.equations.starts})
 
+    @property
+    def has_two_curves(self) -> bool:
+        """Whether the stock jumps, so that the log contract is not the variance swap."""
+        return LogContract in self.equations.capabilities
+
     def accruing(self, accrual: Accrual) -> Self:
         """The same model, whose curve, short variance and variance operator count a jump in this way.
 
-        Kernels and transforms stay as they are. Unless the stock jumps there is one curve, and this is the model itself.
+        Kernels and transforms stay as they are. Unless the stock jumps there is one curve, and this is `self`.
         """
         if accrual not in list(Accrual):
             raise InputError(unknown("accrual", str(accrual), list(Accrual)))
-        if accrual == self.accrual or LogContract not in self.equations.capabilities:
+        if accrual == self.accrual or not self.has_two_curves:
             return self
         return attrs.evolve(self, accrual=Accrual(accrual))
 

@@ -10,6 +10,8 @@ from .claims import Claim
 from .observed import SwapLevel
 from .shapes import Linear, Option
 
+_INSTANT = 1e-10  # years: a maturity that an engine takes, and that is today to within its error
+
 
 @attrs.frozen
 class VixFuture(Product):
@@ -28,6 +30,10 @@ class ReplicatedSwapLevel(Product):
 
     maturity: Term = term("zero or positive")
     tenor: Term = term("positive")
+
+    @classmethod
+    def today(cls, tenor: Term) -> "ReplicatedSwapLevel":
+        return cls(_INSTANT, tenor)
 
     def describe(self) -> Claim:
         return Claim.of(SwapLevel(self.maturity, self.tenor, is_replicated=True), Linear(0.0), is_discounted=False)

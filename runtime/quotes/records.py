@@ -12,6 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ..market.discount import DiscountCurve
 from ..market.market import Market
+from ..models.capabilities import Accrual
 from ..numerics.black import black_time_value, total_volatility
 from ..support import frames
 from ..support.storage import write_text
@@ -27,13 +28,17 @@ def _require_lists(record: Any, *names: str) -> None:
 
 @attrs.frozen
 class SwapQuotes:
-    """Variance swaps from today: maturities in years, and fair strikes as volatilities."""
+    """Variance swaps from today: maturities in years, and fair strikes as volatilities.
+
+    Swaps that are `replicated` from options are log contracts, which differ from variance swaps if the stock jumps.
+    """
 
     maturities: Array = term("positive")
     vols: Array = term("positive")
     bids: Array | None = term("zero or positive", default=None)
     asks: Array | None = term("positive", default=None)
     as_of: dt.datetime | None = attrs.field(default=None, kw_only=True, eq=False)
+    replicated: bool = attrs.field(default=False, kw_only=True, converter=bool)
 
     def __attrs_post_init__(self) -> None:
         _require_lists(self, "maturities", "vols", "bids", "asks")
@@ -45,6 +50,11 @@ class SwapQuotes:
             and np.any((self.bids > self.vols) | (self.vols > self.asks))
         ):
             raise InputError("each vol must lie between its bid and its ask")
+
+    @property
+    def accrual(self) -> Accrual:
+        """Which of a model's curves they are compared with."""
+        return Accrual.LOG_CONTRACT if self.replicated else Accrual.VARIANCE
 
     def to_frame(self, library: str = "pandas") -> Any:
         """A row for each swap, in "pandas", "polars" or "arrow"."""

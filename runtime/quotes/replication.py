@@ -64,7 +64,7 @@ class Replication:
 
     @property
     def swaps(self) -> SwapQuotes:
-        return SwapQuotes(self.maturities, self.vols, self.bids, self.asks, as_of=self.quotes.as_of)
+        return SwapQuotes(self.maturities, self.vols, self.bids, self.asks, as_of=self.quotes.as_of, replicated=True)
 
     @property
     def warnings(self) -> tuple[str, ...]:

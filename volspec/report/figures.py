@@ -1,5 +1,6 @@
 """The report's figures. Each draws on one panel, or raises an error of volspec's that says why it cannot."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 import volspec as vs
 
-from ..errors import InputError
+from ..errors import InputError, VolspecWarning
 from ..runtime.hedging.greeks import covariance
 from ..runtime.hedging.swaps import random_states
 from ..runtime.models.capabilities import SwapRate
@@ -55,9 +56,12 @@ def swap_curve(subject: Subject, axes: Any) -> None:
         years = years[::6]
     variances = subject.price(vs.VarianceSwap(years)).value / subject.market.discount(years)
     axes.plot(years, _root(variances), label="model")
+    if subject.model.has_two_curves:
+        replicated = subject.model.log_contract_variance(years, subject.market.spot)
+        axes.plot(years, _root(replicated), linestyle="--", label="its log contract")
     if isinstance(quotes, vs.SwapQuotes | vs.OptionQuotes):
         swaps = quotes if isinstance(quotes, vs.SwapQuotes) else replicate_quietly(quotes)
-        label = "market" if swaps is quotes else "from the options"
+        label = "market" if swaps is quotes and not quotes.replicated else "from the options"
         axes.plot(swaps.maturities, swaps.vols, "o", markersize=3.5, color="0.25", label=label)
     low, high = axes.get_ylim()
     middle = (low + high) / 2
@@ -68,10 +72,15 @@ def swap_curve(subject: Subject, axes: Any) -> None:
 def loadings(subject: Subject, axes: Any) -> None:
     subject.require_curve()
     model, years = subject.model, np.linspace(0, subject.horizon, 200)
-    if not (states := random_states(model, subject.market.spot)):
-        raise InputError("no state is random")
-    z = model.z(subject.market.spot)
+    z, has_jumps = model.z(subject.market.spot), model.equations.has_jumps
     slopes, sizes = model.equations.curve_gradient(years, 0.0, z, model.p), np.sqrt(np.diag(covariance(model, 0.0, z)))
+    if has_jumps:
+        states = [name for name, size in zip(model.equations.states, sizes, strict=False) if size > 0]
+        warnings.warn("These are the Brownian loadings; any jumps of the curve are left out.", VolspecWarning, 1)
+    else:
+        states = random_states(model, subject.market.spot)
+    if not states:
+        raise InputError("no state has Brownian noise" if has_jumps else "no state is random")
     for name in states:
         row = model.equations.states.index(name)
         axes.plot(

@@ -28,12 +28,12 @@ class Formula(Engine):
     """Variance swaps from the integral of the curve; Europeans where local volatility is a power or a quadratic."""
 
     def objection(self, model: CompiledModel, product: Product) -> str | None:
-        if model.equations.has_jumps:
-            return f"{model.name} has jumps, for which no formula is known to be right"
         if lack := model.lacks(Coefficients):
             return lack
         claim = product.claim
         if claim.is_european and isinstance(claim.on, Stock) and claim.pays_only(Option, Digital):
+            if model.equations.has_jumps:
+                return f"{model.name} has jumps, for which no formula is known to be right"
             return model.lacks(LocalVolatility)
         if not (claim.is_european and isinstance(claim.on, RealizedVariance) and claim.pays_only(Linear)):
             return f"there is no formula for a {type(product).__name__}"
