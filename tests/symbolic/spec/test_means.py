@@ -121,10 +121,16 @@ def test_new_states_move_it_without_new_code(normalised):
     assert today.equations.curve(0.25, 0.5, [1.0, 1.0], today.p) == pytest.approx(expected, rel=1e-9)
 
 
-def test_a_greek_moves_the_mean_and_a_hedge_does_not(normalised):
+@pytest.mark.parametrize("engine", [None, vs.PDE()], ids=["formula", "grid"])
+def test_a_greek_moves_the_mean_and_a_hedge_does_not(normalised, engine):
     swap = vs.VarianceSwap(0.5)
-    assert vs.greeks(normalised, swap, names=["X"]).greeks.sensitivities["X"] == pytest.approx(0, abs=1e-8)
-    assert vs.hedge(normalised, swap, swaps=[0.5]).variance_notionals == pytest.approx([1.0], rel=1e-6)
+    found = vs.greeks(normalised, swap, engine=engine, names=["X"]).greeks
+    assert abs(found.sensitivities["X"]) <= found.errors.sensitivities["X"] < (1e-8 if engine is None else 1e-4)
+    assert vs.hedge(normalised, swap, engine=engine, swaps=[0.5]).variance_notionals == pytest.approx([1.0], rel=1e-6)
+
+
+def test_a_grid_gives_no_slope_that_leaves_out_the_mean(normalised):
+    assert vs.price(normalised, vs.VarianceSwap(0.5), engine=vs.PDE()).greeks.sensitivities == {}
 
 
 def test_paths_keep_the_curve_and_have_the_slope_through_the_mean(normalised):
