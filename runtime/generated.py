@@ -17,6 +17,7 @@ from .models.capabilities import (
     JumpMove,
     JumpSize,
     Kernel,
+    KernelJumps,
     Kernels,
     KnownTransform,
     Kummer,
@@ -38,19 +39,29 @@ from .models.protocol import Equations, Guard, require_protocol
 from .models.swap_rate import CompiledSwapRateModel
 from .numerics import vecmath as vm
 from .numerics.arrays import exp_difference, on_arrays
-from .numerics.blocks import load_block, put_back, set_aside, store_block, workspace
+from .numerics.blocks import find_marked, load_block, put_back, set_aside, store_block, workspace
 from .numerics.conditions import Condition
 from .numerics.flows import flow, flow_covariance
 from .numerics.jit import kernel
 from .numerics.linear import linear_system
 from .numerics.quadrature import integrate
 from .numerics.random import BLOCK, draw
-from .numerics.samplers import chi_square
+from .numerics.samplers import (
+    MOST_JUMPS,
+    chi_square,
+    draw_uniform,
+    new_jump_log,
+    normal_quantile,
+    note_jump,
+    standard_gamma,
+    too_many_jumps,
+)
 from .numerics.special import erf, gamma_function, kummer_damping, polygamma
 from .pricer import CompiledModel
 
 __all__ = [
     "BLOCK",
+    "MOST_JUMPS",
     "Coefficients",
     "CompiledModel",
     "CompiledSwapRateModel",
@@ -63,6 +74,7 @@ __all__ = [
     "JumpMove",
     "JumpSize",
     "Kernel",
+    "KernelJumps",
     "Kernels",
     "KnotCurve",
     "KnownTransform",
@@ -83,8 +95,10 @@ __all__ = [
     "VarianceOperator",
     "chi_square",
     "draw",
+    "draw_uniform",
     "erf",
     "exp_difference",
+    "find_marked",
     "flow",
     "flow_covariance",
     "gamma_function",
@@ -93,12 +107,17 @@ __all__ = [
     "kummer_damping",
     "linear_system",
     "load_block",
+    "new_jump_log",
+    "normal_quantile",
+    "note_jump",
     "on_arrays",
     "polygamma",
     "put_back",
     "require_protocol",
     "set_aside",
+    "standard_gamma",
     "store_block",
+    "too_many_jumps",
     "vm",
     "workspace",
 ]

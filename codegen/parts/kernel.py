@@ -10,7 +10,8 @@ from ...symbolic.expressions.symbols import S
 from ..schemes import Picks
 from ..schemes.stock import QUADRATIC_VARIATION, UNDRAWN, VARIANCE, Stock
 from ..steps.flows import SOLVERS
-from ..steps.loops import Loop, write_loops
+from ..steps.jumps import EXPECTED_LOG, EXPECTED_SQUARES, SQUARED_JUMPS, Event, Jumps
+from ..steps.loops import EventCode, JumpCode, Loop, write_loops
 from ..steps.step import Step, end, start
 from ..steps.tangents import differentiate, seeds
 from ..writing.arrays import ArrayWriter
@@ -34,7 +35,7 @@ class Table:
             if self._moves(value):
                 left.append((symbol, self._without_fixed(value, symbol.name)))
                 self._moving.add(symbol)
-            else:
+            elif (symbol, value) not in self.fixed:
                 self.fixed.append((symbol, value))
         return left, [self._without_fixed(result, "result") for result in results]
 
@@ -74,7 +75,7 @@ class KernelWriter:
         self.flows: set[sp.Symbol] = set()  # the keys of SOLVERS that they use
 
     def write(
-        self, name: str, step: Step, stock: Stock, picks: Picks, with_tangents: bool = False
+        self, name: str, step: Step, stock: Stock, jumps: Jumps | None, picks: Picks, with_tangents: bool = False
     ) -> tuple[list[Statement], Group]:
         """The functions of a `Kernel`, and the call that makes it.
 
@@ -82,10 +83,13 @@ class KernelWriter:
         """
         writer = self._writer
         held = [coordinate.symbol for coordinate in step.coordinates.values()]
-        table = Table({*held, *step.normals.values()})
-        assignments, results = table.take_from(step.assignments, [step.updates[symbol] for symbol in held])
+        rows = [*held, *(jumps.of_all if jumps else [])]
+        of_events = [*jumps.of_few, *(draw.symbol for event in jumps.events for draw in event.draws)] if jumps else []
+        table = Table({*rows, *step.normals.values(), *of_events})
+        assignments, results = table.take_from(step.assignments, [step.updates[symbol] for symbol in rows])
+        events = jumps and _jump_code(jumps, step, table)
         columns = list(table.columns.values())
-        loop = Loop(held, columns, assignments, results, usual=step.usual)
+        loop = Loop(rows, columns, assignments, results, usual=step.usual)
         self.flows |= set(SOLVERS) & sp.Tuple(*(value for _, value in table.fixed)).free_symbols
         names = Names([start, end, *writer.parameters, *held, *columns])  # the same in all functions of the kernel
 
@@ -98,7 +102,7 @@ class KernelWriter:
         finishing = self._once(code, f"{name}_finish", reading)
         doc = "What a step needs that is the same on all paths."
         code += writer.table(f"{name}_coefficients", doc, [start, end], table.fixed, columns, SOLVERS, names)
-        code += write_loops(f"{name}_advance", _with_tangents(loop) if with_tangents else loop, step, names)
+        code += write_loops(f"{name}_advance", _with_tangents(loop) if with_tangents else loop, step, names, events)
         record = call(
             "Kernel",
             *(f"{name}_advance", f"{name}_coefficients", starting, finishing),
@@ -108,6 +112,11 @@ class KernelWriter:
         )
         if step.notes:
             record = record.with_item(f"notes={tuple(step.notes)!a}")
+        if jumps:
+            doc = "Integrated variance and the log contract, with the jumps as expected; and each process's exposure."
+            reading = writer.reading(f"{name}_totals", doc, held, _jump_totals(step, jumps), names)
+            totals = self._once(code, f"{name}_totals", reading)
+            record = record.with_item(f"jumps=KernelJumps({jumps.draws}, {totals}, moves_stock={jumps.moves_stock})")
         return code, record.packed()
 
     def _once(self, code: list[Statement], name: str, function: list[Statement]) -> str:
@@ -126,7 +135,26 @@ def _observed(step: Step) -> list[sp.Expr]:
         return step.held(key) if key in step.coordinates else otherwise
 
     states = [step.coordinates[z].reading for z in step.model.states]
-    return [*states, total(S), total(VARIANCE), total(QUADRATIC_VARIATION, total(VARIANCE)), total(UNDRAWN)]
+    variance = total(VARIANCE) + total(SQUARED_JUMPS, sp.S.Zero)
+    return [*states, total(S), variance, total(QUADRATIC_VARIATION, total(VARIANCE)), total(UNDRAWN)]
+
+
+def _jump_totals(step: Step, jumps: Jumps) -> list[sp.Expr]:
+    """The rows of `JumpTotals`."""
+
+    def with_jumps(key: sp.Symbol) -> sp.Expr:
+        keys = [VARIANCE, key] if jumps.moves_stock else [VARIANCE]
+        return sp.Add(*(step.held(part) if part in step.coordinates else sp.nan for part in keys))
+
+    return [with_jumps(EXPECTED_SQUARES), with_jumps(EXPECTED_LOG), *(clock.exposure for clock in jumps.clocks)]
+
+
+def _jump_code(jumps: Jumps, step: Step, table: Table) -> JumpCode:
+    def code(event: Event) -> EventCode:
+        return EventCode(event, *table.take_from(step.assignments, [*event.updates.values(), *event.noted]))
+
+    winding, beginning, waiting, *of_processes, settling = map(code, jumps.events)
+    return JumpCode(jumps.left, jumps.due, jumps.of_few, winding, beginning, waiting, of_processes, settling)
 
 
 def _with_tangents(loop: Loop) -> Loop:

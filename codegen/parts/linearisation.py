@@ -40,7 +40,7 @@ def write_linearisation(model: Model, scheme: str) -> list[Statement] | None:
     picks = schemes.pick(model, scheme)
     if picks is None or not has_smooth_paths(model, picks):
         return None
-    step, _ = schemes.write_step(model, picks)
+    step, *_ = schemes.write_step(model, picks)
     held = [coordinate.symbol for coordinate in step.coordinates.values()]
     table = Table({*held, *step.normals.values()})
     assignments, results = table.take_from(step.assignments, [step.updates[symbol] for symbol in held])

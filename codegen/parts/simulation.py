@@ -26,6 +26,10 @@ _HOW_KERNELS_WORK = (
     "each step, from the function above the kernel. h is the length of a step, and the normals are independent. "
     "Where the stock's own noise is left to the dates that a payoff needs, `undrawn_variance` adds up its variance."
 )
+_HOW_JUMPS_WORK = (
+    " A process jumps when its exposure, the integral of its intensity, reaches its alarm. The few paths to which that "
+    "happens in a step go through it again one by one, after their diffusion, from jump to jump."
+)
 
 
 def write_simulation(model: Model, writer: ArrayWriter) -> Part:
@@ -48,6 +52,8 @@ def write_simulation(model: Model, writer: ArrayWriter) -> Part:
 
 def has_smooth_paths(model: Model, picks: schemes.Picks) -> bool:
     """Whether a path moves continuously with the values, so that the mean of its derivative is that of the mean."""
+    if model.jumps:  # a path gains or loses a jump as its intensity moves, or another size is picked
+        return False
     equations = sp.Tuple(*model.dynamics.values(), model.stock or sp.S.Zero)
     switches_with_path = any(switch.free_symbols - {t} for switch in equations.atoms(sp.Rel, sp.sign))
     return not switches_with_path and all(pick.is_differentiable for pick in picks.values())
@@ -75,14 +81,14 @@ def _kernels(model: Model, writer: ArrayWriter, chosen: Mapping[str, schemes.Pic
     kernel_of: dict[str, str] = {}
     for names in sharing.values():
         picks, prefix = chosen[names[0]], identifier(names[0])
-        step, stock = schemes.write_step(model, picks)
-        functions, record = kernels.write(prefix, step, stock, picks)
+        step, stock, jumps = schemes.write_step(model, picks)
+        functions, record = kernels.write(prefix, step, stock, jumps, picks)
         ways = [f"{identifier(z.name)} by {scheme.title}" for z, scheme in picks.items()]
         title = f"Monte Carlo with scheme={' or '.join(map(ascii, names))}"
         code += heading(title, f"Advances {', and '.join(ways) or 'the stock alone'}.")
         code += [*functions, "", "", record.after(f"{prefix}_kernel = ")]
         kernel_of |= dict.fromkeys(names, f"{prefix}_kernel")
-    common = heading("Monte Carlo", _HOW_KERNELS_WORK)
+    common = heading("Monte Carlo", _HOW_KERNELS_WORK + (_HOW_JUMPS_WORK if model.jumps else ""))
     common += writer.function("skew", "The slope of log volatility in the stock.", [t], writer.numeric(stock.skew))
     common += write_flows(kernels.flows, writer)
     by_scheme = Group("{", [f"{name!a}: {kernel_of[name]}" for name in chosen], "}", is_packed=True)

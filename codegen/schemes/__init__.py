@@ -11,7 +11,7 @@ import sympy as sp
 from ...runtime.models.schemes import AUTO
 from ...symbolic.expressions.symbols import S
 from ...symbolic.spec.model import Model
-from ...symbolic.structure.states import structure_of
+from ..steps.jumps import Jumps, between_jumps
 from ..steps.noise import Noise, drivers_of
 from ..steps.step import Step
 from ..writing.names import identifier
@@ -20,7 +20,7 @@ from .euler import Euler
 from .gaussian import Gaussian
 from .milstein import Milstein
 from .qe import QuadraticExponential
-from .stock import Stock
+from .stock import Stock, has_variance
 
 Picks = dict[sp.Symbol, type[Scheme]]  # the scheme of each state
 
@@ -43,7 +43,7 @@ def schemes_called(name: str) -> list[type[Scheme]]:
 def needs(model: Model, name: str) -> str:
     """What the model lacks for this choice of the user's, in words."""
     own = schemes_called(name)
-    objections = [model.motion.objection(scheme.sound_for) for scheme in own]
+    objections = [between_jumps(model).motion.objection(scheme.sound_for) for scheme in own]
     if all(objections):
         return f"another kind of process: {objections[0]}"
     return " or ".join(dict.fromkeys(scheme.needs for scheme in own))
@@ -53,7 +53,7 @@ def pick(model: Model, name: str) -> Picks | None:
     """None if the user's choice does not fit the model."""
     own = schemes_called(name)
     is_partial = all(scheme.leaves_others_to_auto for scheme in own)
-    picks = _first_that_fit(model, [*own, *_BEST_FIRST] if is_partial else own)
+    picks = _first_that_fit(between_jumps(model), [*own, *_BEST_FIRST] if is_partial else own)
     if len(picks) < len(model.states):
         return None
     if is_partial and set(own).isdisjoint(picks.values()):
@@ -70,18 +70,19 @@ def _first_that_fit(model: Model, schemes: Sequence[type[Scheme]]) -> Picks:
     return picks
 
 
-def write_step(model: Model, picks: Picks) -> tuple[Step, Stock]:
-    """The states first, and then the stock, which may use their new values."""
-    step = Step(model)
+def write_step(model: Model, picks: Picks) -> tuple[Step, Stock, Jumps | None]:
+    """The states first, then the stock, which may use their new values, and last the jumps."""
+    step = Step(between_jumps(model))
     schemes = {z: scheme(step, z) for z, scheme in picks.items()}
     for scheme in schemes.values():
         scheme.hold()
     keeps_means = all(scheme.keeps_means for scheme in schemes.values())
-    stock = Stock(step, exact_means=keeps_means and structure_of(model).has_linear_drift)
+    stock = Stock(step, exact_means=keeps_means and step.structure.has_linear_drift, whole=model)
     of_states = [source for scheme in schemes.values() for source in scheme.sources()]
     noise = Noise(step, of_states, drivers_of(step, step.system.loadings.get(S, ())))
     for z, scheme in schemes.items():
         step.topic = f"{identifier(z.name)}, by {scheme.title}"
         scheme.advance(noise)
     stock.advance(schemes, noise)
-    return step, stock
+    jumps = Jumps(model, step, stock.coordinate, stock.rates, has_variance(model)) if model.jumps else None
+    return step, stock, jumps

@@ -18,13 +18,14 @@ import sympy as sp
 from ...runtime.models.capabilities import StockCoordinate
 from ...symbolic.algebra.forms import factored
 from ...symbolic.dynamics.calculus import Loadings
-from ...symbolic.dynamics.kinds import DIFFUSIONS, Kinds
+from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS, Kinds
 from ...symbolic.dynamics.measures import relative_loadings
 from ...symbolic.expressions.functions import diff, to_jets
 from ...symbolic.expressions.symbols import S
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.states import structure_of
 from ..steps.flows import linear_in_states, mean, mean_integral, mean_variance_integral
+from ..steps.jumps import may_reach_floor, need_stock
 from ..steps.noise import Noise
 from ..steps.step import TINY, Step, choice, end, larger, normal_cdf
 from .base import Scheme
@@ -44,7 +45,7 @@ def has_variance(model: Model) -> bool:
     return not model.short_variance.has(S) or structure_of(model).region.implies(stays_positive)
 
 
-def _coordinate(step: Step) -> tuple[StockCoordinate, Loadings]:
+def _coordinate(step: Step, whole: Model) -> tuple[StockCoordinate, Loadings]:
     """How to hold the stock, and the loadings of that coordinate."""
     model, bounds = step.model, step.model.stock_range
     if model.stock is None:
@@ -53,23 +54,26 @@ def _coordinate(step: Step) -> tuple[StockCoordinate, Loadings]:
         return StockCoordinate.PLAIN, step.system.loadings[S]
     relative = relative_loadings(step.system, bounds.lower, step.structure.region)
     is_local = sp.Tuple(*relative).has(S)
-    if is_local and bounds.lower_closed:  # it may reach its floor, where it has no logarithm
+    if (is_local and bounds.lower_closed) or may_reach_floor(whole):  # there it has no logarithm
         return StockCoordinate.PLAIN, step.system.loadings[S]
     feeds_back = any(S in step.structure.inputs(z) for z in model.states) or step.system.correlation.has(S)
     variance_needs_it = has_variance(model) and model.short_variance.has(S)
-    if is_local or feeds_back or variance_needs_it:
+    if is_local or feeds_back or variance_needs_it or need_stock(whole):
         return StockCoordinate.LOG, relative
     return StockCoordinate.CONDITIONAL, relative
 
 
 class Stock:
-    """With `exact_means`, the states' schemes keep their conditional means, and integrals of them can too."""
+    """With `exact_means`, the states' schemes keep their conditional means, and integrals of them can too.
 
-    sound_for: ClassVar[Kinds] = DIFFUSIONS
+    The step is that between the jumps of the `whole` model, which have a say in the coordinate.
+    """
 
-    def __init__(self, step: Step, exact_means: bool) -> None:
+    sound_for: ClassVar[Kinds] = JUMP_DIFFUSIONS
+
+    def __init__(self, step: Step, exact_means: bool, whole: Model) -> None:
         self._step, self._exact_means = step, exact_means
-        self.coordinate, self._loadings = _coordinate(step)
+        self.coordinate, self._loadings = _coordinate(step, whole)
         self._rate = step.system.bracket(self._loadings, self._loadings)  # of the coordinate's variance
         bounds = step.model.stock_range
         if self.coordinate is StockCoordinate.PLAIN:
@@ -82,6 +86,15 @@ class Stock:
         """How the log of the coordinate's volatility moves with the coordinate, by regression."""
         system, rate = self._step.system, self._rate
         return sp.S.Zero if rate == 0 else system.bracket(system.noise(rate), self._loadings) / (2 * rate**2)
+
+    @property
+    def rates(self) -> dict[sp.Symbol, sp.Expr]:
+        """Of the totals to which more can be added after the step. What a conditional kernel adds is drawn later."""
+        rates = {UNDRAWN: self._rate, QUADRATIC_VARIATION: self._rate}
+        rates = rates if self.coordinate is StockCoordinate.CONDITIONAL else {}
+        if has_variance(self._step.model):
+            rates[VARIANCE] = to_jets(self._step.model.short_variance)
+        return {key: rate for key, rate in rates.items() if key in self._step.coordinates}
 
     def advance(self, schemes: Mapping[sp.Symbol, Scheme], noise: Noise) -> None:
         step = self._step

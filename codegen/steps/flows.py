@@ -20,6 +20,7 @@ from ...symbolic.structure.states import ChangeOfVariable, U, structure_of
 from ..writing.arrays import ArrayWriter, each
 from ..writing.printers import Entry
 from ..writing.tree import Statement
+from .jumps import between_jumps
 from .step import Step
 
 MEANS, GAUSSIAN, COVARIANCE = (sp.Dummy(name) for name in ("means", "gaussian", "covariance"))
@@ -97,7 +98,7 @@ def gaussian_covariance(step: Step, z: sp.Symbol, other: sp.Symbol | int) -> sp.
 
 def generators(used: set[sp.Symbol], writer: ArrayWriter) -> Iterator[tuple[str, str, _Matrix]]:
     """The name, docstring and entries of each function of time that the tables in `used` are solved from."""
-    model = writer.model
+    model = between_jumps(writer.model)
     if MEANS in used:
         doc = "A in y' = A y, where y is the mean of (the states, 1, their integrals, integrated variance)."
         yield "mean_generator", doc, each(writer.numeric, _mean_generator(model))

@@ -3,6 +3,8 @@
 A vector of paths pays for both sides of every branch. So a step with a rare and costly case is taken twice: by all
 paths as if the case never came, and then in full by the few to which it did. It is printed once, in an inner function
 that numba pastes in at both calls, where LLVM drops what the constant argument rules out.
+
+Jumps are rarer still, and have no fixed number. The paths that have one in a step take it one by one.
 """
 
 import itertools
@@ -14,7 +16,8 @@ import sympy as sp
 from ..writing.assignments import Assignments, share
 from ..writing.names import Names
 from ..writing.printers import KernelPrinter
-from ..writing.tree import Block, Group, Statement, function
+from ..writing.tree import Block, Group, Statement, call, function
+from .jumps import Event
 from .step import Step, choice
 
 _ROWS_A_LINE = 3
@@ -30,7 +33,26 @@ class Loop(NamedTuple):
     usual: list[sp.Symbol]  # the assigned conditions that hold on most paths
 
 
-def write_loops(name: str, loop: Loop, step: Step, names: Names) -> list[Statement]:
+class EventCode(NamedTuple):
+    event: Event
+    assignments: Assignments
+    results: list[sp.Expr]  # its updates, and then what it notes
+
+
+class JumpCode(NamedTuple):
+    """The rows and events of steps/jumps.py."""
+
+    left: sp.Symbol
+    due: sp.Symbol
+    rows: list[sp.Symbol]  # that only the events use
+    winding: EventCode
+    beginning: EventCode
+    waiting: EventCode
+    jumps: list[EventCode]
+    settling: EventCode
+
+
+def write_loops(name: str, loop: Loop, step: Step, names: Names, jumps: JumpCode | None = None) -> list[Statement]:
     show = KernelPrinter(names.copy())
     normals = [step.normals[stream] for stream in sorted(step.normals)]
     rows = {symbol: show.names.fresh(f"{show.names[symbol].upper()}_ROW") for symbol in (*loop.held, *normals)}
@@ -49,19 +71,61 @@ def write_loops(name: str, loop: Loop, step: Step, names: Names) -> list[Stateme
         height = len(rows)
         targets = [rows[symbol] for symbol in loop.held]
         each_step.append(Block("for i in range(BLOCK):", _one_path(loop, rows, targets, step.topics, show)))
+    each_block: list[Statement] = ["load_block(work, paths, block)"]
+    opening, arguments = _offsets(offsets), "paths, table, slots, recorded, noise"
+    if jumps is not None:
+        own = {symbol: show.names.fresh(f"{show.names[symbol].upper()}_ROW") for symbol in jumps.rows}
+        opening += [*_offsets(list(own.values()), first=height), "jump_log = new_jump_log()"]
+        height, arguments = height + len(own), f"{arguments}, chances"
+        winding = Block("for i in range(BLOCK):", _event(jumps.winding, rows | own, show))
+        each_block.append(Block("if chances.is_start:", [winding]))
+        each_step += _from_jump_to_jump(jumps, rows | own, show)
     each_step.append(Block("if slots[step] >= 0:", ["store_block(work, recorded[slots[step]], block)"]))
-
-    each_block = [
-        "load_block(work, paths, block)",
-        Block("for step in range(len(slots)):", each_step),
-        "store_block(work, paths, block)",
-    ]
+    each_block += [Block("for step in range(len(slots)):", each_step), "store_block(work, paths, block)"]
     body: list[Statement] = [
-        *_offsets(offsets),
+        *opening,
         f"work, words = workspace({height})",
         Block("for block in range(paths.shape[1]//BLOCK):", each_block),
     ]
-    return function("kernel", name, "paths, table, slots, recorded, noise", "Moves `paths` over the steps.", body)
+    if jumps is not None:
+        body.append("return jump_log")
+    return function("kernel", name, arguments, "Moves `paths` over the steps.", body)
+
+
+def _from_jump_to_jump(jumps: JumpCode, rows: Mapping[sp.Symbol, str], show: KernelPrinter) -> list[Statement]:
+    cases = [
+        Block(f"{'elif' if index else 'if'} work[{rows[jumps.due]} + i] == {index}:", _event(code, rows, show))
+        for index, code in enumerate(jumps.jumps)
+    ]
+    each_path: list[Statement] = [
+        "i = np.int64(words[k])",
+        *_event(jumps.beginning, rows, show),
+        Block("for _ in range(MOST_JUMPS):", [*_event(jumps.waiting, rows, show), *cases, Block("else:", ["break"])]),
+        Block("else:", ["too_many_jumps()"]),
+        *_event(jumps.settling, rows, show),
+    ]
+    return [
+        "# The paths that jump in this step.",
+        Block(f"for k in range(find_marked(work, {rows[jumps.left]}, words)):", each_path),
+    ]
+
+
+def _event(code: EventCode, rows: Mapping[sp.Symbol, str], show: KernelPrinter) -> list[Statement]:
+    event = code.event
+    if not event.updates:
+        return []
+    assignments, results = share(code.assignments, code.results, show.names)
+    used = sp.Tuple(*results, *(value for _, value in assignments), *(draw.index for draw in event.draws)).free_symbols
+    lines: list[Statement] = [f"# {event.title}"] if event.title else []
+    lines += [f"{show.names[symbol]} = work[{row} + i]" for symbol, row in rows.items() if symbol in used]
+    for symbol, index in event.draws:
+        lines.append(f"{show.names[symbol]} = draw_uniform(chances, block, i, {show(index)})")
+    lines += [f"{show.names[symbol]} = {show.bare(value)}" for symbol, value in assignments]
+    lines += [f"work[{rows[row]} + i] = {show.bare(value)}" for row, value in zip(event.updates, results, strict=False)]
+    if noted := results[len(event.updates) :]:
+        note = call("jump_log = note_jump", "jump_log, chances, block, i, step", *map(show, noted))
+        lines.append(Block("if chances.is_logged:", [note]))
+    return lines
 
 
 def write_linearised_loops(name: str, loop: Loop, step: Step, names: Names) -> list[Statement]:
@@ -92,12 +156,12 @@ def write_linearised_loops(name: str, loop: Loop, step: Step, names: Names) -> l
     return function("kernel", name, arguments, "Moves `paths` and their `tangents` over the steps.", body)
 
 
-def _offsets(names: list[str]) -> list[Statement]:
+def _offsets(names: list[str], first: int = 0) -> list[Statement]:
     """They are local, so that they are part of the code by which the cache knows a kernel."""
     lines: list[Statement] = []
-    for first in range(0, len(names), _ROWS_A_LINE):
-        line = names[first : first + _ROWS_A_LINE]
-        lines.append(f"{', '.join(line)} = {', '.join(f'{first + k}*BLOCK' for k in range(len(line)))}")
+    for done in range(0, len(names), _ROWS_A_LINE):
+        line = names[done : done + _ROWS_A_LINE]
+        lines.append(f"{', '.join(line)} = {', '.join(f'{first + done + k}*BLOCK' for k in range(len(line)))}")
     return lines
 
 

@@ -19,6 +19,8 @@ _TAKEN = {
     *("paths", "table", "slots", "recorded", "noise", "work", "words", "block", "step", "first", "count"),
     *("BLOCK", "ASIDE", "advance", "workspace", "load_block", "store_block", "set_aside", "put_back"),
     *("gamma_function", "polygamma"),
+    *("chances", "jump_log", "new_jump_log", "note_jump", "find_marked", "MOST_JUMPS", "too_many_jumps"),
+    *("draw_uniform", "normal_quantile", "standard_gamma"),
     *("i", "k", "draw", "chi_square", "fitted", "linear_system"),
 }
 _LONGEST = 30  # letters, of a name that spells out a formula

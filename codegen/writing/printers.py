@@ -150,7 +150,8 @@ class KernelPrinter(Printer):
             raise InputError("matrix_exp of a state may occur in the curve only")
         if name == "Damping":
             raise InputError("kummer_damping of a state may occur in the curve only")
-        renamed = {"Abs": "abs", "sign": "np.sign", "chi_square": "chi_square"}
+        renamed = {"Abs": "abs", "sign": "np.sign"}
+        renamed |= {own: own for own in ("chi_square", "normal_quantile", "standard_gamma")}
         renamed |= {
             own: f"math.{own}" for own in ("sqrt", "erf", "gamma", *_INVERSES)
         }  # all but sqrt stop vectorisation

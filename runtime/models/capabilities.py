@@ -133,15 +133,36 @@ class Observed(NamedTuple):
     states: Array  # a row for each
     stock: Array  # its coordinate
     integrated_variance: Array
-    quadratic_variation: Array  # of the stock's coordinate
+    quadratic_variation: Array  # of the stock's coordinate, without its jumps
     undrawn: Array  # the part of that variation whose noise the kernel has not drawn
+
+
+class JumpTotals(NamedTuple):
+    """Since today. In the first two a jump counts by what was expected of it, which has less noise than what it did."""
+
+    variance: Array
+    log_contract: Array
+    exposures: Array  # the integral of each intensity
+
+
+@attrs.frozen
+class KernelJumps:
+    """A kernel with jumps takes their `Chances` as a last argument, and returns a log of those of the stock."""
+
+    draws: int  # uniforms, for one jump of each process
+    totals: Function  # (coordinates, p) to the rows of `JumpTotals`
+    moves_stock: bool
+
+    def read(self, coordinates: Any, p: Array) -> JumpTotals:
+        rows = self.totals(coordinates, p)
+        return JumpTotals(rows[0], rows[1], rows[2:])
 
 
 @attrs.frozen
 class Kernel:
     """One way of simulating the model. A path is a few numbers in the kernel's own coordinates."""
 
-    advance: Callable[..., None]  # (paths, table, slots, recorded, noise)
+    advance: Callable[..., Any]  # (paths, table, slots, recorded, noise)
     coefficients: Function  # (start, end, z, p) to the columns of `table`, which has a row for each step
     start: Function  # (z, p) to coordinates
     finish: Function  # (coordinates, p) to the rows of `Observed`
@@ -149,6 +170,7 @@ class Kernel:
     stock: StockCoordinate
     picks: Mapping[str, str]  # the scheme of each state
     notes: tuple[str, ...] = ()
+    jumps: KernelJumps | None = None
 
     def observe(self, coordinates: Any, p: Array) -> Observed:
         rows = self.finish(coordinates, p)

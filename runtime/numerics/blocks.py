@@ -55,6 +55,21 @@ def set_aside(work: Array, places: Words, rows: int) -> int:
 
 
 @kernel
+def find_marked(work: Array, offset: int, places: Words) -> int:
+    """Lists the paths that the row at `offset` marks, and returns how many there are. Mostly there are none."""
+    marks, total = work[offset:], 0
+    for i in range(BLOCK):  # this loop vectorises, and the next does not
+        total += marks[i] > 0.0
+    i = 0
+    for found in range(total):
+        while not marks[i] > 0.0:
+            i += 1
+        places[found] = i
+        i += 1
+    return total
+
+
+@kernel
 def put_back(work: Array, places: Words, rows: int, count: int) -> None:
     """The reverse of `set_aside`."""
     for row in range(rows):

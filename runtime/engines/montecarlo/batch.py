@@ -5,7 +5,8 @@ leaves the stock's own noise undrawn: given the states' paths the stock is then 
 one normal for each interval between dates draws it where a payoff needs more than its law.
 
 Between two steps, at distances a and b from a barrier and with a quadratic variation q, a Brownian bridge touches it
-with the chance exp(-2 a b/q). Glasserman, Monte Carlo Methods in Financial Engineering, section 6.4.
+with the chance exp(-2 a b/q). Glasserman, Monte Carlo Methods in Financial Engineering, section 6.4. A step
+in which the stock jumped is first cut into pieces in which it did not.
 """
 
 import functools
@@ -25,6 +26,7 @@ from ...support.types import Array, Function
 from ..regression.correction import Misses
 from .forecasts import Forecast, Forecaster, Sample
 from .grid import Grid
+from .jumps import JumpLog, Pieces, pieces
 
 _TINY = 1e-300  # in place of zero, under a logarithm or a division
 _OUT_OF_REACH = 60  # an exponent 2 a b/q from which the chance of a touch is nil
@@ -49,11 +51,16 @@ class Batch:
     _stock_normals: Callable[[], Array]
     _forecaster: Forecaster
     _first_path: int
+    _log: JumpLog | None = None  # where every step of a stock that jumps is watched
     _curves: dict[tuple[Any, ...], Array] = attrs.Factory(dict)
 
     @property
     def count(self) -> int:
         return int(self.recorded.shape[-1])
+
+    @property
+    def stock_jumps(self) -> bool:
+        return self.kernel.jumps is not None and self.kernel.jumps.moves_stock
 
     def steps(self, start: float, end: float) -> Array:
         return self.grid.dates[self.grid.slot(start) : self.grid.slot(end) + 1]
@@ -92,8 +99,6 @@ class Batch:
             if is_swap:
                 return self._curve(curve.integral, time, years, curve.needs_stock) / years
             return self._curve(curve.value, time, years, curve.needs_stock)
-        if accrual is Accrual.LOG_CONTRACT:
-            raise InputError(f"the log contract of {seen.name} has no closed curve, and with jumps it is not regressed")
         if years == 0:
             self.integrated_variance(time)  # refuses a model that has no variance
             return self._own_forecaster.short_variance(time, self._at(time))
@@ -119,15 +124,21 @@ class Batch:
             level = np.log(np.maximum(level - self._floor, _TINY))
         room = np.maximum(side * (level[:, None] - self._coordinate[: len(times)]), 0.0)
         spread = np.maximum(np.diff(self._observed.quadratic_variation[: len(times)], axis=0), _TINY)
-        exponent = 2 * room[:-1] * room[1:] / spread
-        step, path = near = np.nonzero(exponent < _OUT_OF_REACH)
+        exponents = 2 * room[:-1] * room[1:] / spread
+        if self._log is not None:
+            cut = Pieces._make(column[self._pieces.step < len(spread)] for column in self._pieces)
+            exponents[cut.step, cut.path] = np.inf
+        step, path = near = np.nonzero(exponents < _OUT_OF_REACH)
+        exponent, start, rooms = exponents[near], self._coordinate[near], room[near] + room[step + 1, path]
+        if self._log is not None:
+            first, last = (np.maximum(side * (at - end), 0.0) for at, end in _ends(level, cut))
+            of_pieces = cut.step, cut.path, 2 * first * last / np.maximum(cut.variation, _TINY), cut.start, first + last
+            step, path, exponent, start, rooms = map(np.append, (step, path, exponent, start, rooms), of_pieces)
         # A path that touches the barrier meets the volatility that goes with that level, not that of its own ends.
-        z = [*self._observed.states[:, step, path], self._price(self._coordinate[near])]
+        z = [*self._observed.states[:, step, path], self._price(start)]
         skew = np.nan_to_num(self.model.require(Kernels).skew(times[step], z, self.model.p))
-        tilt = skew * (room[near] + room[step + 1, path])
-        correction = np.exp(np.clip(-side * tilt / 2, -_MOST_TILT, _MOST_TILT))
-        touches = np.exp(-exponent[near] * correction)
-        return np.exp(np.bincount(path, np.log1p(-touches), self.count))
+        correction = np.exp(np.clip(-side * skew * rooms / 2, -_MOST_TILT, _MOST_TILT))
+        return np.exp(np.bincount(path, np.log1p(-np.exp(-exponent * correction)), self.count))
 
     def law(self, time: float, start: float | None = None) -> LogNormal | None:
         """Given the states' paths: of the traded price, or of its ratio to that at `start`. None if it is not known."""
@@ -168,6 +179,12 @@ class Batch:
             normals = self._stock_normals()[:, : self.count]
             coordinate[1:] += np.cumsum(np.sqrt(spread) * normals - spread / 2, axis=0)
         return coordinate
+
+    @functools.cached_property
+    def _pieces(self) -> Pieces:
+        assert self._log is not None
+        variation = np.maximum(np.diff(self._observed.quadratic_variation, axis=0), 0.0)
+        return pieces(self._log, self._coordinate, variation)
 
     @functools.cached_property
     def _stock(self) -> Array:
@@ -225,7 +242,8 @@ class Moved:
         return self._expected(_swap(time, maturity, self.model.accruing(accrual).accrual))
 
     def _expected(self, forecast: Forecast) -> Array:
-        if forecast.years > 0:  # the short variance needs no regression
+        # The short variance needs no regression. With jumps, one of two curves may be closed.
+        if forecast.years > 0 and not self._batch.model.accruing(forecast.accrual).has_curve:
             self.seen.append(forecast)
         return self._batch.expected(forecast) + self._moves.get(forecast, 0.0)
 
@@ -240,6 +258,12 @@ def _swap(time: float, maturity: float, accrual: Accrual) -> Forecast:
     if not maturity > time:
         raise InputError(f"a swap seen at time {time:g} must mature later, not at {maturity:g}")
     return Forecast(float(time), float(maturity - time), is_swap=True, accrual=accrual)
+
+
+def _ends(level: Array, cut: Pieces) -> list[tuple[Array, Array]]:
+    """The barrier and the stock at the start of each piece, and at its end. A barrier moves with the forward."""
+    low, slope = level[cut.step], np.diff(level)[cut.step]
+    return [(low + slope * cut.since, cut.start), (low + slope * cut.until, cut.end)]
 
 
 def _column(value: Any) -> Any:

@@ -51,7 +51,7 @@ def _known_scheme(_engine: object, _field: object, scheme: str) -> None:
 
 def _never_crossed(job: Job, found: Estimate) -> int:
     """The contracts that paid nothing on any path, and the digitals that paid on all, though the paths are random."""
-    has_noise = job.simulation.kernel.streams > 0
+    has_noise = job.simulation.kernel.streams > 0 or job.simulation.kernel.jumps is not None
     is_random = [has_noise or (c.needs_stock and not job.is_conditioned(c)) for c in job.contracts]
     is_digital = [contract.claim.pays_only(Digital) for contract in job.contracts]
     is_constant = np.equal(found.spreads, 0)
@@ -252,7 +252,7 @@ class MonteCarlo(Engine):
         if found.is_extrapolated:
             details["extrapolated_from"] = found.steps // 2
         needs_curve = any(contract.needs_curve for contract in job.contracts)
-        if np.any(found.regression) or (needs_curve and not job.simulation.model.has_curve):
+        if np.any(found.regression) or (needs_curve and job.may_regress):
             details["training_paths"] = job.simulation.training
         details["variance_reduction"] = [name for name, is_used in used.items() if is_used]
         details["notes"] = list(kernel.notes)

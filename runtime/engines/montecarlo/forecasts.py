@@ -23,6 +23,7 @@ from ...support.types import Array
 from ..regression.correction import Misses
 from ..regression.surface import Surface
 from .grid import SEGMENT, Grid, round_up
+from .jumps import advance
 
 LEAST_TRAINING, MOST_TRAINING = 2**12, 2**17  # paths
 _FIRST_TRAINING_PATH = 2**48  # beyond any that is priced
@@ -161,12 +162,18 @@ class Forecaster:
             return np.asarray(means.swapaxes(0, 1).reshape(_PAIRS, -1)[:, :count])
 
         if forecast.is_swap:
-            before, after = (self._kernel.observe(at, self.model.p).integrated_variance for at in (coordinates, paths))
+            before, after = (self._accrued(at, forecast.accrual) for at in (coordinates, paths))
             samples = (by_pair(after) - before) / forecast.years
         else:
             samples = by_pair(self.short_variance(forecast.time + forecast.years, paths))
         self._require_finite(samples)
         return np.asarray(samples)
+
+    def _accrued(self, coordinates: Array, accrual: Accrual) -> Array:
+        if self._kernel.jumps is None:
+            return self._kernel.observe(coordinates, self.model.p).integrated_variance
+        totals = self._kernel.jumps.read(coordinates, self.model.p)
+        return totals.log_contract if accrual is Accrual.LOG_CONTRACT else totals.variance
 
     def _steps(self, start: float, years: float) -> Grid:
         breaks = self.model.equations.breaks(self.model.z(self.spot), self.model.p)
@@ -183,11 +190,16 @@ class Forecaster:
             starts, ends, slots = grid.segment(index)
             table = np.ascontiguousarray(self._kernel.coefficients(starts, ends, z, self.model.p).T)
             later = noise._replace(first_step=index * SEGMENT * noise.merged)
-            self._kernel.advance(paths, table, slots, recorded, later)
+            advance(self._kernel, paths, table, slots, recorded, later)
 
     def _require_finite(self, values: Array) -> None:
         if not np.isfinite(values).all():
             raise overflow(self.model)
+
+
+def has_closed_curves(model: CompiledModel) -> bool:
+    """Whether no forecast needs a regression."""
+    return all(model.accruing(accrual).has_curve for accrual in Accrual)
 
 
 def overflow(model: CompiledModel) -> NumericalError:

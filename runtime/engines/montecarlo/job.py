@@ -21,7 +21,7 @@ from ...products.base import Product
 from ...support.types import Array
 from ..regression.correction import corrected
 from .batch import Batch, Moved
-from .forecasts import Forecast
+from .forecasts import Forecast, has_closed_curves
 from .grid import Grid
 from .moments import CONTROLS, Centred, Moments
 from .simulation import Simulation
@@ -75,6 +75,10 @@ class Job:
         return self.conditioning and self.simulation.kernel.stock is StockCoordinate.CONDITIONAL and has_formula
 
     @functools.cached_property
+    def may_regress(self) -> bool:
+        return not has_closed_curves(self.simulation.model)
+
+    @functools.cached_property
     def discounts(self) -> Array:
         return np.array([contract.discount(self.simulation.market) for contract in self.contracts])
 
@@ -109,7 +113,7 @@ class Job:
                 controls.append(swap(*window))
             absent = [None] * (CONTROLS - len(controls))
             found = [self._sample(payoff.values), *controls, *absent]
-            if not model.has_curve:
+            if self.may_regress:
                 found.append(None if payoff.second_order is None else self._sample(payoff.second_order))
             return found
 
@@ -126,7 +130,7 @@ class Job:
         smoothed = contract.smoothed(batch) if self.conditioning else None
         if smoothed is not None:
             return Payoff(_on_each_path(smoothed, batch), is_smoothed=True)
-        if batch.model.has_curve:
+        if not self.may_regress:
             return Payoff(_on_each_path(contract.payoff(batch), batch), is_smoothed=False)
 
         def moved(moves: Mapping[Forecast, Array]) -> Array:

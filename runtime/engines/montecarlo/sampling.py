@@ -114,7 +114,7 @@ class Sampler:
             job.compile()
             outcomes = on_threads(job, _in_groups(ranges, 1), self.threads, job.simulation.stop)
         else:
-            if not job.simulation.model.has_curve and any(contract.needs_curve for contract in job.contracts):
+            if job.may_regress and any(contract.needs_curve for contract in job.contracts):
                 job([(0, BLOCK)])  # makes the regressions here, or each task would make them again
             parts = int(_PATH_STEPS_A_TASK / (size * job.simulation.grid.steps))
             tasks = _in_groups(ranges, max(1, min(parts, _MOST_PARTS_A_TASK)))

@@ -22,6 +22,7 @@ from ...support.types import Array
 from .batch import Batch
 from .forecasts import LEAST_TRAINING, Forecaster, Memory, overflow
 from .grid import SEGMENT, Grid, power_of_two_within, round_up
+from .jumps import JumpLog, advance, leading_bridge, leading_uniforms
 from .sobol import Bridge, Points
 
 _MOST_BLOCKS = 64  # in a batch
@@ -85,23 +86,28 @@ class Simulation:
     def compile(self) -> None:
         """In the calling thread, where Ctrl-C can reach it."""
         nothing = np.empty((len(self._start), 0))
-        self.kernel.advance(nothing, *self._segment(0), nothing[None], self._noise(first_path=0))
+        advance(self.kernel, nothing, *self._segment(0), nothing[None], self._noise(first_path=0))
 
     def batches(self, first_path: int, count: int) -> Iterator[Batch]:
         """With Sobol points these paths are one replication."""
         of_kernel = Bridge(self._finest.steps, self.kernel.streams)
         of_stock = Bridge(len(self._finest.dates) - 1, streams=1)
-        points = Points([of_kernel, of_stock], self.seed, first_path) if self.sobol else None
+        points = (
+            Points([of_kernel, of_stock, leading_bridge(self.kernel)], self.seed, first_path) if self.sobol else None
+        )
         for first in range(first_path, first_path + count, self.batch_size):
             paths = min(self.batch_size, first_path + count - first)
             width = round_up(paths, BLOCK)
-            kernel_sums, stock_sums = (_NO_SUMS, _NO_SUMS) if points is None else points.sums(width)
-            recorded = self._run(first, width, of_kernel, kernel_sums)
+            kernel_sums, stock_sums, of_jumps = (_NO_SUMS, _NO_SUMS, _NO_SUMS) if points is None else points.sums(width)
+            recorded, logs = self._run(first, width, of_kernel, kernel_sums, leading_uniforms(of_jumps))
             if not np.isfinite(recorded[-1, :, :paths]).all():
                 raise self.overflow()
             normals = functools.partial(self._stock_normals, first, width, of_stock, stock_sums)
             recorded = recorded[:, :, :paths]
-            yield Batch(self.model, self.kernel, self.market, self.grid, recorded, normals, self._forecaster, first)
+            log = JumpLog.of(logs, paths, int(self.grid.slot(self.grid.watched))) if logs else None
+            yield Batch(
+                self.model, self.kernel, self.market, self.grid, recorded, normals, self._forecaster, first, log
+            )
 
     def overflow(self) -> NumericalError:
         return overflow(self.model)
@@ -111,7 +117,12 @@ class Simulation:
         vars(twin)["_stopped"] = self._stopped
         return twin
 
-    def _run(self, first_path: int, width: int, bridge: Bridge, sums: Array) -> Array:
+    def _run(
+        self, first_path: int, width: int, bridge: Bridge, sums: Array, leading: Array
+    ) -> tuple[Array, list[tuple[int, Array]]]:
+        """The record; and where every step of a stock that jumps is watched, each segment's first step and log."""
+        jumps, logs = self.kernel.jumps, []
+        watched = self.grid.slot(self.grid.watched) if jumps is not None and jumps.moves_stock else 0
         recorded = np.empty((len(self.grid.dates), len(self._start), width))
         recorded[0] = self._start[:, None]
         paths = recorded[0].copy()
@@ -122,8 +133,11 @@ class Simulation:
             first_step = index * SEGMENT * self._merged
             plan = bridge.plan(first_step, len(slots) * self._merged) if self.sobol else _NO_PLAN
             noise = self._noise(first_path, step=first_step, plan=plan, sums=sums)._replace(merged=self._merged)
-            self.kernel.advance(paths, table, slots, recorded, noise)
-        return recorded
+            is_logged = bool(index * SEGMENT < watched)
+            log = advance(self.kernel, paths, table, slots, recorded, noise, leading, is_logged)
+            if is_logged:
+                logs.append((index * SEGMENT, log))
+        return recorded, logs
 
     def _stock_normals(self, first_path: int, width: int, bridge: Bridge, sums: Array) -> Array:
         """One for each interval between dates."""
