@@ -1,5 +1,7 @@
 """500 calls by transform, at spot 100: 50 strikes from 60 to 150, and 10 maturities from a week to five years."""
 
+import functools
+
 import numpy as np
 from harness import Peers, best, row
 
@@ -12,12 +14,16 @@ def run(peers: Peers) -> None:
     calls, market = vs.Call(STRIKES, DAYS[:, None] / 365), vs.Market(spot=100)
     terms = {"strikes": STRIKES.tolist(), "days": DAYS.tolist()}
 
-    model = vs.load("heston")
-    row("Heston, volspec", ours := 1e3 * best(lambda: vs.price(model, calls, market), 200), "ms")
-    found = peers("quantlib_surface", **terms, **model.values)
-    row("Heston, QuantLib AnalyticHestonEngine", 1e3 * found["seconds"], "ms", ours)
-    for label, prices in (("volspec", vs.price(model, calls, market).value), ("QuantLib", found["prices"])):
-        row(f"largest gap to QuantLib at 1e-14, {label}", np.max(abs(np.subtract(prices, found["exact"]))), "")
+    for name, peer, engine in (
+        ("Heston", "quantlib_surface", "AnalyticHestonEngine"),
+        ("Bates", "quantlib_bates_surface", "BatesEngine"),
+    ):
+        model = vs.load(name.lower())
+        row(f"{name}, volspec", ours := 1e3 * best(functools.partial(vs.price, model, calls, market), 200), "ms")
+        found = peers(peer, **terms, **model.values)
+        row(f"{name}, QuantLib {engine}", 1e3 * found["seconds"], "ms", ours)
+        for label, prices in (("volspec", vs.price(model, calls, market).value), ("QuantLib", found["prices"])):
+            row(f"largest gap to QuantLib at its finest, {label}", np.max(abs(np.subtract(prices, found["exact"]))), "")
 
     model = vs.load("three_halves")
     row("3/2, volspec", ours := 1e3 * best(lambda: vs.price(model, calls, market), 50), "ms")

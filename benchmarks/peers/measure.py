@@ -69,6 +69,25 @@ def quantlib_surface(strikes: list[float], days: list[int], **values: float) -> 
     return {"seconds": best(lambda: price(default), 20), "prices": price(default), "exact": price(careful)}
 
 
+def quantlib_bates_surface(
+    strikes: list[float], days: list[int], lam: float, mu: float, delta: float, **values: float
+) -> dict[str, Any]:
+    import QuantLib as ql
+
+    heston, today = _quantlib_call("Reflection", **values)[0], ql.Date(1, 1, 2025)
+    market = heston.riskFreeRate(), heston.dividendYield(), heston.s0()
+    diffusion = (values[name] for name in ("v", "kappa", "theta", "nu", "rho"))
+    model = ql.BatesModel(ql.BatesProcess(*market, *diffusion, lam, mu, delta))
+    payoffs = [ql.PlainVanillaPayoff(ql.Option.Call, strike / 100) for strike in strikes]
+    options = [[ql.VanillaOption(payoff, ql.EuropeanExercise(today + n)) for payoff in payoffs] for n in days]
+
+    def price(engine: Any) -> list[list[float]]:
+        return [[option.setPricingEngine(engine) or 100 * option.NPV() for option in line] for line in options]
+
+    default, careful = ql.BatesEngine(model), ql.BatesEngine(model, 1e-13, 10**7)
+    return {"seconds": best(lambda: price(default), 20), "prices": price(default), "exact": price(careful)}
+
+
 def quantlib_grid(grid: list[int], **values: float) -> dict[str, float]:
     import QuantLib as ql
 
