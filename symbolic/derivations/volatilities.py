@@ -22,7 +22,7 @@ from ..spec.model import Model
 from ..spec.regions import region_of
 from ..structure.states import structure_of
 from .curve import with_curve
-from .family import require_no_jumps
+from .family import require_no_jumps, with_formula
 
 _TINY_SHARE = 1e-17  # below this share of its scale, w equals y to rounding
 _LONGEST_STEP = 3  # in log(y), so that the quadrature is accurate; longer where y is large and the rise is flat
@@ -169,7 +169,8 @@ def swap_rate_volatility_of(model: Model) -> SwapRateVolatility:
         ]
         reason = "the variance is a one-dimensional diffusion, but no 3/2 process (Carr and Sun, Theorem 2)"
     else:  # g**2 is a function of w only if their gradients are parallel
-        w = integral(to_jets((model if model.curve is not None else with_curve(model)).curve), x, structure.region)
+        curve = with_formula(model if model.curve is not None else with_curve(model)).curve
+        w = integral(to_jets(curve), x, structure.region)
         ratio = system.covariation(w, w) / variance
         tests = [
             (

@@ -14,6 +14,7 @@ from typing import Any
 
 import attrs
 import mpmath
+import numpy as np
 import sympy as sp
 
 from ...errors import InputError
@@ -23,6 +24,10 @@ MOST_ROWS = 150
 _GUARD_BITS = 40
 
 Weights = tuple[tuple[int, int, sp.Rational], ...]  # row, column and weight; w is the row after the last of A
+Links = tuple[
+    tuple[int, int, int, int, int], ...
+]  # coefficient, row, column, and the weight's numerator and denominator
+Literal = tuple[int, Links, tuple[int, ...], bool]  # a `Row` in plain Python: size, links, slopes, is_integrated
 
 
 @attrs.frozen(cache_hash=True)
@@ -57,9 +62,19 @@ class Row(sp.AtomicExpr):  # type: ignore[misc]
     def __getnewargs__(self) -> tuple[Any, ...]:
         return self.pattern, self.slopes, self.is_integrated
 
+    @property
+    def literal(self) -> Literal:
+        links = tuple((s, i, j, w.p, w.q) for s, part in enumerate(self.pattern.parts) for i, j, w in part)
+        return self.pattern.size, links, self.slopes, self.is_integrated
+
     def _hashable_content(self) -> tuple[Any, ...]:
-        flat = tuple((s, i, j, w.p, w.q) for s, part in enumerate(self.pattern.parts) for i, j, w in part)
-        return self.pattern.size, flat, self.slopes, self.is_integrated
+        return self.literal
+
+    def _pythoncode(self, printer: Any) -> str:
+        """For `lambdify`."""
+        return repr(self.literal)
+
+    _numpycode = _mpmathcode = _pythoncode
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Row) and self.__getnewargs__() == other.__getnewargs__())
@@ -131,14 +146,46 @@ class ExpEntry(sp.Function):  # type: ignore[misc]
         return True
 
     def _eval_evalf(self, precision: int) -> Any:
-        if self.free_symbols or not self.row.is_plain:
+        if self.free_symbols:
             return None
-        *rows, weights = self.row.pattern.filled(self.coefficients)
         bits = precision + _GUARD_BITS
         with mpmath.workprec(bits):
-            exponent = mpmath.matrix([[(self.time * a)._to_mpmath(bits) for a in row] for row in rows])
-            start = mpmath.matrix([[weight._to_mpmath(bits) for weight in weights]])
-            return sp.Expr._from_mpmath((start * mpmath.expm(exponent))[0, self.column], precision)
+            time, *coefficients = (number._to_mpmath(bits) for number in self.args[2:])
+            weights, matrix = _system(*self.row.literal, coefficients)
+            found = mpmath.matrix([weights.tolist()]) * mpmath.expm(mpmath.matrix((time * matrix).tolist()))
+            return sp.Expr._from_mpmath(found[0, len(weights) - self.row.pattern.size + self.column], precision)
+
+    @staticmethod
+    def _imp_(row: Literal, column: int, time: Any, *coefficients: Any) -> Any:
+        """What sympy's `lambdify` calls."""
+        from scipy.linalg import expm
+
+        size, *_ = row
+
+        def entry(time: float, *coefficients: float) -> float:
+            weights, matrix = (part.astype(float) for part in _system(*row, coefficients))
+            return float((weights @ expm(float(time) * matrix))[column - size])
+
+        return np.vectorize(entry, otypes=[float])(time, *coefficients)[()]
+
+
+def _system(
+    size: int, links: Links, slopes: tuple[int, ...], is_integrated: bool, coefficients: Sequence[Any]
+) -> tuple[Any, Any]:
+    """A larger w and A, such that w' exp(u A) ends in the row. Each slope, and the integral, doubles their size."""
+    parts = np.zeros((len(coefficients), size + 1, size), object)
+    for slot, i, j, numerator, denominator in links:
+        parts[slot, i, j] += mpmath.mpf(numerator) / denominator
+    whole = sum((part * c for part, c in zip(parts, coefficients, strict=True)), np.zeros((size + 1, size), object))
+    weights, matrix = whole[size], whole[:size]
+    for slot in slopes:
+        blocks = np.eye(len(weights) // size, dtype=int)
+        weights = np.r_[weights, np.kron(blocks[0], parts[slot, size])]
+        matrix = np.block([[matrix, np.kron(blocks, parts[slot, :size])], [0 * matrix, matrix]])
+    if is_integrated:
+        weights = np.r_[weights, 0 * weights]
+        matrix = np.block([[matrix, np.eye(len(matrix), dtype=object)], [0 * matrix, 0 * matrix]])
+    return weights, matrix
 
 
 def matrix_exp(

@@ -13,6 +13,7 @@ import volspec as vs
 from volspec.runtime.models.capabilities import Curve
 from volspec.symbolic.derivations.curve import solved
 from volspec.symbolic.expressions.intervals import Evaluator
+from volspec.symbolic.expressions.matrices import ExpEntry
 
 VALUES = {"k": 3.0, "m": 0.2, "nu": 0.6, "s": 0.25}
 
@@ -149,10 +150,35 @@ def test_a_polynomial_of_gaussian_factors_against_quadrature(states):
     assert at(vs.derive.curve(subject), 0.6, {"t": 0.25}) == pytest.approx(expected, rel=1e-12)
 
 
+def test_derivations_that_need_a_formula_write_the_matrix_out():
+    states = {"y": (0.2, REAL, "k*(z - y)*dt + c*dW"), "z": (0.2, REAL, "(1 - z)*dt + dB/4")}
+    cascade = vs.from_toml(vs.to_toml(vs.derive.curve(model(states, {"k": 3, "c": 0.5}, variance="y**2"))))
+    assert cascade.curve.has(ExpEntry)
+    k, c, y, z = sp.symbols("k c y z")
+    found = vs.derive.dynamics(cascade)
+    assert sp.expand(found.drift[y] - k * (z - y)) == 0 and found.drift[z] == 1 - z and found.covariance[y, y] == c**2
+    assert k in vs.derive.recalibration(cascade).constant
+    assert vs.derive.realisation(cascade, ["u(x)"]).field == "b1"
+
+
+def test_sympy_evaluates_a_matrix_curve_and_its_slopes():
+    curve, (k, m, nu, s) = fifth_power().curve, sp.symbols("k m nu s")
+    point = fifth_power().point | {vs.x: sp.Rational(7, 10)}
+    at_times = sp.lambdify([vs.x, k, m, nu, s], curve)(np.array([0, 0.7]), *VALUES.values())
+    np.testing.assert_allclose(at_times, [float(by_hand(time, **VALUES)) for time in (0, 0.7)], rtol=1e-12)
+    slope = curve.diff(k, m)
+    expected = float(mpmath.diff(lambda k, m: by_hand(0.7, k, m, 0.6, 0.25), (3, 0.2), (1, 1)))
+    assert sp.lambdify(list(point), slope, "math")(*map(float, point.values())) == pytest.approx(expected, rel=1e-10)
+    entry = next(entry for entry in curve.atoms(ExpEntry) if entry.column == 2)
+    area = integrate.quad(sp.lambdify(vs.x, entry.diff(nu).subs(fifth_power().point)), 0, 0.7)[0]
+    assert float(entry.integrated().diff(nu).subs(point)) == pytest.approx(area, rel=1e-10)
+
+
 def test_what_a_matrix_cannot_do_is_refused():
+    states = {"y": (1, REAL, "(z - k*y)*dt"), "z": (1, REAL, "(-y - z)*dt")}  # the rates are real or not, by k
     for derivation in (vs.derive.dynamics, vs.derive.recalibration):
         with pytest.raises(vs.DerivationError, match="needs a formula in x"):
-            derivation(fifth_power())
+            derivation(model(states, {"k": 3}, curve="matrix_exp(x, [1, 0], [[-k, 1], [-1, -1]], [y, z])"))
     with pytest.raises(vs.InputError, match="n rows of n entries"):
         model(curve="matrix_exp(x, [1, 0], [[1, 0]], [1, 1])")
     with pytest.raises(vs.InputError, match="parameters only"):
