@@ -37,8 +37,12 @@ def guard(result: CheckResult, model: Model, names: Names, starts: Collection[sp
     values = {symbol.name: model.values[symbol.name] for symbol in inputs}
     arguments: list[str | Group] = [*map(ascii, (result.name, str(result.verdict), result.grounds(), values))]
     these_values = sp.And(*(sp.Eq(symbol, model.point[symbol]) for symbol in inputs))
-    if result.condition is not None and (result.condition != these_values or result.name in _IDENTITIES):
+    is_about_a_drift = result.name == "stock_martingale" and result.residual is not None  # of a written compensator
+    is_identity = result.name in _IDENTITIES or is_about_a_drift
+    if result.condition is not None and (result.condition != these_values or is_identity):
         arguments.append(condition(result.condition, names))
+    if is_about_a_drift:
+        arguments.append("is_about_a_drift=True")
     return call("Guard", *arguments)
 
 

@@ -58,7 +58,7 @@ def _reservation(guard: Guard, model: CompiledModel) -> str:
         cause = f"{check} was refuted for the values that it was generated with. {guard.reason}"
     else:
         cause = f"{check} is known to hold only if {guard.condition.text}, which these values break."
-    if guard.check not in _CONSEQUENCES:
+    if guard.check not in _CONSEQUENCES or guard.is_about_a_drift:
         raise InconsistentModelError(f"{model.name} is not priced: {cause}\n{_ANYWAY}")
     return f"{cause}\n{_CONSEQUENCES[guard.check]}"
 

@@ -43,6 +43,7 @@ class Guard:
     reason: str
     values: Mapping[str, float]
     condition: Condition | None = None
+    is_about_a_drift: bool = False  # where it fails, the price is not even a local martingale
 
 
 class _Generated:

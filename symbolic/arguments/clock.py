@@ -2,10 +2,12 @@
 
 If drifts and variance rates grow like |t - m|**(-p) near a moment m, with p < 1, let calendar time be m + s**n on a
 clock s, with n = 1/(1 - p). Drifts are multiplied by the pace of that clock, n s**(n - 1), and loadings by its root,
-which leaves them bounded. The paths are the same, so what stays in a set, and what is a martingale, does not change.
+which leaves them bounded. Intensities go as drifts do. The paths are the same, so what stays in a set, and what is a
+martingale, does not change.
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import attrs
 import sympy as sp
@@ -16,7 +18,8 @@ from ..algebra.identities import solve_linear
 from ..behaviour.asymptotics import Asymptotics
 from ..behaviour.regularity import unmet_needs
 from ..behaviour.space import End
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.jumps import Jump
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.functions import Jet, from_jets, to_jets
 from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
@@ -105,9 +108,9 @@ def on_another_clock(
 
 
 def _rates(model: Model) -> list[sp.Expr]:
-    system = model.motion.coefficients(DIFFUSIONS)
+    system = model.motion.coefficients(JUMP_DIFFUSIONS)
     found = (c for z in model.ranges for c in (system.drift[z], *(sigma**2 for sigma in system.loadings[z])))
-    return [c for c in found if c.has(t)]
+    return [c for c in (*found, *(jump.intensity for jump in model.motion.jumps)) if c.has(t)]
 
 
 def _poles(model: Model) -> Iterator[sp.Expr]:
@@ -135,11 +138,17 @@ def _clocks(model: Model) -> Iterator[Clock]:
 
 
 def _retimed(model: Model, clock: Clock) -> Model:
-    system = model.motion.coefficients(DIFFUSIONS)
+    system = model.motion.coefficients(JUMP_DIFFUSIONS)
 
     def sde(z: sp.Symbol) -> sp.Expr:
         loadings = tuple(clock.read(sigma, sp.S.Half) for sigma in system.loadings[z])
-        return from_jets(system.differential(clock.read(system.drift[z], sp.S.One), loadings))
+        drift = sp.S.Zero if z == S and model.motion.is_compensated else clock.read(system.drift[z], sp.S.One)
+        leaps = sp.Add(*(jump.changes[z].xreplace(calendar) * jump.differential for jump in model.motion.jumps))
+        return from_jets(system.differential(drift, loadings) + leaps)
+
+    def entry(jump: Jump) -> dict[str, Any]:
+        sizes = {size: law.mapped(plain) for size, law in jump.sizes.items()}
+        return {"intensity": from_jets(clock.read(jump.intensity, sp.S.One)), "sizes": sizes}
 
     def plain(expr: sp.Basic | None) -> sp.Basic | None:
         return None if expr is None else from_jets(to_jets(expr).xreplace(calendar))
@@ -150,6 +159,8 @@ def _retimed(model: Model, clock: Clock) -> Model:
         calculus="ito",
         dynamics={z: sde(z) for z in model.states},
         stock=None if model.stock is None else sde(S),
+        compensate=model.motion.is_compensated,
+        jumps={jump.differential: entry(jump) for jump in model.motion.jumps},
         correlations={pair: plain(value) for pair, value in model.correlations.items()},
         curve=plain(model.curve),
         variance=plain(model.variance),

@@ -8,7 +8,7 @@ from ..algebra.identities import cases
 from ..algebra.region import Region, defined
 from ..behaviour.regularity import unmet_needs
 from ..behaviour.space import Space, ends_of, with_end
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.building import substituted
 from ..expressions.intervals import SIGNS_OF
 from ..expressions.printer import text
@@ -23,7 +23,9 @@ from .occupation import spends_no_time
 
 
 def coefficients(model: Model, variables: Iterable[sp.Symbol]) -> list[sp.Expr]:
-    return [term for term in model.motion.coefficients(DIFFUSIONS).terms(variables) if term != 0]
+    """Their drifts and loadings, and every intensity."""
+    between = model.motion.coefficients(JUMP_DIFFUSIONS).terms(variables)
+    return [term for term in (*between, *(jump.intensity for jump in model.motion.jumps)) if term != 0]
 
 
 def undefined(case: Case, model: Model, exprs: list[sp.Expr], region: Region) -> CheckResult | None:
@@ -98,4 +100,4 @@ def working_space(case: Case, model: Model) -> tuple[Case, Space]:
                 raise UndecidedError(f"a coefficient is singular at {end}, where the state starts")
             else:
                 case.note(f"A coefficient is singular at {end}, so that end must not be reached.")
-    return inside(ranges), Space.of(model.motion, ranges, model.domain)
+    return inside(ranges), Space.of(model.motion, ranges, model.domain, JUMP_DIFFUSIONS)

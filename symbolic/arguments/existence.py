@@ -4,6 +4,8 @@ Locally bounded coefficients that are continuous in the states give a weak solut
 Where they jump, smooth them: the smoothed solutions have a limit, and it solves the equations if it spends no time on
 the edge. Without that there may be none, as when noise is switched off on one side (Engelbert and Schmidt).
 
+All this is about the diffusion between jumps, from any start. `behaviour/accumulation.py` joins such pieces.
+
 No proof here or in the checks that build on it assumes that the solution is unique. Each speaks of every solution.
 """
 
@@ -17,7 +19,7 @@ from ..algebra.region import Region, defined
 from ..algebra.series import limit
 from ..behaviour.regularity import unmet_needs
 from ..dynamics.calculus import Diffusion
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.functions import diff, to_piecewise
 from ..expressions.printer import text
 from ..expressions.symbols import S
@@ -39,7 +41,7 @@ def require_solution(case: Case, model: Model, faces: list[sp.Expr]) -> None:
 
 def _phases(case: Case, model: Model) -> Iterator[tuple[Case, Diffusion]]:
     """Before the stock is absorbed, and after. Solutions of the two are joined at that moment."""
-    system, bounds = model.motion.coefficients(DIFFUSIONS), model.stock_range
+    system, bounds = model.motion.coefficients(JUMP_DIFFUSIONS), model.stock_range
     yield (case.given(*bounds.interior.relations(S)) if bounds.closed_ends else case), system
     for at in bounds.closed_ends:
         stopped = attrs.evolve(
@@ -87,7 +89,7 @@ def require_no_way_out(case: Case, model: Model, h: sp.Expr, is_pushed_in: bool)
     dv = -sqrt(|v|) dt and dv = |v|**(1/4) dW both have solutions that pass through zero. There is none if beyond the
     face the drift and the variance rate of h are Lipschitz (Yamada and Watanabe), or the equations have no meaning.
     """
-    system = model.motion.coefficients(DIFFUSIONS)
+    system = model.motion.coefficients(JUMP_DIFFUSIONS)
     drift, rate = system.local_law(h)
     parts = [rate] if is_pushed_in else [rate, drift]
     normals = [z for z in model.ranges if h.has(z)]

@@ -12,7 +12,8 @@ from collections.abc import Callable
 import attrs
 import sympy as sp
 
-from ..dynamics.kinds import KindError, Kinds
+from ...errors import DerivationError
+from ..dynamics.kinds import Kinds
 from ..expressions.functions import to_jets
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.definitions import expressions_in
@@ -44,6 +45,7 @@ class Check:
 
     name: str
     claim: str
+    claim_with_jumps: str | None = None  # if it then reads otherwise
     sound_for: Kinds  # of a process with any other kind the claim is unknown
     reads: Reads
     is_about_paths: bool  # else it is an identity or a weak inequality, which survives a limit
@@ -63,7 +65,7 @@ class Inquiry:
             try:
                 model.motion.require(check.sound_for)
                 self._known[key] = self._as_priced(check, model)
-            except KindError as error:  # from the check itself, or from a theorem that it calls on
+            except DerivationError as error:  # a theorem is not for this kind, or a mean has no closed form
                 self._known[key] = CheckResult(Verdict.UNKNOWN, f"Not decided: {error}.")
         return self._known[key]
 

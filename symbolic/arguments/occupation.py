@@ -6,6 +6,8 @@ spent where h = 0 and b is not zero. That covers a moment of time, and the floor
 
 Both are asked of every piece of a and b that touches the set. Then they survive a smoothing of the coefficients, which
 is how a solution is found where the coefficients jump.
+
+A process with jumps is a diffusion on each of countably many intervals, so b and a are those between its jumps.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +18,7 @@ from ..algebra.forms import factored
 from ..algebra.identities import closed_pieces
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..dynamics.calculus import Diffusion
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.functions import diff
 from ..expressions.symbols import S, t, x
 from ..proving.cases import Case
@@ -25,7 +27,7 @@ from ..spec.model import Model
 
 def spends_no_time(case: Case, model: Model, where: sp.Basic) -> bool:
     """True only if the times at which `where` holds have measure zero, for any solution and almost any maturity."""
-    system, rest = model.motion.coefficients(DIFFUSIONS), case
+    system, rest = model.motion.coefficients(JUMP_DIFFUSIONS), case
     for h in _surfaces(case.given(where), model, where):
         on_surface = rest.given(where, sp.Eq(h, 0))
         is_stopped = h.has(S) and not all(on_surface.holds(sp.Ne(S, at)) for at in model.stock_range.closed_ends)

@@ -3,6 +3,9 @@
 Each end is put to a few tests, cheapest first: it belongs to a local martingale or a stochastic exponential; Feller's
 test, which is sharp for one variable; Khasminskii's test, for one end and then for several together. That an end is
 reached is shown by Feller's test alone, while the other variables keep nearly still.
+
+With jumps, an end that is avoided here is avoided between jumps. One counts as reached only if the intensities are
+bounded near it, so that there may be no jump on the way.
 """
 
 import itertools
@@ -15,9 +18,9 @@ from ..expressions.intervals import Evaluator
 from ..expressions.printer import text
 from ..expressions.symbols import t
 from ..proving.cases import Case, UndecidedError
-from .asymptotics import Asymptotics
+from .asymptotics import Asymptotics, Term
 from .feller import Boundary
-from .growth import Growth
+from .growth import Growth, is_rare
 from .lyapunov import avoids_alone, avoids_together, shown
 from .space import End, Space
 
@@ -31,7 +34,10 @@ _BOX_SHARE, _BOX_LEAST = sp.Rational(1, 10**6), sp.Rational(1, 10**18)  # half t
 class Exit:
     """An end that is reached with positive probability, when the other variables start at `others`."""
 
-    boundary: Boundary
+    end: End
+    how: str  # the test that shows it
+    quantity: str  # the one whose leading term decides that test
+    term: Term
     others: Mapping[sp.Symbol, sp.Expr]
 
 
@@ -98,7 +104,7 @@ class ExitSearch:
 
     def _reached(self, end: End) -> Exit | None:
         """Started close enough to the end, the variable gets there before the others have moved."""
-        inputs = self.space.inputs([end.variable])
+        inputs, jumps = self.space.causes([end.variable]), self.space.jumps_of([end.variable])
         others = [z for z in self.space.ranges if z in inputs and z != end.variable]
         if self.space.in_domain(inputs):
             return None
@@ -108,10 +114,13 @@ class ExitSearch:
                 boundary, limit = Boundary(case, self.space, end), Asymptotics(case)
                 pace = [c for z in others for c in (self.space.drifts[z], self.space.rates[z])]
                 still = Growth(case, self.space, {}, [e for e in self.space.open_ends() if e != end])
-                if boundary.is_reached() and all(
+                if not (boundary.is_reached() and all(is_rare(case, self.space, j, still.avoided) for j in jumps)):
+                    continue
+                if all(
                     still.is_within(c, 0) or all(limit.compare(s) <= 0 for s in limit.bounds(end.near(c))) for c in pace
                 ):
-                    return Exit(boundary, point)
+                    assert boundary.excess is not None
+                    return Exit(end, f"Feller's test: {boundary}", "(2*b*w - a)", boundary.excess, point)
             except UndecidedError:
                 continue
         return None

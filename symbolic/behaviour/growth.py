@@ -18,6 +18,7 @@ from ..expressions.ranges import REAL
 from ..proving.cases import Case, UndecidedError
 from .asymptotics import Asymptotics, Scale, product
 from .bounds import is_bounded
+from .jumps import Weighted
 from .regularity import is_locally_bounded
 from .space import End, Space
 
@@ -182,6 +183,14 @@ class Growth:
         if not inner.is_within(own * weight, 1):
             raise UndecidedError(f"exp({text(own * weight)}) may grow too fast")
         return not inner.is_within(own * weight, 0)
+
+
+def is_rare(case: Case, space: Space, jump: Weighted, avoided: Collection[End] = ()) -> bool:
+    """Whether its intensity is bounded, up to each date and away from the `avoided` ends."""
+    try:
+        return Growth(case, space, {}, avoided).is_within(jump.rate(case), 0)
+    except UndecidedError:
+        return False
 
 
 def _is_coupling(fact: sp.Basic, space: Space) -> bool:

@@ -2,7 +2,8 @@
 
 V is one plus the sum of the yardsticks, which `growth` defines. If the drift of V is at most C V, then exp(-C t) V is a
 supermartingale, and no end towards which V grows is reached (Khasminskii's test). If the volatilities too grow at most
-like V, it has moments of every order, and its yardsticks are called tame.
+like V, it has moments of every order, and its yardsticks are called tame. For that, jumps must add at most C V**k to
+the drift of each power V**k. Khasminskii's test here is about the diffusion between jumps.
 """
 
 from collections import defaultdict
@@ -14,7 +15,8 @@ import sympy as sp
 from ..expressions.printer import text
 from ..proving.cases import Case, UndecidedError
 from .asymptotics import EXP, LOG, ONE, Asymptotics, Scale, W, function, product, w
-from .growth import Growth, separated
+from .growth import Growth, is_rare, separated
+from .jumps import Weighted, has_every_moment, is_fixed
 from .space import End, Space
 
 Yardsticks = dict[End, Scale]
@@ -24,7 +26,7 @@ def shown(yardsticks: Mapping[End, Scale]) -> str:
     return ", ".join(f"{text(function(s).xreplace({w: end.distance}))} towards {end}" for end, s in yardsticks.items())
 
 
-def _outward_is_within(growth: Growth, end: End, drift: sp.Expr) -> bool:
+def outward_is_within(growth: Growth, end: End, drift: sp.Expr) -> bool:
     """Whether `drift` is at most a multiple of V near the end. Terms that point inward are free."""
     if _is_within_term_by_term(growth, end, drift):
         return True
@@ -79,10 +81,44 @@ def _peeled(own: sp.Expr, rest: sp.Expr, z: sp.Symbol, case: Case) -> tuple[sp.E
 def _grows_linearly(growth: Growth, end: End, noise: int = 2) -> bool:
     """Whether the yardstick's outward drift is O(V), and its variance rate O(V**noise)."""
     drift, rate = growth.space.local_law(end, function(growth.yardsticks[end]))
-    return growth.near(end).is_within(rate, noise) and _outward_is_within(growth.near(end), end, drift)
+    return growth.near(end).is_within(rate, noise) and outward_is_within(growth.near(end), end, drift)
 
 
-def _largest_group(yardsticks: Yardsticks, passes: Callable[[Yardsticks, End], bool]) -> Yardsticks:
+def _is_tame(growth: Growth, end: End, noise: int = 2) -> bool:
+    """With `noise` 0 it is the exponential of the yardstick that is tame."""
+    jumps = (each for each in growth.space.jumps if end.variable in each.jump.moved)
+    scale = EXP if noise == 0 else growth.yardsticks[end]
+    return all(_keeps_moments(growth, end, each, scale) for each in jumps) and _grows_linearly(growth, end, noise)
+
+
+def _keeps_moments(growth: Growth, end: End, each: Weighted, scale: Scale) -> bool:
+    """Whether the k-th power of the jump of the yardstick `scale`, times the intensity, is O(V**k) for every k."""
+    case, jump = growth.case, each.jump
+    step = end.side * jump.changes[end.variable]
+    if end.is_left_by(jump, case):
+        return True
+    if end.is_infinite and scale == W:
+        parts = separated(step, list(jump.sizes), case.region)
+        if all(
+            is_fixed(case, jump, random)
+            and growth.is_within(factor, 1)
+            and growth.is_within(jump.intensity * factor, 1)
+            and has_every_moment(case, jump, random)
+            for random, factor in parts
+        ):
+            return True
+    # At a bounded rate, the yardstick may be multiplied by anything that has every moment.
+    bases = {basis for basis, _ in scale}
+    if end.is_infinite and is_fixed(case, jump, step) and all(basis == W or isinstance(basis, int) for basis in bases):
+        ratio = sp.exp(step) if W in bases else step
+    elif all(isinstance(basis, int) for basis in bases) and (change := end.log_change(jump, case)) is not None:
+        ratio = sp.exp(change)
+    else:
+        return False
+    return is_rare(case, growth.space, each) and has_every_moment(case, jump, ratio)
+
+
+def largest_group(yardsticks: Yardsticks, passes: Callable[[Yardsticks, End], bool]) -> Yardsticks:
     """An end that fails is dropped, and may take others with it."""
     while (kept := {end: scale for end, scale in yardsticks.items() if passes(yardsticks, end)}) != yardsticks:
         yardsticks = kept
@@ -121,7 +157,7 @@ def avoids_alone(case: Case, space: Space, end: End, avoided: Collection[End]) -
     """Khasminskii's test with V = log(w), whose drift is at most C V away from the `avoided` ends."""
     drift, rate = space.local_law(end, function(LOG))
     quiet = Growth(case, space, {}, {*avoided, *space.open_ends([end.variable])})
-    return quiet.is_within(rate, 0) and _outward_is_within(
+    return quiet.is_within(rate, 0) and outward_is_within(
         Growth(case, space, {end: LOG}, avoided).near(end), end, drift
     )
 
@@ -129,25 +165,23 @@ def avoids_alone(case: Case, space: Space, end: End, avoided: Collection[End]) -
 def avoids_together(case: Case, space: Space, avoided: Collection[End], hint: sp.Expr) -> Yardsticks:
     """Yardsticks whose outward drifts and volatilities grow at most linearly in their sum, so that none explodes."""
     for family in _families(case, [end for end in space.open_ends() if end not in avoided], hint):
-        if found := _largest_group(
-            family, lambda group, end: _grows_linearly(Growth(case, space, group, avoided), end)
-        ):
+        if found := largest_group(family, lambda group, end: _grows_linearly(Growth(case, space, group, avoided), end)):
             return found
     return {}
 
 
 def tame_yardsticks(case: Case, space: Space, f: sp.Expr) -> Iterator[Yardsticks]:
     """Ever more yardsticks that have moments of every order, bounded over all stopping times up to any date."""
-    ends = space.open_ends(space.inputs(f.free_symbols))
+    ends = space.open_ends(space.causes(f.free_symbols))
     # Linear drifts with bounded noise give Gaussian tails.
-    light = _largest_group(
-        dict.fromkeys(ends, W), lambda g, end: _grows_linearly(Growth(case.unsplit(), space, g), end, noise=0)
+    light = largest_group(
+        dict.fromkeys(ends, W), lambda g, end: _is_tame(Growth(case.unsplit(), space, g), end, noise=0)
     )
     tame = dict.fromkeys(light, EXP)
     yield tame
 
     def passes(sure: Case) -> Callable[[Yardsticks, End], bool]:
-        return lambda group, end: _grows_linearly(
+        return lambda group, end: _is_tame(
             Growth(sure, space, group, (), {e: tame[e] for e in tame if e not in group}), end
         )
 
@@ -156,9 +190,9 @@ def tame_yardsticks(case: Case, space: Space, f: sp.Expr) -> Iterator[Yardsticks
             for scale in (EXP, W):
                 for end in ends:
                     if end not in tame or (tame[end] == W and scale == EXP and not sure.may_split):
-                        yield _largest_group({end: scale}, passes(sure))
+                        yield largest_group({end: scale}, passes(sure))
             for family in _families(case, [end for end in ends if end not in tame], f):
-                yield _largest_group(family, passes(sure))
+                yield largest_group(family, passes(sure))
 
     while found := next(filter(None, candidates()), None):
         tame = tame | found

@@ -1,4 +1,7 @@
-"""Whether a local martingale f(t, Z) is a true one, for a diffusion that stays in its box."""
+"""Whether a local martingale f(t, Z) is a true one, for a process that stays in its box.
+
+Scale functions serve only for a variable that `is_alone`, and so does not jump.
+"""
 
 import sympy as sp
 

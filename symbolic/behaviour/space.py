@@ -1,4 +1,8 @@
-"""A diffusion with the box in which it lives, and the ends of that box."""
+"""A process with the box in which it lives, and the ends of that box.
+
+Drifts, variance rates and inputs are those of the diffusion between jumps. A theorem about continuous paths may speak
+of that diffusion, or of variables that no jump bears on. `accumulation` puts the pieces together.
+"""
 
 import functools
 from collections.abc import Iterable, Mapping
@@ -6,13 +10,17 @@ from collections.abc import Iterable, Mapping
 import attrs
 import sympy as sp
 
+from ..algebra.forms import factored
 from ..dynamics.calculus import Diffusion, LocalLaw
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.jumps import Jump
+from ..dynamics.kinds import DIFFUSIONS, Kinds
 from ..dynamics.motion import Motion
 from ..expressions.functions import diff, to_piecewise
 from ..expressions.printer import text
 from ..expressions.ranges import Range
+from ..proving.cases import Case
 from .asymptotics import w
+from .jumps import Weighted, is_fixed
 
 
 @attrs.frozen
@@ -37,6 +45,20 @@ class End:
         position = self.side * w if self.is_infinite else self.at - self.side / w
         return to_piecewise(expr).xreplace({self.variable: position})
 
+    def is_left_by(self, jump: Jump, case: Case) -> bool:
+        """Whether the jump never brings the variable closer."""
+        return case.region.given(*jump.facts).implies(self.side * jump.changes[self.variable] <= 0)
+
+    def log_change(self, jump: Jump, case: Case) -> sp.Expr | None:
+        """The jump of log(w), if it depends on the sizes alone and w keeps its sign."""
+        z = self.variable
+        origin, power = (sp.S.Zero, 1) if self.is_infinite else (self.at, -1)
+        ratio = factored(1 + jump.changes[z] / (z - origin), case.region)
+        if not is_fixed(case, jump, ratio) or not case.region.given(*jump.facts).implies(ratio > 0):
+            return None
+        change = jump.log_change(origin, z)
+        return power * change if is_fixed(case, jump, change) else None
+
     def __str__(self) -> str:
         return f"{self.variable} = {text(self.at)}"
 
@@ -57,11 +79,19 @@ class Space:
     system: Diffusion
     ranges: Mapping[sp.Symbol, Range]
     domain: tuple[sp.Basic, ...] = ()
+    jumps: tuple[Weighted, ...] = ()
 
     @classmethod
-    def of(cls, motion: Motion, ranges: Mapping[sp.Symbol, Range], domain: tuple[sp.Basic, ...]) -> "Space":
-        """Every test in this folder is a theorem about diffusions, and gets its coefficients here."""
-        return cls(motion.coefficients(DIFFUSIONS), ranges, domain)
+    def of(
+        cls,
+        motion: Motion,
+        ranges: Mapping[sp.Symbol, Range],
+        domain: tuple[sp.Basic, ...],
+        sound_for: Kinds = DIFFUSIONS,
+    ) -> "Space":
+        """Every test in this folder gets its coefficients here."""
+        jumps = tuple(Weighted(jump) for jump in motion.jumps if jump.intensity != 0)
+        return cls(motion.coefficients(sound_for), ranges, domain, jumps)
 
     def open_ends(self, variables: Iterable[sp.Symbol] | None = None) -> list[End]:
         chosen = self.ranges if variables is None else set(variables)
@@ -90,7 +120,22 @@ class Space:
 
     def is_alone(self, variable: sp.Symbol) -> bool:
         """Whether its own drift and variance rate make it a one-dimensional diffusion, time-dependent or not."""
-        return self.inputs([variable]) == {variable}
+        return self.inputs([variable]) == {variable} and not self.jumps_of([variable])
+
+    def causes(self, variables: Iterable[sp.Symbol]) -> set[sp.Symbol]:
+        """The inputs of these variables, with those of their jumps."""
+        found = self.inputs(variables)
+        while True:
+            moving = [each for each in self.jumps if found.intersection(each.jump.moved)]
+            terms = sp.Tuple(*(term for each in moving for term in each.terms(found)))
+            if (more := self.inputs(found | terms.free_symbols)) == found:
+                return found
+            found = more
+
+    def jumps_of(self, variables: Iterable[sp.Symbol]) -> list[Weighted]:
+        """Those that bear on these variables. With none, they and their inputs are a diffusion."""
+        causes = self.causes(variables) if self.jumps else set()
+        return [each for each in self.jumps if causes.intersection(each.jump.moved)]
 
     def in_domain(self, variables: Iterable[sp.Symbol]) -> bool:
         return bool(sp.Tuple(*self.domain).has(*variables))

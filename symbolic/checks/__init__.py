@@ -66,4 +66,5 @@ def _run(declared: Check, model: Model, inquiry: Inquiry, time_limit: float) -> 
     late = CheckResult(Verdict.UNKNOWN, f"Neither a proof nor a witness was found in {time_limit:g} s.")
     with deadline.stage(f"checking {declared.name} of {model.name}"):
         result = deadline.attempt(time_limit, lambda: inquiry.result(declared, model), late)
-    return attrs.evolve(result, name=declared.name, claim=declared.claim)
+    claim = declared.claim_with_jumps if model.jumps and declared.claim_with_jumps else declared.claim
+    return attrs.evolve(result, name=declared.name, claim=claim)

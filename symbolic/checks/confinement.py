@@ -1,5 +1,6 @@
-"""What the martingale checks need first: a diffusion that is known to stay in its box."""
+"""What the martingale checks need first: a process that is known to stay in its box."""
 
+from ...errors import InputError
 from ..arguments.argument import case_of, granted
 from ..arguments.coefficients import coefficients, where_defined, working_space
 from ..arguments.inquiry import Inquiry
@@ -17,7 +18,10 @@ def confined(case: Case, model: Model, inquiry: Inquiry) -> tuple[Case, Model, S
 
     If an open end may be reached but holds the states back, as zero does a square root, they live on the closure.
     """
-    closed = with_closed_ranges(model)
+    try:
+        closed = with_closed_ranges(model)
+    except InputError:  # its jumps have no meaning at an end
+        closed = model
     options = [model] if closed is model else [model, closed]
     for sure in (case.unsplit(), case):
         for version in options:

@@ -9,7 +9,7 @@ from ..algebra.forms import factored, tidy
 from ..arguments.argument import decide, fails, find_witness, holds
 from ..arguments.coefficients import undefined, where_defined
 from ..arguments.inquiry import Check, Inquiry, Reads
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.printer import text
 from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult
@@ -84,7 +84,7 @@ def _unproved_minors(
 CHECK = Check(
     name="correlation",
     claim="the correlation matrix is positive semi-definite",
-    sound_for=DIFFUSIONS,
+    sound_for=JUMP_DIFFUSIONS,
     reads=Reads.CORRELATIONS,
     is_about_paths=False,
     applies=lambda model: True,

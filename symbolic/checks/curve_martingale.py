@@ -10,7 +10,7 @@ from ..arguments.argument import decide, granted, holds
 from ..arguments.inquiry import Check, Inquiry, Reads
 from ..behaviour.martingales import why_true
 from ..behaviour.regularity import is_locally_bounded
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.functions import diff, kummer_damping, to_jets
 from ..expressions.symbols import t, x
 from ..proving.cases import Case, UndecidedError
@@ -24,6 +24,7 @@ from .confinement import confined
 from .local_martingale import decide_function
 
 _POLYNOMIAL = "It is a polynomial of a polynomial diffusion, all of whose moments are finite."
+_WITH_JUMPS = "It is a polynomial of a polynomial process with jumps, whose higher moments are finite."
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
@@ -40,7 +41,7 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
     curve = _without_date_pole(case, to_jets(model.curve))
     case.note("By hjm it is a local martingale.")
     if has_all_moments(structure_of(model), curve) and is_locally_bounded(case.unsplit(), curve):
-        return holds(_POLYNOMIAL)
+        return holds(_WITH_JUMPS if space.jumps_of(curve.free_symbols) else _POLYNOMIAL)
     if curve.has(kummer_damping) and is_locally_bounded(case, curve):
         known = known_means(structure_of(model), limit(curve, {x: sp.S.Zero}))
         if not (rest := factored(curve - known, case.region)).has(kummer_damping) and why_true(case, space, rest):
@@ -67,7 +68,7 @@ def _by_generator(model: Model, inquiry: Inquiry) -> CheckResult:
         _, version, _ = confined(case, version, inquiry)
         if not has_all_moments(structure_of(version), to_jets(version.short_variance)):
             raise UndecidedError("the variance is no polynomial of a polynomial diffusion")
-        return holds(_POLYNOMIAL)
+        return holds(_WITH_JUMPS if model.jumps else _POLYNOMIAL)
 
     return decide(model, argue)
 
@@ -75,7 +76,7 @@ def _by_generator(model: Model, inquiry: Inquiry) -> CheckResult:
 CHECK = Check(
     name="curve_martingale",
     claim="G(Z_t; T - t) is a true martingale",
-    sound_for=DIFFUSIONS,
+    sound_for=JUMP_DIFFUSIONS,
     reads=Reads.CURVE,
     is_about_paths=True,
     applies=lambda model: model.curve is not None,

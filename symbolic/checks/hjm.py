@@ -1,7 +1,8 @@
 """Local consistency: G(Z_t; T - t) has no drift. Buehler (2006a), Theorem 2.3.
 
 That is the HJM equation: G_x is the slope of G in t plus the generator applied to G. It is enough where G is smooth, so
-kinks in the states, jumps in time and an absorbed stock are looked at apart.
+kinks in the states, jumps in time and an absorbed stock are looked at apart. The generator has each intensity times the
+mean jump of G.
 """
 
 import attrs
@@ -15,10 +16,10 @@ from ..algebra.series import limit
 from ..arguments.identity import at_values, decide_zero, meaningless, these_values, whole_case
 from ..arguments.inquiry import Check, Inquiry, Reads
 from ..behaviour.asymptotics import Asymptotics
+from ..behaviour.jumps import stopped
 from ..behaviour.space import End
-from ..budget import deadline
 from ..dynamics.calculus import split_differential
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.building import substituted
 from ..expressions.functions import Jet, diff, to_jets, to_piecewise
 from ..expressions.printer import text
@@ -27,31 +28,38 @@ from ..proving.cases import UndecidedError
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from ..spec.regions import region_of
-
-_REPAIR_SECONDS = 2.0  # the search for a repair must not cost the verdict
+from .compensation import given_means, right_curve, with_repair
 
 
 def residual(model: Model) -> sp.Expr:
     """The drift of the forward variance of a fixed date."""
     curve = to_jets(model.curve)
-    return model.motion.growth(curve) - diff(curve, x)
+    return model.motion.growth(curve, JUMP_DIFFUSIONS) - diff(curve, x)
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
+    return given_means(model, lambda version, jump: jump.change(to_jets(version.curve)), lambda: _decide(model))
+
+
+def _decide(model: Model) -> CheckResult:
     if empty := meaningless(model, [model.curve, *model.dynamics.values()]):
         return empty
     live = sp.And(*model.stock_range.interior.relations(S)) if model.stock_range.closed_ends else sp.true
     result = decide_zero(model, residual(model), "The drift of G", live, is_rate=True)
     if result.verdict == Verdict.REFUTED:
-        seconds = min(_REPAIR_SECONDS, deadline.remaining() / 2)
-        return attrs.evolve(result, repair=deadline.attempt(seconds, lambda: _repair(model), None))
+        return with_repair(result, lambda: right_curve(model), lambda: _repair(model))
     if result.verdict == Verdict.UNKNOWN:
         return result
-    written = to_jets(model.curve)
+    written, system = to_jets(model.curve), model.motion.coefficients(JUMP_DIFFUSIONS)
     steps = [
-        f"By Itô's formula {z} adds {text(slope)} times its drift, {text(model.motion.generator(z))}."
+        f"By Itô's formula {z} adds {text(slope)} times its drift, {text(system.generator(z))}."
         for z in model.states
         if (slope := diff(written, z)) != 0
+    ]
+    steps += [
+        f"The jumps of {jump.differential.motion} add {text(jump.rate(change))}."
+        for jump in model.motion.jumps
+        if (change := jump.change(written)) != 0
     ]
     result = attrs.evolve(
         result, steps=(*steps, "With the second-order and time terms, that sums to G_x (Buehler 2006a, Theorem 2.3).")
@@ -71,11 +79,13 @@ def _run(model: Model, inquiry: Inquiry) -> CheckResult:
 
 
 def _absorbed(model: Model, curve: sp.Expr) -> list[CheckResult]:
-    """At a closed end of its range the stock has no noise."""
+    """At a closed end of its range the stock has no noise, no jumps and no compensator."""
     if not model.stock_range.closed_ends or not (curve.has(S) or residual(model).has(S)):
         return []
-    stopped = model.motion.coefficients(DIFFUSIONS).with_stock_stopped()
-    drift = diff(curve, t) + stopped.generator(curve) - diff(curve, x)
+    system = model.motion.coefficients(JUMP_DIFFUSIONS).with_stock_stopped()
+    system = attrs.evolve(system, drift={**system.drift, S: sp.S.Zero})
+    leaps = sp.Add(*(jump.rate(jump.change(curve)) for jump in map(stopped, model.motion.jumps)))
+    drift = diff(curve, t) + system.generator(curve) + leaps - diff(curve, x)
     return [
         decide_zero(model, limit(drift, {S: at}), f"The drift of G at S = {text(at)}")
         for at in model.stock_range.closed_ends
@@ -100,7 +110,7 @@ def _repair(model: Model) -> str | None:
     found = unchanged | {change: value.xreplace(unchanged) for change, value in solution.values.items()}
     if solution.obstacles or sp.Tuple(*found.values()).has(x) or not vanishes(mended.xreplace(found), region):
         return None
-    written = {z: split_differential(to_jets(model.dynamics[z]), model.drivers).drift for z in changes}
+    written = {z: split_differential(to_jets(model.dynamics[z]), (*model.drivers, *model.jumps)).drift for z in changes}
     drifts = {z: tidy(written[z] + found[change], region) for z, change in changes.items() if found[change] != 0}
     return "give " + " and ".join(f"{z} the drift {text(drift)}" for z, drift in drifts.items())
 
@@ -191,7 +201,8 @@ def _jumps(model: Model, curve: sp.Expr, region: Region) -> list[CheckResult]:
 CHECK = Check(
     name="hjm",
     claim="G_x = G_t + mu.G_z + tr(a G_zz)/2",
-    sound_for=DIFFUSIONS,
+    claim_with_jumps="G_x = G_t + mu.G_z + tr(a G_zz)/2 + intensity*E[jump of G]",
+    sound_for=JUMP_DIFFUSIONS,
     reads=Reads.CURVE,
     is_about_paths=False,
     applies=lambda model: model.curve is not None,

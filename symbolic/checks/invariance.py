@@ -4,6 +4,9 @@ On a face h = 0 of a closed set, h must have no noise and a drift that points in
 the Stratonovich conditions of Buehler (2006b), Theorem 2.26. In Itô form they hold for all continuous ones, square
 roots included, by the positive maximum principle (Ethier and Kurtz 1986, Theorem 4.5.4). That gives one solution which
 stays; `existence` has what makes every solution stay.
+
+With jumps, all that is asked of the diffusion between them. A failure at a face is one of the whole process, since the
+intensities are bounded there. `landings` asks where jumps land, and `accumulation` whether they are finitely many.
 """
 
 from typing import NamedTuple
@@ -19,12 +22,13 @@ from ..arguments.argument import case_of, decide, fails, find_witness, holds
 from ..arguments.coefficients import coefficients, undefined, working_space
 from ..arguments.existence import require_no_way_out, require_solution
 from ..arguments.inquiry import Check, Inquiry, Reads
+from ..behaviour.accumulation import find_exit
 from ..behaviour.asymptotics import Term, function
 from ..behaviour.exits import Exit, ExitSearch
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..behaviour.space import End, Space, ends_of
 from ..dynamics.calculus import LocalLaw
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.building import substituted
 from ..expressions.functions import diff, to_jets
 from ..expressions.intervals import Evaluator
@@ -36,6 +40,7 @@ from ..spec.model import Model
 from ..spec.regions import region_of
 from ..spec.specialise import with_closed_ranges
 from . import correlation
+from .landings import stray_landing
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
@@ -61,6 +66,8 @@ def _argue(case: Case, model: Model) -> CheckResult:
     closed = _without_implied(case, model, closed)
     faces = [end.side * (end.at - end.variable) for end in closed]
     domain = [_constraint(case, relation) for relation in model.domain]
+    if broken := stray_landing(case, model, space):
+        return broken
     require_solution(case, model, [*faces, *(h for h, _ in domain)])
     for end, h in zip(closed, faces, strict=True):
         if broken := _closed_face(case, model, h, ">=", {end.variable: end.at}, str(end)):
@@ -73,10 +80,10 @@ def _argue(case: Case, model: Model) -> CheckResult:
     faces += [h for h, sign in domain if sign != ">"]
     _require_regular_faces(case, space, faces)
     if found := _find_exit(case, model, space):
-        end = found.boundary.end
+        end = found.end
         if end not in ends_of(end.variable, model.ranges[end.variable], closed=False):
             raise UndecidedError(f"{end} is reached, and a coefficient is singular there")
-        reached = f"{end}, which is reached by Feller's test: {found.boundary}."
+        reached = f"{end}, which is reached by {found.how}."
         if end.is_infinite:
             reason = f"The state explodes to {reached}"
         else:
@@ -87,6 +94,8 @@ def _argue(case: Case, model: Model) -> CheckResult:
         parts.append("On closed faces the noise vanishes and the drift points inward.")
     if space.open_ends():
         parts.append("No open end is reached, by the tests of Feller and Khasminskii.")
+    if space.jumps:
+        parts.append("Jumps land within the set, and do not accumulate.")
     return holds(" ".join(parts))
 
 
@@ -107,10 +116,10 @@ def _find_exit(case: Case, model: Model, space: Space) -> Exit | None:
     """Once nothing explodes, a finite end that the domain bears on can be taken as one of its open faces."""
     tests = exit_search(case, model, space)
     try:
-        return tests.find_exit(space.open_ends())
+        return find_exit(tests, space.open_ends())
     except UndecidedError:
         linked = [end for end in space.open_ends() if not end.is_infinite and space.in_domain([end.variable])]
-        if not linked or tests.find_exit([end for end in space.open_ends() if end not in linked]):
+        if not linked or space.jumps or tests.find_exit([end for end in space.open_ends() if end not in linked]):
             raise
         closure = case_of(with_closed_ranges(model), case.branch)
         if not all(_repels(closure, model, end.side * (end.at - end.variable)) for end in linked):
@@ -119,12 +128,12 @@ def _find_exit(case: Case, model: Model, space: Space) -> Exit | None:
 
 
 def exit_search(case: Case, model: Model, space: Space) -> ExitSearch:
-    return ExitSearch(case, space, to_jets(model.short_variance if model.curve is None else model.curve), model.point)
+    variance = model.short_variance if model.curve is None and model.has_short_variance else model.curve
+    return ExitSearch(case, space, to_jets(sp.S.One if variance is None else variance), model.point)
 
 
 def exit_witness(model: Model, found: Exit) -> Witness:
-    assert found.boundary.excess is not None
-    return limit_witness(model, found.boundary.end, "(2*b*w - a)", found.boundary.excess, dict(found.others))
+    return limit_witness(model, found.end, found.quantity, found.term, dict(found.others))
 
 
 def limit_witness(model: Model, end: End, name: str, term: Term, others: dict[sp.Symbol, sp.Expr]) -> Witness:
@@ -159,8 +168,8 @@ def _constraint(case: Case, relation: sp.Basic) -> _Constraint:
 
 
 def _local_law(model: Model, h: sp.Expr) -> LocalLaw:
-    """What happens at a face decides only if no path can leap over it."""
-    return model.motion.coefficients(DIFFUSIONS).local_law(h)
+    """Between jumps."""
+    return model.motion.coefficients(JUMP_DIFFUSIONS).local_law(h)
 
 
 def _closed_face(
@@ -253,7 +262,7 @@ def _require_regular_faces(case: Case, space: Space, faces: list[sp.Expr]) -> No
 CHECK = Check(
     name="invariance",
     claim="the states stay in their ranges and domain",
-    sound_for=DIFFUSIONS,
+    sound_for=JUMP_DIFFUSIONS,
     reads=Reads.DYNAMICS,
     is_about_paths=True,
     applies=lambda model: bool(model.ranges),

@@ -10,9 +10,11 @@ from ..algebra.forms import factored
 from ..algebra.identities import edges, vanishes
 from ..arguments.argument import fails, holds
 from ..behaviour.feller import Boundary
+from ..behaviour.jumps import require_mean
 from ..behaviour.martingales import find_leak, why_true
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..behaviour.space import Space
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.functions import diff
 from ..expressions.printer import text
 from ..expressions.symbols import S, t, x
@@ -105,10 +107,19 @@ def _line(case: Case, space: Space, f: sp.Expr) -> _Line | None:
 
 def _only_variable(case: Case, model: Model, space: Space, f: sp.Expr) -> sp.Symbol | None:
     """z, if it has no drift and f = a z + b with a and b fixed by the date t + x. Then they are martingales alike."""
-    if (line := _line(case, space, f)) is None or model.motion.generator(line.variable) != 0:
+    if (line := _line(case, space, f)) is None or not _has_no_drift(case, model, line.variable):
         return None
     is_dated = all(vanishes(diff(c, t) - diff(c, x), case.region) for c in (line.slope, line.level))
     return line.variable if is_dated else None
+
+
+def _has_no_drift(case: Case, model: Model, f: sp.Expr) -> bool:
+    try:
+        for jump in model.motion.jumps:
+            require_mean(case.unsplit(), jump, jump.change(f))
+    except UndecidedError:
+        return False
+    return vanishes(model.motion.growth(f, JUMP_DIFFUSIONS) - diff(f, x), case.region)
 
 
 def _numeraire(case: Case, model: Model, space: Space, f: sp.Expr) -> CheckResult:
@@ -132,12 +143,7 @@ def _local_martingales(case: Case, model: Model, space: Space, f: sp.Expr) -> li
         # Itô's formula does not hold across a kink, nor for a curved function of a stock that has stopped.
         is_smooth = not edges(part) and next(unmet_needs(case.unsplit(), [part], derivatives=2), None) is None
         may_stop = S in variables and space.ranges[S].closed_ends and (variables != {S} or diff(part, S).has(S))
-        if (
-            variables
-            and is_smooth
-            and not may_stop
-            and vanishes(model.motion.growth(part) - diff(part, x), case.region)
-        ):
+        if variables and is_smooth and not may_stop and _has_no_drift(case, model, part):
             parts.append(part)
         else:
             rest += part

@@ -6,9 +6,9 @@ from ..algebra.series import limit
 from ..arguments.argument import decide, fails, find_witness, granted, holds
 from ..arguments.coefficients import undefined, where_defined
 from ..arguments.inquiry import Check, Inquiry, Reads
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.functions import to_jets
-from ..expressions.symbols import x
+from ..expressions.symbols import S, x
 from ..proving.cases import Case, UndecidedError
 from ..proving.verdicts import CheckResult
 from ..spec.model import Model
@@ -50,7 +50,11 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
 
 def _starts_nonnegative(case: Case, model: Model, short: sp.Expr, inquiry: Inquiry) -> bool:
     """Multiplied out, a square no longer shows its sign. The variance as the spec has it may."""
-    is_evident = -1 not in case.region.evident_signs(to_jets(model.short_variance))
+    if model.jumps and model.stock is not None:  # their squares add nothing negative
+        variance = sp.factor_terms(model.motion.coefficients(JUMP_DIFFUSIONS).covariance(S, S))
+    else:
+        variance = to_jets(model.short_variance)
+    is_evident = -1 not in case.region.evident_signs(variance)
     is_comparable = short_variance.CHECK.applies(model) and not short.has(sp.Piecewise, sp.sign)
     if is_evident and is_comparable and granted(case, model, inquiry.result(short_variance.CHECK, model)):
         return True
@@ -67,7 +71,7 @@ def _negative(case: Case, model: Model, name: str, curve: sp.Expr, short: sp.Exp
 CHECK = Check(
     name="nonnegative",
     claim="G >= 0",
-    sound_for=DIFFUSIONS,
+    sound_for=JUMP_DIFFUSIONS,
     reads=Reads.CURVE,
     is_about_paths=False,
     applies=lambda model: model.curve is not None or model.variance is not None,

@@ -1,8 +1,10 @@
 """Whether a local martingale is a true one, by the change of measure that has it as numeraire.
 
-Let N be a local martingale that is not negative, and a function of a diffusion that stays in its box. Up to the first
+Let N be a local martingale that is not negative, and a function of a process that stays in its box. Up to the first
 exit from the box, N is the density of a measure under which each drift gains its covariance with log N. The mass that N
 loses by a date is the probability of an exit by then under that measure (Buehler 2006b, Proposition 2.10).
+
+With jumps, their rates are weighted by the factor by which they multiply N, and to accumulate is an exit too.
 """
 
 import attrs
@@ -12,15 +14,18 @@ from ..algebra.forms import factored
 from ..algebra.identities import edges
 from ..arguments.argument import case_of, fails, holds
 from ..arguments.identity import at_values
+from ..behaviour.accumulation import find_exit
 from ..behaviour.bounds import is_bounded
 from ..behaviour.exits import Exit
 from ..behaviour.feedback import find_runaway, why_contained
 from ..behaviour.gaussian import Factors, gaussian_factors
-from ..behaviour.growth import Growth
+from ..behaviour.growth import Growth, is_rare
+from ..behaviour.jumps import Weighted
 from ..behaviour.lyapunov import tame_yardsticks
 from ..behaviour.regularity import is_locally_bounded
 from ..behaviour.space import End, Space, ends_of
 from ..dynamics.calculus import Loadings
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..dynamics.measures import relative_loadings, tilted
 from ..expressions.functions import diff
 from ..expressions.intervals import Evaluator
@@ -53,14 +58,17 @@ class Numeraire:
     goals: list[End]
     name: str
     floor: End | None = None  # where it vanishes
+    value: sp.Expr = sp.S.One  # the numeraire itself, if it may jump
 
     def decide(self, case: Case) -> CheckResult:
         """Feller's test is sharp for one factor. For several that are Gaussian, `feedback` is, and is quicker."""
         case = self._inside(case)
         moves = sp.Tuple(*self.relative).has(*self.space.ranges)
-        if moves and all(is_bounded(case.unsplit(), sigma) for sigma in self.relative):
-            return holds("Its volatility is bounded, so Novikov's condition holds.")
-        factors = gaussian_factors(case, self.space, self.relative)
+        own = [each for each in self.space.jumps if each.jump.change(self.value) != 0]
+        if moves and all(is_bounded(case.unsplit(), sigma) for sigma in self.relative) and self._are_rare(case, own):
+            also = ", as is the rate of its jumps" if own else ""
+            return holds(f"Its volatility is bounded{also}, so Novikov's condition holds.")
+        factors = self._factors(case)
         if factors is None:
             return self._by_exits(case)
         if len(factors.coordinates) == 1:
@@ -79,8 +87,19 @@ class Numeraire:
 
     def has_steep_volatility(self, case: Case) -> bool:
         """In several Gaussian factors. Bounds on growth are then slow, and do no better than `feedback`."""
-        factors = gaussian_factors(self._inside(case), self.space, self.relative)
+        factors = self._factors(self._inside(case))
         return factors is not None and len(factors.coordinates) > 1 and factors.is_steep
+
+    def _factors(self, case: Case) -> Factors | None:
+        """Jumps at bounded rates are finitely many and may all come late, so the diffusion between them decides."""
+        if not self._are_rare(case, self.space.jumps_of(sp.Tuple(self.value, *self.relative).free_symbols)):
+            return None
+        return gaussian_factors(case, self.space, self.relative)
+
+    def _are_rare(self, case: Case, jumps: list[Weighted]) -> bool:
+        """Under both measures."""
+        both = (version for each in jumps for version in (each, Weighted(each.jump, self.value)))
+        return all(is_rare(case.unsplit(), self.space, version) for version in both)
 
     def _inside(self, case: Case) -> Case:
         if self.floor is None:
@@ -93,17 +112,21 @@ class Numeraire:
         for z in self.model.states:
             if (extra := system.drift[z] - self.space.drifts[z]) != 0:
                 case.note(f"Under {self.name} the drift of {z} gains {text(extra)}.")
-        tests = exit_search(case, self.model, attrs.evolve(self.space, system=system))
+        jumps = tuple(Weighted(each.jump, self.value) for each in self.space.jumps)
+        for each in jumps:
+            if (weight := each.weight(case.region)) != 1:
+                case.note(f"Under {self.name} the rate of a jump of {each} is weighted by {text(weight)}.")
+        tests = exit_search(case, self.model, attrs.evolve(self.space, system=system, jumps=jumps))
         if self.floor is not None:
             tests.avoided.add(self.floor)  # the reciprocal of the density is a supermartingale
         try:
-            return tests.find_exit(self.goals)
+            return find_exit(tests, self.goals)
         except UndecidedError:
             del case.branch.steps[mark:]
             raise
 
     def refuted(self, found: Exit) -> CheckResult:
-        how = f"{found.boundary.end} is reached by Feller's test: {found.boundary}"
+        how = f"{found.end} is reached by {found.how}"
         witness = exit_witness(self.model, attrs.evolve(found, others={x: sp.S.One, **found.others}))
         return fails(f"It is a strict local martingale. Under {self.name}, {how}.", witness)
 
@@ -129,7 +152,7 @@ class Numeraire:
         relative = tuple(at_values(model, sigma) for sigma in self.relative)
         if sp.nan in relative:
             return None
-        factors = gaussian_factors(case, Space.of(numeric.motion, ranges, numeric.domain), relative)
+        factors = gaussian_factors(case, Space.of(numeric.motion, ranges, numeric.domain, JUMP_DIFFUSIONS), relative)
         if factors is None or (found := find_runaway(factors)) is None:
             return None
         value = Evaluator({t: found.start}).approximate(model.inline(found.drift.coefficient))
@@ -142,7 +165,8 @@ def distance_from(floor: End, case: Case, model: Model, space: Space, name: str)
     z, bounds = floor.variable, space.ranges[floor.variable].interior
     relative = relative_loadings(space.system, floor.at, case.given(*bounds.relations(z)).region, z)
     inside = attrs.evolve(space, ranges={**space.ranges, z: bounds})
-    return Numeraire(model, inside, relative, [End(z, -floor.side, -floor.side * sp.oo)], name, floor)
+    goal = End(z, -floor.side, -floor.side * sp.oo)
+    return Numeraire(model, inside, relative, [goal], name, floor, floor.side * (floor.at - z))
 
 
 def noise_of(floor: End, case: Case, model: Model, space: Space) -> Numeraire | None:
@@ -155,6 +179,8 @@ def noise_of(floor: End, case: Case, model: Model, space: Space) -> Numeraire | 
     z, drift = floor.variable, space.drifts[floor.variable]
     relative = distance_from(floor, case, model, space, "").relative
     inputs, speed = space.inputs(sp.Tuple(*relative, *space.system.correlation).free_symbols), diff(drift, z)
+    if space.jumps_of([z, *inputs]):
+        return None
     if z in inputs or space.in_domain([z]) or (S in inputs and space.ranges[S].closed_ends):
         return None
     if drift.has(*space.ranges.keys() - {z}) or speed.has(z) or any(edge.has(z) for edge in edges(drift)):
@@ -165,7 +191,7 @@ def noise_of(floor: End, case: Case, model: Model, space: Space) -> Numeraire | 
 
 def positive_function(f: sp.Expr, case: Case, model: Model, space: Space, name: str) -> Numeraire:
     """A function of the states that stays away from zero on compact parts of their box."""
-    inputs = space.inputs(f.free_symbols)
+    inputs = space.causes(f.free_symbols)
     if S in inputs and ends_of(S, space.ranges[S], closed=True):
         raise UndecidedError("it depends on a stock that may be absorbed")
     if not case.holds(f > 0) or not is_locally_bounded(case, 1 / f):
@@ -173,7 +199,7 @@ def positive_function(f: sp.Expr, case: Case, model: Model, space: Space, name: 
     relative = tuple(factored(sigma / f, case.region) for sigma in space.system.noise(f))
     if not all(is_locally_bounded(case, sigma) for sigma in relative):
         raise UndecidedError(f"the volatility of {text(f)} may have a pole")
-    return Numeraire(model, space, relative, space.open_ends(inputs), name)
+    return Numeraire(model, space, relative, space.open_ends(inputs), name, value=f)
 
 
 def by_excursions(case: Case, model: Model, space: Space) -> CheckResult:
@@ -187,6 +213,8 @@ def by_excursions(case: Case, model: Model, space: Space) -> CheckResult:
 
     Conversely, if the stock can rise from today's value and explodes on that excursion, it is strict once stopped.
     """
+    if space.jumps_of([S, *space.system.correlation.free_symbols]):
+        raise UndecidedError("the growth bounds do not apply, and a stock on the whole line has no share measure")
     for side in (1, -1):
         levels = [1] if case.parameters else [1, _FAR]
         for level in levels:

@@ -1,16 +1,20 @@
-"""The curve starts at the variance of the stock: G(z; 0) = d<log S>/dt. Buehler (2006a), Definition 2.2."""
+"""The curve starts at the variance of the stock: G(z; 0) = d<log S>/dt. Buehler (2006a), Definition 2.2.
+
+A jump J of log S counts J**2.
+"""
 
 import sympy as sp
 
 from ..algebra.series import limit
 from ..arguments.identity import decide_zero, meaningless
 from ..arguments.inquiry import Check, Inquiry, Reads
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.functions import to_jets
 from ..expressions.printer import text
 from ..expressions.symbols import S, x
 from ..proving.verdicts import CheckResult
 from ..spec.model import Model
+from .compensation import given_means, right_curve, with_repair
 
 
 def _versions(model: Model) -> dict[str, sp.Expr]:
@@ -24,6 +28,11 @@ def _versions(model: Model) -> dict[str, sp.Expr]:
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
+    result = given_means(model, lambda _, jump: jump.log_change() ** 2, lambda: _decide(model))
+    return with_repair(result, lambda: right_curve(model) if model.stock is not None else None)
+
+
+def _decide(model: Model) -> CheckResult:
     *others, (name, reference) = _versions(model).items()
     if empty := meaningless(model, [part for part in (model.stock, model.curve, model.variance) if part is not None]):
         return empty
@@ -39,7 +48,7 @@ def _run(model: Model, inquiry: Inquiry) -> CheckResult:
 CHECK = Check(
     name="short_variance",
     claim="G(z; 0) = d<log S>/dt",
-    sound_for=DIFFUSIONS,
+    sound_for=JUMP_DIFFUSIONS,
     reads=Reads.CURVE,
     is_about_paths=False,
     applies=lambda model: sum(part is not None for part in (model.curve, model.variance, model.stock)) > 1,

@@ -5,13 +5,14 @@ import sympy as sp
 
 from ..arguments.argument import decide
 from ..arguments.inquiry import Check, Inquiry, Reads
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.printer import text
 from ..expressions.symbols import S
 from ..proving.cases import Case
 from ..proving.verdicts import CheckResult, Verdict
 from ..spec.model import Model
 from . import invariance
+from .compensation import is_compensated
 from .confinement import confined
 from .local_martingale import decide_variable
 from .traps import guesses
@@ -23,6 +24,16 @@ _NO_FLOOR = (
 
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
+    if not model.jumps:
+        return _as_local_martingale(model, inquiry)
+    local = is_compensated(model)
+    if local.verdict in (Verdict.REFUTED, Verdict.UNKNOWN):
+        return attrs.evolve(local, condition=None)  # that would make it a local martingale, and no more
+    result = CheckResult.all_of([_as_local_martingale(model, inquiry), local])
+    return attrs.evolve(result, residual=local.residual) if result.verdict == Verdict.CONDITIONAL else result
+
+
+def _as_local_martingale(model: Model, inquiry: Inquiry) -> CheckResult:
     if (sets := guesses(model)) is not None:
         return _from_today(model, sets, inquiry)
     return decide(model, lambda case, version: _argue(case, version, inquiry))
@@ -52,7 +63,7 @@ def _argue(case: Case, model: Model, inquiry: Inquiry) -> CheckResult:
 CHECK = Check(
     name="stock_martingale",
     claim="S is a true martingale",
-    sound_for=DIFFUSIONS,
+    sound_for=JUMP_DIFFUSIONS,
     reads=Reads.DYNAMICS,
     is_about_paths=True,
     applies=lambda model: model.stock is not None,

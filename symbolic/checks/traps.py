@@ -16,7 +16,7 @@ from ...errors import InputError
 from ..algebra.forms import factored
 from ..arguments.argument import case_of
 from ..behaviour.bounds import is_bounded, is_bounded_towards
-from ..dynamics.kinds import DIFFUSIONS
+from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..expressions.intervals import Evaluator
 from ..expressions.symbols import S, t
 from ..spec.model import Model
@@ -41,7 +41,7 @@ def guesses(model: Model) -> list[Model] | None:
 
 
 def _domains(model: Model) -> Iterator[list[sp.Basic]]:
-    system, case = model.motion.coefficients(DIFFUSIONS), case_of(model)
+    system, case = model.motion.coefficients(JUMP_DIFFUSIONS), case_of(model)
     unbounded = (sigma for sigma in system.loadings[S] if not is_bounded(case, sigma / S))
     capped = (part for cap in sp.ordered(sp.Tuple(*unbounded).atoms(sp.Min)) for part in cap.args)
     for h in capped:
