@@ -81,7 +81,7 @@ CASES = {
     "capped VIX call": (HESTON, CappedVixCall([15, 20], 30, 0.5), "Fourier PDE"),
     "forward": (BLACK, Described(lambda t: U.stock(t).forward(90)), "Formula Fourier PDE Expansion"),
     "later straddle": (HESTON, Described(lambda t: (r := U.gross_return(t, start=0.25)).call(1) + r.put(1)), "Fourier"),
-    "short swap": (HESTON, Described(lambda t: -100 * U.variance(t, start=0.25).forward(0.03)), "Formula Fourier PDE"),
+    "short swap": (HESTON, Described(lambda t: -100 * U.variance(t, start=0.25).forward(0.01)), "Formula Fourier PDE"),
     "covered": (HESTON, Described(lambda t: U.volatility(t).forward() - U.volatility(t).call(0.2)), "Fourier PDE"),
     "put on a swap": (HESTON, Described(lambda t: U.swap_variance(t, tenor=0.5).put(0.04)), "Fourier PDE"),
     "digital knock-out": (BLACK, Described(lambda t: U.stock(t).above(100).knock_out(above=115)), "PDE"),

@@ -60,7 +60,7 @@ def test_a_limit_leaves_debuggers_and_profilers_their_hooks(ticking):
 
 
 def test_an_import_is_let_finish(ticking, tmp_path, monkeypatch):
-    source = "from volspec.symbolic import deadline\nfor _ in range(50): deadline.checkpoint()\nwhole = True\n"
+    source = "from volspec.symbolic.budget import deadline\nfor _ in range(50): deadline.checkpoint()\nwhole = True\n"
     (tmp_path / "slow_to_import.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
     assert deadline.attempt(0.01, lambda: (__import__("slow_to_import"), spin()), "late") == "late"
