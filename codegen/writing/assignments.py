@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from .names import Names
+from .names import Names, spelt_out
 
 Assignments = list[tuple[sp.Symbol, sp.Expr]]
 
@@ -24,10 +24,13 @@ def share(assignments: Assignments, results: Sequence[sp.Expr], names: Names) ->
         if value.is_Symbol and value not in seen:
             own_names[value] = symbol
         seen |= value.free_symbols
+    namesakes = {(value, names[symbol]): symbol for symbol, value in zip(targets, reduced, strict=False)}
     replaced: dict[sp.Symbol, sp.Expr] = {}
     common: Assignments = []
     for symbol, value in shared:
         value = value.xreplace(replaced)
+        if namesake := namesakes.get((symbol, spelt_out(value, names) or "")):  # it occurs later, under that very name
+            own_names.setdefault(symbol, namesake)
         if symbol in own_names:
             replaced[symbol] = own_names[symbol]
             common.append((own_names[symbol], value))
