@@ -7,6 +7,9 @@ Those prices are biased by the steps and by the sample. *Careful* ones come from
 the same steps and on steps of half the length, and Richardson's extrapolation takes out the first order of the bias.
 A search adds to its own prices what they lack of careful ones at its start, which changes little over small moves.
 The prices that a fit reports are careful ones from points that the search has not seen.
+
+With jumps a price moves in tiny leaps, as a path gains or loses one. There are more paths then, and the derivatives are
+differences over steps that are long enough to span many leaps.
 """
 
 import functools
@@ -22,6 +25,7 @@ from ..engines.montecarlo.batch import Batch
 from ..engines.montecarlo.derivatives import Tangents, step_times
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.montecarlo.grid import Grid
+from ..engines.montecarlo.jumps import advance, leading_bridge, leading_uniforms
 from ..engines.montecarlo.simulation import Simulation
 from ..engines.montecarlo.sobol import Bridge, Points
 from ..market.market import Market
@@ -31,7 +35,7 @@ from ..numerics.random import BLOCK, Noise, fill_rows
 from ..support.types import Array
 from .pricers import Nudge
 
-USUAL_PATHS = 8192
+USUAL_PATHS, USUAL_PATHS_WITH_JUMPS = 8192, 32_768
 _STEPS_TO_DOUBLE = 16  # the steps in which the time doubles
 _CAREFUL_PATHS = 8  # as a multiple of the search's
 _NO_MORE_STEPS = 1e-9  # for each year, beside those that are given
@@ -59,6 +63,17 @@ class Reader(Protocol):
         """The sums that its derivatives need at one of its dates, over the `part` of the paths that `tangents` has."""
 
 
+class _Draws(NamedTuple):
+    """The random numbers of one batch."""
+
+    first_path: int
+    normals: Array  # by step, stream and path
+    leading: Array  # the uniforms of the first jumps
+
+    def on_double_steps(self) -> "_Draws":
+        return self._replace(normals=(self.normals[::2] + self.normals[1::2]) * math.sqrt(0.5))
+
+
 class _Trial(NamedTuple):
     simulation: Simulation
     samples: list[Array]  # of each reader
@@ -83,7 +98,7 @@ class SharedPaths:
     readers: Sequence[Reader] = attrs.field(converter=_weakly)
     _last: _Trial | None = attrs.field(init=False, default=None)
     _careful: list[_Trial] = attrs.field(init=False, factory=list)  # the last, on long steps and on short ones
-    _kept: dict[int, list[Array]] = attrs.field(init=False, factory=dict)  # by the number of steps
+    _kept: dict[int, list[_Draws]] = attrs.field(init=False, factory=dict)  # by the number of steps
     _pattern: Batch | None = attrs.field(init=False, default=None)
 
     def sample(self, reader: Reader, model: CompiledModel) -> Array:
@@ -97,8 +112,8 @@ class SharedPaths:
             fine = attrs.evolve(coarse, grid=coarse.grid.rescaled(fewer=1, more=2))
             on_coarse, on_fine = self._replay(coarse), self._replay(fine)
             parts = [
-                (self._read(on_coarse((normals[::2] + normals[1::2]) * math.sqrt(0.5))), self._read(on_fine(normals)))
-                for normals in _drawn(fine, _CAREFUL_PATHS * self._count)
+                (self._read(on_coarse(draws.on_double_steps())), self._read(on_fine(draws)))
+                for draws in _drawn(fine, _CAREFUL_PATHS * self._count)
             ]
             of_coarse, of_fine = zip(*parts, strict=True)
             self._careful = [_Trial.of(coarse, of_coarse), _Trial.of(fine, of_fine)]
@@ -128,7 +143,7 @@ class SharedPaths:
     def _trial(self, model: CompiledModel) -> _Trial:
         if (last := self._last) is None or not _is_of(last, model):
             simulation = self._simulation(model, self.engine.seed + _SEARCH)
-            batches = map(self._replay(simulation), self._normals(simulation))
+            batches = map(self._replay(simulation), self._draws(simulation))
             last = self._last = _Trial.of(simulation, [self._read(batch) for batch in batches])
         return last
 
@@ -148,8 +163,8 @@ class SharedPaths:
         grid = Grid.through(dates, dates, breaks, steps_per_year)
         return Simulation(model, self.engine.scheme, Market(self.spot), grid, seed, sobol=True)
 
-    def _replay(self, simulation: Simulation) -> Callable[[Array], Batch]:
-        """From normals to their paths. To the kernel the normals are a bridge with a stretch for each step."""
+    def _replay(self, simulation: Simulation) -> Callable[[_Draws], Batch]:
+        """From draws to their paths. To the kernel the normals are a bridge with a stretch for each step."""
         model, kernel, grid = simulation.model, simulation.kernel, simulation.grid
         pattern = self._pattern = self._pattern or next(simulation.batches(0, BLOCK))
         z = model.z(self.spot)
@@ -158,18 +173,19 @@ class SharedPaths:
         plan = np.column_stack([np.arange(grid.steps), np.ones(grid.steps, np.int64)])
         start = kernel.start(z, model.p)
 
-        def batch(normals: Array) -> Batch:
+        def batch(draws: _Draws) -> Batch:
+            first_path, normals, leading = draws
             recorded = np.empty((len(grid.dates), len(start), normals.shape[-1]))
             recorded[0] = start[:, None]
-            kernel.advance(recorded[0].copy(), table, slots, recorded, _noise(simulation, 0, 0, plan, normals))
+            noise = _noise(simulation, first_path, 0, plan, normals)
+            advance(kernel, recorded[0].copy(), table, slots, recorded, noise, leading)
             if not np.isfinite(recorded[-1]).all():
                 raise simulation.overflow()
             return attrs.evolve(pattern, model=model, kernel=kernel, grid=grid, recorded=recorded, curves={})
 
         return batch
 
-    def _normals(self, simulation: Simulation) -> Iterator[Array]:
-        """For each batch, by step, stream and path."""
+    def _draws(self, simulation: Simulation) -> Iterator[_Draws]:
         steps = simulation.grid.steps
         if steps * simulation.kernel.streams * self._count > _MOST_KEPT:
             return _drawn(simulation, self._count)
@@ -188,7 +204,7 @@ class SharedPaths:
                 for row, slot in enumerate(simulation.grid.slot(reader.dates)):
                     by_date[slot].append((place, row))
         sums = [[np.zeros(())] * len(reader.dates) for reader in self.readers]
-        for first, normals in zip(range(0, self._count, _BATCH), self._normals(simulation), strict=True):
+        for first, normals, _ in self._draws(simulation):
             tangents, part = Tangents(code, simulation, normals, z_moves, p_moves), slice(first, first + _BATCH)
             for slot, wanted in enumerate(by_date):
                 if slot > 0:
@@ -204,17 +220,17 @@ def _is_of(trial: _Trial, model: CompiledModel) -> bool:
     return own.equations is model.equations and own.values == model.values
 
 
-def _drawn(simulation: Simulation, count: int) -> Iterator[Array]:
+def _drawn(simulation: Simulation, count: int) -> Iterator[_Draws]:
     bridge = Bridge(simulation.grid.steps, simulation.kernel.streams)
-    points, plan = Points([bridge], simulation.seed, 0), bridge.plan(0, bridge.steps)
+    points, plan = Points([bridge, leading_bridge(simulation.kernel)], simulation.seed, 0), bridge.plan(0, bridge.steps)
     for first in range(0, count, _BATCH):
         width = min(_BATCH, count)
-        [sums] = points.sums(width)
+        sums, of_jumps = points.sums(width)
         normals, rows = np.empty((bridge.steps, bridge.streams, width)), np.empty((bridge.steps, width))
         for stream in range(bridge.streams):
             fill_rows(rows, _noise(simulation, first, stream, plan, sums[:, [stream]].copy()))
             normals[:, stream] = rows
-        yield normals
+        yield _Draws(first, normals, leading_uniforms(of_jumps))
 
 
 def _noise(simulation: Simulation, first_path: int, stream: int, plan: Any, sums: Array) -> Noise:

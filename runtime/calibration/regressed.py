@@ -20,6 +20,7 @@ from ..engines.montecarlo.grid import Grid
 from ..engines.montecarlo.simulation import Simulation
 from ..engines.regression.surface import Surface
 from ..market.market import Market
+from ..models.capabilities import Accrual
 from ..models.compiled import CompiledModel
 from ..products.observed import VIX_YEARS
 from ..support.types import Array
@@ -83,7 +84,7 @@ class RegressedVix(Vix):
     def _sorted_levels(self, simulation: Simulation, paths: int) -> Array:
         batches, levels = list(simulation.batches(0, paths)), []
         for date in self.maturities:
-            parts = [batch.branched(Forecast(date, VIX_YEARS, is_swap=True)) for batch in batches]
+            parts = [batch.branched(Forecast(date, VIX_YEARS, True, Accrual.LOG_CONTRACT)) for batch in batches]
             states = np.hstack([part.states for part in parts])
             surface = Surface.fit(states, parts[0].floors, np.hstack([part.values for part in parts]))
             levels.append(VIX_POINTS * np.sqrt(surface(states)))

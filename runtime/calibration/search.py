@@ -22,7 +22,7 @@ from ..support.types import Array
 from .knots import Combination
 from .leastsquares import Problem, Solution, Stop
 from .paths import USUAL_PATHS
-from .pricers import Nudge, Smiles, Swaps
+from .pricers import Nudge, Pricer, Smiles, Swaps
 from .result import Fit, standard_errors
 from .simulated import SimulatedSmiles, SimulatedVix, sharing_paths
 from .targets import COLUMNS, Target
@@ -31,6 +31,7 @@ _CLOSED_STARTS, _NUMERICAL_STARTS = 40, 8  # of a fit to swaps, by whether they 
 _RESCUES = 8  # starts, if the prices are exact and the given start ends in doubt
 _CORRECTIONS, _FAR_FALL = 3, 0.7  # the most searches with one; the share of the sum of squares left that calls for more
 _ROUGHER = 10  # a factor on the tolerance of a stage that only prepares the next
+_NUDGE_OVER_JUMPS = 0.05  # of a simulated slope, so that many paths gain or lose a jump
 _INSIDE_SPREAD = 0.02  # the share of an error that still counts there, so that the fit is unique
 
 
@@ -118,7 +119,7 @@ class Search:
             rows = []
             self.report(float(np.linalg.norm(residuals(point))))
             for pricer, own in zip(pricers, vols, strict=True):
-                steps = space.steps(point, _SMOOTH.nudge if pricer.is_smooth else _NOISY.nudge).tolist()
+                steps = space.steps(point, _nudge(pricer, model)).tolist()
                 nudges = [
                     Nudge(n, h, model.at(trial.values | {n: trial.values[n] + h}))
                     for n, h in zip(free, steps, strict=True)
@@ -132,7 +133,10 @@ class Search:
         if is_smooth and all(isinstance(target.pricer, Swaps) for target in self.targets):
             precision, usual = _CHEAP, 1 if self.penalties or self.combinations else _starts_for_swaps(model)
         noisy = [pricer for pricer in pricers if not pricer.is_smooth]
-        if all(isinstance(pricer, SimulatedSmiles | SimulatedVix) for pricer in noisy):
+        if (
+            all(isinstance(pricer, SimulatedSmiles | SimulatedVix) for pricer in noisy)
+            and not model.equations.has_jumps
+        ):
             precision = attrs.evolve(precision, follow_ups=0)  # their slopes cost little, and steer better
         problem = Problem(
             space,
@@ -230,6 +234,12 @@ class Stage:
         return standard_errors(
             self.space.free, found.jacobian, found.residuals[: self.quotes], self.space.scales(found.point)
         )
+
+
+def _nudge(pricer: Pricer, model: CompiledModel) -> float:
+    if model.equations.has_jumps and isinstance(pricer.engine, MonteCarlo):
+        return _NUDGE_OVER_JUMPS
+    return _SMOOTH.nudge if pricer.is_smooth else _NOISY.nudge
 
 
 def is_interrupted(stages: Sequence[Stage]) -> bool:

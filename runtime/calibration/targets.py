@@ -24,6 +24,7 @@ from ..quotes.records import FutureQuotes, OptionQuotes, SwapQuotes
 from ..support.terms import checked
 from ..support.types import Array
 from .gaussian import GaussianVix
+from .paths import USUAL_PATHS_WITH_JUMPS
 from .pricers import VIX_POINTS, Pricer, Smiles, Swaps, Vix, swap_on
 from .regressed import RegressedVix
 from .simulated import SimulatedSmiles, SimulatedVix
@@ -204,8 +205,13 @@ def _smiles(model: CompiledModel, spot: float, engine: Engine | None, quotes: Op
     chosen = _engine(model, Call(spot, 1.0), engine)
     if isinstance(chosen, Fourier):
         return TransformSmiles(chosen, spot, quotes)
-    is_conditional = isinstance(chosen, MonteCarlo) and _is_conditional(model, chosen.scheme)
-    return (SimulatedSmiles if is_conditional else Smiles)(chosen, spot, quotes)
+    if isinstance(chosen, MonteCarlo) and _is_conditional(model, chosen.scheme):
+        return SimulatedSmiles(_with_enough_paths(model, chosen), spot, quotes)
+    return Smiles(chosen, spot, quotes)
+
+
+def _with_enough_paths(model: CompiledModel, engine: MonteCarlo) -> MonteCarlo:
+    return attrs.evolve(engine, paths=engine.paths or USUAL_PATHS_WITH_JUMPS) if model.equations.has_jumps else engine
 
 
 def _vix(
@@ -218,5 +224,5 @@ def _vix(
         return TransformVix(chosen, spot, dates, options)
     if isinstance(chosen, MonteCarlo):
         has_curve = model.accruing(Accrual.LOG_CONTRACT).has_curve
-        return (SimulatedVix if has_curve else RegressedVix)(chosen, spot, dates, options)
+        return (SimulatedVix if has_curve else RegressedVix)(_with_enough_paths(model, chosen), spot, dates, options)
     return Vix(chosen, spot, dates, options)

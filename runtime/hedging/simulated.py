@@ -4,6 +4,9 @@ A trial on the engine's usual grid chooses the method. Pathwise derivatives come
 step, then with a long one: each is passed over if it rests on a few paths, whose spread is no guide to the error. The
 step of a difference then shrinks until its truncation is lost in the noise. Last, the engine measures and removes the
 bias of its time steps, as it does for a price.
+
+With jumps there are only differences. A move of an intensity, or of a size's probability, acts through the few paths
+that gain or lose a jump or pick another size. A trial may draw none of them, so their number is foreseen.
 """
 
 import warnings
@@ -158,6 +161,7 @@ class Simulated:
         is_settled = bool(np.all(excess <= error + rounding + _SETTLED * abs(value)))
         is_noisy = (error > rounding) & (square_error > 0)
         carriers = np.divide(square, square_error, out=np.full_like(square, np.inf), where=is_noisy) ** 2
+        carriers = np.minimum(carriers, paths * _changed_jumps(job, bump, stencil))
         return _Trial(stencil, tangent, value, error, excess / 3, rounding, carriers, more, is_settled)
 
     def _finished(self, job: Job, bump: Bump, orders: list[int], trial: _Trial) -> list[Derivative]:
@@ -183,6 +187,19 @@ class Simulated:
         is_live = ~np.array([is_touched(contract, bump.market) for contract in self.contracts])
         bends = bump.name is None and isinstance(claim.on, Stock)
         return np.asarray(is_live & (bends | (self.prices == 0)) & (trial.errors <= trial.rounding))
+
+
+def _changed_jumps(job: Job, bump: Bump, stencil: Stencil) -> Array:
+    """For each contract, about how many jumps of a path the stencil may change, of the process with the fewest."""
+    simulation, ends = job.simulation, [max(contract.dates()) for contract in job.contracts]
+    if simulation.kernel.jumps is None or (
+        bump.name is None and simulation.kernel.stock is StockCoordinate.CONDITIONAL
+    ):
+        return np.full(len(ends), np.inf)
+    reach = 2 * stencil.step
+    usual, moved = simulation.expected_jumps(ends), simulation.of(*bump.moved(reach)).expected_jumps(ends)
+    changed = np.maximum(abs(moved - usual), usual * abs(reach) / bump.scale)
+    return np.asarray(np.min(changed, axis=0, where=changed > 0, initial=np.inf))
 
 
 def _is_smoothed(job: Job) -> bool:

@@ -21,6 +21,10 @@ class Paths(Protocol):
     Times must be among the product's dates, or its steps if it watches every step.
     """
 
+    @property
+    def stock_jumps(self) -> bool:
+        """Whether the model's stock can jump."""
+
     def stock(self, time: ArrayLike, with_dividends: bool = False) -> Term:
         """The traded price, or what it would be had the market's `dividends` stayed in it."""
 

@@ -151,7 +151,7 @@ class EntropySwap(GammaSwap):
 class CorridorSwap(Weighted):
     """Pays the RV that accrues while the traded price is between `lower` and `upper`, less strike².
 
-    With `observations`, a return counts if the price before it is inside.
+    With `observations`, a return counts if the price before it is inside. So does a jump.
     """
 
     weights_jump = True
@@ -166,4 +166,4 @@ class CorridorSwap(Weighted):
     def _weights(self, paths: Paths, times: Array) -> Term:
         prices = paths.stock(times)
         inside = ((prices >= self.lower) & (prices < (np.inf if self.upper is None else self.upper))).astype(float)
-        return inside[:-1] if self.observations else (inside[:-1] + inside[1:]) / 2
+        return inside[:-1] if self.observations or paths.stock_jumps else (inside[:-1] + inside[1:]) / 2

@@ -39,6 +39,7 @@ from .workers import available_threads
 _USUAL_PATHS, _MOST_FOR_TOLERANCE = 200_000, 10**9
 # Training paths for a regression, over the root of the priced ones. Its error counts squared, and so keeps pace.
 _TRAINING_A_ROOT = 64
+_FEWEST_JUMPS = 50  # on all paths, for a standard error to be believed
 _JUST_BEFORE = 1 - 1e-7  # a dividend, as a share of its time
 # Sobol points in one replication. With a tolerance they are few, so that a run can stop soon after it is met.
 _MOST_POINTS, _MOST_POINTS_FOR_TOLERANCE = 2**24, 4096
@@ -57,6 +58,12 @@ def _never_crossed(job: Job, found: Estimate) -> int:
     is_constant = np.equal(found.spreads, 0)
     is_suspect = (found.values == 0) | is_digital
     return int(np.sum(is_constant & is_random & is_suspect))
+
+
+def _too_few_jumps(job: Job, paths: int) -> int:
+    """The contracts in whose life some process can jump, but so seldom that the sample says little of that."""
+    jumps = paths * job.simulation.expected_jumps([max(contract.dates()) for contract in job.contracts])
+    return int(np.sum(np.any((jumps > 0) & (jumps < _FEWEST_JUMPS), axis=0)))
 
 
 @attrs.frozen
@@ -169,6 +176,12 @@ class MonteCarlo(Engine):
             message = (
                 f"for {alike} of the contracts all {found.paths:,} paths paid the same. "
                 "The error leaves out events that are too rare to be drawn; take more paths or another engine"
+            )
+            warnings.warn(message, VolspecWarning, stacklevel=4)
+        if self.measures_bias and (rare := _too_few_jumps(job, found.paths)):
+            message = (
+                f"for {rare} of the contracts a process jumps fewer than {_FEWEST_JUMPS} times on all {found.paths:,} "
+                "paths together. The error may be much larger than stated; take more paths or another engine"
             )
             warnings.warn(message, VolspecWarning, stacklevel=4)
         return _by_product(products, found, self.details(job, found))

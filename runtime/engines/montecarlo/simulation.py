@@ -12,6 +12,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....errors import InconsistentModelError, InputError, NumericalError
 from ...market.market import Market
@@ -108,6 +109,13 @@ class Simulation:
             yield Batch(
                 self.model, self.kernel, self.market, self.grid, recorded, normals, self._forecaster, first, log
             )
+
+    def expected_jumps(self, times: ArrayLike) -> Array:
+        """On one path up to each of these dates, roughly, with a row for each counting process."""
+        if self.kernel.jumps is None:
+            return np.empty((0, *np.shape(times)))
+        recorded = next(self.batches(0, BLOCK)).recorded[self.grid.slot(times)]
+        return np.asarray(self.kernel.jumps.read(np.moveaxis(recorded, -2, 0), self.model.p).exposures.mean(axis=-1))
 
     def overflow(self) -> NumericalError:
         return overflow(self.model)
