@@ -6,6 +6,7 @@ form.
 
 import functools
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -53,6 +54,18 @@ def averaged_over(size: sp.Symbol, law: Law, inner: Expectation) -> Expectation:
     terms = terms_in(size, value)
     total = sp.Add(*(c * law.moment(*shape) for shape, c in terms.items()))
     return Expectation(total, sp.And(condition, *(law.is_finite(shape.rate) for shape in terms)))
+
+
+def positive_bounds(expr: sp.Expr, sizes: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """Functions of the sizes, none negative, such that some multiple of their sum is at least |expr|."""
+    if not sizes:
+        return [sp.S.One]
+    *earlier, size = sizes
+    bounds = []
+    for (power, rate), coefficient in terms_in(size, expr).items():
+        even = 1 + size ** (power + 1) if power % 2 else size**power
+        bounds += [even * sp.exp(rate * size) * rest for rest in positive_bounds(coefficient, earlier)]
+    return bounds
 
 
 def terms_in(size: sp.Symbol, expr: sp.Expr) -> Terms:

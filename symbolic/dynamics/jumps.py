@@ -12,7 +12,7 @@ import sympy as sp
 from ...errors import DerivationError
 from ..expressions.building import substituted
 from ..expressions.symbols import Driver, S
-from .averages import Expectation, averaged_over
+from .averages import Expectation, averaged_over, positive_bounds
 from .laws.base import Law
 
 
@@ -72,11 +72,20 @@ class Jump:
     def expectation(self, expr: sp.Expr) -> Expectation:
         """Over the sizes, at given states and time. A `DerivationError` says why there is no closed form."""
         unit = sp.Dummy("i")  # sympy would refuse to compare a complex exponent
-        found = Expectation(sp.S(expr).xreplace({sp.I: unit}), sp.true)
+        expr = sp.S(expr).xreplace({sp.I: unit})
+        value, condition = self._in_turn(expr)
+        unbounded = [size for size, law in self.sizes.items() if not law.atoms]
+        if sp.Tuple(*self.expressions).has(*unbounded):  # terms with no mean may have cancelled in an inner average
+            condition = sp.And(*(self._in_turn(bound).condition for bound in positive_bounds(expr, unbounded)))
+        return Expectation(value.xreplace({unit: sp.I}), condition.xreplace({unit: sp.S.Zero}))
+
+    def _in_turn(self, expr: sp.Expr) -> Expectation:
+        """Over one size after another, from the last."""
+        found = Expectation(expr, sp.true)
         for size in reversed(list(self.sizes)):
             if found.value.has(size) or found.condition.has(size):
                 found = averaged_over(size, self.sizes[size], found)
-        return Expectation(found.value.xreplace({unit: sp.I}), found.condition.xreplace({unit: sp.S.Zero}))
+        return found
 
     def rate(self, expr: sp.Expr) -> sp.Expr:
         """The mean, per unit of time, of the sum of `expr` over the jumps. It is right where `expectation` says so."""

@@ -118,6 +118,15 @@ def test_a_size_that_depends_on_an_earlier_one():
     assert not condition.subs({m: 0.2, r: 4.6})
 
 
+def test_a_mean_that_is_zero_by_symmetry_alone_is_not_called_finite():
+    sizes = jump(Y=vs.laws.exponential(m), J=vs.laws.normal(0, sp.exp(Y)))
+    value, condition = sizes.expectation(J)
+    assert value == 0
+    assert condition.subs(m, 0.4)
+    assert not condition.subs(m, 1)
+    assert sizes.expectation(J**2).condition == (2 * m < 1)
+
+
 def test_the_condition_on_a_complex_exponent_is_on_its_real_part():
     value, condition = jump(Y=vs.laws.exponential(m)).expectation(sp.exp((2 + sp.I * u) * Y))
     assert value == 1 / (1 - m * (2 + sp.I * u))
