@@ -24,7 +24,7 @@ class Table:
     """Takes each largest part of an expression that is the same on all paths, and leaves a column in its place."""
 
     def __init__(self, moving: set[sp.Symbol]) -> None:
-        self._moving = moving
+        self.moving = moving
         self.fixed: Assignments = []  # what the columns are computed from, and the columns themselves
         self.columns: dict[sp.Expr, sp.Symbol] = {}
 
@@ -34,17 +34,17 @@ class Table:
         for symbol, value in needed(assignments, results):
             if self._moves(value):
                 left.append((symbol, self._without_fixed(value, symbol.name)))
-                self._moving.add(symbol)
+                self.moving.add(symbol)
             elif (symbol, value) not in self.fixed:
                 self.fixed.append((symbol, value))
         return left, [self._without_fixed(result, "result") for result in results]
 
     def _moves(self, expr: sp.Basic) -> bool:
-        return not self._moving.isdisjoint(expr.free_symbols)
+        return not self.moving.isdisjoint(expr.free_symbols)
 
     def _without_fixed(self, expr: sp.Basic, owner: str, role: str = "constant") -> sp.Basic:
         """A column that is too long to spell out is named after the assignment that has it, and its role there."""
-        if expr.is_Rational or expr in self._moving or expr in (sp.true, sp.false):
+        if expr.is_Rational or expr in self.moving or expr in (sp.true, sp.false):
             return expr
         if isinstance(expr, sp.Expr) and not self._moves(expr):
             return self._column(expr, f"{owner}_{role}")
@@ -82,19 +82,20 @@ class KernelWriter:
         `with_tangents`, its paths and its table have their derivatives in one direction after them.
         """
         writer = self._writer
-        held = [coordinate.symbol for coordinate in step.coordinates.values()]
-        rows = [*held, *(jumps.of_all if jumps else [])]
-        of_events = [*jumps.of_few, *(draw.symbol for event in jumps.events for draw in event.draws)] if jumps else []
-        table = Table({*rows, *step.normals.values(), *of_events})
+        own = jumps.held if jumps else []  # they come first, and the diffusion's pass has the rows after them
+        diffused = [coordinate.symbol for coordinate in step.coordinates.values() if coordinate.symbol not in own]
+        held, rows = [*own, *diffused], [*diffused, *(jumps.of_diffusion if jumps else [])]
+        table = Table({*rows, *step.normals.values()})
         assignments, results = table.take_from(step.assignments, [step.updates[symbol] for symbol in rows])
-        events = jumps and _jump_code(jumps, step, table)
+        events = _jump_code(jumps, step, table) if jumps else None
         columns = list(table.columns.values())
         loop = Loop(rows, columns, assignments, results, usual=step.usual)
         self.flows |= set(SOLVERS) & sp.Tuple(*(value for _, value in table.fixed)).free_symbols
         names = Names([start, end, *writer.parameters, *held, *columns])  # the same in all functions of the kernel
 
         code: list[Statement] = []
-        initial = [coordinate.initial for coordinate in step.coordinates.values()]
+        starts = {coordinate.symbol: coordinate.initial for coordinate in step.coordinates.values()}
+        initial = [starts[symbol] for symbol in held]
         doc = f"Where a path starts, in the kernel's coordinates: {', '.join(names[symbol] for symbol in held)}."
         starting = self._once(code, f"{name}_start", writer.function(f"{name}_start", doc, [], initial))
         doc = "The states, the stock's coordinate, integrated variance, quadratic variation, and its undrawn part."
@@ -141,20 +142,18 @@ def _observed(step: Step) -> list[sp.Expr]:
 
 def _jump_totals(step: Step, jumps: Jumps) -> list[sp.Expr]:
     """The rows of `JumpTotals`."""
-
-    def with_jumps(key: sp.Symbol) -> sp.Expr:
-        keys = [VARIANCE, key] if jumps.moves_stock else [VARIANCE]
-        return sp.Add(*(step.held(part) if part in step.coordinates else sp.nan for part in keys))
-
-    return [with_jumps(EXPECTED_SQUARES), with_jumps(EXPECTED_LOG), *(clock.exposure for clock in jumps.clocks)]
+    diffused = step.held(VARIANCE) if VARIANCE in step.coordinates else sp.nan
+    totals = [diffused + jumps.expected(key) for key in (EXPECTED_SQUARES, EXPECTED_LOG)]
+    return [*totals, *(clock.exposure for clock in jumps.clocks)]
 
 
 def _jump_code(jumps: Jumps, step: Step, table: Table) -> JumpCode:
     def code(event: Event) -> EventCode:
+        table.moving |= {*jumps.held, *jumps.of_events, *(draw.symbol for draw in event.draws)}
         return EventCode(event, *table.take_from(step.assignments, [*event.updates.values(), *event.noted]))
 
-    winding, beginning, waiting, *of_processes, settling = map(code, jumps.events)
-    return JumpCode(jumps.left, jumps.due, jumps.of_few, winding, beginning, waiting, of_processes, settling)
+    winding, running, beginning, waiting, settling, *of_processes = map(code, jumps.events.all)
+    return JumpCode(jumps, winding, running, beginning, waiting, settling, of_processes)
 
 
 def _with_tangents(loop: Loop) -> Loop:

@@ -11,7 +11,8 @@ import sympy as sp
 from ...runtime.models.schemes import AUTO
 from ...symbolic.expressions.symbols import S
 from ...symbolic.spec.model import Model
-from ..steps.jumps import Jumps, between_jumps
+from ..steps.between import between_jumps
+from ..steps.jumps import Jumps
 from ..steps.noise import Noise, drivers_of
 from ..steps.step import Step
 from ..writing.names import identifier

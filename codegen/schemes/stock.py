@@ -24,8 +24,8 @@ from ...symbolic.expressions.functions import diff, to_jets
 from ...symbolic.expressions.symbols import S
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.states import structure_of
+from ..steps.between import may_reach_floor, need_stock
 from ..steps.flows import linear_in_states, mean, mean_integral, mean_variance_integral
-from ..steps.jumps import may_reach_floor, need_stock
 from ..steps.noise import Noise
 from ..steps.step import TINY, Step, choice, end, larger, normal_cdf
 from .base import Scheme

@@ -20,7 +20,7 @@ from ...symbolic.structure.states import ChangeOfVariable, U, structure_of
 from ..writing.arrays import ArrayWriter, each
 from ..writing.printers import Entry
 from ..writing.tree import Statement
-from .jumps import between_jumps
+from .between import between_jumps
 from .step import Step
 
 MEANS, GAUSSIAN, COVARIANCE = (sp.Dummy(name) for name in ("means", "gaussian", "covariance"))

@@ -14,26 +14,22 @@ drift, and for that time it adds to the variance and pushes the other states. Th
 and a linear drift, as in Barndorff-Nielsen and Shephard's model, and keeps the mean of any with a linear drift.
 """
 
+import contextlib
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import attrs
 import sympy as sp
 
 from ...errors import DerivationError
 from ...runtime.models.capabilities import StockCoordinate
-from ...symbolic.algebra.forms import factored, is_zero
-from ...symbolic.budget.memory import recall
 from ...symbolic.dynamics.jumps import Jump
-from ...symbolic.dynamics.kinds import DIFFUSIONS, JUMP_DIFFUSIONS
+from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS
 from ...symbolic.dynamics.laws.base import Law, Noise
-from ...symbolic.dynamics.motion import Motion
-from ...symbolic.expressions.frozen import Table
-from ...symbolic.expressions.functions import diff, from_jets
-from ...symbolic.expressions.symbols import S
+from ...symbolic.expressions.functions import diff
+from ...symbolic.expressions.symbols import S, t
 from ...symbolic.spec.model import Model
-from ...symbolic.structure.states import structure_of
-from .step import Step, choice, clip, end, larger
+from .between import is_compensated, relative
+from .step import Step, choice, clip, larger
 
 SQUARED_JUMPS = sp.Dummy("squared_jumps")  # of log(S)
 # What those are expected to add up to, and what the jumps are expected to add to the log contract.
@@ -43,71 +39,6 @@ _NEARLY_ZERO = sp.Rational(1, 10**100)
 _expm1, _normal_quantile, _standard_gamma = map(sp.Function, ("expm1", "normal_quantile", "standard_gamma"))
 
 Updates = dict[sp.Symbol, sp.Expr]
-
-
-def between_jumps(model: Model) -> Model:
-    """The diffusion that the schemes see: the same model with no jumps, and so with no compensator."""
-    if not model.jumps:
-        return model
-
-    def without() -> Model:
-        system = model.motion.coefficients(JUMP_DIFFUSIONS)
-        system = attrs.evolve(system, drift={z: sp.S.Zero if z == S else mu for z, mu in system.drift.items()})
-        sdes = {z: from_jets(system.differential(system.drift[z], system.loadings[z])) for z in system.variables}
-        twin = object.__new__(Model)
-        vars(twin).update(attrs.asdict(model, recurse=False), jumps=Table(()), assume=model.assumptions)
-        vars(twin).update(stock=sdes.pop(S, None), dynamics=Table(sdes.items()))
-        twin.shared["motion"] = Motion(DIFFUSIONS, system)
-        return twin
-
-    return recall(model.shared, "between jumps", without)
-
-
-def _log_changes(model: Model, floor: sp.Expr) -> list[sp.Expr] | None:
-    """Of the stock's distance from the floor. None if one is infinite."""
-    try:
-        return [jump.log_change(floor) for jump in model.motion.jumps]
-    except DerivationError:
-        return None
-
-
-def may_reach_floor(model: Model) -> bool:
-    """Whether a jump may put the stock on a finite floor, or finds it there with something to do."""
-    if not model.jumps or model.stock is None or not model.stock_range.lower_closed:
-        return False
-    logs = _log_changes(model, model.stock_range.lower)
-    return logs is None or sp.Tuple(*logs).has(sp.log) or need_stock(model)
-
-
-def need_stock(model: Model) -> bool:
-    """Whether the jumps depend on the stock, other than in proportion to its distance from a finite floor."""
-    if not model.jumps or model.stock is None:
-        return False
-    floor, jumps = model.stock_range.lower, model.motion.jumps
-    if floor.is_infinite or (logs := _log_changes(model, floor)) is None:
-        return True
-    parts = [*logs, *(part for jump in jumps for part in (*jump.expressions, *map(jump.changes.get, model.states)))]
-    if model.has_short_variance:
-        parts += [jump.log_change() for jump in jumps]
-    if not _is_compensated(model):
-        parts.append(_relative(model, model.motion.coefficients(JUMP_DIFFUSIONS).drift[S]))
-    return bool(sp.Tuple(*parts).has(S))
-
-
-def _is_compensated(model: Model) -> bool:
-    """Whether the stock's drift is known to be the compensator. Any other is simulated as it is written."""
-    if model.stock is None or model.motion.is_compensated:
-        return True
-    try:
-        return bool(is_zero(model.motion.generator(S, JUMP_DIFFUSIONS), structure_of(model).region))
-    except DerivationError:
-        return False
-
-
-def _relative(model: Model, expr: sp.Expr) -> sp.Expr:
-    """Over the stock's distance from its floor, and free of the stock where that cancels."""
-    rest, own = (sp.factor_terms(expr) / (S - model.stock_range.lower)).as_independent(S, as_Add=False)
-    return rest * (own if (cancelled := factored(own, structure_of(model).region)).has(S) else cancelled)
 
 
 class Clock(NamedTuple):
@@ -138,6 +69,20 @@ class Event(NamedTuple):
     noted: tuple[sp.Expr, ...] = ()  # of a jump of the stock: an index, the share of the step, and the change
 
 
+class Events(NamedTuple):
+    winding: Event  # of all paths, at their start
+    running: Event  # of all paths, after each step's diffusion
+    # The rest are for the paths that jump in a step: once, before each jump and at last, at the end, and by process.
+    beginning: Event
+    waiting: Event
+    settling: Event
+    jumps: tuple[Event, ...]
+
+    @property
+    def all(self) -> list[Event]:
+        return [self.winding, self.running, self.beginning, self.waiting, self.settling, *self.jumps]
+
+
 class Jumps:
     """Adds the jumps of `model` to a finished step of its diffusion.
 
@@ -148,7 +93,7 @@ class Jumps:
         self, model: Model, step: Step, stock: StockCoordinate, totals: Mapping[sp.Symbol, sp.Expr], has_variance: bool
     ) -> None:
         self._model, self._step, self._stock, self._totals = model, step, stock, totals
-        self._is_compensated = _is_compensated(model)
+        self._is_compensated = is_compensated(model)
         self.moves_stock = any(S in jump.moved for jump in model.motion.jumps)
         self._counts_variance = has_variance and self.moves_stock
         self.clocks: list[Clock] = []
@@ -157,58 +102,61 @@ class Jumps:
             keys = (sp.Dummy(f"{jump.differential.motion}_{role}") for role in ("exposure", "alarm", "count"))
             self.clocks.append(Clock(jump, *(step.hold(key, sp.S.Zero) for key in keys), first_draw=self.draws))
             self.draws += 1 + sum(len(law.noises) for law in jump.sizes.values())
+        self._means = _means_of_jumps(model) if self._counts_variance else {}
         if self._counts_variance:
-            self._log_contract = _log_contract_gains(model)
-            for key in (SQUARED_JUMPS, EXPECTED_SQUARES, *([EXPECTED_LOG] if self._log_contract else [])):
+            step.hold(SQUARED_JUMPS, sp.S.Zero)
+        for key, means in self._means.items():
+            if self._can_stop or sp.Tuple(*means).has(t, *step.system.variables):
                 step.hold(key, sp.S.Zero)
+        self.held = [step.held(key) for key in step.coordinates if step.held(key) not in step.updates]
 
         # These live for one step: the time left, the compensator so far, the process that is due, the intensities.
         self.left, self._owed, self.due = (sp.Dummy(name) for name in ("time_left", "owed", "due"))
-        self._rates = {
-            clock.exposure: sp.Dummy(f"{clock.name}_rate")
-            for clock in self.clocks
-            if clock.jump.intensity.has(*step.system.variables) or self._ends_with_stock(clock.jump)
-        }
-        self.of_all = [self.left, *self._rates.values()]  # the rows that the diffusion's pass fills in
-        self.of_few = [self._owed, self.due]
-
-        step.topic = "The clocks"
-        self._run_without_jumps()
-        step.topic = ""
-        self.winding = self._winding()
-        self.beginning = Event("", {self._owed: sp.S.Zero})
-        self.waiting = self._waiting()
-        self.jumps = [self._jump(clock) for clock in self.clocks]
-        self.settling = Event("The compensator", self._paid(self._owed))
-
-    @property
-    def events(self) -> list[Event]:
-        return [self.winding, self.beginning, self.waiting, *self.jumps, self.settling]
-
-    def _run_without_jumps(self) -> None:
-        """Over the whole step, unless an alarm goes off in it. Then the step is left to the events."""
-        step = self._step
-        held = [coordinate.symbol for coordinate in step.coordinates.values()]
-        ends = {z: step.raw(z, end) for z in step.system.variables if self._reads(z)}
-        diffused = {symbol: step.updates.get(symbol, symbol) for symbol in held}
-        rates = []
+        self._rates: Updates = {}
+        step.topic = "The intensities before the diffusion"
         for clock in self.clocks:
-            rate = self._intensity(clock.jump, ends)
-            if self._is_compensated:
-                rate = (rate + self._intensity(clock.jump, self._now)) / 2
-            if self._ends_with_stock(clock.jump):
-                rate = choice(self._is_alive(ends), rate, 0)
-            rates.append(step.let(f"{clock.name}_intensity", rate))
+            if clock.jump.intensity.has(*step.system.variables) or self._ends_with_stock(clock.jump):
+                row = self._rates[clock.exposure] = sp.Dummy(f"{clock.name}_rate")
+                step.updates[row] = step.let(f"{clock.name}_first_rate", self._intensity(clock.jump, self._now))
+        self.of_diffusion = list(self._rates.values())  # the rows that its pass fills in
+        self.of_events = [self.left, self._owed, self.due]
+
+        self.events = Events(
+            self._winding(),
+            self._running(),
+            Event("", {self._owed: sp.S.Zero}),
+            self._waiting(),
+            Event("The compensator", self._paid(self._owed)),
+            tuple(map(self._jump, self.clocks)),
+        )
+
+    def expected(self, key: sp.Symbol) -> sp.Expr:
+        """The total `EXPECTED_SQUARES` or `EXPECTED_LOG`. Where each jump adds the same mean, the exposures tell it."""
+        step = self._step
+        if key in step.coordinates:
+            return step.held(key)
+        if key not in self._means:
+            return sp.nan if self.moves_stock else sp.S.Zero
+        pairs = zip(self.clocks, self._means[key], strict=True)
+        return sp.Add(*(clock.exposure * step.before(mean) for clock, mean in pairs))
+
+    def _running(self) -> Event:
+        step, rates, updates = self._step, [], {}
+        for clock in self.clocks:
+            rate = self._intensity(clock.jump, self._now)
+            if (row := self._rates.get(clock.exposure)) is not None:
+                rate = (row + rate) / 2 if self._is_compensated else rate
+                rate = self._while_alive(rate, self._now) if self._ends_with_stock(clock.jump) else rate
+                updates[row] = rate = step.let(f"{clock.name}_intensity", rate)
+            rates.append(rate)
         is_due = [clock.exposure + rate * step.h >= clock.alarm for clock, rate in zip(self.clocks, rates, strict=True)]
         is_quiet = step.let("is_quiet", sp.Not(sp.Or(*is_due)))
-        gains = self._gains(rates, ends, step.h)
-        owed = gains.pop(self._owed)
-        quiet = {symbol: symbol + gain for symbol, gain in gains.items()} | self._paid(owed, diffused)
-        step.updates |= diffused | {symbol: choice(is_quiet, new, diffused[symbol]) for symbol, new in quiet.items()}
-        step.updates[self.left] = choice(is_quiet, 0, step.h)
-        for clock, rate in zip(self.clocks, rates, strict=True):
-            if clock.exposure in self._rates:
-                step.updates[self._rates[clock.exposure]] = rate
+        gains = self._gains(rates, step.h)
+        paid = self._paid(gains.pop(self._owed))
+        quiet = {symbol: symbol + gain for symbol, gain in gains.items()} | paid
+        updates |= {symbol: choice(is_quiet, new, symbol) for symbol, new in quiet.items()}
+        title = "The clocks run through the step, unless an alarm goes off in it"
+        return Event(title, updates | {self.left: choice(is_quiet, 0, step.h)})
 
     def _winding(self) -> Event:
         """A clock has no memory, so paths that branch off from one may each wind it anew."""
@@ -228,14 +176,14 @@ class Jumps:
         ]
         running = [index for index, rate in enumerate(rates) if rate != 0]
         wait = step.let("wait", sp.Min(self.left, *waits, evaluate=False))
-        updates = {symbol: symbol + gain for symbol, gain in self._gains(rates, self._now, wait).items()}
+        updates = {symbol: symbol + gain for symbol, gain in self._gains(rates, wait).items()}
         cases = [(index, own <= wait) for index, own in zip(running, waits, strict=True)]
         updates |= {self.left: self.left - wait, self.due: sp.Piecewise(*cases, (_NO_PROCESS, True))}
         return Event("Up to the next alarm, or to the end of the step", updates)
 
-    def _gains(self, rates: list[sp.Expr], values: Updates, years: sp.Expr) -> Updates:
+    def _gains(self, rates: list[sp.Expr], years: sp.Expr) -> Updates:
         """Of all that adds up while nothing jumps."""
-        step = self._step
+        step, values = self._step, self._now
 
         def total(name: str, per_jump: list[sp.Expr]) -> sp.Expr:
             means = [step.at(mean, step.middle, values) for mean in per_jump]
@@ -251,24 +199,21 @@ class Jumps:
             gains[self._owed] = total("compensator", means)
         else:
             gains[self._owed] = sp.S.Zero
-        if self._counts_variance:
-            squares = [jump.expectation(jump.log_change() ** 2).value for jump in jumps]
-            gains[step.held(EXPECTED_SQUARES)] = total("squares_gain", squares)
-            if self._log_contract is not None:
-                gains[step.held(EXPECTED_LOG)] = total("log_contract_gain", self._log_contract)
+        for key, means in self._means.items():
+            if key in step.coordinates:
+                gains[step.held(key)] = total(f"{key.name}_gain", means)
         return gains
 
-    def _paid(self, owed: sp.Expr, coordinates: Updates | None = None) -> Updates:
+    def _paid(self, owed: sp.Expr) -> Updates:
         """The stock's coordinate after the compensator."""
         if self._model.stock is None or owed == 0:
             return {}
         held, bounds = self._step.held(S), self._model.stock_range
-        value = held if coordinates is None else coordinates[held]
         if self._stock is not StockCoordinate.PLAIN:
-            return {held: value - owed}
+            return {held: held - owed}
         if self._is_proportional:
-            return {held: bounds.lower + (value - bounds.lower) * sp.exp(-owed)}
-        return {held: clip(value - owed, bounds)}
+            return {held: bounds.lower + (held - bounds.lower) * sp.exp(-owed)}
+        return {held: clip(held - owed, bounds)}
 
     def _jump(self, clock: Clock) -> Event:
         step, jump = self._step, clock.jump
@@ -377,7 +322,7 @@ class Jumps:
         """A change of the stock, in the units of the compensator."""
         if self._stock is StockCoordinate.CONDITIONAL:
             return change.xreplace({S: self._model.stock_range.lower + 1})
-        return _relative(self._model, change) if self._is_proportional else change
+        return relative(self._model, change) if self._is_proportional else change
 
     def _ends_with_stock(self, jump: Jump) -> bool:
         """A process that moves nothing else stops with the stock, at which its intensity may be infinite."""
@@ -404,13 +349,13 @@ def _drawn(law: Law, uniforms: list[sp.Symbol]) -> sp.Expr:
     return law.draw(*map(noise, law.noises, uniforms))
 
 
-def _log_contract_gains(model: Model) -> list[sp.Expr] | None:
-    """The mean of 2 (exp(J) - 1 - J) for each process, if all have a closed form."""
+def _means_of_jumps(model: Model) -> dict[sp.Symbol, list[sp.Expr]]:
+    """What one jump of each process is expected to add to these totals, if that has a closed form."""
     logs = [(jump, jump.log_change()) for jump in model.motion.jumps]
-    try:
-        return [jump.expectation(2 * (sp.exp(log) - 1 - log)).value for jump, log in logs]
-    except DerivationError:
-        return None
+    means = {EXPECTED_SQUARES: [jump.expectation(log**2).value for jump, log in logs]}
+    with contextlib.suppress(DerivationError):
+        means[EXPECTED_LOG] = [jump.expectation(2 * (sp.exp(log) - 1 - log)).value for jump, log in logs]
+    return means
 
 
 def _mean_growth(exponent: sp.Expr) -> sp.Expr:

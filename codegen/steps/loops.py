@@ -17,7 +17,7 @@ from ..writing.assignments import Assignments, share
 from ..writing.names import Names
 from ..writing.printers import KernelPrinter
 from ..writing.tree import Block, Group, Statement, call, function
-from .jumps import Event
+from .jumps import Event, Jumps
 from .step import Step, choice
 
 _ROWS_A_LINE = 3
@@ -40,16 +40,15 @@ class EventCode(NamedTuple):
 
 
 class JumpCode(NamedTuple):
-    """The rows and events of steps/jumps.py."""
+    """The `Events` of steps/jumps.py, without what is the same on all paths."""
 
-    left: sp.Symbol
-    due: sp.Symbol
-    rows: list[sp.Symbol]  # that only the events use
+    source: Jumps
     winding: EventCode
+    running: EventCode
     beginning: EventCode
     waiting: EventCode
-    jumps: list[EventCode]
     settling: EventCode
+    jumps: list[EventCode]
 
 
 def write_loops(name: str, loop: Loop, step: Step, names: Names, jumps: JumpCode | None = None) -> list[Statement]:
@@ -62,20 +61,23 @@ def write_loops(name: str, loop: Loop, step: Step, names: Names, jumps: JumpCode
     ]
     if loop.columns:
         each_step.append(Group("[", [show.names[column] for column in loop.columns], "] = table[step]", is_packed=True))
-    offsets = list(rows.values())
+    offsets, earlier = list(rows.values()), 0 if jumps is None else len(jumps.source.held)
     if any(symbol in loop.usual for symbol, _ in loop.assignments):
         offsets += [show.names.fresh("LEFT_ROW"), "ASIDE"]
         height = 2 * (len(rows) + 1)
-        each_step += _in_two_passes(loop, rows, offsets[-2], step.topics, show)
+        each_step += _in_two_passes(loop, rows, offsets[-2], step.topics, show, earlier)
     else:
         height = len(rows)
         targets = [rows[symbol] for symbol in loop.held]
         each_step.append(Block("for i in range(BLOCK):", _one_path(loop, rows, targets, step.topics, show)))
     each_block: list[Statement] = ["load_block(work, paths, block)"]
-    opening, arguments = _offsets(offsets), "paths, table, slots, recorded, noise"
+    opening, arguments = _offsets(offsets, first=earlier), "paths, table, slots, recorded, noise"
     if jumps is not None:
-        own = {symbol: show.names.fresh(f"{show.names[symbol].upper()}_ROW") for symbol in jumps.rows}
-        opening += [*_offsets(list(own.values()), first=height), "jump_log = new_jump_log()"]
+        symbols = [*jumps.source.held, *jumps.source.of_events]
+        own = {symbol: show.names.fresh(f"{show.names[symbol].upper()}_ROW") for symbol in symbols}
+        offsets = list(own.values())
+        opening = [*_offsets(offsets[:earlier]), *opening, *_offsets(offsets[earlier:], first=earlier + height)]
+        opening.append("jump_log = new_jump_log()")
         height, arguments = height + len(own), f"{arguments}, chances"
         winding = Block("for i in range(BLOCK):", _event(jumps.winding, rows | own, show))
         each_block.append(Block("if chances.is_start:", [winding]))
@@ -94,7 +96,7 @@ def write_loops(name: str, loop: Loop, step: Step, names: Names, jumps: JumpCode
 
 def _from_jump_to_jump(jumps: JumpCode, rows: Mapping[sp.Symbol, str], show: KernelPrinter) -> list[Statement]:
     cases = [
-        Block(f"{'elif' if index else 'if'} work[{rows[jumps.due]} + i] == {index}:", _event(code, rows, show))
+        Block(f"{'elif' if index else 'if'} work[{rows[jumps.source.due]} + i] == {index}:", _event(code, rows, show))
         for index, code in enumerate(jumps.jumps)
     ]
     each_path: list[Statement] = [
@@ -105,8 +107,9 @@ def _from_jump_to_jump(jumps: JumpCode, rows: Mapping[sp.Symbol, str], show: Ker
         *_event(jumps.settling, rows, show),
     ]
     return [
+        Block("for i in range(BLOCK):", _event(jumps.running, rows, show)),
         "# The paths that jump in this step.",
-        Block(f"for k in range(find_marked(work, {rows[jumps.left]}, words)):", each_path),
+        Block(f"for k in range(find_marked(work, {rows[jumps.source.left]}, words)):", each_path),
     ]
 
 
@@ -166,8 +169,15 @@ def _offsets(names: list[str], first: int = 0) -> list[Statement]:
 
 
 def _in_two_passes(
-    loop: Loop, rows: Mapping[sp.Symbol, str], left_row: str, topics: Mapping[sp.Symbol, str], show: KernelPrinter
+    loop: Loop,
+    rows: Mapping[sp.Symbol, str],
+    left_row: str,
+    topics: Mapping[sp.Symbol, str],
+    show: KernelPrinter,
+    earlier: int,
 ) -> list[Statement]:
+    """So many `earlier` rows of `work` are none of the loop's."""
+    own, aside = (f"work[{earlier}*BLOCK:]", f"ASIDE - {earlier}*BLOCK") if earlier else ("work", "ASIDE")
     in_full, is_done = sp.Dummy("in_full"), sp.Dummy("is_done")
     assignments: Assignments = []
     truths = []
@@ -189,9 +199,9 @@ def _in_two_passes(
         "",
         "# All paths try the usual case alone. The few that are left go aside for the full step, in vectors of eight.",
         "advance(0, BLOCK, False)",
-        f"count = set_aside(work, words, {len(rows)})",
-        "advance(ASIDE, (count + 7)//8*8, True)",
-        f"put_back(work, words, {len(rows)}, count)",
+        f"count = set_aside({own}, words, {len(rows)})",
+        f"advance({aside}, (count + 7)//8*8, True)",
+        f"put_back({own}, words, {len(rows)}, count)",
     ]
 
 
