@@ -344,6 +344,24 @@ class OperatorJump:
 
 
 @attrs.frozen
+class CountingProcess:
+    """One source of jumps, on all of z."""
+
+    intensity: Function  # (t, z, p)
+    sizes: tuple[JumpSize, ...]
+    changes: Function  # (t, the sizes, z, p) to a row for each entry of z
+    moved: Mapping[int, tuple[int, ...]]  # for each entry that jumps, the sizes that its change depends on
+
+
+@attrs.frozen
+class JumpLaws:
+    """What `Coefficients` leaves out. A model with jumps has it, whether or not a grid holds that model."""
+
+    processes: tuple[CountingProcess, ...]
+    is_scale_free: bool  # the stock's path is in proportion to the spot, and no state depends on it
+
+
+@attrs.frozen
 class Operator:
     """The generator on up to two entries x and y of z. The stock, if it is one, is x.
 
