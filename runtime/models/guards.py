@@ -17,6 +17,7 @@ _CONSEQUENCES = {
 }
 _ANYWAY = "To price it anyway, pass check=False (--no-check)."
 _TIMES_BETWEEN_KNOTS = 64  # at which the drift is looked at, in a model with a fitted curve
+_JUST_BEFORE = 1 - 1e-9  # the next knot, as a share of the way to it
 _ROUNDING = 1e-9  # an outward drift that is smaller counts as none
 
 
@@ -72,26 +73,28 @@ class InwardDrift(NamedTuple):
     time: float
 
 
-def least_inward_drift(model: CompiledModel) -> InwardDrift | None:
-    """Over the states, their finite ends and the times between the knots. One that is just zero does not count."""
+def inward_drifts(model: CompiledModel) -> list[InwardDrift]:
+    """The least at each finite end of a state, from each knot to the next. One that is just zero counts as infinite."""
     equations = model.equations
     z, drift = model.point(1.0), model.require(Coefficients).drift
     knots = np.unique([0.0, *equations.breaks(z, model.p)])
-    places = np.arange(_TIMES_BETWEEN_KNOTS * len(knots)) / _TIMES_BETWEEN_KNOTS
-    times, found = np.interp(places, np.arange(len(knots)), knots), []
+    shares = np.linspace(0, _JUST_BEFORE, _TIMES_BETWEEN_KNOTS)  # a falling curve is at its worst as a piece ends
+    times, found = knots[:, None] + np.diff(knots, append=knots[-1])[:, None] * shares, []
     for i, name in enumerate(equations.states):
         lower, upper = model.bounds[i]
         for end, inward in ((lower, 1), (upper, -1)):
             if np.isfinite(end):
-                drifts = inward * drift(times, [*z[:i], end, *z[i + 1 :]], model.p)[i]
+                drifts = inward * drift(times.ravel(), [*z[:i], end, *z[i + 1 :]], model.p)[i].reshape(times.shape)
                 drifts = np.where((drifts == 0) | np.isnan(drifts), np.inf, drifts)
-                found.append(InwardDrift(float(drifts.min()), name, end, times[drifts.argmin()]))
-    return min((entry for entry in found if entry.drift < np.inf), default=None)
+                worst = np.arange(len(knots)), drifts.argmin(axis=1)
+                pieces = zip(drifts[worst].tolist(), times[worst].tolist(), strict=True)
+                found += [InwardDrift(least, name, end, time) for least, time in pieces]
+    return found
 
 
 def _escape(model: CompiledModel) -> str | None:
     """Algebra does not see into a fitted curve. This looks for a time at which it drives a state out of its range."""
-    worst = least_inward_drift(model) if model.equations.has_fitted_curves else None
+    worst = min(inward_drifts(model), default=None) if model.equations.has_fitted_curves else None
     if worst is None or worst.drift >= -_ROUNDING:
         return None
     return (

@@ -1,6 +1,6 @@
 """What every theorem on SDEs asks first: coefficients that are defined and locally bounded where the states may be."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import sympy as sp
 
@@ -22,10 +22,11 @@ from .identity import at_values
 from .occupation import spends_no_time
 
 
-def coefficients(model: Model, variables: Iterable[sp.Symbol]) -> list[sp.Expr]:
-    """Their drifts and loadings, and every intensity."""
+def coefficients(model: Model, variables: Collection[sp.Symbol]) -> list[sp.Expr]:
+    """Their drifts and loadings, and the intensities of their jumps."""
     between = model.motion.coefficients(JUMP_DIFFUSIONS).terms(variables)
-    return [term for term in (*between, *(jump.intensity for jump in model.motion.jumps)) if term != 0]
+    intensities = (jump.intensity for jump in model.motion.jumps if any(z in variables for z in jump.moved))
+    return [term for term in (*between, *intensities) if term != 0]
 
 
 def undefined(case: Case, model: Model, exprs: list[sp.Expr], region: Region) -> CheckResult | None:

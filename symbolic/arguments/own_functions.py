@@ -98,7 +98,10 @@ def _smooth(model: Model, call: Jet) -> Shown:
 
 def _shown(model: Model, call: Jet, claims: list[sp.Basic]) -> Shown:
     """The claims are on the function's value, with t for its argument."""
-    region, argument = region_of(with_closed_ranges(model), closed_domain=True), model.inline(call.argument)
+    try:
+        region, argument = region_of(with_closed_ranges(model), closed_domain=True), model.inline(call.argument)
+    except InputError:  # the jumps have no meaning at an end
+        return Shown.NONE
     point, span = model.parameter_point, _span(model, argument, region)
     shown = Shown.ALL
     for claim in claims:

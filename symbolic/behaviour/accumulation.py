@@ -26,6 +26,7 @@ from ...errors import DerivationError
 from ..algebra.forms import is_zero
 from ..dynamics.calculus import LocalLaw
 from ..expressions.printer import text
+from ..expressions.symbols import S
 from ..proving.cases import Case, UndecidedError
 from .asymptotics import LOG, Asymptotics, Term, W, function, product
 from .exits import Exit, ExitSearch
@@ -67,10 +68,11 @@ def _interlaced(search: ExitSearch, ends: list[End], jumps: list[Weighted]) -> E
     settled = set(search.avoided)  # what the search adds holds between jumps alone
     if found := search.find_exit(ends):
         return found
-    case, space, busy = search.case, search.space, list(jumps)
+    case, space = search.case, search.space
+    busy = [each for each in jumps if not _stops_the_stock(space, each)]
     while busy:
         moving = {z for each in busy for z in each.jump.moved}
-        settled.update(end for end in ends if not space.inputs([end.variable]) & moving)
+        settled.update(end for end in ends if not _ties(space, end.variable) & moving)
         if calm := [each for each in busy if is_rare(case.unsplit(), space, each, settled)]:
             busy = [each for each in busy if each not in calm]
         elif not (_settle(case.unsplit(), space, ends, settled) or _settle(case, space, ends, settled)):
@@ -79,6 +81,18 @@ def _interlaced(search: ExitSearch, ends: list[End], jumps: list[Weighted]) -> E
             busy = [each for each in busy if each not in calm]
     case.note(f"The jumps of {' and '.join(map(str, jumps))} do not accumulate: no intensity explodes.")
     return None
+
+
+def _ties(space: Space, z: sp.Symbol) -> set[sp.Symbol]:
+    """The variables on which the tests of z between jumps may have relied."""
+    inputs = space.inputs([z])
+    return space.inputs(inputs | sp.Tuple(*space.domain).free_symbols) if space.in_domain(inputs) else inputs
+
+
+def _stops_the_stock(space: Space, each: Weighted) -> bool:
+    """A jump to default matters once at most, whatever its intensity."""
+    jump = each.jump
+    return jump.moved == [S] and any(is_zero(jump.after(S) - at) for at in space.ranges[S].closed_ends)
 
 
 def _bounds_a_martingale(case: Case, space: Space, end: End) -> bool:

@@ -25,6 +25,7 @@ from ..arguments.inquiry import Check, Inquiry, Reads
 from ..behaviour.accumulation import find_exit
 from ..behaviour.asymptotics import Term, function
 from ..behaviour.exits import Exit, ExitSearch
+from ..behaviour.growth import is_rare
 from ..behaviour.regularity import is_locally_bounded, unmet_needs
 from ..behaviour.space import End, Space, ends_of
 from ..dynamics.calculus import LocalLaw
@@ -119,7 +120,8 @@ def _find_exit(case: Case, model: Model, space: Space) -> Exit | None:
         return find_exit(tests, space.open_ends())
     except UndecidedError:
         linked = [end for end in space.open_ends() if not end.is_infinite and space.in_domain([end.variable])]
-        if not linked or space.jumps or tests.find_exit([end for end in space.open_ends() if end not in linked]):
+        are_few = all(is_rare(case, space, each) for each in space.jumps)  # else they might accumulate at such an end
+        if not linked or not are_few or tests.find_exit([end for end in space.open_ends() if end not in linked]):
             raise
         closure = case_of(with_closed_ranges(model), case.branch)
         if not all(_repels(closure, model, end.side * (end.at - end.variable)) for end in linked):

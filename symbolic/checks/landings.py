@@ -46,8 +46,8 @@ def stray_landing(case: Case, model: Model, space: Space) -> CheckResult | None:
 def _phases(case: Case, model: Model, jump: Jump) -> Iterator[tuple[Case, Jump]]:
     """Before the stock is absorbed, and after."""
     yield case.given(*model.stock_range.interior.relations(S)) if S in model.ranges else case, jump
-    for at in model.stock_range.closed_ends:
-        yield case.given(sp.Eq(S, at)), stopped(jump)
+    if stopped(jump).moved:
+        yield from ((case.given(sp.Eq(S, at)), stopped(jump)) for at in model.stock_range.closed_ends)
 
 
 def _when(case: Case, jump: Jump, outcome: Outcome) -> Case:
@@ -66,11 +66,15 @@ def _unmet_need(case: Case, jump: Jump) -> sp.Basic | None:
     return None
 
 
-def _is_kept(case: Case, jump: Jump, relation: sp.Basic) -> bool:
+def _margin(relation: sp.Rel) -> sp.Expr:
+    return relation.lhs - relation.rhs if relation.rel_op == "==" else relation.gts - relation.lts
+
+
+def _is_kept(case: Case, jump: Jump, relation: sp.Rel) -> bool:
     claim = jump.after(relation)
     for outcome in outcomes(case, jump, claim):
         there, landed = _when(case, jump, outcome), substituted(claim, outcome.values)
-        is_same = isinstance(landed, sp.Rel) and is_zero(landed.lhs - landed.rhs - relation.lhs + relation.rhs)
+        is_same = isinstance(landed, sp.Rel) and is_zero(_margin(landed) - _margin(relation))
         if not (is_same or there.holds(landed) or case.holds(outcome.probability <= 0)):
             return False
     return True
@@ -78,7 +82,7 @@ def _is_kept(case: Case, jump: Jump, relation: sp.Basic) -> bool:
 
 def _witness(model: Model, jump: Jump, relation: sp.Rel) -> Witness | None:
     """States and sizes at and near which the jump happens, and breaks the relation."""
-    margin = relation.lhs - relation.rhs if relation.rel_op == "==" else relation.gts - relation.lts
+    margin = _margin(relation)
     everywhere, values = whole_case(model, interior=True), model.parameter_point
     intensity = at_values(model, jump.intensity)
     for outcome in outcomes(everywhere, jump, jump.after(margin)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import attrs
 import sympy as sp
 
-from ..algebra.forms import factored
+from ..algebra.forms import factored, is_zero
 from ..algebra.identities import edges, vanishes
 from ..arguments.argument import fails, holds
 from ..behaviour.feller import Boundary
@@ -107,7 +107,7 @@ def _line(case: Case, space: Space, f: sp.Expr) -> _Line | None:
 
 def _only_variable(case: Case, model: Model, space: Space, f: sp.Expr) -> sp.Symbol | None:
     """z, if it has no drift and f = a z + b with a and b fixed by the date t + x. Then they are martingales alike."""
-    if (line := _line(case, space, f)) is None or not _has_no_drift(case, model, line.variable):
+    if (line := _line(case, space, f)) is None or not is_zero(model.motion.generator(line.variable, JUMP_DIFFUSIONS)):
         return None
     is_dated = all(vanishes(diff(c, t) - diff(c, x), case.region) for c in (line.slope, line.level))
     return line.variable if is_dated else None

@@ -73,9 +73,12 @@ class Judge(PointJudge):
         answers = [self._feeds_safely(other, name) for other in sorted(spec.inputs(name))]
         for point in self._backgrounds(spec.inputs(name)):
             line = self._line(name, point)
-            answers += [attempt(feller.holds_at_end, line, end, name == "S") for end in spec.ends[name]]
+            answers += [attempt(self._holds_at_end, name, end, point) for end in spec.ends[name]]
             answers += [attempt(feller.passes, line, edge) for edge in self._breaks(name)]
         return all_of(answers)
+
+    def _holds_at_end(self, name, end, point):
+        return feller.holds_at_end(self._line(name, point), end, name == "S")
 
     def _feeds_safely(self, other, name):
         """Whether the coefficients are locally bounded in another variable, or integrable in time."""
@@ -133,25 +136,10 @@ class Judge(PointJudge):
 
     def _martingale(self, price, bases):
         """A local martingale is a true one if the states do not explode under the measure that it defines."""
-        spec = self.spec
-        exists = self("invariance")
-        if exists is False:
-            closure = self._closure()
-            closure.spec.close_ranges()
-            exists = closure("invariance")
-        if not exists:
+        spec, tilt = self.spec, self._tilt(price)
+        if not (exists := self._exists()):
             return exists  # without a process, a proof would be empty
-
-        def tilt(point):
-            level = price(point)
-            if not level:
-                raise UndefinedError("the price is zero")
-            return {driver: loading / level for driver, loading in spec.noise_of(price, point).items()}
-
-        names = {name for name in spec.sdes if self._depends(tilt, name)}
-        for _ in spec.sdes:
-            names |= {other for name in names for other in spec.inputs(name)} - {"t"}
-        if not names:
+        if not (names := self._behind(tilt)):
             return True
         timed = any("t" in names_in(text) for text in spec.texts)
         points = self._backgrounds({"t"}) if timed else bases
@@ -162,6 +150,31 @@ class Judge(PointJudge):
             return None
         (name,) = names
         return all_of(self._end_is_kept(name, end, point, tilt) for point in points for end in spec.ends[name])
+
+    def _exists(self):
+        """In its ranges, or else in their closure."""
+        if self("invariance") is not False:
+            return self("invariance")
+        closure = self._closure()
+        closure.spec.close_ranges()
+        return closure("invariance")
+
+    def _tilt(self, price):
+        def tilt(point):
+            level = price(point)
+            if not level:
+                raise UndefinedError("the price is zero")
+            return {driver: loading / level for driver, loading in self.spec.noise_of(price, point).items()}
+
+        return tilt
+
+    def _behind(self, tilt):
+        """The variables on which the change of measure depends, directly or not."""
+        spec = self.spec
+        names = {name for name in spec.sdes if self._depends(tilt, name)}
+        for _ in spec.sdes:
+            names |= {other for name in names for other in spec.inputs(name)} - {"t"}
+        return names
 
     def _depends(self, tilt, name):
         for point in self._open_points({name}):

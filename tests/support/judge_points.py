@@ -19,8 +19,10 @@ SIDES = (-1, 1)
 class PointJudge:
     """`suspects` are points to try as well, such as witnesses. They are judged like any other."""
 
+    reader = Spec
+
     def __init__(self, text, values=None, suspects=()):
-        self.spec = spec = Spec(text, values)
+        self.spec = spec = self.reader(text, values)
         self.random = random.Random(0)
         self.ordinary = [spec.ordinary_point(self.random) for _ in range(8)]
         spec.take_limit(self.ordinary[0])

@@ -69,6 +69,7 @@ class Spec:
     def __init__(self, text, values=None):
         self.data = data = tomllib.loads(text)
         self.drivers = data["drivers"]
+        self.differentials = ["dt", *(f"d{name}" for name in (*self.drivers, *data.get("jumps", {})))]
         self.curve, self.variance = data.get("curve"), data.get("variance")
         self.domain = data.get("domain", [])
         self.stratonovich = data.get("calculus") == "stratonovich"
@@ -89,6 +90,7 @@ class Spec:
         self.start = {name: mp.mpf(str(entry["value"])) for name, entry in variables.items()}
 
         self.texts = [*self.sdes.values(), *self.correlations.values(), *filter(None, [self.curve, self.variance])]
+        self.texts += [entry["intensity"] for entry in data.get("jumps", {}).values()]
         written = {mp.mpf(found) for each in [*self.texts, *functions.values()] for found in NUMBER.findall(each)}
         written |= {mp.zero, *self.parameters.values()}
         self._numbers = sorted(written | {-number for number in written})
@@ -107,7 +109,7 @@ class Spec:
 
     def take_limit(self, point):
         """If the equations are undefined at this ordinary point, move the parameter whose limit mends that."""
-        point = point | dict.fromkeys(["dt", *(f"d{driver}" for driver in self.drivers)], mp.one)
+        point = point | dict.fromkeys(self.differentials, mp.one)
 
         def everything():
             return [attempt(self.value, text, point) for text in self.texts]
@@ -128,9 +130,12 @@ class Spec:
         for name in self.sdes:
             self.ends[name] = tuple(replace(end, closed=mp.isfinite(end.at)) for end in self.ends[name])
 
+    def evaluate(self, text, point):
+        return eval(_compiled(text), self.scope | point)
+
     def value(self, text, point):
         try:
-            result = eval(_compiled(text), self.scope | point)
+            result = self.evaluate(text, point)
         except ZeroDivisionError:
             raise UndefinedError(text) from None
         except TypeError as error:
@@ -160,7 +165,7 @@ class Spec:
     def _term(self, name, differential, point):
         if differential not in names_in(self.sdes[name]) or (name == "S" and self.absorbed(point)):
             return mp.zero
-        others = dict.fromkeys(["dt", *(f"d{driver}" for driver in self.drivers)], mp.zero)
+        others = dict.fromkeys(self.differentials, mp.zero)
         return self.value(self.sdes[name], point | others | {differential: mp.one})
 
     def noise(self, name, point):

@@ -12,8 +12,9 @@ import traceback
 from dataclasses import dataclass, field
 
 import sympy as sp
-from judge import Judge
+import with_jumps.specs
 from random_specs import FAMILIES, draw
+from with_jumps.judge import judge_of
 
 import volspec as vs
 from volspec.errors import InputError
@@ -53,8 +54,8 @@ def compare(drawn, report):
     outcome = Outcome()
     witnesses = [result.witness.point for result in report.values() if result.witness]
     suspects = [{name: str(sp.N(value, 50)) for name, value in point.items()} for point in witnesses if _finite(point)]
-    judge = Judge(drawn.toml, suspects=suspects)
-    others = [(values, Judge(drawn.toml, values)) for values in drawn.other_values]
+    judge = judge_of(drawn.toml, suspects=suspects)
+    others = [(values, judge_of(drawn.toml, values)) for values in drawn.other_values]
     for check, result in report.items():
         answer = judge(check)
         outcome.opinions.append((check, str(result.verdict), answer))
@@ -132,7 +133,10 @@ def main():
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
     parser.add_argument("--family", action="append", choices=list(FAMILIES), help="only this one; may be repeated")
     parser.add_argument("--untold", action="store_true", help="also print verdicts that the judge could not test")
+    parser.add_argument("--jumps", action="store_true", help="only the families with jumps")
     options = parser.parse_args()
+    if options.jumps:
+        options.family = [name for name, make in FAMILIES.items() if make.__module__ == with_jumps.specs.__name__]
     drawn = (draw(options.seed, index, options.family) for index in range(options.count))
     specs = list({each.toml: each for each in drawn}.values())
     found = []

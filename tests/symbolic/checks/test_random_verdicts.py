@@ -13,6 +13,7 @@ from judge import Judge
 from random_specs import FAMILIES, Drawn, draw
 from spec_parts import NONNEGATIVE, POSITIVE, REAL, state, stock, to_toml
 from sweep_verdicts import compare, examine
+from with_jumps.judge import judge_of
 
 import volspec as vs
 
@@ -33,13 +34,13 @@ def test_no_verdict_contradicts_the_judge(family):
 
 def test_the_judge_can_tell_most_claims():
     """A judge that never answered would contradict nothing."""
-    answers = [Judge(draw(SEED, index).toml)("invariance") for index in range(2 * len(FAMILIES))]
+    answers = [judge_of(draw(SEED, index).toml)("invariance") for index in range(2 * len(FAMILIES))]
     assert answers.count(None) < len(answers) / 4
     assert answers.count(False) >= 4
 
 
 def test_the_judge_needs_neither_volspec_nor_sympy():
-    program = "import judge, sys; sys.exit('volspec' in sys.modules or 'sympy' in sys.modules)"
+    program = "import with_jumps.judge, sys; sys.exit('volspec' in sys.modules or 'sympy' in sys.modules)"
     subprocess.run([sys.executable, "-c", program], cwd=Path(judge.__file__).parent, check=True)
 
 

@@ -1,0 +1,1 @@
+"""Random specs with jumps, and their judge."""
