@@ -36,6 +36,8 @@ class Moments(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Transition:
+    """If y has one node, its functions take several grids side by side."""
+
     after: Callable[[Array], Array]  # from V to P V
     carried: Callable[[Array], Array]  # the transpose, for masses
     moments: tuple[Moments, Moments]
@@ -116,7 +118,7 @@ class _Builder:
         alone = attrs.evolve(jumps, moves=(None, jumps.moves[1]) if axis else (jumps.moves[0], None))
         today = np.array(self.start)[:, None]
         terms = attrs.evolve(jumps, moves=(None, None)).outcomes(self.time, *today, joint).chances.size
-        rules = {**joint, **self._rules(own, self.intervals * (1 if joint else 4))}
+        rules = {**joint, **self._rules(own, self.intervals * (1 if joint else 2))}
         blocks, moments = [], []
         points = np.broadcast_arrays(*((today[0], nodes) if axis else (nodes, today[1])))
         for part, found in attrs.evolve(self, jumps=alone)._outcomes(*points, rules):

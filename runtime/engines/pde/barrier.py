@@ -1,4 +1,4 @@
-"""A frame in which a barrier is at rest.
+"""A frame in which a barrier is at rest, or else the paths that do not jump.
 
 A barrier on the traded price moves in S, the price over its forward's growth. An affine map of S holds it still, and
 the other end of the range too. While the barrier is beyond where the stock can go, the frame waits at that limit. So
@@ -6,6 +6,7 @@ the frame never travels further than the stock spreads, however small the volati
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -23,7 +24,8 @@ from .dynamics import Dynamics
 _SAMPLES = 257  # of the barrier's path
 _MOST_MARKS = 48
 _BISECTIONS = 52
-_THINNEST_LAYER = 1e-3  # as a share of the axis's width
+_THINNEST_LAYER, _THINNEST_CORE = 1e-3, 0.05  # at a barrier and at the spot, as shares of the axis's width
+_BEFORE_A_CUT = 0.5 ** np.arange(4, 10)  # as shares of the time until it
 
 
 @attrs.frozen(eq=False)
@@ -136,8 +138,12 @@ def at_rest(
     return frame, frame.dynamics(plain, marks[1:-1]), moved.with_layer(wall, math.sqrt(onset / maturity) / 2)
 
 
-def with_wall(dynamics: Dynamics, axis: Axis, wall: float, side: int, maturity: float) -> tuple[Dynamics, Axis]:
-    """Jumps beyond the wall knock out. Where their compensator outruns the noise, the value has a thin layer there."""
+def with_wall(dynamics: Dynamics, axis: Axis, wall: float, side: int, cuts: Sequence[float]) -> tuple[Dynamics, Axis]:
+    """Jumps beyond the wall knock out. Where their compensator outruns the noise, the value has a thin layer there.
+
+    At the `cuts`, of which the maturity is the last, the wall cuts off a value that is not zero beside it. The mean
+    over a jump then changes like the root of the time before the cut, so steps close in on it.
+    """
     if not dynamics.jumps:
         return dynamics, axis
     walls = (-math.inf, wall) if side > 0 else (wall, math.inf)
@@ -145,10 +151,30 @@ def with_wall(dynamics: Dynamics, axis: Axis, wall: float, side: int, maturity: 
     with np.errstate(all="ignore"):
         place = float(axis.coordinate.there(np.float64(wall)))
     if place in (axis.low, axis.high):
-        calm = dynamics.calm(0, maturity)
+        calm = dynamics.calm(0, cuts[-1])
         if calm.drift:
             axis = axis.with_layer(place, max(calm.deviation**2 / abs(calm.drift) / axis.spread, _THINNEST_LAYER))
-    return attrs.evolve(dynamics, jumps=jumps), axis
+    breaks = np.r_[dynamics.breaks, np.outer(cuts, 1 - _BEFORE_A_CUT).ravel()]
+    return attrs.evolve(dynamics, jumps=jumps, breaks=breaks), axis
+
+
+def carried_along(dynamics: Dynamics, axis: Axis, maturity: float) -> tuple[float, Dynamics, Axis]:
+    """For a stock whose compensator outruns its noise, a frame that grows with it: the rate, the dynamics and the axis.
+
+    In it the paths without a jump stay near the spot, and a kink of the payoff need not be carried across the grid.
+    """
+    spot = dynamics.start[0]
+    if not dynamics.is_transported(0, maturity) or dynamics.ends[0].tolist() != [0, math.inf]:
+        return 0.0, dynamics, axis
+    calm = dynamics.calm(0, maturity)
+    rate = calm.drift / spot / maturity
+    frame = Frame(Market(spot, dividend=rate), spot, maturity, (0.0, math.inf), anchor=0.0)
+    marks = axis.coordinate.back(np.array([axis.low, axis.high, axis.centres[-1]]))
+    low, high, median = axis.coordinate.there(marks * math.exp(-rate * maturity)).tolist()
+    low, high = max(min(low, axis.low), axis.coordinate.low), min(max(high, axis.high), axis.coordinate.high)
+    moved = Axis(axis.coordinate, low, high, (axis.centres[0], median), axis.width)
+    moved = moved.with_layer(axis.centres[0], max(calm.deviation / axis.spread, _THINNEST_CORE))
+    return rate, frame.dynamics(dynamics, np.empty(0)), moved
 
 
 def drift_time(market: Market, maturity: float, level: float, axis: Axis) -> float:

@@ -18,6 +18,10 @@ VARIANCE = OperatorRow.VARIANCE
 DRIFT_AND_RATE = [[OperatorRow.DRIFT_X, OperatorRow.RATE_X], [OperatorRow.DRIFT_Y, OperatorRow.RATE_Y]]  # by axis
 
 _GLANCE = 12  # points for each noise, of which the outermost has a chance of 1e-7
+_NEGLIGIBLE_CHANCE = 1e-6
+_FAINT = 0.01  # a noise's deviation, as a share of that of the jumps
+_MANY = 4.0  # jumps
+_FILLING = 0.6  # a normal noise with this share of the squared gap for its variance leaves ripples of 1e-5
 
 
 class Leaps(NamedTuple):
@@ -33,11 +37,11 @@ class Leaps(NamedTuple):
         return cls(*np.zeros((len(cls._fields), *shape)))
 
     @classmethod
-    def of(cls, jump: Jumps, axis: int, time: float, x: Array, y: Array) -> "Leaps":
+    def of(cls, jump: Jumps, axis: int, time: float, x: Array, y: Array, points: int = _GLANCE) -> "Leaps":
         """At the intensity 1."""
         if jump.moves[axis] is None:
             return cls.none(x.shape)
-        found = jump.glance(time, x, y, _GLANCE)
+        found = jump.glance(time, x, y, points)
         moves = np.nan_to_num(found[axis])
         return cls(np.ones(x.shape), found.mean(moves), found.mean(moves**2), abs(moves).max(axis=1))
 
@@ -106,12 +110,12 @@ class Dynamics:
             coefficients, (first, second), start, ends, absorbs, breaks, operator.is_stepwise, (*jumps,), (*realized,)
         )
 
-    def leaps(self, axis: int, time: float) -> Leaps:
+    def leaps(self, axis: int, time: float, points: int = _GLANCE) -> Leaps:
         """At today's point."""
         (x, y), total = np.array(self.start)[:, None], Leaps.none((1,))
         for jump in self.jumps:
             intensity = self.coefficients(time, x[:, None], y)[jump.row, 0]
-            total = total.plus(Leaps.of(jump, axis, time, x, y), intensity)
+            total = total.plus(Leaps.of(jump, axis, time, x, y, points), intensity)
         return Leaps(*np.ravel(total))
 
     def calm(self, axis: int, horizon: float) -> Calm:
@@ -122,3 +126,27 @@ class Dynamics:
         if any(jump.compensated[axis] for jump in self.jumps):
             drift -= leaps.mean
         return Calm(float(drift * horizon), math.sqrt(rate * horizon), math.exp(-leaps.count * horizon))
+
+    def is_transported(self, axis: int, horizon: float) -> bool:
+        """Whether, on the paths without a jump, a kink is carried further than noise smooths it, or not smoothed."""
+        if not self.jumps:
+            return False
+        calm = self.calm(axis, horizon)
+        is_smoothed = calm.deviation > max(abs(calm.drift) / 2, _FAINT * self._root_square(axis, horizon))
+        return calm.chance > _NEGLIGIBLE_CHANCE and not is_smoothed
+
+    def is_lumpy(self, horizon: float) -> bool:
+        """Whether x takes many jumps of nearly fixed sizes, with too little noise to fill the gaps between their sums.
+
+        The sums' law then has ripples, which every grid may be too coarse to see.
+        """
+        if not self.jumps:
+            return False
+        leaps, fixed = self.leaps(0, horizon / 2), self.leaps(0, horizon / 2, points=1)
+        if leaps.count * horizon < _MANY:
+            return False
+        noise = self.calm(0, horizon).deviation ** 2 + (leaps.square - fixed.square) * horizon
+        return bool(noise < _FILLING * fixed.square / fixed.count)
+
+    def _root_square(self, axis: int, horizon: float) -> float:
+        return math.sqrt(self.leaps(axis, horizon / 2).square * horizon)

@@ -36,7 +36,10 @@ from .refine import Estimate, Problem, estimate, sketch
 from .variance import OnVarianceAxes
 
 MOST_NODES = 16_000_000  # each takes some 200 bytes
-_NEGLIGIBLE_CHANCE = 1e-6
+_LUMPY_WARNING = (
+    "many jumps of nearly fixed sizes, and next to no noise, give a law with ripples that the grid may not see, "
+    "so the error may be understated"
+)
 
 
 def _grid(value: Any) -> tuple[int, ...] | None:
@@ -124,6 +127,8 @@ class PDE(Engine):
             warnings.warn(DISCONTINUITY_WARNING, VolspecWarning, stacklevel=8)
         elif _is_transported(problem, states_only):
             problem = attrs.evolve(problem, caution=ERRATIC)
+        if problem.dynamics.is_lumpy(problem.horizon):
+            warnings.warn(_LUMPY_WARNING, VolspecWarning, stacklevel=8)
         found = estimate(problem, self.tolerance, grid)
         errors = found.errors[:, 0]
         if grid is None and np.any(errors > (self.tolerance or 10 * problem.usual_tolerance) * problem.scale):
@@ -167,12 +172,9 @@ def numerical_curve(model: CompiledModel, maturities: Array, spot: float, integr
 
 
 def _is_transported(problem: Problem, states_only: bool) -> bool:
-    """Whether, on the paths without a jump, a kink of the payoff is carried further than noise smooths it."""
-    if not problem.dynamics.jumps:
-        return False
+    """Along an axis on which the payoff has a kink."""
     moving = [index for index, axis in enumerate(problem.axes) if not axis.is_fixed]
-    calms = [problem.dynamics.calm(index, problem.horizon) for index in (moving if states_only else moving[:1])]
-    return any(abs(calm.drift) >= 2 * calm.deviation and calm.chance > _NEGLIGIBLE_CHANCE for calm in calms)
+    return any(problem.dynamics.is_transported(i, problem.horizon) for i in (moving if states_only else moving[:1]))
 
 
 def _operator(model: CompiledModel, product: Product) -> Operator | Unavailable:

@@ -8,6 +8,7 @@ jumps above the cap. The cap doubles with each refinement.
 The stock's compensator is the mean of the very quadrature that P is made of, so the forward is exact on every grid.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -84,60 +85,61 @@ class Integral:
     ) -> None:
         """The steps of `sweeps.backward`, with J."""
         scheme = _Scheme.of(stencil, width, step, damped)
-        state, now = scheme.padded()
-        change, delta = scheme.padded()
-        for row in values:
-            now[:] = row
-            for _ in range(steps):
-                slope = step * (self._on_values(now) + (running if len(running) else 0.0))
-                scheme.add_first(state, slope)
-                delta[:] = slope + now if damped else slope
-                scheme.solve(change)
-                if damped:
-                    now[:] = delta
-                    continue
-                scheme.add_second(change, slope)
-                delta[:] = slope + step / 2 * self._on_values(delta)
-                scheme.solve(change)
-                now += delta
-            row[:] = now
+        (state, now), (change, delta) = scheme.padded(len(values)), scheme.padded(len(values))
+        now[:] = values
+        for _ in range(steps):
+            slope = step * (self._applied(self._on_values, now) + (running if len(running) else 0.0))
+            scheme.add_first(state, slope)
+            delta[:] = slope + now if damped else slope
+            scheme.solve(change)
+            if damped:
+                now[:] = delta
+                continue
+            scheme.add_second(change, slope)
+            delta[:] = slope + step / 2 * self._applied(self._on_values, delta)
+            scheme.solve(change)
+            now += delta
+        values[:] = now
 
     def forward(
         self, masses: Array, stencil: Array, width: int, step: float, steps: int, damped: bool, running: Array
     ) -> Array:
         """The steps of `sweeps.forward`, with J."""
         scheme, earned = _Scheme.of(stencil, width, step, damped, is_transposed=True), np.zeros(len(masses))
-        state, solved = scheme.padded()
-        change, delta = scheme.padded()
-        for index, now in enumerate(masses):
-            for _ in range(steps):
-                solved[:] = now
-                scheme.solve(state)
-                if damped:
-                    now[:] = solved
-                else:
-                    delta[:] = step / 2 * self._on_masses(solved)
-                    scheme.add_second(state, delta)
-                    scheme.solve(change)
-                    solved += delta
-                scheme.add_first(state, now)
-                now += step * self._on_masses(solved)
-                earned[index] += step * (running @ solved) if len(running) else 0.0
+        (state, solved), (change, delta) = scheme.padded(len(masses)), scheme.padded(len(masses))
+        for _ in range(steps):
+            solved[:] = masses
+            scheme.solve(state)
+            if damped:
+                masses[:] = solved
+            else:
+                delta[:] = step / 2 * self._applied(self._on_masses, solved)
+                scheme.add_second(state, delta)
+                scheme.solve(change)
+                solved += delta
+            scheme.add_first(state, masses)
+            masses += step * self._applied(self._on_masses, solved)
+            if len(running):
+                earned += step * solved @ running
         return earned
 
-    def _on_values(self, flat: Array) -> Array:
-        grid = flat.reshape(self._total.shape)
+    def _applied(self, operator: Callable[[Array], Array], rows: Array) -> Array:
+        """To each flat grid. Those of one axis go side by side, so that its large matrix is read once."""
+        if len(self.y) == 1:
+            return np.ascontiguousarray(operator(rows.T).T)
+        return np.array([operator(row.reshape(len(self.x), -1)).ravel() for row in rows])
+
+    def _on_values(self, grid: Array) -> Array:
         result = -self._total * grid
         for rate, found in self._terms:
             result += rate * found.after(grid)
-        return result.ravel()
+        return result
 
-    def _on_masses(self, flat: Array) -> Array:
-        grid = flat.reshape(self._total.shape)
+    def _on_masses(self, grid: Array) -> Array:
         result = -self._total * grid
         for rate, found in self._terms:
             result += found.carried(rate * grid)
-        return result.ravel()
+        return result
 
     def _transition(self, jump: Jumps, time: float) -> Transition:
         """Made again only if the law of the moves has changed."""
@@ -183,19 +185,22 @@ class _Scheme:
         spare = np.zeros(stencil.shape[1] + 2 * width + 2 if is_transposed else 0)
         return cls(stencil, width, step, damped, size, sweeps.factor(stencil, width, size), solvers, spare)
 
-    def padded(self) -> tuple[Array, Array]:
-        """A padded grid of zeros, and a view of its nodes."""
-        grid = np.zeros(self.stencil.shape[1] + 2 * self.width + 2)
-        return grid, grid[self.width + 1 : -self.width - 1]
+    def padded(self, count: int) -> tuple[Array, Array]:
+        """Padded grids of zeros, a row for each, and a view of their nodes."""
+        grids = np.zeros((count, self.stencil.shape[1] + 2 * self.width + 2))
+        return grids, grids[:, self.width + 1 : -self.width - 1]
 
     def solve(self, padded: Array) -> None:
-        for solver in self.solvers:
-            solver(self.stencil, self.pivots, self.width, self.size, padded)
+        for grid, solver in itertools.product(padded, self.solvers):
+            solver(self.stencil, self.pivots, self.width, self.size, grid)
 
-    def add_first(self, padded: Array, total: Array) -> None:
+    def add_first(self, padded: Array, totals: Array) -> None:
         """The explicit terms of the first stage."""
-        sweeps.add(self.stencil, self.width, padded, 0.0 if self.damped else self.step, self.step, self.spare, total)
+        self._add(padded, 0.0 if self.damped else self.step, self.step, totals)
 
-    def add_second(self, padded: Array, total: Array) -> None:
-        straight = (0.5 - sweeps.THETA) * self.step
-        sweeps.add(self.stencil, self.width, padded, straight, self.step / 2, self.spare, total)
+    def add_second(self, padded: Array, totals: Array) -> None:
+        self._add(padded, (0.5 - sweeps.THETA) * self.step, self.step / 2, totals)
+
+    def _add(self, padded: Array, straight: float, mixed: float, totals: Array) -> None:
+        for grid, total in zip(padded, totals, strict=True):
+            sweeps.add(self.stencil, self.width, grid, straight, mixed, self.spare, total)

@@ -18,7 +18,7 @@ from .lattice import Derivative, Lattice
 _FIRST = {0: (8, 0, 0), 1: (16, 64, 64), 2: (14, 40, 20)}  # steps and intervals, by the number of dimensions
 _MOST_NODE_STEPS = {0: 2e4, 1: 5e6, 2: 5e7}  # of one solve; a stated tolerance allows more
 _QUICKER_STEPS = 4  # so many times more work is allowed where frequent jumps ask for the steps
-_FINEST_WITH_JUMPS = 32  # jumps link every node of an axis to every other
+_FINEST_WITH_JUMPS = 16  # jumps link every node of an axis to every other
 _MOST_WIDENINGS = 4
 _FOR_ENDS = 0.2  # the share of the tolerance that cutting off the ends may take
 
@@ -102,8 +102,8 @@ def _finest(problem: Problem, dimensions: int, is_keen: bool) -> int:
     jumps = problem.dynamics.jumps
     steps = max(steps, least_steps(problem.dynamics, problem.axes, 0.0, problem.horizon) // _QUICKER_STEPS)
     work = steps * math.prod(intervals[:dimensions]) * (cost(jumps) if dimensions == 2 else 1)
-    finest: int = int((_MOST_NODE_STEPS[dimensions] / work) ** (1 / (dimensions + 1))) * (2 if is_keen else 1)
-    return min(finest, _FINEST_WITH_JUMPS) if jumps else finest
+    finest: int = int((_MOST_NODE_STEPS[dimensions] / work) ** (1 / (dimensions + 1)))
+    return (min(finest, _FINEST_WITH_JUMPS) if jumps else finest) * (2 if is_keen else 1)
 
 
 @attrs.define(eq=False)

@@ -14,7 +14,7 @@ from ...products.shapes import Digital, Function, Option, Shape
 from ...support.types import Array
 from ..grids.axes import Axis
 from ..grids.payoffs import positive_part, project, rough_points
-from .barrier import at_rest, drift_time, with_wall
+from .barrier import at_rest, carried_along, drift_time, with_wall
 from .dynamics import Dynamics
 from .lattice import Derivative, Lattice
 from .refine import Problem, expectation_of
@@ -32,10 +32,12 @@ class OnStock:
     dynamics: Dynamics
     market: Market
     derivatives: Sequence[Derivative]
+    may_follow: bool = True  # the first axis may be the stock in a frame that follows the compensator of its jumps
 
     def europeans(self, maturity: float, shapes: Sequence[Shape]) -> Problem:
         """The shapes are of one kind."""
-        axes, growth, discount = self._axes(maturity), self.market.growth(maturity), self.market.discount(maturity)
+        rate, dynamics, axes = self._followed(maturity)
+        growth, discount = self.market.growth(maturity) * math.exp(rate * maturity), self.market.discount(maturity)
         payoffs = self._payoffs(shapes, axes[0], growth)
 
         def paid(lattice: Lattice) -> Array:
@@ -43,7 +45,7 @@ class OnStock:
 
         solve = expectation_of(paid, maturity)
         return Problem(
-            self.dynamics, axes, maturity, self.derivatives, solve, payoffs.scale, payoffs.tolerance, payoffs=paid
+            dynamics, axes, maturity, self.derivatives, solve, payoffs.scale, payoffs.tolerance, payoffs=paid
         )
 
     def knock_outs(self, maturity: float, barrier: Barrier, shapes: Sequence[Shape]) -> Problem:
@@ -51,8 +53,8 @@ class OnStock:
         plain, other = self._axes(maturity)
         frame, dynamics, axis = at_rest(barrier, maturity, self.market, self.dynamics, plain)
         wall, place = (barrier.level, _unmoved) if frame is None else (frame.wall, frame.stock)
-        dynamics, axis = with_wall(dynamics, axis, wall, barrier.direction, maturity)
         jumps = [time for time in self.market.jumps if time <= maturity and frame is not None]
+        dynamics, axis = with_wall(dynamics, axis, wall, barrier.direction, [*jumps, maturity])
         growth, discount = self.market.growth(maturity), self.market.discount(maturity)
         payoffs = self._payoffs(shapes, plain, growth)
 
@@ -72,8 +74,8 @@ class OnStock:
         return Problem(dynamics, axes, maturity, self.derivatives, solve, payoffs.scale, payoffs.tolerance)
 
     def early(self, maturity: float, exercise: AnyTime | OnDates, option: Option) -> Problem:
-        market, dynamics = self.market, self.dynamics
-        axis, other = self._axes(maturity)
+        market = self.market
+        rate, dynamics, (axis, other) = self._followed(maturity)
         if isinstance(exercise, AnyTime):
             onset = drift_time(market, maturity, market.spot, axis)
             # Where the carry outruns the noise, the choice to exercise near the spot is made in the first moments.
@@ -85,7 +87,7 @@ class OnStock:
 
         def solve(lattice: Lattice) -> Array:
             def gains(times: Array) -> Array:
-                prices = market.growth(times)[:, None] * lattice.x
+                prices = (market.growth(times) * np.exp(rate * times))[:, None] * lattice.x
                 return np.asarray(market.discount(times)[:, None] * option.side * (prices - option.strike))
 
             def gain(time: float) -> Array:
@@ -135,6 +137,14 @@ class OnStock:
 
     def _axes(self, maturity: float) -> tuple[Axis, Axis]:
         return survey(self.dynamics, maturity).axes
+
+    def _followed(self, maturity: float) -> tuple[float, Dynamics, tuple[Axis, Axis]]:
+        """The rate at which the frame grows, and the dynamics and axes in it."""
+        axis, other = self._axes(maturity)
+        if not self.may_follow:
+            return 0.0, self.dynamics, (axis, other)
+        rate, dynamics, axis = carried_along(self.dynamics, axis, maturity)
+        return rate, dynamics, (axis, other)
 
     def _scale(self, axis: Axis) -> float:
         """The spot; or where that is near zero in a wider range, the distance that the stock moves."""

@@ -62,7 +62,7 @@ class _Surface:
         elif isinstance(claim.on, SwapLevel):
             problem = OnVarianceAxes(dynamics, []).on_swap_rate(claim.on, [shape], model, market.spot)
         else:
-            problem = OnStock(dynamics, market, []).europeans(claim.on.maturity, [shape])
+            problem = OnStock(dynamics, market, [], may_follow=False).europeans(claim.on.maturity, [shape])
         assert problem.payoffs is not None
         is_dear = cost(problem.dynamics.jumps) > 1
         self._lattice, self._offset = problem.on(problem.axes, _COARSER if is_dear else _SIZES, 1), problem.offset
