@@ -150,13 +150,11 @@ class Jumps:
                 updates[row] = rate = step.let(f"{clock.name}_intensity", rate)
             rates.append(rate)
         is_due = [clock.exposure + rate * step.h >= clock.alarm for clock, rate in zip(self.clocks, rates, strict=True)]
-        is_quiet = step.let("is_quiet", sp.Not(sp.Or(*is_due)))
-        gains = self._gains(rates, step.h)
-        paid = self._paid(gains.pop(self._owed))
-        quiet = {symbol: symbol + gain for symbol, gain in gains.items()} | paid
-        updates |= {symbol: choice(is_quiet, new, symbol) for symbol, new in quiet.items()}
+        quiet = step.let("quiet_time", choice(sp.Or(*is_due), 0, step.h))
+        gains = self._gains(rates, quiet)
+        updates |= self._paid(gains.pop(self._owed)) | {symbol: symbol + gain for symbol, gain in gains.items()}
         title = "The clocks run through the step, unless an alarm goes off in it"
-        return Event(title, updates | {self.left: choice(is_quiet, 0, step.h)})
+        return Event(title, updates | {self.left: step.h - quiet})
 
     def _winding(self) -> Event:
         """A clock has no memory, so paths that branch off from one may each wind it anew."""
