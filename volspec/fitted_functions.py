@@ -125,11 +125,14 @@ def _with_states_for(model: Any, swaps: SwapQuotes, spot: float) -> Any:
     compiled = vetted(model, check=False)
     states = states_of_the_curve(compiled)
     target = target_of(compiled, swaps, spot, None, None, EVERYTHING, EVERYTHING) if states else None
-    if target is None or np.allclose(target.pricer.vols(compiled), target.quoted, rtol=_ROUNDING, atol=0):
+    if target is None:
         return model
     targets = [target]
     if compiled.has_two_curves:  # the function may be the curve without the variance of the jumps
         targets.append(attrs.evolve(target, quoted=np.sqrt(target.quoted**2 + _jump_variance(compiled, spot))))
+    vols = target.pricer.vols(compiled)
+    if any(np.allclose(vols, own.quoted, rtol=_ROUNDING, atol=0) for own in targets):
+        return model
     stages = [Search([own], False, {}, {}, lambda error: None).run(compiled, states, 1) for own in targets]
     return model.with_values(min(stages, key=lambda stage: stage.solution.cost).values)
 

@@ -59,7 +59,8 @@ class SwapQuotes:
     def to_frame(self, library: str = "pandas") -> Any:
         """A row for each swap, in "pandas", "polars" or "arrow"."""
         spreads = {} if self.bids is None else {"bid_vol": self.bids, "ask_vol": self.asks}
-        return frames.to_frame({"maturity": self.maturities, "vol": self.vols} | spreads, library)
+        origin = {"replicated": np.full(len(self.vols), True)} if self.replicated else {}
+        return frames.to_frame({"maturity": self.maturities, "vol": self.vols} | spreads | origin, library)
 
 
 @attrs.frozen

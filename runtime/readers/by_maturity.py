@@ -2,12 +2,15 @@
 
 import warnings
 
+import attrs
 import numpy as np
 
 from ...errors import InputError, VolspecWarning
 from ..quotes.records import FutureQuotes, SwapQuotes
 from ..support.types import Array
 from .columns.sheet import Sheet
+
+_ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def read_by_maturity(sheet: Sheet) -> SwapQuotes | FutureQuotes:
@@ -20,7 +23,7 @@ def read_by_maturity(sheet: Sheet) -> SwapQuotes | FutureQuotes:
     if price and (are_futures or (sheet.reading.underlying or sheet.layout.underlying) == "vix"):
         quotes = _futures(sheet, years, price)
     else:
-        quotes = _swaps(sheet, years, vol, ends)
+        quotes = attrs.evolve(_swaps(sheet, years, vol, ends), replicated=_are_replicated(sheet))
     for note in sheet.notes:
         warnings.warn(note, VolspecWarning, stacklevel=3)
     return quotes
@@ -62,6 +65,18 @@ def _swaps(sheet: Sheet, years: Array, vol: str | None, ends: tuple[str, str] | 
         line = sheet.table.lines[int(np.argmax(is_disordered))]
         raise InputError(f"line {line}: the bid, vol and ask are out of order")
     return SwapQuotes(years[order], vols[order], bids[order], asks[order], as_of=sheet.as_of)
+
+
+def _are_replicated(sheet: Sheet) -> bool:
+    def read(cell: str) -> bool:
+        if cell.lower() not in _ANSWERS:
+            raise InputError(f"replicated must be true or false, not {cell!r}")
+        return _ANSWERS[cell.lower()]
+
+    answers = set(sheet.each("replicated", read)) if "replicated" in sheet else set()
+    if len(answers) > 1:
+        raise InputError("some swaps are replicated and some are not; read them as two sets of quotes")
+    return True in answers
 
 
 def _require_positive(sheet: Sheet, years: Array) -> None:

@@ -17,8 +17,6 @@ from .calculus import Diffusion, Loadings
 from .jumps import Jump
 from .laws.base import Law
 from .laws.discrete import Discrete
-from .laws.exponential import Exponential
-from .laws.gamma import Gamma
 
 
 def relative_loadings(system: Diffusion, floor: sp.Expr, region: Region, variable: sp.Symbol = S) -> Loadings:
@@ -64,17 +62,12 @@ def _weighted(size: sp.Symbol, law: Law, weight: sp.Expr) -> tuple[Law, sp.Expr]
         return Discrete([value for value, _ in law.atoms], [mass / mean for mass in masses]), mean
     refusal = DerivationError(
         f"under the share measure the {law.name} law of {size} is weighted by {text(weight)}, "
-        "which makes it none of the laws that a spec can name"
+        "and only an exponential weight leaves a density in its family"
     )
     try:
         ((shape, coefficient),) = terms_in(size, weight).items()
     except (DerivationError, ValueError):
         raise refusal from None
-    mean, tilted_law = coefficient * law.moment(*shape), law.tilted(shape.rate)
-    if shape.power == 0:
-        return tilted_law, mean
-    if isinstance(tilted_law, Exponential):
-        tilted_law = Gamma(sp.S.One, tilted_law.mean)
-    if isinstance(tilted_law, Gamma):
-        return Gamma(tilted_law.shape + shape.power, tilted_law.scale), mean
-    raise refusal
+    if shape.power:
+        raise refusal
+    return law.tilted(shape.rate), coefficient * law.moment(*shape)

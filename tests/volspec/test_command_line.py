@@ -124,6 +124,7 @@ def test_explain_prints_the_steps_and_the_facts_are_always_there():
         ("coordinates heston y=log(v) -o out.toml", 0, "exp(y/2)"),
         ("share-measure heston", 0, "nu*rho"),
         ("entropy-curve heston", 0, "nu*rho"),
+        ("log-contract-curve merton", 0, "exp(delta**2/2 + mu)"),
         ("swap-rate-volatility three_halves", 0, "3/2"),
     ],
 )

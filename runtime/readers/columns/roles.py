@@ -55,6 +55,7 @@ SPELLINGS = {
         for side in ("call", "put")
         for part, spellings in _OF_ONE_SIDE.items()
     },
+    "replicated": "replicated",
     "volume": "volume > tradevolume",
     "open_interest": "openinterest > openint oi",
 }
@@ -63,4 +64,4 @@ WHERE = ("strike", "moneyness", "spot_moneyness")
 _SIDED_QUOTES = [f"{side}_{part}" for side in ("call", "put") for part in ("bid", "vol", "last")]
 QUOTES = {"bid", "mid", "price", "settlement_price", "last", "vol", "bid_vol", "call", "put", *_SIDED_QUOTES}
 _NAMES = ("kind", "ticker", "root", "symbol", "call_symbol", "put_symbol", "side", "exercise", "settlement")
-TEXT = {*_NAMES, "date", "time", "traded", "delta", "volume", "open_interest"}  # these do not show the decimal mark
+TEXT = {*_NAMES, "date", "time", "traded", "delta", "volume", "open_interest", "replicated"}  # no decimal mark shows
