@@ -164,7 +164,7 @@ class Moments:
 
 def as_formula(expr: sp.Expr, region: Region) -> sp.Expr:
     """With each matrix exponential written out, however long that is. It holds where no two rates coincide."""
-    formulas = {}
+    formulas: dict[sp.Expr, sp.Expr] = {}
     for (row, coefficients), entries in sp.sift(expr.atoms(ExpEntry), lambda e: (e.row, e.coefficients)).items():
         if not row.is_plain or sp.Tuple(*coefficients).has(t, x):
             raise DerivationError("its matrix depends on time")
