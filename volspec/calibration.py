@@ -129,7 +129,7 @@ def fit(
         held |= set(states_of_the_curve(compiled))
     if moving:
         held -= {*moving.tied, *moving.free}
-        doubted = [] if guards.vouches_for(compiled, "invariance") else [states_stay_in_range(compiled)]
+        doubted = [] if guards.vouches_for(compiled, "invariance") else states_stay_in_range(compiled)
         search = attrs.evolve(search, combinations=moving.combinations(roughness), conditions=doubted)
         if states_only:
             held |= set(moving.given.values) & set(compiled.equations.parameters)

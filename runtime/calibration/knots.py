@@ -5,13 +5,14 @@ the chord through its neighbours, as a share of the function's size. The fit add
 bend to the mean squared error. Quotes see mostly integrals of f, so without that the values would zigzag.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..models.compiled import CompiledModel
-from ..models.guards import least_inward_drift
+from ..models.guards import inward_drifts
 from ..numerics.conditions import Condition
 from ..support.types import Array
 
@@ -22,6 +23,7 @@ _DAYS = (7, 14, 21, 30, 45, 60)
 _YEARS = (0.25, 1 / 3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30, 50)
 _TENORS = np.array([*(days / 365 for days in _DAYS), *_YEARS])
 _ROUNDING = 1e-9  # years
+_AMPLE = 1e6  # an inward drift that stands for an infinite one
 
 
 def usual_times(dates: Array) -> Array:
@@ -50,12 +52,23 @@ def bends(names: Sequence[str], times: Sequence[float], size: float, roughness: 
     return rows
 
 
-def states_stay_in_range(model: CompiledModel) -> Condition:
-    """Algebra does not see into a table, so no check's condition keeps its values from driving a state out."""
-    names = tuple(model.values)
+def states_stay_in_range(model: CompiledModel) -> list[Condition]:
+    """Algebra does not see into a table, so no check's condition keeps its values from driving a state out.
 
-    def margin(*values: float) -> float:
-        found = least_inward_drift(model.at(dict(zip(names, map(float, values), strict=True))))
-        return 1.0 if found is None else found.drift
+    Each piece has a condition of its own. The least over all would have a kink wherever two bind, and stall a search.
+    """
+    names, count = tuple(model.values), len(inward_drifts(model))
 
-    return Condition("no state's drift points out of its range", names, lambda *values: margin(*values) >= 0, margin)
+    @functools.lru_cache(maxsize=2 * len(names) + 1)  # a point, and a step from it in each value
+    def margins(*values: float) -> list[float]:
+        found = inward_drifts(model.at(dict(zip(names, map(float, values), strict=True))))
+        drifts = [min(entry.drift, _AMPLE) for entry in found]
+        return drifts if len(drifts) == count else [min(drifts, default=_AMPLE)] * count  # a switch has met a knot
+
+    def on_piece(index: int) -> Condition:
+        def margin(*values: float) -> float:
+            return margins(*values)[index]
+
+        return Condition("no state's drift points out of its range", names, lambda *at: margin(*at) >= 0, margin)
+
+    return [on_piece(index) for index in range(count)]

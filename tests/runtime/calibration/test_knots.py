@@ -10,7 +10,7 @@ from scipy import integrate
 
 import volspec as vs
 from volspec.fitted_functions import Moving
-from volspec.runtime.calibration.knots import bends, usual_times
+from volspec.runtime.calibration.knots import bends, states_stay_in_range, usual_times
 from volspec.runtime.market.knots import KnotCurve
 from volspec.runtime.models.capabilities import Curve
 
@@ -170,6 +170,18 @@ def test_todays_curve_moves_by_default_and_stays_one_that_can_be_priced():
     assert fitted.values["v"] == pytest.approx(curve(0), rel=1e-3)
     with pytest.warns(vs.VolspecWarning, match="unknown|not known|neither"):
         assert vs.price(fitted.model, vs.Call(1, 1)).value > 0
+
+
+@pytest.mark.filterwarnings("ignore:.*not known to pass")
+def test_a_curve_at_knots_is_guarded_to_the_very_end_of_each_piece():
+    """At v = 0 the drift is 2 xi + xi'. It is least just before t = 1, where it is 2*0.0199 - 0.0401 < 0."""
+    table = {"times": [0, 1, 2], "values": [0.06, 0.0199, 0.03]}
+    model = vs.load("fitted_heston").with_values(kappa=2, v=0.06, xi=table)
+    with pytest.raises(vs.InconsistentModelError, match="points out of its range at t = 1"):
+        vs.price(model, vs.VarianceSwap(1.0))
+    compiled = vs.compile(model)
+    margins = [condition.margin(*compiled.values.values()) for condition in states_stay_in_range(compiled)]
+    assert margins == pytest.approx([-0.0003, 2 * 0.0199 + 0.0101, 2 * 0.03], rel=1e-5)
 
 
 def test_bucketed_vega_of_a_curve_at_knots():
