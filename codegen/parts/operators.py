@@ -33,7 +33,7 @@ def write_operators(model: Model, writer: ArrayWriter) -> Part:
     subject = sp.Tuple(variance, 0 if model.curve is None else model.curve)
     for jump in model.motion.jumps:
         if (square := _squared_return(model, jump)) != 0:
-            laws = [jump.sizes[size].expressions for size in _needed_sizes(jump, [square])]
+            laws = [jump.sizes[size].expressions for size in needed_sizes(jump, [square])]
             subject = sp.Tuple(*subject, square, jump.intensity, *itertools.chain(*laws))
     of_variance = _operator(VarianceOperator, "variance", _axes(model, subject), variance, writer)
     if model.stock is None:
@@ -70,7 +70,7 @@ def _operator(kind: type, name: str, axes: list[sp.Symbol], accruing: sp.Expr, w
         drifts[0] = sp.S.Zero if model.motion.is_compensated else model.motion.generator(S, JUMP_DIFFUSIONS)
     covariances = [sp.S.Zero if None in pair else system.covariance(*pair) for pair in ((x, x), (x, y), (y, y))]
     jumps = [(jump, changes) for jump in model.motion.jumps if (changes := _changes(model, jump, axes, kind))]
-    if any(len(_needed_sizes(jump, changes.values())) > _MOST_SIZES for jump, changes in jumps):
+    if any(len(needed_sizes(jump, changes.values())) > _MOST_SIZES for jump, changes in jumps):
         return missing(f"a jump has more than {_MOST_SIZES} sizes, which is the most that a grid integrates over", kind)
     rows = [*drifts, *covariances, accruing, *(jump.intensity for jump, _ in jumps)]
     terms = dict.fromkeys(term for jump, changes in jumps for term in _watched(jump, changes.values()))
@@ -112,7 +112,7 @@ def _switch_moves(expr: sp.Expr, axes: list[sp.Symbol]) -> bool:
     return any(diff(edge, t).has(t) or not edge.free_symbols.isdisjoint(axes) for edge in in_time)
 
 
-def _needed_sizes(jump: Jump, changes: Iterable[sp.Expr]) -> list[sp.Symbol]:
+def needed_sizes(jump: Jump, changes: Iterable[sp.Expr]) -> list[sp.Symbol]:
     """Those in the changes, and those that their laws are written in."""
     found = sp.Tuple(*changes)
     for size, law in reversed(list(jump.sizes.items())):
@@ -121,20 +121,19 @@ def _needed_sizes(jump: Jump, changes: Iterable[sp.Expr]) -> list[sp.Symbol]:
     return [size for size in jump.sizes if found.has(size)]
 
 
-def _write_jump(
-    name: str, jump: Jump, changes: Mapping[str, sp.Expr], axes: Sequence[sp.Symbol], writer: ArrayWriter
+def write_sizes(
+    name: str, jump: Jump, sizes: Sequence[sp.Symbol], writer: ArrayWriter
 ) -> tuple[list[Statement], Group]:
-    """The functions and the record. `changes` has the fields of `OperatorJump` that move."""
-    sizes = _needed_sizes(jump, changes.values())
+    """The functions that draw these sizes, and their records."""
     code: list[Statement] = []
 
-    def function(ending: str, doc: str, given: Sequence[sp.Symbol], entries: sp.Expr | list[sp.Expr]) -> str:
-        code.extend(writer.function(f"{name}_{ending}", doc, [t, *given], each(writer.numeric, entries)))
-        return f"{name}_{ending}"
+    def function(label: str, doc: str, given: Sequence[sp.Symbol], entries: sp.Expr | list[sp.Expr]) -> str:
+        code.extend(writer.function(label, doc, [t, *given], each(writer.numeric, entries)))
+        return label
 
-    size_records = []
+    records = []
     for index, size in enumerate(sizes):
-        law, earlier, label = jump.sizes[size], sizes[:index], f"size_{index + 1}"
+        law, earlier, label = jump.sizes[size], sizes[:index], f"{name}_size_{index + 1}"
         noises = [sp.Dummy(noise.name.lower(), real=True) for noise in law.noises]
         draw = law.draw(*noises)
         kinds, cuts = _kinds(law, noises, draw)
@@ -144,25 +143,33 @@ def _write_jump(
         if SizeNoise.GAMMA in kinds:
             shape = law.shape  # type: ignore[attr-defined]
             fields["shape"] = function(f"{label}_shape", "Of the gamma number.", earlier, shape)
-        size_records.append(call("JumpSize", noises=ascii(tuple(map(str, kinds))), **fields))
+        records.append(call("JumpSize", noises=ascii(tuple(map(str, kinds))), **fields))
+    return code, Group("(", records, ")")
 
-    moves = {}
+
+def _write_jump(
+    name: str, jump: Jump, changes: Mapping[str, sp.Expr], axes: Sequence[sp.Symbol], writer: ArrayWriter
+) -> tuple[list[Statement], Group]:
+    """The functions and the record. `changes` has the fields of `OperatorJump` that move."""
+    sizes, moves = needed_sizes(jump, changes.values()), {}
+    code, size_records = write_sizes(name, jump, sizes, writer)
     for field, change in changes.items():
-        own = _needed_sizes(jump, [change])
+        own = needed_sizes(jump, [change])
         written_in = sp.Tuple(change, *(argument for size in own for argument in jump.sizes[size].expressions))
+        code += writer.function(f"{name}_{field}", "The change at a jump.", [t, *sizes], writer.numeric(change))
         moves[field] = call(
             "JumpMove",
-            change=function(field, "The change at a jump.", sizes, change),
+            change=f"{name}_{field}",
             sizes=ascii(tuple(map(sizes.index, own))),
             reads=ascii(tuple(index for index, z in enumerate(axes) if written_in.has(z))),
         )
-    return code, call("OperatorJump", sizes=Group("(", size_records, ")"), **moves)
+    return code, call("OperatorJump", sizes=size_records, **moves)
 
 
 def _watched(jump: Jump, changes: Iterable[sp.Expr]) -> list[sp.Expr]:
     """The parts of the laws and changes that are free of the sizes. Where one of them is rough, the jumps are."""
     changes = list(changes)
-    laws = [argument for size in _needed_sizes(jump, changes) for argument in jump.sizes[size].expressions]
+    laws = [argument for size in needed_sizes(jump, changes) for argument in jump.sizes[size].expressions]
 
     def parts(node: sp.Basic) -> list[sp.Expr]:
         if isinstance(node, sp.Expr) and not node.has(*jump.sizes):
@@ -177,7 +184,8 @@ def _watched(jump: Jump, changes: Iterable[sp.Expr]) -> list[sp.Expr]:
 
 def _kinds(law: Law, noises: Sequence[sp.Symbol], draw: sp.Expr) -> tuple[list[SizeNoise], list[sp.Expr]]:
     """A uniform number that only picks a case is a choice. The second result has the levels that it is held against."""
-    kinds, cuts = [], []
+    kinds: list[SizeNoise] = []
+    cuts: list[sp.Expr] = []
     for noise, symbol in zip(law.noises, noises, strict=True):
         tests = [test for test in sp.ordered(draw.atoms(sp.Rel)) if test.has(symbol)]
         levels = [test.rhs if test.lhs == symbol else test.lhs for test in tests]

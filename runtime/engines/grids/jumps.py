@@ -4,7 +4,7 @@ The law of the sizes is replaced by a rule of quadrature, which is the product o
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,12 +13,10 @@ import numpy as np
 from ....errors import NumericalError
 from ...models.capabilities import JumpMove, JumpSize, SizeNoise
 from ...support.types import Array
-from .noises import FARTHEST, USUAL_REACH, Rule, at_scores, choices, scores
+from .noises import FARTHEST, USUAL_REACH, Rules, drawn, scores
 
 _NEGLIGIBLE = 1e-9  # as a share of the mean distance of a jump
 _FEW = 3  # points, for a glance at a law
-
-Rules = Mapping[int, Rule]  # of the normal scores, for each size that is drawn, by its index
 
 
 class Outcomes(NamedTuple):
@@ -56,7 +54,7 @@ class Jumps:
         return () if move is None else move.sizes
 
     @property
-    def drawn(self) -> list[int]:
+    def all_drawn(self) -> list[int]:
         return sorted({*self.drawn_for(0), *self.drawn_for(1)})
 
     def continuous(self, sizes: Sequence[int]) -> int:
@@ -65,42 +63,19 @@ class Jumps:
 
     def outcomes(self, time: float, x: Array, y: Array, rules: Rules) -> Outcomes:
         """From the points (x, y). The last size in `rules` changes fastest. An axis that needs other sizes stays."""
-        places = [(size, place) for size in rules for place in range(len(self.sizes[size].noises))]
-        dimensions = {key: 1 + index for index, key in enumerate(places)}
-
-        def along(dimension: int, values: Array) -> Array:
-            return np.reshape(values, [-1 if index == dimension else 1 for index in range(1 + len(places))])
-
-        z = self.z(time, along(0, x), along(0, y))
-        chances = along(0, np.ones(max(len(x), len(y))))
-        clock, sizes = along(0, np.array(time)), []  # the clock gives every result all the dimensions
-        for index, size in enumerate(self.sizes):
-            if index not in rules:
-                sizes.append(np.ones(()))
-                continue
-            noises = []
-            for place, noise in enumerate(map(SizeNoise, size.noises)):
-                dimension = dimensions[index, place]
-                if noise is SizeNoise.CHOICE:
-                    assert size.cuts is not None
-                    points, weights = choices(size.cuts(clock, *sizes, z, self.p), dimension)
-                else:
-                    score, weights = (along(dimension, part) for part in rules[index])
-                    shape = None if size.shape is None else size.shape(clock, *sizes, z, self.p)
-                    points = at_scores(noise, score, shape)
-                noises.append(points)
-                chances = chances * weights
-            sizes.append(size.draw(clock, *sizes, *noises, z, self.p))
+        clock, z, sizes, chances = drawn(self.sizes, rules, time, self.z(time, x, y), self.p)
         dx, dy = (
             move.change(clock, *sizes, z, self.p) if move is not None and set(move.sizes) <= set(rules) else 0.0
             for move in self.moves
         )
+        count = max(len(x), len(y))
+        chances = np.broadcast_to(chances, (count, *chances.shape[1:]))
         parts = (np.where(chances > 0, part, 0.0) for part in (dx / self.stretch(time), dy, chances))
-        return Outcomes(*(part.reshape(len(chances), -1) for part in parts))
+        return Outcomes(*(part.reshape(count, -1) for part in parts))
 
     def glance(self, time: float, x: Array, y: Array, count: int = _FEW) -> Outcomes:
         """With a few points for each noise."""
-        return self.outcomes(time, x, y, dict.fromkeys(self.drawn, scores(count)))
+        return self.outcomes(time, x, y, dict.fromkeys(self.all_drawn, scores(count)))
 
     def reach(self, time: float, start: tuple[float, float], size: int) -> tuple[float, float]:
         """The scores between which a size has all but a negligible share of the mean jump along x.

@@ -29,8 +29,8 @@ def landing_matrix(
     """
     from scipy.sparse import csr_array
 
-    given = (np.array(array, float, order="C") for array in (x, y, to_x, to_y, chances))
-    return csr_array(_rows(*given, extrapolates, is_cubic), shape=(len(chances), len(x) * len(y)))
+    x, y, to_x, to_y, chances = (np.require(array, float, ["C", "W"]) for array in (x, y, to_x, to_y, chances))
+    return csr_array(_rows(x, y, to_x, to_y, chances, extrapolates, is_cubic), shape=(len(chances), len(x) * len(y)))
 
 
 @inline

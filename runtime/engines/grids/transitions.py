@@ -14,9 +14,9 @@ import numpy as np
 
 from ....errors import NumericalError
 from ...support.types import Array
-from .jumps import Jumps, Outcomes, Rules
+from .jumps import Jumps, Outcomes
 from .landings import Matrix, landing_matrix
-from .noises import scores
+from .noises import Rules, scores
 
 _AT_ONCE = 1_000_000  # landings
 _MOST_WEIGHTS = 60_000_000  # of a matrix
@@ -91,7 +91,7 @@ class _Builder:
 
     def whole(self) -> Transition:
         x, y = (np.ravel(part) for part in np.meshgrid(*self.nodes, indexing="ij"))
-        rules, shape = self._rules(self.jumps.drawn, self.intervals // 2), tuple(map(len, self.nodes))
+        rules, shape = self._rules(self.jumps.all_drawn, self.intervals // 2), tuple(map(len, self.nodes))
         blocks, moments = [], []
         for part, found in self._outcomes(x, y, rules):
             to_x, to_y = x[part, None] + found.dx, y[part, None] + found.dy
@@ -116,12 +116,12 @@ class _Builder:
             return None, np.zeros((len(Moments._fields), 1))
         own = [size for size in jumps.drawn_for(axis) if size not in joint]
         alone = attrs.evolve(jumps, moves=(None, jumps.moves[1]) if axis else (jumps.moves[0], None))
-        today = np.array(self.start)[:, None]
-        terms = attrs.evolve(jumps, moves=(None, None)).outcomes(self.time, *today, joint).chances.size
+        x, y = np.array(self.start)[:, None]
+        terms = attrs.evolve(jumps, moves=(None, None)).outcomes(self.time, x, y, joint).chances.size
         rules = {**joint, **self._rules(own, self.intervals * (1 if joint else 2))}
         blocks, moments = [], []
-        points = np.broadcast_arrays(*((today[0], nodes) if axis else (nodes, today[1])))
-        for part, found in attrs.evolve(self, jumps=alone)._outcomes(*points, rules):
+        x, y = np.broadcast_arrays(*((x, nodes) if axis else (nodes, y)))
+        for part, found in attrs.evolve(self, jumps=alone)._outcomes(x, y, rules):
             moments.append(self._moments(axis, nodes[part], found))
             to = (nodes[part, None] + found[axis]).reshape(len(found.chances) * terms, -1)
             chances = found.chances.reshape(to.shape)

@@ -116,7 +116,7 @@ class Dynamics:
         for jump in self.jumps:
             intensity = self.coefficients(time, x[:, None], y)[jump.row, 0]
             total = total.plus(Leaps.of(jump, axis, time, x, y, points), intensity)
-        return Leaps(*np.ravel(total))
+        return Leaps(*(part[0] for part in total))
 
     def calm(self, axis: int, horizon: float) -> Calm:
         """With the coefficients at today's point, half way to the horizon."""

@@ -39,7 +39,7 @@ def least_steps(dynamics: Dynamics, axes: tuple[Axis, Axis], early: float, late:
     times = early + (late - early) * (_MOMENTS[4:5] if dynamics.is_stepwise else _MOMENTS)
     rows = [jump.row for jump in dynamics.jumps]
     rates = np.nan_to_num([dynamics.coefficients(time, x[:, None], y)[rows].sum(axis=0) for time in times], posinf=0.0)
-    count = max(rates[:, 0, 0].max(), rates.max() / _FAR_OUT) * (late - early)
+    count = float(max(rates[:, 0, 0].max(), rates.max() / _FAR_OUT)) * (late - early)
     if count > _MOST_JUMPS:
         raise NumericalError(
             f"a path may have some {count:,.0f} jumps, and a grid takes steps for each; use Fourier or MonteCarlo"

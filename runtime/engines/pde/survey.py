@@ -86,7 +86,8 @@ class _Variable:
         low, high = max(centre - _REACH * move, coordinate.low), min(centre + _REACH * move, coordinate.high)
         nodes = np.unique(Axis(coordinate, low, high, (centre,), move / _DETAIL).nodes(_NODES - 1))
         landings = self._landings(nodes)
-        quantiles = self._quantiles(nodes, *self._moves(nodes, TYPICAL).mean(axis=2), landings, TYPICAL)
+        drift, rate = self._moves(nodes, TYPICAL).mean(axis=2)
+        quantiles = self._quantiles(nodes, drift, rate, landings, TYPICAL)
         if not np.isfinite(quantiles).all():
             raise NumericalError("the coefficients are not finite where the model goes; use MonteCarlo")
 

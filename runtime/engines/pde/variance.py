@@ -182,7 +182,7 @@ def _variance_leaps(plain: Dynamics, times: Array, states: Array) -> Leaps:
     total = Leaps.none(states.shape)
     for jump in plain.realized_jumps:
         found = [Leaps.of(jump, 0, time, 0 * row, row) for time, row in zip(times.tolist(), states, strict=True)]
-        total = total.plus(Leaps(*np.swapaxes(found, 0, 1)), rows[jump.row])
+        total = total.plus(Leaps(*np.array(found).swapaxes(0, 1)), rows[jump.row])
     return total
 
 
