@@ -8,7 +8,18 @@ from pathlib import Path
 import llvmlite.binding as llvm
 from harness import Peers
 
-BENCHMARKS = ["euler", "monte_carlo", "fourier", "quadrature", "pde", "expansions", "market_data", "joint", "latency"]
+BENCHMARKS = [
+    "euler",
+    "monte_carlo",
+    "fourier",
+    "quadrature",
+    "pde",
+    "jumps_grid",
+    "expansions",
+    "market_data",
+    "joint",
+    "latency",
+]
 ON_DATA = ("market_data", "joint")
 
 

@@ -100,6 +100,21 @@ def quantlib_grid(grid: list[int], **values: float) -> dict[str, float]:
     return {"seconds": best(price, 5), "value": price()}
 
 
+def quantlib_bates_grid(grid: list[int], lam: float, mu: float, delta: float, **values: float) -> dict[str, float]:
+    import QuantLib as ql
+
+    heston, option = _quantlib_call("Reflection", **values)
+    market = heston.riskFreeRate(), heston.dividendYield(), heston.s0()
+    diffusion = (values[name] for name in ("v", "kappa", "theta", "nu", "rho"))
+    model = ql.BatesModel(ql.BatesProcess(*market, *diffusion, lam, mu, delta))
+
+    def price() -> float:
+        option.setPricingEngine(ql.FdBatesVanillaEngine(model, *grid))
+        return 100 * float(option.NPV())
+
+    return {"seconds": best(price, 1), "value": 100 * float(option.NPV())}
+
+
 def quantlib_calibration(rows: list[list[float]], spot: float, **start: float) -> dict[str, float]:
     """Each row is days, strike, forward, discount and volatility."""
     import math
