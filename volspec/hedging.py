@@ -15,6 +15,7 @@ from .fitted_functions import free_curve_function, todays_swaps, with_curve
 from .runtime.engines.base import Engine, Result
 from .runtime.engines.montecarlo.engine import MonteCarlo
 from .runtime.hedging import backtest as backtests, greeks as sensitivities, parameters, swaps as with_swaps
+from .runtime.hedging.repricing import Repricing
 from .runtime.market.market import Market
 from .runtime.market.risk import BucketRisk, bucket_risk
 from .runtime.market.variance import VarianceCurve
@@ -54,14 +55,19 @@ def hedge(
 ) -> with_swaps.Hedge:
     """The stock and variance swaps that replicate the product. `swaps` are their maturities, chosen if left out.
 
-    Maturities that do not span the model's states are refused, with some that do.
+    Maturities that do not span the model's states are refused, with some that do. With jumps nothing replicates: any
+    maturities are taken, the position is that of least variance, and the result says what it leaves.
     """
     compiled, market = vetted(model, check), _market(market)
     states = with_swaps.random_states(compiled, market.spot)
     horizon = float(np.max(expect("product", product, Product).horizon))
-    earliest = horizon if len(states) == 1 else 0.0
+    has_jumps, held = compiled.equations.has_jumps, compiled.with_means_held()
+    repricing = Repricing(held, product, market, engine) if has_jumps else None  # it may refuse the product
+    earliest = horizon if len(states) == 1 or has_jumps else 0.0
     maturities = with_swaps.chosen_maturities(compiled, market, states, swaps, earliest)
-    priced = _greeks(model, compiled.with_means_held(), product, market, engine, states)
+    priced = _greeks(model, held, product, market, engine, states)
+    if repricing is not None:
+        return with_swaps.hedge_with_jumps(repricing, priced, states, maturities)
     return with_swaps.hedge(compiled, priced, market, states, maturities)
 
 

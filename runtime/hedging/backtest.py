@@ -1,8 +1,10 @@
 """Hedges a product on simulated paths, with the ratios of a model that may be the wrong one. Buehler (2006b), C.1.
 
-The ratios come from the model's finite-difference solution, which is taken back from date to date.
+The ratios come from the model's finite-difference solution, which is taken back from date to date. With jumps
+they are those of least variance, and the same solution has the product's price wherever a jump may land.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -21,22 +23,31 @@ from ..products.base import Product
 from ..products.observed import RealizedVariance, Stock, SwapLevel
 from ..support.types import Array
 from .greeks import covariance
-from .swaps import chosen_maturities, random_states
+from .incomplete import stock_shocks, swap_jumps
+from .landings import at_most, landings, unseen_share
+from .least_variance import brownian_root, regress, shocks, variance
+from .swaps import chosen_maturities, maturities_that_span, random_states
 
 _USUAL_PATHS, _MOST_NUMBERS = 5000, 50_000_000
+_OUTCOMES, _POINTS = 64, 16  # of a jump: in all, and for one of its noises
+_PATHS_TOGETHER = 8192  # whose landings are held at once
 
 
 @attrs.frozen(eq=False)
 class Backtest:
     """On each path, in today's money: the `premium`, plus the gains of the hedge, less the payoff.
 
-    `unhedged` is the same without the hedge. `maturities` are those of the swaps that were traded.
+    `unhedged` is the same without the hedge, and `delta_hedged` with the plain delta as the only one. `maturities` are
+    those of the swaps that were traded. A model with jumps has a `foreseen_deviation`: that of the profits if it is
+    the true model and the hedge is kept without pause.
     """
 
     profits: Array
     unhedged: Array
     premium: float
     maturities: Array
+    delta_hedged: Array | None = attrs.field(default=None, kw_only=True)
+    foreseen_deviation: float | None = attrs.field(default=None, kw_only=True)
 
     @property
     def mean(self) -> float:
@@ -51,6 +62,10 @@ class Backtest:
             f"{chance:.0%}": float(np.quantile(self.profits, chance)) for chance in (0.01, 0.05, 0.5, 0.95, 0.99)
         }
         sizes = {"mean": self.mean, "deviation": self.deviation, "unhedged_deviation": float(self.unhedged.std(ddof=1))}
+        if self.delta_hedged is not None:
+            sizes["delta_hedged_deviation"] = float(self.delta_hedged.std(ddof=1))
+        if self.foreseen_deviation is not None:
+            sizes["foreseen_deviation"] = self.foreseen_deviation
         return {"premium": self.premium, "paths": len(self.profits), "quantiles": quantiles} | sizes
 
 
@@ -81,10 +96,12 @@ def backtest(
         raise InputError(f"a back-test takes its hedge ratios from a grid, and {objection}")
     world, maturity, states = truth or model, float(product.payment), random_states(model, market.spot)
     choose_engine(world, product, engine)
+    if has_jumps := model.equations.has_jumps:
+        unseen_share(model, market.spot)  # refuses jumps of infinite variance
     earliest = product.horizon
     traded = chosen_maturities(model, market, states, swaps, earliest)
     # In another world the model's states are read off swap prices, even if those are not traded.
-    watched = traded if len(traded) or truth is None else chosen_maturities(model, market, states, None, earliest)
+    watched = traded if truth is None else maturities_that_span(model, market, states, traded, earliest)
     if np.any(watched < maturity):
         raise InputError("the swaps of a back-test must not mature before the product")
     needs_curve = len(watched) or isinstance(on, RealizedVariance) or (truth is not None and states)
@@ -97,7 +114,7 @@ def backtest(
     surfaces, drifted = Surfaces(model, product, market, dates), _starting_states(model, market.spot, dates, paths)
     start = on.start if isinstance(on, RealizedVariance) else 0.0
     rows = [model.equations.states.index(name) for name in states]
-    gains, premium = np.zeros(paths), 0.0
+    gains, delta_gains, premium, foreseen = np.zeros(paths), np.zeros(paths), 0.0, 0.0
     for n in reversed(range(rebalances)):
         z = list(drifted[:, n])
         z[: len(seen.states)] = seen.states[:, n]
@@ -106,14 +123,68 @@ def backtest(
         if truth is not None and rows:
             _invert(model, dates[n], watched, seen.swaps[:, n] - seen.accrued[n], z, rows)
         first = np.searchsorted(dates, min(start, dates[n]))
-        value, slopes = surfaces.at(n, z, seen.accrued[n] - seen.accrued[first])
-        shares, notionals = _holdings(model, dates[n], z, slopes, traded, rows)
+        accrued = seen.accrued[n] - seen.accrued[first]
+        value, slopes = surfaces.at(n, z, accrued)
+        if has_jumps:
+            now = _Date(model, surfaces, n, dates[n], traded, is_accruing=n >= np.searchsorted(dates, start))
+            shares, notionals, left = now.least_variance(np.array(z), accrued, value, slopes)
+            foreseen += float(left.mean()) * maturity / rebalances
+        else:
+            shares, notionals = _holdings(model, dates[n], z, slopes, traded, rows)
         if notionals is not None:
-            gains += np.sum(notionals * (seen.swaps[:, n + 1] - seen.swaps[:, n]), axis=0)
+            gains += np.sum(notionals * (seen.swaps[:, n + 1] - seen.swaps[:, n])[: len(traded)], axis=0)
         gains += shares * (seen.stock[n + 1] - seen.stock[n])
+        if model.equations.has_stock:
+            delta_gains += slopes[-1] * (seen.stock[n + 1] - seen.stock[n])
         premium = float(value.mean())
     unhedged = premium - product.discount(market) * seen.payoff
-    return Backtest(unhedged + gains, unhedged, premium, traded)
+    deviation = math.sqrt(foreseen) if has_jumps else None
+    return Backtest(
+        unhedged + gains, unhedged, premium, traded, delta_hedged=unhedged + delta_gains, foreseen_deviation=deviation
+    )
+
+
+class _Position(NamedTuple):
+    """The last axis is the path."""
+
+    shares: Array
+    notionals: Array
+    left: Array  # the variance rate
+
+
+@attrs.frozen(eq=False)
+class _Date:
+    """One rebalancing in a model with jumps."""
+
+    model: CompiledModel
+    surfaces: Surfaces
+    index: int
+    time: float
+    swaps: Array
+    is_accruing: bool  # the contract counts the variance of a jump
+
+    def least_variance(self, *on_paths: Array) -> _Position:
+        """From z, the contract's accrued variance, its value and its slopes."""
+        cuts = np.arange(_PATHS_TOGETHER, on_paths[0].shape[-1], _PATHS_TOGETHER)
+        groups = zip(*(np.split(array, cuts, axis=-1) for array in on_paths), strict=True)
+        positions = [self._position(*group) for group in groups]
+        return _Position(*(np.concatenate(field, axis=-1) for field in zip(*positions, strict=True)))
+
+    def _position(self, z: Array, accrued: Array, value: Array, slopes: Array) -> _Position:
+        model, time = self.model, self.time
+        root, found = brownian_root(model, time, list(z)), landings(model, time, list(z), at_most(_OUTCOMES, _POINTS))
+        landed = (z[..., None] + found.moves).reshape(len(z), -1)
+        added = found.accrued if self.is_accruing else np.zeros_like(found.accrued)
+        after, _ = self.surfaces.at(self.index, list(landed), np.ravel(accrued[:, None] + added))
+        jumps = after.reshape(found.rates.shape) - value[:, None]
+        instruments = [stock_shocks(model, root, found)]
+        if len(self.swaps):
+            gradient = _gradient(model, time, self.swaps, list(z))[: len(z)].transpose(2, 0, 1)
+            instruments.append(shocks(root, gradient, found.rates, swap_jumps(model, time, z, found, self.swaps)))
+        claim = shocks(root, slopes.T[..., None], found.rates, jumps[..., None])
+        best = regress(claim, np.concatenate(instruments, axis=-1))
+        holdings = best.holdings[..., 0].T
+        return _Position(holdings[0], holdings[1:], variance(best.left)[:, 0])
 
 
 def _holdings(

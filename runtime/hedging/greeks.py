@@ -20,6 +20,7 @@ from ..products.claims import AnyTime
 from ..support.types import Array
 from .bumps import Bump
 from .differences import Differences
+from .landings import jump_covariance
 from .simulated import Simulated, Tangents
 
 _SIZE_OF_ZERO = 0.1  # a value of 0 says nothing of its scale, and steps can shrink but not grow
@@ -85,7 +86,7 @@ def _computed(
     if known is not None and known.errors is not None:
         in_spot = np.array([[known.delta, known.errors.delta], [known.gamma, known.errors.gamma]])
         slopes = {n: np.array([slope, known.errors.sensitivities[n]]) for n, slope in known.sensitivities.items()}
-    elif _sees_spot(model, product):
+    elif sees_spot(model, product):
         differences = Differences.around(result, engine, product, _spot_bump(model, market, product))
         in_spot = np.array([differences.derivative(1), differences.derivative(2)])
     else:
@@ -117,7 +118,7 @@ def _simulated(
         raise InputError("an executor applies to prices; Greeks are simulated on this machine")
     engine = attrs.evolve(engine, tolerance=None, paths=result.details["paths"])
     simulated, in_spot = Simulated(engine, product.contracts(), np.ravel(result.value), tangents), {}
-    if _sees_spot(model, product):
+    if sees_spot(model, product):
         delta, gamma = simulated.in_spot(lambda contract: _spot_bump(model, market, contract))
         in_spot = {"delta": delta, "gamma": gamma}
     slopes = {name: simulated.in_value(bump) for name, bump in bumps.items()}
@@ -139,7 +140,7 @@ def _with(result: Result, in_spot: Array, slopes: Mapping[str, Array], details: 
     return attrs.evolve(result, details={**result.details, **details}, greeks=attrs.evolve(values, errors=errors))
 
 
-def _sees_spot(model: CompiledModel, product: Product) -> bool:
+def sees_spot(model: CompiledModel, product: Product) -> bool:
     if not model.equations.has_stock:
         return False
     operator, stock = model.capability(VarianceOperator), len(model.equations.states)
@@ -150,7 +151,7 @@ def _spot_bump(model: CompiledModel, market: Market, product: Product) -> Bump:
     """Its scale is the stock's typical move until the maturity."""
     years, size = np.ravel(product.payment), abs(market.spot) or 1.0
     horizon = min(years.max(), _WIDEST_RATIO**2 * years.min())
-    rate = float(covariance(model, 0.0, model.z(market.spot))[-1, -1])
+    rate = float(brownian_covariance(model, 0.0, model.z(market.spot))[-1, -1])
     if model.has_curve and model.equations.has_variance:  # today's variance may be far below what is to come
         rate = max(rate, float(model.swap_variance(horizon, market.spot)) * size**2)
     move = np.sqrt((rate or (_USUAL_VOLATILITY * size) ** 2) * horizon)
@@ -158,7 +159,12 @@ def _spot_bump(model: CompiledModel, market: Market, product: Product) -> Bump:
 
 
 def covariance(model: CompiledModel, time: float, z: Sequence[float] | Sequence[Array]) -> Array:
-    """The covariance rates of the states and the stock."""
+    """The covariance rates of the states and the stock, with their jumps."""
+    between_jumps = brownian_covariance(model, time, z)
+    return between_jumps + jump_covariance(model, time, z) if model.equations.has_jumps else between_jumps
+
+
+def brownian_covariance(model: CompiledModel, time: float, z: Sequence[float] | Sequence[Array]) -> Array:
     coefficients = model.require(Coefficients)
     loadings, correlation = coefficients.diffusion(time, z, model.p), coefficients.correlation(time, z, model.p)
     return np.asarray(np.einsum("ia...,ab...,jb...->ij...", loadings, correlation, loadings))

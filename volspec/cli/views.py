@@ -109,10 +109,31 @@ def show_hedge(terms: Mapping[str, Any], hedge: Hedge, tried: Backtest | None) -
         columns[f"as vega {maturity:.3g}y"] = np.ravel(hedge.vega_notionals[..., index])
     columns["stock alone"] = np.ravel(hedge.minimum_variance_delta)
     rows = ([f"{value:.5g}" for value in row] for row in zip(*columns.values(), strict=True))
-    say("", styled("Replicated by", "bold"), table(list(columns), rows, right=range(len(columns))))
+    title = "The hedge of least variance" if hedge.has_jumps else "Replicated by"
+    say("", styled(title, "bold"), table(list(columns), rows, right=range(len(columns))))
+    if hedge.has_jumps:
+        _show_residuals(terms, hedge)
     if tried is not None:
         record = tried.to_dict()
         say("", styled(f"Profit and loss of the hedged sale, on {record['paths']} paths", "bold"))
         figures = {"mean": tried.mean, "deviation": tried.deviation, "unhedged": record["unhedged_deviation"]}
         figures |= record["quantiles"]
         say(table(list(figures), [[f"{value:.3g}" for value in figures.values()]], right=range(len(figures))))
+        if tried.foreseen_deviation is not None:
+            plain = record["delta_hedged_deviation"]
+            say(
+                f"The model foresees a deviation of {tried.foreseen_deviation:.3g}. The plain delta leaves {plain:.3g}."
+            )
+
+
+def _show_residuals(terms: Mapping[str, Any], hedge: Hedge) -> None:
+    say("", styled("What it leaves, as variance in a year", "bold"), "Jumps cannot be replicated.")
+    columns = [(name, [f"{term:g}" for term in np.ravel(grid)]) for name, grid in terms.items()]
+    figures = (
+        ("unhedged", hedge.unhedged_variance, ".5g"),
+        ("left", hedge.residual_variance, ".5g"),
+        ("error", hedge.errors["residual_variance"], ".1e"),
+        ("share", hedge.residual_share, ".2%"),
+        ("share, stock alone", hedge.stock_alone_share, ".2%"),
+    )
+    _show_columns(columns + [(name, [format(value, form) for value in np.ravel(row)]) for name, row, form in figures])

@@ -18,6 +18,7 @@ from ..runtime.support.display import draw_quotes, finish
 
 _PATHS, _SAMPLE_CURVES = 20_000, 14
 _LEAST_HEIGHT = 0.01  # of the panel of swaps, in volatility, so that rounding in a flat curve does not fill it
+_HEDGED_YEARS = 0.5
 _WIDEST_SMILE = 2.5  # standard deviations from the forward
 
 
@@ -72,15 +73,12 @@ def swap_curve(subject: Subject, axes: Any) -> None:
 def loadings(subject: Subject, axes: Any) -> None:
     subject.require_curve()
     model, years = subject.model, np.linspace(0, subject.horizon, 200)
-    z, has_jumps = model.z(subject.market.spot), model.equations.has_jumps
+    z = model.z(subject.market.spot)
     slopes, sizes = model.equations.curve_gradient(years, 0.0, z, model.p), np.sqrt(np.diag(covariance(model, 0.0, z)))
-    if has_jumps:
-        states = [name for name, size in zip(model.equations.states, sizes, strict=False) if size > 0]
-        warnings.warn("These are the Brownian loadings; any jumps of the curve are left out.", VolspecWarning, 1)
-    else:
-        states = random_states(model, subject.market.spot)
-    if not states:
-        raise InputError("no state has Brownian noise" if has_jumps else "no state is random")
+    if not (states := random_states(model, subject.market.spot)):
+        raise InputError("no state is random")
+    if model.equations.has_jumps:
+        warnings.warn("A state's jumps count by their variance, times the curve's slope today.", VolspecWarning, 1)
     for name in states:
         row = model.equations.states.index(name)
         axes.plot(
@@ -132,9 +130,25 @@ def realized(subject: Subject, axes: Any) -> None:
     finish(axes, "the root of realized variance", "density", in_percent=False)
 
 
-def figures() -> Iterator[tuple[str, Callable[[Subject, Any], None]]]:
+def residuals(subject: Subject, axes: Any) -> None:
+    model, market = subject.model, subject.market
+    if not any(engine.objection(model, vs.Put(1.0, _HEDGED_YEARS)) is None for engine in (vs.Fourier(), vs.PDE())):
+        raise InputError("only simulation prices its options; see volspec hedge")
+    shares = np.linspace(0.8, 1.2, 9)
+    puts = vs.Put(shares * market.forward(_HEDGED_YEARS), _HEDGED_YEARS)
+    found = vs.hedge(model, puts, market, check=False)
+    axes.plot(shares, found.stock_alone_share, label="the stock alone")
+    if len(found.maturities):
+        listed = " and ".join(f"{years:.3g}" for years in found.maturities)
+        axes.plot(shares, found.residual_share, label=f"with swaps at {listed} years")
+    finish(axes, "strike of a put of six months, over the forward", "share of its variance")
+
+
+def figures(has_jumps: bool = False) -> Iterator[tuple[str, Callable[[Subject, Any], None]]]:
     yield "Today's variance swaps", swap_curve
     yield "Each factor's loading on the curve", loadings
     yield "Sample future curves", future_curves
     yield "Smiles", smiles
     yield "Realized variance over one year", realized
+    if has_jumps:
+        yield "What the hedge of least variance leaves", residuals

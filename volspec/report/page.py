@@ -104,7 +104,7 @@ def _figures(model: Any, checks: Any, market: Any, quotes: Any) -> Iterator[str]
         yield f"<p><b>A check is {checks.verdict}. The figures are what the equations give, and no more.</b></p>"
     figure, skipped = matplotlib("figure").Figure, []
     yield '<div class="figures">'
-    for title, draw in figures():
+    for title, draw in figures(has_jumps=bool(model.process.jumps)):
         canvas, image = figure(figsize=(5.2, 3.5), layout="constrained"), io.BytesIO()
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(record=True) as caught:

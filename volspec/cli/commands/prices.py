@@ -83,7 +83,7 @@ def hedge(
     check: Check = True,
     as_json: Json = False,
 ) -> None:
-    """The stock and variance swaps that replicate a product."""
+    """The stock and variance swaps that replicate a product, or with jumps leave the least variance."""
     from .. import views
 
     if true_model is not None and rebalances is None:
