@@ -5,9 +5,11 @@ an engine, so the method that finds it is added here, above the engines: on a gr
 """
 
 import functools
+import warnings
 
 import numpy as np
 
+from ..errors import VolspecWarning
 from .engines.montecarlo.engine import MonteCarlo
 from .engines.pde.engine import numerical_curve
 from .market.market import Market
@@ -17,6 +19,8 @@ from .products.custom import Payoff
 from .products.paths import Paths
 from .support.terms import Term
 from .support.types import Array
+
+_QUIET_ERROR = 0.005  # of a simulated curve, as a share of its value: 0.05 points at a volatility of 20%
 
 
 class CompiledModel(compiled.CompiledModel):
@@ -41,5 +45,14 @@ def _simulated_curve(model: CompiledModel, maturities: Array, spot: float, integ
     if is_later.any():
         payoffs = [Payoff(functools.partial(variance, time), [time], on_stock=False) for time in maturities[is_later]]
         engine = MonteCarlo(sobol=True, control_variates=False)
-        curve[is_later] = [found.value for found in engine.price(model, payoffs, Market(spot), lambda share: None)]
+        results = engine.price(model, payoffs, Market(spot), lambda share: None)
+        curve[is_later] = [found.value for found in results]
+        shares = [float(found.error / found.value) if found.value else 0.0 for found in results]
+        if max(shares) > _QUIET_ERROR:
+            message = (
+                f"the curve of {model.name} is simulated, and its standard error at the maturity "
+                f"{maturities[is_later][np.argmax(shares)]:g} is {max(shares):.1%} of its value. "
+                "For a smaller one, price a VarianceSwap on more paths"
+            )
+            warnings.warn(message, VolspecWarning, stacklevel=5)
     return curve

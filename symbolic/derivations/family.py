@@ -32,7 +32,7 @@ def require_no_jumps(model: Model, because: str) -> None:
 
 def with_formula(model: Model) -> Model:
     """The entries of a matrix exponential do not show which functions of x are independent, so it is written out."""
-    if not model.curve.has(ExpEntry):
+    if model.curve is None or not model.curve.has(ExpEntry):
         return model
     try:
         return model.replace(curve=from_jets(as_formula(to_jets(model.curve), region_of(model))))
@@ -44,9 +44,9 @@ def with_formula(model: Model) -> Model:
 
 def as_family(model: Model, moving: Sequence[str] | None) -> Model:
     """The symbols `moving`, by default the states, become states that stand still; all others become parameters."""
+    model = with_formula(model)
     if model.curve is None:
         raise InputError(f"{model.name} has no curve; give one, or derive it first")
-    model = with_formula(model)
     entries = {symbol.name: entry for symbol, entry in (*model.parameters.items(), *model.states.items())}
     names = [z.name for z in model.states] if moving is None else list(dict.fromkeys(moving))
     for name in names:

@@ -126,6 +126,13 @@ def test_todays_curve_of_four_factors(path_dependent):
     assert model.swap_variance(0.1) == pytest.approx(0.81 * 0.03 * math.expm1(0.1 * rate) / (0.1 * rate), rel=1e-5)
 
 
+def test_a_noisy_curve_of_today_states_its_error(path_dependent):
+    """The volatility is log-normal, from 0.1% and with a volatility of 500%, so a few paths make most of the mean."""
+    model = path_dependent.with_values(b0=1e-9, b1=-5, b2=1e-9, l10=1, l11=1, R10=-2e-4, R11=-2e-4)
+    with pytest.warns(vs.VolspecWarning, match=r"standard error at the maturity 0\.1 is \d+\.\d%"):
+        model.forward_variance([0.0, 0.001, 0.1])
+
+
 def test_a_forward_variance_cannot_look_back(heston):
     product = vs.Payoff(lambda paths: paths.forward_variance(0.5, 0.25), [0.5])
     with pytest.raises(vs.InputError, match="earlier time"):
