@@ -8,6 +8,7 @@ finitely many jumps until then. These rules are applied until all are calm, whic
 - A counting process is calm if its intensity is bounded away from the settled ends.
 - The ends of a variable are settled if all that moves it, and the variables in its equation, is calm.
 - A local martingale that is bounded on one side stays bounded.
+- Jumps away from an end do no harm to Khasminskii's test of it, however many they are.
 - Let b and a be a variable's drift and variance rate, with the mean and the mean square of its jumps. A convex function
   with a second derivative of at most 2 has a drift of at most its slope times b, plus a. So Khasminskii's test works
   with these as it does for a diffusion. That covers every affine model, as in Kallsen and Muhle-Karbe (2010).
@@ -32,7 +33,7 @@ from .asymptotics import LOG, Asymptotics, Term, W, function, product
 from .exits import Exit, ExitSearch
 from .growth import Growth, is_rare
 from .jumps import Weighted, has_fixed_laws, is_fixed
-from .lyapunov import Yardsticks, largest_group, outward_is_within, shown
+from .lyapunov import Yardsticks, avoids_alone, largest_group, outward_is_within, shown
 from .space import End, Space
 
 
@@ -43,9 +44,11 @@ def find_exit(search: ExitSearch, goals: Collection[End]) -> Exit | None:
     if not (jumps := space.jumps_of(variables)):
         return search.find_exit(goals)
     ends = space.open_ends(variables)
-    if not all(is_rare(case.unsplit(), space, jump, search.avoided) for jump in jumps):
-        search.avoided.update(end for end in ends if _bounds_a_martingale(case, space, end))
+    search.avoided.update(end for end in ends if _bounds_a_martingale(case, space, end))
     settled = set(search.avoided)
+    if all(is_rare(case.unsplit(), space, each, settled) for each in jumps):
+        case.note(f"The jumps of {' and '.join(map(str, jumps))} do not accumulate: their rate is bounded.")
+        return search.find_exit(goals)
     mark = len(case.branch.steps)
     try:
         return _interlaced(attrs.evolve(search, avoided=set(settled)), ends, jumps)
@@ -99,8 +102,11 @@ def _bounds_a_martingale(case: Case, space: Space, end: End) -> bool:
     bounds = space.ranges[end.variable]
     if not end.is_infinite or (bounds.lower if end.side > 0 else bounds.upper).is_infinite:
         return False
+    moving = [each for each in space.jumps if end.variable in each.jump.moved]
+    if not moving or any(each.numeraire.has(end.variable) for each in moving):  # under its own measure it drifts
+        return False
     try:
-        means = (each.rate(case.unsplit(), each.jump.changes[end.variable]) for each in space.jumps)
+        means = (each.rate(case.unsplit(), each.jump.changes[end.variable]) for each in moving)
         is_driftless = is_zero(space.drifts[end.variable] + sp.Add(*means), case.region)
     except UndecidedError:
         return False
@@ -110,7 +116,12 @@ def _bounds_a_martingale(case: Case, space: Space, end: End) -> bool:
 
 
 def _settle(case: Case, space: Space, ends: list[End], settled: set[End]) -> bool:
-    """Adds the infinite ends that pass Khasminskii's test together, and says whether there were any."""
+    """Adds ends that pass Khasminskii's test, alone or together, and says whether there were any."""
+    for end in (end for end in ends if end not in settled):
+        if all(end.is_left_by(each.jump, case) for each in space.jumps) and avoids_alone(case, space, end, settled):
+            case.note(f"No jump leads towards {end}, and Khasminskii's test holds there.")
+            settled.add(end)
+            return True
 
     def passes(group: Yardsticks, end: End) -> bool:
         growth = Growth(case, space, group, settled)

@@ -22,9 +22,8 @@ from .asymptotics import Asymptotics, Term
 from .feller import Boundary
 from .growth import Growth, is_rare
 from .lyapunov import avoids_alone, avoids_together, shown
-from .space import End, Space
+from .space import HUGE, End, Space
 
-_HUGE = 10**9  # a domain that keeps a variable below this is bounded
 _SOON = sp.Rational(1, 1000)  # a time just after today
 _STRETCHES = (sp.Rational(1, 10**4), 10**3, 10**4, sp.Rational(1, 10**9))  # of a distance from the floor, to go far off
 _BOX_SHARE, _BOX_LEAST = sp.Rational(1, 10**6), sp.Rational(1, 10**18)  # half the width of a box: relative, absolute
@@ -82,7 +81,7 @@ class ExitSearch:
     def _why_avoided(self, case: Case, end: End) -> str | None:
         z, space = end.variable, self.space
         is_ready = set(space.open_ends(space.inputs([z]) - {z})) <= self.avoided
-        if end.is_infinite and space.in_domain([z]) and case.region.implies(end.side * z <= _HUGE):
+        if end.is_infinite and space.in_domain([z]) and case.region.implies(end.side * z <= HUGE):
             return "the domain is bounded"
         if end.is_infinite and space.drifts[z] == 0:
             if not (space.ranges[z].lower if end.side > 0 else space.ranges[z].upper).is_infinite:

@@ -5,7 +5,7 @@ measures). So one weight describes the new intensity and the new law of the size
 """
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import attrs
@@ -14,7 +14,7 @@ import sympy as sp
 from ...errors import DerivationError
 from ..algebra.forms import factored
 from ..algebra.region import Region
-from ..dynamics.averages import terms_in
+from ..dynamics.averages import positive_bounds
 from ..dynamics.jumps import Jump
 from ..expressions.building import substituted
 from ..expressions.printer import text
@@ -24,39 +24,9 @@ from ..proving.cases import Case, UndecidedError
 _ORDER = sp.Dummy("k")  # of a moment
 
 
-class Product(NamedTuple):
-    """A monomial in the sizes, times the exponential of a linear form in them."""
-
-    monomial: sp.Expr
-    exponential: sp.Expr
-
-
-def _products(expr: sp.Expr, sizes: Sequence[sp.Symbol]) -> Iterator[Product]:
-    """`expr` is a sum of multiples of these."""
-    if not sizes:
-        yield Product(sp.S.One, sp.S.One)
-        return
-    *earlier, size = sizes
-    for shape, coefficient in terms_in(size, expr).items():
-        for rest in _products(coefficient, earlier):
-            yield Product(rest.monomial * size**shape.power, rest.exponential * sp.exp(shape.rate * size))
-
-
-def integrability(jump: Jump, expr: sp.Expr) -> sp.Basic:
-    """A condition under which |expr| has a mean over the sizes, or a `DerivationError`.
-
-    Where a law depends on another size, terms with no mean may cancel in the inner average. So each is then bounded by
-    positive ones, for which the order of averaging does not matter.
-    """
-    if not sp.Tuple(*jump.expressions).has(*jump.sizes):
-        return jump.expectation(expr).condition
-    bounds = (term.exponential * (1 + term.monomial**2) for term in _products(expr, list(jump.sizes)))
-    return sp.And(*(jump.expectation(bound).condition for bound in bounds))
-
-
 def require_mean(case: Case, jump: Jump, expr: sp.Expr) -> None:
     try:
-        condition = integrability(jump, expr)
+        condition = jump.expectation(expr).condition
     except DerivationError as error:
         raise UndecidedError(str(error)) from None
     if not case.holds(condition):
@@ -67,18 +37,21 @@ def has_every_moment(case: Case, jump: Jump, expr: sp.Expr) -> bool:
     """Of an expression in the sizes, whose laws must not depend on the variables."""
     if not has_fixed_laws(case, jump):
         return False
-    if all(law.atoms or not sp.Tuple(expr, *jump.expressions).has(size) for size, law in jump.sizes.items()):
-        return True
-    sizes = list(jump.sizes)
+    unbounded = [size for size, law in jump.sizes.items() if not law.atoms]
+    if any(sp.Tuple(*law.expressions).has(*unbounded) for law in jump.sizes.values() if law.atoms):
+        return False
+
+    def has_mean(exponent: sp.Expr) -> sp.Basic:
+        return jump.expectation(sp.exp(_ORDER * exponent)).condition
+
     try:
-        # A size has every moment if it has a small exponential one.
-        small = {size: jump.expectation(sp.exp(_ORDER * size)).condition for size in sizes if expr.has(size)}
-        powers = [sp.powdenest(term.exponential**_ORDER, force=True) for term in _products(expr, sizes)]
-        conditions = [jump.expectation(power).condition for power in powers]
+        # A size has every moment if it has a small exponential one. By Hölder's inequality each factor is taken alone.
+        needs = [has_mean(size).xreplace({_ORDER: sp.S.Zero}) for size in unbounded if expr.has(size)]
+        for bound in positive_bounds(expr, unbounded):
+            needs.append(has_mean(sp.Add(*(f.args[0] for f in sp.Mul.make_args(bound) if isinstance(f, sp.exp)))))
     except DerivationError:
         return False
-    near_zero = sp.And(*small.values()).xreplace({_ORDER: sp.S.Zero})
-    return case.region.given(_ORDER > 0).implies(sp.And(near_zero, *conditions))
+    return case.region.given(_ORDER > 0).implies(sp.And(*needs))
 
 
 def has_fixed_laws(case: Case, jump: Jump) -> bool:

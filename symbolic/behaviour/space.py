@@ -22,6 +22,8 @@ from ..proving.cases import Case
 from .asymptotics import w
 from .jumps import Weighted, is_fixed
 
+HUGE = 10**9  # what is shown to stay below this is bounded
+
 
 @attrs.frozen
 class End:
@@ -46,8 +48,11 @@ class End:
         return to_piecewise(expr).xreplace({self.variable: position})
 
     def is_left_by(self, jump: Jump, case: Case) -> bool:
-        """Whether the jump never brings the variable closer."""
-        return case.region.given(*jump.facts).implies(self.side * jump.changes[self.variable] <= 0)
+        """Whether the jump never brings the variable closer, unless to a place that is still far from the end."""
+        z, step = self.variable, jump.changes[self.variable]
+        falls_short = self.side * (z + step) <= HUGE if self.is_infinite else sp.false
+        region = case.region.given(*jump.facts)
+        return region.implies(self.side * step <= 0) or region.implies(sp.Or(self.side * step <= 0, falls_short))
 
     def log_change(self, jump: Jump, case: Case) -> sp.Expr | None:
         """The jump of log(w), if it depends on the sizes alone and w keeps its sign."""

@@ -231,7 +231,7 @@ def _open_face(case: Case, model: Model, h: sp.Expr) -> CheckResult | None:
     steep = sp.Add(*(diff(h, z) ** 2 for z in (*model.ranges, t))) > 0
     others = [relation for relation in model.domain if _constraint(case, relation).h != h]
     strictly = [relation.gts > relation.lts if relation.rel_op != "==" else sp.false for relation in others]
-    region = region_of(model.replace(domain=()), interior=True).given(sp.Eq(h, 0), steep, *strictly)
+    region = region_of(model, interior=True, domain=()).given(sp.Eq(h, 0), steep, *strictly)
     if (margin := _margin(case, model, h)) is not None:
         witness = find_witness(case, model, region, f"{text(h)} times the drift of its logarithm", margin, [-1])
     else:

@@ -10,7 +10,7 @@ With jumps, their rates are weighted by the factor by which they multiply N, and
 import attrs
 import sympy as sp
 
-from ..algebra.forms import factored
+from ..algebra.forms import factored, is_zero
 from ..algebra.identities import edges
 from ..arguments.argument import case_of, fails, holds
 from ..arguments.identity import at_values
@@ -24,7 +24,7 @@ from ..behaviour.jumps import Weighted
 from ..behaviour.lyapunov import tame_yardsticks
 from ..behaviour.regularity import is_locally_bounded
 from ..behaviour.space import End, Space, ends_of
-from ..dynamics.calculus import Loadings
+from ..dynamics.calculus import Diffusion, Loadings
 from ..dynamics.kinds import JUMP_DIFFUSIONS
 from ..dynamics.measures import relative_loadings, tilted
 from ..expressions.functions import diff
@@ -64,7 +64,7 @@ class Numeraire:
         """Feller's test is sharp for one factor. For several that are Gaussian, `feedback` is, and is quicker."""
         case = self._inside(case)
         moves = sp.Tuple(*self.relative).has(*self.space.ranges)
-        own = [each for each in self.space.jumps if each.jump.change(self.value) != 0]
+        own = self._own_jumps
         if moves and all(is_bounded(case.unsplit(), sigma) for sigma in self.relative) and self._are_rare(case, own):
             also = ", as is the rate of its jumps" if own else ""
             return holds(f"Its volatility is bounded{also}, so Novikov's condition holds.")
@@ -90,6 +90,23 @@ class Numeraire:
         factors = self._factors(self._inside(case))
         return factors is not None and len(factors.coordinates) > 1 and factors.is_steep
 
+    @property
+    def _own_jumps(self) -> list[Weighted]:
+        return [each for each in self.space.jumps if each.jump.change(self.value) != 0]
+
+    def _between_jumps(self, case: Case) -> Diffusion:
+        """Without a compensator that only scales the numeraire by a bounded factor. Its signs would be slow to test."""
+        system, own = self.space.system, self._own_jumps
+        if self.floor is None or not own:
+            return system
+        z = self.floor.variable
+        if z in self.space.causes(sp.Tuple(*self.relative, *system.correlation).free_symbols):
+            return system
+        if not self._are_rare(case, own):
+            return system
+        drift = system.drift[z] + sp.Add(*(each.rate(case, each.jump.changes[z]) for each in own))
+        return attrs.evolve(system, drift={**system.drift, z: sp.S.Zero}) if is_zero(drift, case.region) else system
+
     def _factors(self, case: Case) -> Factors | None:
         """Jumps at bounded rates are finitely many and may all come late, so the diffusion between them decides."""
         if not self._are_rare(case, self.space.jumps_of(sp.Tuple(self.value, *self.relative).free_symbols)):
@@ -107,7 +124,7 @@ class Numeraire:
         return case.given(*self.space.ranges[self.floor.variable].relations(self.floor.variable))
 
     def find_exit(self, case: Case) -> Exit | None:
-        system = tilted(self.space.system, self.relative, case.region)
+        system = tilted(self._between_jumps(case), self.relative, case.region)
         mark = len(case.branch.steps)
         for z in self.model.states:
             if (extra := system.drift[z] - self.space.drifts[z]) != 0:

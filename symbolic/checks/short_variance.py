@@ -29,7 +29,9 @@ def _versions(model: Model) -> dict[str, sp.Expr]:
 
 def _run(model: Model, inquiry: Inquiry) -> CheckResult:
     result = given_means(model, lambda _, jump: jump.log_change() ** 2, lambda: _decide(model))
-    return with_repair(result, lambda: right_curve(model) if model.stock is not None else None)
+    return with_repair(
+        result, lambda: right_curve(model) if model.stock is not None and result.residual is not None else None
+    )
 
 
 def _decide(model: Model) -> CheckResult:

@@ -102,7 +102,7 @@ def with_domain_folded(model: Model) -> Model:
     ranges, kept = dict(model.ranges), list(model.domain)
     for relation in model.domain:
         others = [other for other in kept if other != relation]
-        region = region_of(with_ranges(model, ranges, domain=others))
+        region = region_of(model, domain=others, box=ranges)
         if region.implies(relation):
             kept = others
         elif isinstance(relation, sp.Rel) and relation.rel_op not in ("==", "!="):
@@ -114,7 +114,7 @@ def with_domain_folded(model: Model) -> Model:
             if (slope := diff(gap, z)).has(z):
                 continue
             at = -gap.xreplace({z: sp.S.Zero}) / slope
-            alone = region_of(model.replace(domain=()))
+            alone = region_of(model, domain=())
             for name, side in (("lower", 1), ("upper", -1)):
                 old = getattr(ranges[z], name)
                 is_tighter = old.is_infinite or alone.implies((sp.Gt if closed else sp.Ge)(side * (at - old), 0))

@@ -75,7 +75,10 @@ class Law(abc.ABC):
         """E[Y**n exp(u Y)], where it is finite. u may be complex."""
 
     def is_finite(self, u: sp.Expr) -> sp.Basic:
-        """A condition on the real part u of the exponent, under which those moments are finite for every n."""
+        """A condition on the real part u of the exponent, under which those moments are finite for every n.
+
+        Where it fails they must be infinite, if the law reaches far out on the side of u. Refutations rely on that.
+        """
         return sp.true
 
     @abc.abstractmethod

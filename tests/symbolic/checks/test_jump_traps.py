@@ -67,6 +67,8 @@ def test_the_catalogue_is_proved(name):
         (NONNEGATIVE, "v**2*dt - v/2*dN", "1.45*v", NORMAL, "proved"),  # 1.45 log(2) > 1, though the flow explodes
         (NONNEGATIVE, "v**2*dt - v/2*dN", "1.44*v", NORMAL, "refuted"),
         (NONNEGATIVE, "v**2*dt - v/2*dN", "1000", NORMAL, "refuted"),
+        (NONNEGATIVE, "(1 - v)/2*dN", "v**2", NORMAL, "proved"),
+        (POSITIVE, "(0.5 - v)*dt + sqrt(v)*dW + Y*dN", "1/v", "exponential(1)", "proved"),
         (NONNEGATIVE, "v**2*Y*dN", "1", "exponential(1)", "proved"),  # huge, but finitely many
     ],
 )
@@ -97,6 +99,12 @@ def test_landings_in_a_domain(first, domain, expected):
         {"y": (1, REAL, first), "z": (0, REAL, "Y*dN")}, domain=[domain], jumps=jumps(1, Y="exponential(1)")
     )
     assert verdict(subject, "invariance") == expected
+
+
+@pytest.mark.parametrize(("domain", "pace", "expected"), [("y >= z", -1, "proved"), ("y > z", 1, "refuted")])
+def test_an_intensity_that_only_the_domain_keeps_from_being_negative(domain, pace, expected):
+    states = {"y": (1, REAL, "dN"), "z": (0, REAL, f"{pace}*dt")}
+    assert verdict(model(states, domain=[domain], jumps=jumps("y - z")), "invariance") == expected
 
 
 def test_a_law_that_shrinks_to_a_point_may_land_on_an_open_end():
@@ -147,11 +155,9 @@ def test_a_pure_jump_strict_local_martingale(stock, intensity, expected):
 
 def test_jumps_that_explode_only_under_the_share_measure():
     """There the jumps add v**2 E[Y exp(c Y)] = 2 v**2/(2 - c)**2 to the drift of -v**2."""
-    states = {"v": (1, NONNEGATIVE, "-v**2*dt + Y*dN")}
-    subject = model(states, {"c": (0.59, REAL)}, jumps=jumps("v**2", Y="exponential(1/2)"), stock="S*(exp(c*Y) - 1)*dN")
-    found = result(subject, "stock_martingale")
-    assert found.verdict == "refuted"
-    assert [bool(found.condition.subs(sp.Symbol("c"), c)) for c in (-3, 0.585, 0.586)] == [True, True, False]
+    parts = {"states": {"v": (1, NONNEGATIVE, "-v**2*dt + Y*dN")}, "jumps": jumps("v**2", Y="exponential(1/2)")}
+    found = [verdict(model(**parts, stock=f"S*(exp({c}*Y) - 1)*dN"), "stock_martingale") for c in (0.585, 0.586)]
+    assert found == ["proved", "refuted"]
 
 
 def test_jumps_do_not_hide_a_bubble_of_the_diffusion():
@@ -163,8 +169,9 @@ def test_jumps_do_not_hide_a_bubble_of_the_diffusion():
 def test_jumps_may_burst_a_bubble_of_the_diffusion():
     """Under the share measure log a has the drift a/2 between jumps, and they take a log(2) from it."""
     states = {"a": (1, POSITIVE, "a*dW - a/2*dN")}
-    assert verdict(model(states, rho=0.5, jumps=jumps("a"), stock="S*a*dB"), "stock_martingale") == "conditional"
-    assert verdict(model(states, rho=0.5, jumps=jumps("a/2"), stock="S*a*dB"), "stock_martingale") == "refuted"
+    parts = {"states": states, "correlations": {"W,B": "1/2"}, "stock": "S*a*dB"}
+    found = [verdict(model(**parts, jumps=jumps(rate)), "stock_martingale") for rate in ("0.73*a", "0.72*a")]
+    assert found == ["proved", "refuted"]
 
 
 def test_a_bounded_volatility_is_not_enough_with_jumps():
@@ -241,10 +248,15 @@ def test_a_formula_that_outlives_its_mean_proves_nothing():
     states = {"y": (0, REAL, "Y*dN")}
     subject = model(states, {"m": 0.5}, jumps=jumps(1, Y="exponential(m)"), curve="exp(y + x*m/(1 - m))")
     for check in ("hjm", "curve_martingale"):
-        assert (sp.Symbol("m") < 1) in result(subject, check).condition.args
-        assert verdict(subject.with_values(m=2), check) == "unknown"
+        assert (sp.Symbol("m") < 1) in sp.And.make_args(result(subject, check).condition)
+        assert verdict(subject.with_values(m=2), check) == "refuted"
     with pytest.raises(vs.InconsistentModelError, match="only if m < 1"):
         vs.price(vs.compile(subject).with_values(m=2), vs.VarianceSwap(1))
+
+
+def test_a_tail_that_is_never_drawn_refutes_nothing():
+    subject = model({"y": (0, REAL, "Y*dN")}, jumps=jumps(1, Y="double_exponential(0, 2, 1)"), curve="exp(y - x/2)")
+    assert verdict(subject, "hjm") != "refuted"
 
 
 def test_a_size_that_is_symmetric_need_not_have_a_mean():
