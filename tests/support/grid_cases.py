@@ -40,7 +40,7 @@ def between(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _market(rng):
+def random_market(rng):
     return vs.Market(SPOT, rng.uniform(-0.02, 0.1), rng.choice([0.0, rng.uniform(-0.01, 0.08)]))
 
 
@@ -53,13 +53,13 @@ def _correlation(rng):
     return float(rng.choice([rng.uniform(-0.95, 0.5), -1.0, 1.0], p=[0.94, 0.04, 0.02]))
 
 
-def _strikes(rng, market, vol, years):
+def random_strikes(rng, market, vol, years):
     return market.forward(years) * np.exp(min(vol * np.sqrt(years), 1) * rng.uniform(-2.5, 2.5, STRIKES))
 
 
-def _european(rng, market, vol, years):
+def european(rng, market, vol, years):
     kind = rng.choice([vs.Call, vs.Put, vs.DigitalCall, vs.DigitalPut])
-    return kind(_strikes(rng, market, vol, years), years)
+    return kind(random_strikes(rng, market, vol, years), years)
 
 
 def _by_another_engine(name, values, product, market, engine):
@@ -73,14 +73,19 @@ def black(forward, strike, spread, side):
 
 
 def black_scholes(rng):
-    vol, years, market = _volatility(rng), between(rng, 1 / 365, 10), _market(rng)
-    return _by_another_engine("black_scholes", {"sigma": vol}, _european(rng, market, vol, years), market, vs.Formula())
+    vol, years, market = _volatility(rng), between(rng, 1 / 365, 10), random_market(rng)
+    return _by_another_engine("black_scholes", {"sigma": vol}, european(rng, market, vol, years), market, vs.Formula())
 
 
 def cev(rng):
-    vol, power, years, market = between(rng, 0.05, 0.8), rng.uniform(0.02, 0.98), between(rng, 0.02, 10), _market(rng)
+    vol, power, years, market = (
+        between(rng, 0.05, 0.8),
+        rng.uniform(0.02, 0.98),
+        between(rng, 0.02, 10),
+        random_market(rng),
+    )
     values = {"sigma": vol * SPOT ** (1 - power), "p": power}
-    return _by_another_engine("cev", values, _european(rng, market, vol, years), market, vs.Formula())
+    return _by_another_engine("cev", values, european(rng, market, vol, years), market, vs.Formula())
 
 
 def knock_out(vol, market, strike, barrier, years, side):
@@ -105,11 +110,11 @@ def knock_out(vol, market, strike, barrier, years, side):
 
 def barriers(rng):
     """The barrier is near the spot or near the forward, in units of the spread."""
-    vol, years, market = _volatility(rng), between(rng, 0.02, 5), _market(rng)
+    vol, years, market = _volatility(rng), between(rng, 0.02, 5), random_market(rng)
     distance = rng.choice([-1, 1]) * between(rng, 0.01, 4) * vol * np.sqrt(years)
     barrier, side = rng.choice([SPOT, market.forward(years)]) * np.exp(distance), rng.choice([-1, 1])
     kind = getattr(vs, ("Up" if barrier > SPOT else "Down") + "AndOut" + ("Call" if side > 0 else "Put"))
-    strikes = _strikes(rng, market, vol, years)
+    strikes = random_strikes(rng, market, vol, years)
     exact = np.array([knock_out(vol, market, strike, barrier, years, side) for strike in strikes])
     return Case(load("black_scholes"), {"sigma": vol}, kind(strikes, barrier, years), market, exact, 1e-12)
 
@@ -183,21 +188,21 @@ def exercise_dates(rng):
     return Case(load("black_scholes"), {"sigma": vol}, product, market, exact, 1e-8)
 
 
-def _heston(rng):
+def heston_values(rng):
     levels = {"v": between(rng, 0.005, 0.25), "theta": between(rng, 0.01, 0.2)}
     nu = between(rng, 0.1, 1.0) if rng.random() < 0.97 else 0.0
     return levels | {"kappa": between(rng, 0.3, 6), "nu": nu, "rho": _correlation(rng)}
 
 
 def heston(rng):
-    values, years, market = _heston(rng), between(rng, 0.02, 5), _market(rng)
-    product = _european(rng, market, np.sqrt((values["v"] + values["theta"]) / 2), years)
+    values, years, market = heston_values(rng), between(rng, 0.02, 5), random_market(rng)
+    product = european(rng, market, np.sqrt((values["v"] + values["theta"]) / 2), years)
     return _by_another_engine("heston", values, product, market, vs.Fourier())
 
 
 def heston_barriers(rng):
     """Without correlation or carry, a knock-out call is a call less a put at the mirrored strike."""
-    values, years, market = _heston(rng) | {"rho": 0.0}, between(rng, 0.02, 5), vs.Market(SPOT, 0.03, 0.03)
+    values, years, market = heston_values(rng) | {"rho": 0.0}, between(rng, 0.02, 5), vs.Market(SPOT, 0.03, 0.03)
     spread = np.sqrt(years * (values["v"] + values["theta"]) / 2)
     barrier = SPOT * np.exp(-between(rng, 0.02, 2) * spread)
     strikes = barrier * np.exp(spread * rng.uniform(0, 3, STRIKES))
@@ -212,13 +217,13 @@ def heston_barriers(rng):
 def schobel_zhu(rng):
     values = {"s": rng.uniform(0.05, 0.5), "theta": rng.uniform(0.05, 0.4), "kappa": between(rng, 0.5, 6)}
     values |= {"nu": between(rng, 0.03, 0.4), "rho": _correlation(rng)}
-    years, market = between(rng, 0.02, 5), _market(rng)
-    return _by_another_engine("schobel_zhu", values, _european(rng, market, values["s"], years), market, vs.Fourier())
+    years, market = between(rng, 0.02, 5), random_market(rng)
+    return _by_another_engine("schobel_zhu", values, european(rng, market, values["s"], years), market, vs.Fourier())
 
 
 def variance(rng):
     """Options on realized variance and on the VIX, in Heston's model."""
-    values, years = _heston(rng), between(rng, 0.05, 3)
+    values, years = heston_values(rng), between(rng, 0.05, 3)
     vols = np.sqrt((values["v"] + values["theta"]) / 2) * np.exp(rng.uniform(-0.5, 0.5, STRIKES))
     kind, points = [(vs.VarianceCall, 1), (vs.VariancePut, 1), (vs.VixCall, 100), (vs.VixPut, 100)][rng.integers(4)]
     return _by_another_engine("heston", values, kind(points * vols, years), vs.Market(), vs.Fourier())
@@ -227,10 +232,10 @@ def variance(rng):
 def swap_rates(rng):
     """The 3/2 model, written as a model of its swap rate, against the transform of its usual form."""
     values = {"q": -between(rng, 2, 30), "eps": between(rng, 1, 9), "rho": rng.uniform(-0.95, 0)}
-    years, market, start = between(rng, 0.05, 3), _market(rng), between(rng, 0.01, 0.2)
+    years, market, start = between(rng, 0.05, 3), random_market(rng), between(rng, 0.01, 0.2)
     model = load("three_halves").with_values(values, v=start, p=rng.uniform(0, 3))
     level = float(vs.price(model, vs.VarianceSwap(years), check=False).value)
-    product = _european(rng, market, np.sqrt(level), years)
+    product = european(rng, market, np.sqrt(level), years)
     exact = vs.price(model, product, market, vs.Fourier(), check=False)
     return Case(load("swap_rate_three_halves"), values | {"xi": level}, product, market, exact.value, exact.error)
 

@@ -10,6 +10,7 @@ import warnings
 from dataclasses import dataclass, field
 
 import grid_cases
+import jump_grid_cases
 import numpy as np
 
 import volspec as vs
@@ -19,6 +20,8 @@ WANTED = 0.999
 CASES = {
     "black_scholes": 300, "cev": 200, "barriers": 200, "americans": 1000, "exercise_dates": 400,
     "heston": 100, "schobel_zhu": 50, "variance": 50, "heston_barriers": 20, "swap_rates": 20,
+    "merton": 200, "pure_jumps": 40, "jump_laws": 60, "kou": 100, "kou_barriers": 100, "jump_bermudans": 100,
+    "jump_vix": 60, "bates": 40, "jumping_states": 45, "jump_variance": 25,
 }  # fmt: skip
 
 
@@ -65,8 +68,9 @@ def random_grid(rng):
 def sweep(family, seeds):
     """The tallies of the default and of grids that a user sets. A swap-rate model takes none of those."""
     default, given = Tally(), Tally()
+    source = grid_cases if family in grid_cases.FAMILIES else jump_grid_cases
     for seed in seeds:
-        case, label = grid_cases.draw(family, seed), f"{family} {seed}"
+        case, label = source.draw(family, seed), f"{family} {seed}"
         default.add(case, vs.PDE(), label)
         if family != "swap_rates":
             given.add(case, random_grid(np.random.default_rng(seed)), label)

@@ -36,6 +36,7 @@ from .refine import Estimate, Problem, estimate, sketch
 from .variance import OnVarianceAxes
 
 MOST_NODES = 16_000_000  # each takes some 200 bytes
+MOST_LINKED = 4097
 _LUMPY_WARNING = (
     "many jumps of nearly fixed sizes, and next to no noise, give a law with ripples that the grid may not see, "
     "so the error may be understated"
@@ -125,7 +126,7 @@ class PDE(Engine):
         if has_discontinuity(problem.dynamics, problem.horizon):
             problem = attrs.evolve(problem, caution=ERRATIC)
             warnings.warn(DISCONTINUITY_WARNING, VolspecWarning, stacklevel=8)
-        elif _is_transported(problem, states_only):
+        elif problem.has_kinks and _is_transported(problem, states_only):
             problem = attrs.evolve(problem, caution=ERRATIC)
         if problem.dynamics.is_lumpy(problem.horizon):
             warnings.warn(_LUMPY_WARNING, VolspecWarning, stacklevel=8)
@@ -152,6 +153,10 @@ class PDE(Engine):
             raise InputError(
                 f"grid: {math.prod(used):,} nodes do not fit in memory; the limit is {MOST_NODES:,}. "
                 "Leave the grid out, or use MonteCarlo"
+            )
+        if problem.dynamics.jumps and max(used, default=0) > MOST_LINKED:
+            raise InputError(
+                f"grid: with jumps an axis has at most {MOST_LINKED:,} nodes, since all of them are linked"
             )
         return steps, first_nodes, state_nodes
 

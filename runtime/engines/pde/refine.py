@@ -40,6 +40,7 @@ class Problem:
     caution: Caution = SMOOTH
     payoffs: Callable[[Lattice], Array] | None = None  # on the grid, if nothing happens before they are paid
     offset: Callable[[float], float] = float  # from time to the accrued variance that is 0 on the first axis
+    has_kinks: bool = True  # in what is paid
 
     def on(
         self, axes: tuple[Axis, Axis], sizes: Sequence[float], refinement: int, extended: Sides = _NEITHER

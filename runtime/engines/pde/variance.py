@@ -84,6 +84,7 @@ class OnVarianceAxes:
             solve,
             scale,
             1e-6 if surveyed.axes[1].is_fixed else 1e-5,
+            has_kinks=False,
         )
 
     def on_swap_rate(
@@ -108,8 +109,9 @@ class OnVarianceAxes:
             return np.array([on_levels(shape, level, lattice.x) for shape in shapes])
 
         scale = on.level(self._level(surveyed))
+        solve, has_kinks = expectation_of(paid, maturity), isinstance(shapes[0], Option)
         return Problem(
-            self.dynamics, surveyed.axes, horizon, self.derivatives, expectation_of(paid, maturity), scale, payoffs=paid
+            self.dynamics, surveyed.axes, horizon, self.derivatives, solve, scale, payoffs=paid, has_kinks=has_kinks
         )
 
     def on_realized(self, contracts: Sequence[OnRealized]) -> Problem:
