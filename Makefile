@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 SWEEP := PYTHONPATH=tests/support $(BIN)/python
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks grids steps regression quadrature wings references
+.PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks grids steps regression quadrature wings jump-transforms references
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -47,6 +47,9 @@ quadrature: $(VENV)/.developer
 
 wings: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/wings.py $(COUNT)
+
+jump-transforms: $(VENV)/.developer
+	$(SWEEP) tests/sweeps/sweep_jump_transforms.py $(COUNT)
 
 grids: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/sweep_grids.py $(if $(SCALE),--scale $(SCALE))
