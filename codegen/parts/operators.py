@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
 
+from ...errors import DerivationError
 from ...runtime.models.capabilities import SizeNoise, StockOperator, VarianceOperator
 from ...symbolic.dynamics.jumps import Jump
 from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS
@@ -67,7 +68,10 @@ def _operator(kind: type, name: str, axes: list[sp.Symbol], accruing: sp.Expr, w
     x, y, *_ = *axes, None, None
     drifts = [sp.S.Zero if z is None else system.drift[z] for z in (x, y)]
     if x == S and model.motion.jumps:  # the grid compensates the jumps itself
-        drifts[0] = sp.S.Zero if model.motion.is_compensated else model.motion.generator(S, JUMP_DIFFUSIONS)
+        try:
+            drifts[0] = sp.S.Zero if model.motion.is_compensated else model.motion.generator(S, JUMP_DIFFUSIONS)
+        except DerivationError:
+            return missing("the stock's drift is written, and the mean of its jumps has no closed form", kind)
     covariances = [sp.S.Zero if None in pair else system.covariance(*pair) for pair in ((x, x), (x, y), (y, y))]
     jumps = [(jump, changes) for jump in model.motion.jumps if (changes := _changes(model, jump, axes, kind))]
     if any(len(needed_sizes(jump, changes.values())) > _MOST_SIZES for jump, changes in jumps):

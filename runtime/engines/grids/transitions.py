@@ -57,7 +57,7 @@ def cost(jumps: Sequence[Jumps]) -> float:
         if not jump.is_separable:
             total += 60 if is_joint else 15
         elif set(jump.drawn_for(0)) & set(jump.drawn_for(1)):
-            total += 5
+            total += 10
     return total
 
 
