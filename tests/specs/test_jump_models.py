@@ -102,3 +102,13 @@ def test_self_exciting_agrees_with_its_riccati_equations():
         return sigma**2 * (u**2 - u) / 2 + beta * base * b, of_jump(u, b) - u * of_jump(1, 0) - beta * b
 
     assert_priced(model, by_riccati(rates, lam))
+
+
+@pytest.mark.filterwarnings("ignore::volspec.errors.VolspecWarning")
+def test_a_fit_keeps_to_what_the_jumps_require():
+    """Only a negative intensity would make the smile a frown, and no range forbids one."""
+    merton, strikes = vs.load("merton"), np.linspace(0.8, 1.2, 9)
+    model = merton.replace(parameters=dict.fromkeys(["sigma", "lam", "mu", "delta"], 0.2))
+    frown = vs.OptionQuotes.from_vols(np.full(9, 0.5), strikes, 0.2 - 0.2 * np.log(strikes) ** 2, vs.Market(1.0))
+    fitted = vs.fit(model, frown, fixed=["mu", "delta"]).model
+    assert 0 <= fitted.values["lam"] < 1e-4
