@@ -138,10 +138,7 @@ def _with_states_for(model: Any, swaps: SwapQuotes, spot: float) -> Any:
 
 
 def _jump_variance(model: CompiledModel, spot: float) -> float:
-    """The part of today's short variance that comes from jumps."""
-    coefficients, today = model.require(Coefficients), (0.0, model.z(spot), model.p)
-    of_stock = coefficients.diffusion(*today)[-1] / spot
-    return float(coefficients.variance(*today) - of_stock @ coefficients.correlation(*today) @ of_stock)
+    return model.require(Coefficients).jump_variance(0.0, model.z(spot), model.p)
 
 
 def todays_swaps(model: Any, function: str, spot: float) -> VarianceCurve:

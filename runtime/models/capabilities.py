@@ -41,6 +41,12 @@ class Coefficients:
     drift_gradient: Function
     diffusion_gradient: Function
 
+    def jump_variance(self, time: float, z: Sequence[float], p: Array) -> float:
+        """The part of the short variance that comes from the stock's jumps, at one point."""
+        *_, stock = z
+        *_, of_stock = self.diffusion(time, z, p) / stock
+        return float(self.variance(time, z, p) - of_stock @ self.correlation(time, z, p) @ of_stock)
+
 
 @attrs.frozen
 class Curve:

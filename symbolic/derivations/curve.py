@@ -57,6 +57,7 @@ def _require_true(result: CheckResult) -> None:
 
 def log_contract_curve(model: Model) -> tuple[sp.Expr, CheckResult | None]:
     """Of a model that has G, with the verdict on the gap's expectation; None if that is as true as G is."""
+    model.motion.require(JUMP_DIFFUSIONS)
     if S not in structure_of(model).jumping:
         return model.curve, None
     gap, result = curve_of_jumps(model, log_contract_gap(model.motion))
