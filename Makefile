@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 SWEEP := PYTHONPATH=tests/support $(BIN)/python
 QUOTES := examples/spx_variance_swaps.csv
 
-.PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks grids steps regression quadrature wings jump-transforms references
+.PHONY: fits demo test test-lowest lint benchmarks fuzz soundness greeks hedges grids steps jump-paths regression quadrature wings jump-transforms references
 
 demo: $(VENV)/.installed
 	$(BIN)/volspec check double_mean_reverting
@@ -27,6 +27,9 @@ fuzz: $(VENV)/.developer
 fits: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/sweep_fits.py $(or $(COUNT),48) heston cev schobel_zhu
 
+jump-paths: $(VENV)/.developer
+	$(SWEEP) tests/sweeps/sweep_jump_paths.py $(if $(COUNT),--count $(COUNT))
+
 steps: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/sweep_steps.py $(if $(COUNT),--count $(COUNT))
 
@@ -35,6 +38,9 @@ regression: $(VENV)/.developer
 
 greeks: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/sweep_greeks.py $(if $(COUNT),--count $(COUNT))
+
+hedges: $(VENV)/.developer
+	$(SWEEP) tests/sweeps/sweep_hedges.py $(if $(COUNT),--count $(COUNT))
 
 soundness: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/sweep_verdicts.py $(if $(COUNT),--count $(COUNT))

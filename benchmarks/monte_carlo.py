@@ -1,5 +1,6 @@
-"""Heston's model by the QE scheme on one thread: a one-year call at the money, with 252 steps."""
+"""Heston's model by the QE scheme on one thread: a one-year call at the money, with 252 steps. And Bates's."""
 
+import functools
 import subprocess
 import sys
 
@@ -31,3 +32,13 @@ def run(peers: Peers) -> None:
     for count in (10**6, 10**7):
         peak = subprocess.run([sys.executable, "-c", _PEAK, str(count)], capture_output=True, check=True).stdout
         row(f"peak memory at {count:,} paths", float(peak), "MB")
+
+    bates = vs.load("bates").with_values(heston.values)
+    for scheme in ("euler", "qe"):
+        each = vs.MonteCarlo(paths=paths, steps_per_year=STEPS, scheme=scheme, threads=1)
+        without, with_jumps = (
+            nanoseconds(best(functools.partial(vs.price, model, vs.Call(1.0, 1.0), engine=each)), paths)
+            for model in (heston, bates)
+        )
+        row(f"a path and step by {scheme}, Heston", without, "ns")
+        row("the same with Bates's jumps", with_jumps, "ns", without)

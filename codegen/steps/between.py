@@ -6,8 +6,7 @@ import sympy as sp
 from ...errors import DerivationError
 from ...symbolic.algebra.forms import factored, is_zero
 from ...symbolic.budget.memory import recall
-from ...symbolic.dynamics.kinds import DIFFUSIONS, JUMP_DIFFUSIONS
-from ...symbolic.dynamics.motion import Motion
+from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS
 from ...symbolic.expressions.frozen import Table
 from ...symbolic.expressions.functions import from_jets
 from ...symbolic.expressions.symbols import S
@@ -27,7 +26,7 @@ def between_jumps(model: Model) -> Model:
         twin = object.__new__(Model)
         vars(twin).update(attrs.asdict(model, recurse=False), jumps=Table(()), assume=model.assumptions)
         vars(twin).update(stock=sdes.pop(S, None), dynamics=Table(sdes.items()))
-        twin.shared["motion"] = Motion(DIFFUSIONS, system)
+        twin.shared["motion"] = attrs.evolve(structure_of(model).between_jumps.motion, diffusion=system)
         return twin
 
     return recall(model.shared, "between jumps", without)

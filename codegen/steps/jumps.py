@@ -2,7 +2,7 @@
 
 Each counting process has a clock. Its *exposure* is the integral of its intensity, and it jumps when that reaches the
 *alarm*, which then moves on by a standard exponential. Random numbers go by the path and the number of the jump, not by
-the step, so finer steps and nearby values see the same jumps. Anderson (2007) calls this the next reaction method.
+the step, so finer steps and nearby values see the same jumps.
 
 An intensity is held at the mean of its values at the two ends of the step, and is read again after each jump. A path
 with no alarm in the step only runs its clocks and pays the compensator. The few others go through the step event by
@@ -100,7 +100,8 @@ class Jumps:
         self.draws = 0  # in one round
         for jump in model.motion.jumps:
             keys = (sp.Dummy(f"{jump.differential.motion}_{role}") for role in ("exposure", "alarm", "count"))
-            self.clocks.append(Clock(jump, *(step.hold(key, sp.S.Zero) for key in keys), first_draw=self.draws))
+            exposure, alarm, count = (step.hold(key, sp.S.Zero) for key in keys)
+            self.clocks.append(Clock(jump, exposure, alarm, count, first_draw=self.draws))
             self.draws += 1 + sum(len(law.noises) for law in jump.sizes.values())
         self._means = _means_of_jumps(model) if self._counts_variance else {}
         if self._counts_variance:

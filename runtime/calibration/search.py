@@ -31,7 +31,6 @@ _CLOSED_STARTS, _NUMERICAL_STARTS = 40, 8  # of a fit to swaps, by whether they 
 _RESCUES = 8  # starts, if the prices are exact and the given start ends in doubt
 _CORRECTIONS, _FAR_FALL = 3, 0.7  # the most searches with one; the share of the sum of squares left that calls for more
 _ROUGHER = 10  # a factor on the tolerance of a stage that only prepares the next
-_NUDGE_OVER_JUMPS = 0.05  # of a simulated slope, so that many paths gain or lose a jump
 _INSIDE_SPREAD = 0.02  # the share of an error that still counts there, so that the fit is unique
 
 
@@ -52,6 +51,8 @@ _CHEAP = attrs.evolve(_SMOOTH, tolerance=1e-12)  # swaps from the curve
 _NOISY = _Precision(
     nudge=3e-3, tolerance=2e-3, most_steps=30, keeps_jacobian_within=0.015, resolution=1e-5, follow_ups=2
 )
+# A simulated price leaps a little as a path gains or loses a jump, and a slope must span many such leaps.
+_LEAPING = attrs.evolve(_NOISY, nudge=0.05, resolution=1e-4)
 
 
 @attrs.frozen(eq=False)
@@ -133,10 +134,9 @@ class Search:
         if is_smooth and all(isinstance(target.pricer, Swaps) for target in self.targets):
             precision, usual = _CHEAP, 1 if self.penalties or self.combinations else _starts_for_swaps(model)
         noisy = [pricer for pricer in pricers if not pricer.is_smooth]
-        if (
-            all(isinstance(pricer, SimulatedSmiles | SimulatedVix) for pricer in noisy)
-            and not model.equations.has_jumps
-        ):
+        if any(_leaps(pricer, model) for pricer in pricers):
+            precision = _LEAPING
+        elif all(isinstance(pricer, SimulatedSmiles | SimulatedVix) for pricer in noisy):
             precision = attrs.evolve(precision, follow_ups=0)  # their slopes cost little, and steer better
         problem = Problem(
             space,
@@ -236,9 +236,13 @@ class Stage:
         )
 
 
+def _leaps(pricer: Pricer, model: CompiledModel) -> bool:
+    return model.equations.has_jumps and isinstance(pricer.engine, MonteCarlo)
+
+
 def _nudge(pricer: Pricer, model: CompiledModel) -> float:
-    if model.equations.has_jumps and isinstance(pricer.engine, MonteCarlo):
-        return _NUDGE_OVER_JUMPS
+    if _leaps(pricer, model):
+        return _LEAPING.nudge
     return _SMOOTH.nudge if pricer.is_smooth else _NOISY.nudge
 
 

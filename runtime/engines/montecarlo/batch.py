@@ -125,20 +125,24 @@ class Batch:
         room = np.maximum(side * (level[:, None] - self._coordinate[: len(times)]), 0.0)
         spread = np.maximum(np.diff(self._observed.quadratic_variation[: len(times)], axis=0), _TINY)
         exponents = 2 * room[:-1] * room[1:] / spread
+        log_survival = np.zeros(self.count)
         if self._log is not None:
             cut = Pieces._make(column[self._pieces.step < len(spread)] for column in self._pieces)
+            first, last = (np.maximum(side * (at - end), 0.0) for at, end in _ends(level, cut))
+            of_pieces = 2 * first * last / np.maximum(cut.variation, _TINY)
+            log_survival += self._log_misses(cut.step, cut.path, cut.start, of_pieces, side * (first + last))
             exponents[cut.step, cut.path] = np.inf
         step, path = near = np.nonzero(exponents < _OUT_OF_REACH)
-        exponent, start, rooms = exponents[near], self._coordinate[near], room[near] + room[step + 1, path]
-        if self._log is not None:
-            first, last = (np.maximum(side * (at - end), 0.0) for at, end in _ends(level, cut))
-            of_pieces = cut.step, cut.path, 2 * first * last / np.maximum(cut.variation, _TINY), cut.start, first + last
-            step, path, exponent, start, rooms = map(np.append, (step, path, exponent, start, rooms), of_pieces)
+        way = side * (room[near] + room[step + 1, path])
+        return np.exp(log_survival + self._log_misses(step, path, self._coordinate[near], exponents[near], way))
+
+    def _log_misses(self, step: Any, path: Any, start: Array, exponent: Array, way: Array) -> Array:
+        """Of the chance that no bridge of a path touches. `way` is from both its ends to the barrier, with a sign."""
         # A path that touches the barrier meets the volatility that goes with that level, not that of its own ends.
         z = [*self._observed.states[:, step, path], self._price(start)]
-        skew = np.nan_to_num(self.model.require(Kernels).skew(times[step], z, self.model.p))
-        correction = np.exp(np.clip(-side * skew * rooms / 2, -_MOST_TILT, _MOST_TILT))
-        return np.exp(np.bincount(path, np.log1p(-np.exp(-exponent * correction)), self.count))
+        skew = np.nan_to_num(self.model.require(Kernels).skew(self.grid.dates[step], z, self.model.p))
+        correction = np.exp(np.clip(-skew * way / 2, -_MOST_TILT, _MOST_TILT))
+        return np.asarray(np.bincount(path, np.log1p(-np.exp(-exponent * correction)), self.count), float)
 
     def law(self, time: float, start: float | None = None) -> LogNormal | None:
         """Given the states' paths: of the traded price, or of its ratio to that at `start`. None if it is not known."""
