@@ -68,8 +68,8 @@ def drawn(sizes: Sequence[JumpSize], rules: Rules, time: float, z: Sequence[Any]
 @functools.lru_cache(maxsize=256)
 def scores(count: int, low: float = -USUAL_REACH, high: float = USUAL_REACH) -> Rule:
     """For a standard normal. A reach beyond the usual one adds to the count."""
-    points: Array
-    weights: Array
+    points: Any
+    weights: Any
     if count <= _MOST_GAUSSIAN and max(-low, high) <= USUAL_REACH + 1:
         points, weights = np.polynomial.hermite_e.hermegauss(count)
     else:

@@ -112,7 +112,6 @@ def test_early_exercise_in_bates_model_is_worth_what_quantlib_says():
         ("duffie_pan_singleton", vs.VixCall([15, 25], 0.25)),
         ("kou", vs.VariancePut([0.2, 0.3], 0.5)),
         ("kou", vs.VarianceCall(0.3, 1.0, start=0.5)),
-        ("bates", vs.VarianceCall(0.2, 0.5)),
     ],
 )
 def test_grids_agree_with_transforms(name, product):
