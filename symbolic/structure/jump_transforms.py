@@ -7,7 +7,7 @@ will do. A counting process whose sizes are a mixture is thus thinned into indep
 
 import functools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy as sp
@@ -35,7 +35,7 @@ class _Product(NamedTuple):
     powers: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
 
 
-def sources_of(jump: Jump, changes: Mapping[int, sp.Expr], one: int, variables: Sequence[sp.Symbol]) -> list[Source]:
+def sources_of(jump: Jump, changes: Mapping[int, sp.Expr], one: int) -> list[Source]:
     """`changes` are keyed by their slots in y, and `one` is the slot of its entry 1."""
     arguments = {slot: sp.Dummy(f"y{n}", real=True) for n, slot in enumerate(changes)}
     try:
@@ -48,8 +48,6 @@ def sources_of(jump: Jump, changes: Mapping[int, sp.Expr], one: int, variables: 
             f"the jumps by {listed} have no known transform; "
             "the jumps of states and of the log stock must be linear in normal, exponential or gamma sizes"
         ) from None
-    if states := [z for z in variables if transform.value.has(z)]:
-        raise DerivationError(f"the law of the jumps of {jump.differential} depends on {states[0]}")
     return [source for source in sources if source.terms]  # the others move nothing
 
 

@@ -107,7 +107,7 @@ def _affine(model: Model, stock: Loadings, spread: sp.Expr, variance: sp.Expr) -
                 is_new = any(not sp.Tuple(*coordinates).has(z) for z in function.free_symbols & set(model.ranges))
                 coordinates.append(function)
                 has_kink = function.has(sp.Piecewise, sp.sign, sp.Abs, sp.Min, sp.Max)
-                if has_kink or not is_new:
+                if has_kink or not is_new or len(coordinates) > most:
                     complaints.append(f"the term {text(coefficient * function)} in {name} is not affine")
                 if has_kink or len(coordinates) > most:
                     raise DerivationError((in_covariances or in_drifts)[0])
@@ -125,6 +125,8 @@ def _affine(model: Model, stock: Loadings, spread: sp.Expr, variance: sp.Expr) -
             fixed = structure.free_of(change, model.ranges)
             if fixed is None:
                 raise DerivationError(f"the jump of {name}, {text(change)}, depends on the states or the stock")
+            if states := [z for z in model.ranges if _with_laws(jump, fixed).has(z)]:
+                raise DerivationError(f"the law of the jumps of {jump.differential} depends on {states[0]}")
             changes.setdefault(jump.differential, {})[f] = fixed
             if jump.differential not in intensities:
                 name_of_rate = f"the intensity of {jump.differential}"
@@ -149,7 +151,7 @@ def _affine(model: Model, stock: Loadings, spread: sp.Expr, variance: sp.Expr) -
     for jump in jumps:
         if moved := changes.get(jump.differential):
             slots = {_Slot.U if f == S else coordinates.index(f): change for f, change in moved.items()}
-            for source in sources_of(jump, slots, _Slot.ONE, list(model.ranges)):
+            for source in sources_of(jump, slots, _Slot.ONE):
                 line = {f: source.weight * rate for f, rate in intensities[jump.differential].items()}
                 lines[len(coordinates) + len(sources), _Slot.ONE] = line
                 sources.append(source)
@@ -178,6 +180,14 @@ def _has_square(source: Source) -> bool:
     """Whether u is in one gamma factor at most, and there only as a multiple of itself."""
     in_gammas = [{a, b} for f, a, b in source.terms if f > 0 and _Slot.U in (a, b)]
     return in_gammas in ([], [{_Slot.U, _Slot.ONE}])
+
+
+def _with_laws(jump: Jump, change: sp.Expr) -> sp.Tuple:
+    """The change, and the arguments of the laws that it depends on."""
+    found = sp.Tuple(change)
+    for size in reversed(list(jump.sizes)):
+        found = sp.Tuple(*found, *jump.sizes[size].expressions) if found.has(size) else found
+    return found
 
 
 def _change(jump: Jump, coordinate: sp.Expr) -> sp.Expr:

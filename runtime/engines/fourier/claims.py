@@ -112,11 +112,9 @@ def _any_payoff(
 def swap_variances(transform: AffineTransform, maturity: Array, years: Array, accrual: Accrual) -> Variances:
     """The laws of the variances of swaps over `years`, each as seen at its maturity."""
     line, mean = transform.swap_line(maturity, years, accrual), transform.accrued(maturity + years, maturity, accrual)
-    log, envelope = (
-        transform.of_swaps(maturity, line),
-        transform.envelope and transform.envelope.of_swaps(maturity, line),
-    )
-    return Variances(log, mean / years, transform.accuracy, transform.least_size, transform.is_cheap, envelope)
+    log = transform.of_swaps(maturity, line)
+    envelope = None if transform.envelope is None else transform.envelope.of_swaps(maturity, line)
+    return Variances(log, mean / years, transform.accuracy, 0.0, transform.is_cheap, envelope)
 
 
 def _on_swap_rate(

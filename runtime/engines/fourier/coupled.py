@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ...numerics.jit import inline, kernel
 from ...support.types import Array, Complex
-from .jumps import Sources, add_changes, excess
+from .jumps import Sources, Squares, add_changes, excess
 from .special.elementary import times
 
 TOLERANCE = 1e-12
@@ -33,11 +33,14 @@ def evolve(
     values: Array,
     terms: NDArray[np.int64],
     sources: Sources | None,
+    squares: Squares,
 ) -> None:
     """As `separable.evolve`. On each piece a coefficient is a Chebyshev series, along the last axis of `values`."""
     size = y.shape[1] - 4 if sources is None else sources.size
     none = np.empty((len(y), 0, size + 1), complex)
-    evolve_with_tangents(y, none, late, early, knots, values, terms, sources, np.empty((0, 2), np.int64), TOLERANCE)
+    evolve_with_tangents(
+        y, none, late, early, knots, values, terms, sources, squares, np.empty((0, 2), np.int64), TOLERANCE
+    )
 
 
 def evolve_with_tangents(
@@ -49,6 +52,7 @@ def evolve_with_tangents(
     values: Array,
     terms: NDArray[np.int64],
     sources: Sources | None,
+    squares: Squares,
     pushes: NDArray[np.int64],
     tolerance: float,
 ) -> None:
@@ -72,6 +76,7 @@ def evolve_with_tangents(
             degrees,
             terms,
             sources,
+            squares,
             pushes,
             *tableau,
             tolerance,
@@ -98,6 +103,7 @@ def _slopes(
     coefficients: Array,
     terms: NDArray[np.int64],
     sources: Sources | None,
+    squares: Squares,
     pushes: NDArray[np.int64],
 ) -> None:
     """The right-hand sides of the unknowns: (psi, phi), and the same for each direction. `y` ends in (u, s, 1)."""
@@ -106,7 +112,7 @@ def _slopes(
         y[k] = unknowns[k]
     if sources is not None:
         for source in range(len(sources.moves_states)):
-            y[size + source] = excess(source, y, coefficients, sources)
+            y[size + source] = excess(source, y, coefficients, sources, squares)
     for k in range(len(out)):
         out[k] = 0
     for n in range(len(terms)):
@@ -157,6 +163,7 @@ def _solve(
     degrees: NDArray[np.int64],
     terms: NDArray[np.int64],
     sources: Sources | None,
+    squares: Squares,
     pushes: NDArray[np.int64],
     weights: Array,
     nodes: Array,
@@ -170,6 +177,8 @@ def _solve(
     here, trial = np.empty(count, np.complex128), np.empty(count, np.complex128)
     point, jacobian = np.empty(width, np.complex128), np.empty((size + 1, width), np.complex128)
     changes = np.empty(dy.shape[1], np.complex128)
+    # Of a step, as a share of the time done. Near the pole of a jump's transform, rounding sets the step much sooner.
+    shortest = 1e-15 if sources is None else 1e-9
     for row in range(len(y)):
         floor = 0.0
         for k in range(width):
@@ -194,7 +203,9 @@ def _solve(
                     if values.shape[2] > 1 or (steps == 1 and stage == 0):
                         at = (time - done - nodes[stage] * step - middle) / half
                         _coefficients(coefficients, at, values[piece], degrees[piece])
-                    _slopes(slopes[stage], trial, point, jacobian, changes, coefficients, terms, sources, pushes)
+                    _slopes(
+                        slopes[stage], trial, point, jacobian, changes, coefficients, terms, sources, squares, pushes
+                    )
                 fifth = third = largest = 0.0
                 is_outside = False  # of the domain of a jump's transform
                 for k in range(size + 1):
@@ -214,7 +225,7 @@ def _solve(
                     here, trial = trial, here
                 factor = min(5.0, max(0.1, 0.9 * (error + 1e-30) ** -0.125)) if math.isfinite(error) else 0.1
                 h = max(h, step * factor) if error <= 1 and step < h else step * factor
-                if is_outside or (error <= 1 and largest > _EXPLODED) or h < 1e-15 * done:
+                if is_outside or (error <= 1 and largest > _EXPLODED) or h < shortest * done:
                     here[size] = math.inf
                 elif steps > _MOST_STEPS:
                     here[size] = math.nan

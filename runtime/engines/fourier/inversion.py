@@ -16,16 +16,19 @@ from ....errors import NumericalError
 from ...numerics import vecmath as vm
 from ...numerics.jit import kernel
 from ...support.types import Array, Complex
+from .special.elementary import modulus, wave
 
 _ORDER = 20
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
 _ANALYSIS = np.polynomial.legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
 _MOMENTS_TO_NODES = np.ascontiguousarray((_ANALYSIS * 1j ** np.arange(_ORDER)).T)
 FIRST_EDGES = np.array([0.0, 1.0, 2.5, 5.0, 10.0, 20.0, 40.0])  # of the panels, in scales
+_NEGLIGIBLE = 1e-6  # of the tolerance: a panel that holds less is left out
 _ENDS = slice(None, None, _ORDER - 1)  # the first and last nodes
 # A peak is about a scale wide. It can hide in a panel of more than so many, whose nodes are so far below the envelope.
 _PEAK_WIDTHS, _TROUGH = 6.0, 100.0
 _MOST_ROUNDS, _MOST_PANELS = 70, 1500  # the latter for each function
+_MOST_DEAR_PANELS = 150  # where jumps are integrated over time: each node then costs as much as F oscillates
 
 Indices = NDArray[np.int64]
 
@@ -56,10 +59,10 @@ class Inverse:
     errors: Array
 
     def __call__(self, owners: Indices, k: Array) -> Array:
-        order = np.argsort(owners, kind="stable")
-        cuts, totals = np.searchsorted(owners[order], np.arange(len(self.errors) + 1)), np.zeros(len(k))
+        order = owners.argsort(kind="stable")
+        cuts, totals = owners[order].searchsorted(np.arange(len(self.errors) + 1)), np.zeros(len(k))
         _accumulate(self.owners, self.centres, self.halves, self.waves, self.series, cuts, k[order], totals)
-        values = np.empty_like(totals)
+        values = np.empty(len(k))
         values[order] = totals / math.pi
         return values
 
@@ -110,81 +113,142 @@ def invert(
     An `eager` search, for an F that is cheap, saves rounds with more panels. It starts from the `first_edges`.
     Where F may rise again after it has fallen, the size of the `envelope` bounds it, and decides where the tail ends.
     """
-    edges = scales[:, None] * (first_edges if eager else FIRST_EDGES[:-2])
-    count, reach = len(scales), edges[:, -1].copy()
-    spans = np.tile([-np.inf, np.inf], (count, 1)) if spans is None else spans
-    owners, left, right = np.repeat(np.arange(count), edges.shape[1] - 1), edges[:, :-1].ravel(), edges[:, 1:].ravel()
-    errors, tails, used, kept = np.zeros(count), np.zeros(count), np.zeros(count), []
-    for rounds_left in range(_MOST_ROUNDS, -1, -1):
-        centres, halves = (left + right) / 2, (right - left) / 2
-        with np.errstate(all="ignore"):
-            sample = integrand(owners, centres[:, None] + halves[:, None] * _NODES)
-        if not np.isfinite(sample.values).all():
-            raise NumericalError("the transform could not be evaluated where it is needed; use MonteCarlo")
-        unseen = 0.0
-        if envelope is not None:
-            unseen = _allow_for_troughs(sample, envelope, owners, centres, halves, scales[owners])
-        series, (waves, rough, beyond) = _analyse(
-            sample.values, sample.size, sample.phase[:, -1] - sample.phase[:, 0], centres, halves, spans[owners]
-        )
-        rough += unseen
-        noise, wanted = halves * (sample.noise @ _WEIGHTS), tolerances[owners]
-        used += np.bincount(owners, minlength=count)
-        may_go_on = (used[owners] < _MOST_PANELS) & (rounds_left > 0)
-        split, is_last = (rough > np.maximum(wanted / 8, 4 * noise)) & may_go_on, right == reach[owners]
-        tails[owners[is_last]] = beyond[is_last]
-        errors += np.bincount(owners, np.where(split, 0.0, rough + noise), count)
-        longer, parts = owners[is_last & may_go_on & (beyond > wanted / 4)], [owners, centres, halves, waves, series]
-        kept.append([part[~split] for part in parts] if (any_split := split.any()) else parts)
-        if not (any_split or len(longer)):
-            break
-        cut = np.where(left == 0, right / 3, centres)[split]
-        growth = 2.0 ** np.arange(3 if eager else 2)
-        further = reach[longer, None] * growth
-        owners = np.concatenate([owners[split], owners[split], np.repeat(longer, len(growth) - 1)])
-        left = np.concatenate([left[split], cut, further[:, :-1].ravel()])
-        right = np.concatenate([cut, right[split], further[:, 1:].ravel()])
-        reach[longer] = further[:, -1]
-    return Inverse(*(np.concatenate(parts) for parts in zip(*kept, strict=True)), errors=errors / math.pi + tails)  # type: ignore[misc]
-
-
-def _allow_for_troughs(
-    sample: Sample, envelope: Integrand, owners: Indices, centres: Array, halves: Array, scales: Array
-) -> Array:
-    """Raises the sizes at the ends of each panel to the envelope's. Gives what may lie unseen between the nodes."""
+    spans = np.full((len(scales), 2), [-np.inf, np.inf]) if spans is None else spans
+    owners, edges, books = _first_panels(scales, tolerances, spans, first_edges if eager else FIRST_EDGES[:-2])
+    kept, most = [], _MOST_PANELS if eager or envelope is None else _MOST_DEAR_PANELS
     with np.errstate(all="ignore"):
-        ends = envelope(owners, centres[:, None] + halves[:, None] * _NODES[_ENDS]).size
-    may_hide = (halves > _PEAK_WIDTHS * scales) & (ends[:, 0] > _TROUGH * sample.size.max(axis=1))
-    sample.size[:, _ENDS] = np.fmax(sample.size[:, _ENDS], ends)
-    return np.where(may_hide, halves * ends[:, 0], 0.0)
+        for rounds_left in range(_MOST_ROUNDS, -1, -1):
+            sample = integrand(owners, nodes := _nodes(edges))
+            ceilings = (
+                sample.size[:, _ENDS].copy() if envelope is None else envelope(owners, nodes[:, _ENDS].copy()).size
+            )
+            turns = sample.phase[:, -1] - sample.phase[:, 0]
+            series, facts = _analyse(sample.values, sample.size, sample.noise, ceilings, turns, owners, edges, books)
+            if not math.isfinite(series[:, 0].sum().real):
+                raise NumericalError("the transform could not be evaluated where it is needed; use MonteCarlo")
+            is_kept, next_owners, edges = _judge(
+                owners, edges, facts, books, most if rounds_left else 0, 2 if eager else 1
+            )
+            kept.append((owners[is_kept], *facts[is_kept, : _WAVE + 1].T.copy(), series[is_kept]))
+            if not len(owners := next_owners):
+                break
+    parts = kept[0] if len(kept) == 1 else [np.concatenate(part) for part in zip(*kept, strict=True)]
+    return Inverse(*parts, errors=books[:, _ERROR] / math.pi + books[:, _TAIL])  # type: ignore[misc]
+
+
+@kernel
+def spans_of(owners: Indices, k: Array, count: int) -> Array:
+    """The lowest and highest k of each of so many functions."""
+    spans = np.empty((count, 2))
+    for owner in range(count):
+        spans[owner, 0], spans[owner, 1] = math.inf, -math.inf
+    for i, owner in enumerate(owners):
+        spans[owner, 0], spans[owner, 1] = min(spans[owner, 0], k[i]), max(spans[owner, 1], k[i])
+    return spans
+
+
+# The columns of the books, which have a row for each function. `_REACH` is where its last panel ends.
+_SCALE, _TOLERANCE, _LOWEST, _HIGHEST, _REACH, _USED, _ERROR, _TAIL = range(8)
+# Those of the facts about each panel: its wave number, the series' error, that of rounding, a bound on its integral,
+# and the integral beyond it.
+_CENTRE, _HALF, _WAVE, _ROUGH, _NOISE, _BOUND, _BEYOND = range(7)
+
+
+@kernel
+def _first_panels(scales: Array, tolerances: Array, spans: Array, first_edges: Array) -> tuple[Indices, Array, Array]:
+    """Their owners, their edges as rows (left, right), and the books."""
+    each, books = len(first_edges) - 1, np.zeros((len(scales), _TAIL + 1))
+    owners, edges = np.empty(each * len(scales), np.int64), np.empty((each * len(scales), 2))
+    for owner, scale in enumerate(scales):
+        books[owner, _SCALE], books[owner, _TOLERANCE] = scale, tolerances[owner]
+        books[owner, _LOWEST], books[owner, _HIGHEST] = spans[owner, 0], spans[owner, 1]
+        books[owner, _REACH] = scale * first_edges[-1]
+        for n in range(each):
+            panel = owner * each + n
+            owners[panel], edges[panel, 0], edges[panel, 1] = owner, scale * first_edges[n], scale * first_edges[n + 1]
+    return owners, edges, books
+
+
+@kernel
+def _nodes(edges: Array) -> Array:
+    nodes = np.empty((len(edges), _ORDER))
+    for panel in range(len(edges)):
+        centre, half = (edges[panel, 0] + edges[panel, 1]) / 2, (edges[panel, 1] - edges[panel, 0]) / 2
+        for i in range(_ORDER):
+            nodes[panel, i] = centre + half * _NODES[i]
+    return nodes
 
 
 @kernel
 def _analyse(
-    values: Complex, size: Array, turns: Array, centres: Array, halves: Array, spans: Array
+    values: Complex,
+    size: Array,
+    noise: Array,
+    ceilings: Array,
+    turns: Array,
+    owners: Indices,
+    edges: Array,
+    books: Array,
 ) -> tuple[Complex, Array]:
-    """Each panel's series; and as rows its wave number, the series' error, and the integral beyond the panel.
+    """Each panel's series and facts. `ceilings` are the envelope at its first and last nodes.
 
-    The last supposes that F goes on decaying at least like the power that it shows on the panel.
+    The integral beyond it supposes that F goes on decaying at least like the power that it shows on the panel.
     """
-    series, facts = np.zeros((len(values), _ORDER), np.complex128), np.empty((3, len(values)))
-    for panel in range(len(values)):
-        centre, half = centres[panel], halves[panel]
-        turn = turns[panel] / (2 * _NODES[-1]) if math.isfinite(turns[panel]) else 0.0
+    series, facts = np.empty((len(values), _ORDER), np.complex128), np.empty((len(values), _BEYOND + 1))
+    calm, real, imag = np.empty(_ORDER, np.complex128), np.empty(_ORDER), np.empty(_ORDER)
+    for panel, owner in enumerate(owners):
+        centre, half = (edges[panel, 0] + edges[panel, 1]) / 2, (edges[panel, 1] - edges[panel, 0]) / 2
+        turn, largest, rounding = turns[panel] / (2 * _NODES[-1]) if math.isfinite(turns[panel]) else 0.0, 0.0, 0.0
+        for i in range(len(calm)):
+            calm[i], real[i], imag[i] = values[panel, i] * wave(-turn * _NODES[i]), 0.0, 0.0
         for i in range(_ORDER):
-            calm = values[panel, i] * complex(math.cos(turn * _NODES[i]), -math.sin(turn * _NODES[i]))
+            largest, rounding = max(largest, size[panel, i]), rounding + noise[panel, i] * _WEIGHTS[i]
+            here = calm[i]
             for n in range(_ORDER):
-                series[panel, n] += complex(calm.real * _ANALYSIS[i, n], calm.imag * _ANALYSIS[i, n])
-        first = max(size[panel, 0], size[panel, 1], size[panel, 2])
-        final = max(size[panel, -1], size[panel, -2], size[panel, -3])
+                real[n], imag[n] = real[n] + here.real * _ANALYSIS[i, n], imag[n] + here.imag * _ANALYSIS[i, n]
+        for n in range(_ORDER):
+            series[panel, n] = complex(real[n], imag[n])
+        first = max(size[panel, 0], size[panel, 1], size[panel, 2], ceilings[panel, 0])
+        final = max(size[panel, -1], size[panel, -2], size[panel, -3], ceilings[panel, 1])
         power = math.log(first / final) / math.log((centre + half) / (centre - half))
-        bound = final * (centre + half) / min(power - 1, 1.0) if power > 1.02 else math.inf
-        gap = max(spans[panel, 0] - turn / half, turn / half - spans[panel, 1])
+        beyond = final * (centre + half) / min(power - 1, 1.0) if power > 1.02 else math.inf
+        gap = max(books[owner, _LOWEST] - turn / half, turn / half - books[owner, _HIGHEST])
         if power > 0 and gap * half > 10:
-            bound = min(bound, 4 * final / gap)
-        facts[0, panel], facts[1, panel] = turn / half, half * (abs(series[panel, -1]) + abs(series[panel, -2]))
-        facts[2, panel] = bound / math.pi if final > 0 else 0.0
+            beyond = min(beyond, 4 * final / gap)
+        may_hide = half > _PEAK_WIDTHS * books[owner, _SCALE] and first > _TROUGH * largest
+        rough = first if may_hide else modulus(series[panel, -1]) + modulus(series[panel, -2])
+        facts[panel, _CENTRE], facts[panel, _HALF], facts[panel, _WAVE] = centre, half, turn / half
+        facts[panel, _ROUGH], facts[panel, _NOISE] = half * rough, half * rounding
+        facts[panel, _BOUND], facts[panel, _BEYOND] = 2 * half * largest, beyond / math.pi if final > 0 else 0.0
     return series, facts
+
+
+@kernel
+def _judge(
+    owners: Indices, edges: Array, facts: Array, books: Array, most: int, doublings: int
+) -> tuple[NDArray[np.bool_], Indices, Array]:
+    """Which panels are kept, with their errors in the books; and the next round's, from splits and longer tails."""
+    is_kept, count = np.zeros(len(owners), np.bool_), 0
+    next_owners, next_edges = np.empty(4 * len(owners), np.int64), np.empty((4 * len(owners), 2))
+    for owner in owners:
+        books[owner, _USED] += 1
+    for panel, owner in enumerate(owners):
+        left, right, wanted = edges[panel, 0], edges[panel, 1], books[owner, _TOLERANCE]
+        may_go_on = books[owner, _USED] < most
+        if may_go_on and facts[panel, _ROUGH] > max(wanted / 8, 4 * facts[panel, _NOISE]):
+            cut = right / 3 if left == 0 else facts[panel, _CENTRE]
+            for low, high in ((left, cut), (cut, right)):
+                next_owners[count], next_edges[count, 0], next_edges[count, 1], count = owner, low, high, count + 1
+        else:
+            is_kept[panel] = left == 0 or facts[panel, _BOUND] > _NEGLIGIBLE * wanted
+            left_out = 0.0 if is_kept[panel] else facts[panel, _BOUND]
+            books[owner, _ERROR] += facts[panel, _ROUGH] + facts[panel, _NOISE] + left_out
+        if right == books[owner, _REACH]:
+            books[owner, _TAIL] = facts[panel, _BEYOND]
+            for _ in range(doublings if may_go_on and facts[panel, _BEYOND] > wanted / 4 else 0):
+                low, books[owner, _REACH] = books[owner, _REACH], 2 * books[owner, _REACH]
+                next_owners[count], next_edges[count, 0], next_edges[count, 1], count = owner, low, 2 * low, count + 1
+    return is_kept, next_owners[:count], next_edges[:count]
 
 
 @kernel

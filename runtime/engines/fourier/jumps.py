@@ -10,6 +10,7 @@ mean and the curvature as its variance. If a gamma variable is part of J too, th
 """
 
 import cmath
+import functools
 import math
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ from .special import hermite
 from .special.elementary import exp_less_one, log_one_less, square, times
 
 Indices = NDArray[np.int64]
+# True if J**2 counts. Else None, which is a type of its own: kernels are then compiled without Hermite's function.
+Squares = bool | None
 _LINEAR = 1e-18  # below this size of s J**2, its first order is exact
 
 
@@ -37,6 +40,7 @@ class Sources(NamedTuple):
     is_envelope: bool  # whether 1 + e is replaced by its modulus, so that the transform's has no troughs
 
 
+@functools.lru_cache(maxsize=64)
 def sources_of(riccati: Riccati, size: int) -> Sources | None:
     if riccati.jumps is None:
         return None
@@ -61,18 +65,19 @@ def _factor(first: int, end: int, y: Complex, values: Array, sources: Sources) -
 
 
 @inline
+def _log_of_gamma(shape: float, form: complex) -> complex:
+    """Of (1 - Q)**shape."""
+    return times(shape, log_one_less(form)) if form.real < 1 else complex(-math.inf)
+
+
+@inline
 def _log_plain(source: int, y: Complex, values: Array, sources: Sources) -> complex:
     """log(1 + e) at s = 0."""
     n, end, log = sources.starts[source], sources.starts[source + 1], 0j
     while n < end:
         is_normal = sources.terms[n, 0] == 0
         shape, form, n = _factor(n, end, y, values, sources)
-        if is_normal:
-            log += form
-        elif form.real >= 1:
-            return complex(math.inf)
-        else:
-            log -= times(shape, log_one_less(form))
+        log += form if is_normal else -_log_of_gamma(shape, form)
     return log
 
 
@@ -80,7 +85,8 @@ def _log_plain(source: int, y: Complex, values: Array, sources: Sources) -> comp
 def _log_with_square(source: int, y: Complex, values: Array, sources: Sources) -> complex:
     """log(1 + e). Beyond the first order in s, J may have one gamma variable, which is added to the normal part."""
     terms, at_u = sources.terms, sources.size + len(sources.starts) - 1
-    s, n, end = y[at_u + 1], sources.starts[source], sources.starts[source + 1]
+    s: complex = y[at_u + 1]
+    n, end = sources.starts[source], sources.starts[source + 1]
     log, centre, spread = 0j, 0j, 0.0  # of all but the gamma variable in J; the mean and variance of the normal part
     own_shape, own_form, loading = 0.0, 0j, 0.0  # of that variable
     mean, variance = 0j, 0j  # of the whole of J
@@ -95,9 +101,7 @@ def _log_with_square(source: int, y: Complex, values: Array, sources: Sources) -
             log, centre, spread = log + form, slope, curvature
             mean, variance = mean + slope, variance + curvature
         elif slope == 0 and curvature == 0:
-            if form.real >= 1:
-                return complex(math.inf)
-            log -= times(shape, log_one_less(form))
+            log -= _log_of_gamma(shape, form)
         else:
             own_shape, own_form, loading = shape, form, slope.real
             mean += shape * slope / (1 - form)
@@ -105,7 +109,7 @@ def _log_with_square(source: int, y: Complex, values: Array, sources: Sources) -
     if (own_shape != 0 and s.real > 0) or 2 * s.real * spread >= 1:
         return complex(math.inf)
     if square(s) * (square(mean * mean) + square(variance)) < _LINEAR**2:
-        return _log_plain(source, y, values, sources) + s * (mean * mean + variance)
+        return log - _log_of_gamma(own_shape, own_form) + s * (mean * mean + variance)
     damped = s / (1 - 2 * spread * s)
     log -= log_one_less(2 * spread * s) / 2
     if own_shape == 0:
@@ -115,18 +119,57 @@ def _log_with_square(source: int, y: Complex, values: Array, sources: Sources) -
 
 
 @inline
-def excess(source: int, y: Complex, values: Array, sources: Sources) -> complex:
+def excess(source: int, y: Complex, values: Array, sources: Sources, squares: Squares) -> complex:
     """Infinite where the mean is."""
-    at_u = sources.size + len(sources.starts) - 1
-    u, s = y[at_u], y[at_u + 1]
-    log = _log_plain(source, y, values, sources) if s == 0 else _log_with_square(source, y, values, sources)
-    found = exp_less_one(complex(log.real) if sources.is_envelope else log)
-    if s == 0 or s.imag != 0 or u.imag != 0:
+    if squares is None:
+        log = _log_plain(source, y, values, sources)
+        return exp_less_one(complex(log.real) if sources.is_envelope else log)
+    log = _log_with_square(source, y, values, sources)
+    found, at_u = (
+        exp_less_one(complex(log.real) if sources.is_envelope else log),
+        sources.size + len(sources.starts) - 1,
+    )
+    if y[at_u].imag != 0 or y[at_u + 1].imag != 0:
         return found
     for k in range(sources.size):
         if y[k].imag != 0:
             return found
     return complex(found.real)  # exactly so, or the Riccati equations would not see an explosion
+
+
+@kernel
+def set_constant_excesses(y: Complex, count: int, values: Array, sources: Sources, squares: Squares) -> None:
+    """In the first columns of `y`, those that do not depend on psi. Without squares, all columns go side by side."""
+    terms, at_u = sources.terms, sources.size + len(sources.moves_states)
+    forms, logs, point = np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(len(y), np.complex128)
+    for source in range(len(sources.moves_states)):
+        if sources.moves_states[source]:
+            continue
+        if squares is not None:
+            for i in range(count):
+                for k in range(len(point)):
+                    point[k] = y[k, i]
+                y[sources.size + source, i] = excess(source, point, values, sources, squares)
+            continue
+        shape, end = 0.0, sources.starts[source + 1]
+        for i in range(count):
+            logs[i] = forms[i] = 0
+        for n in range(sources.starts[source], end):
+            value, left, right = values[sources.offset + n], terms[n, 1], terms[n, 2]
+            if left > at_u:
+                shape = value
+            for i in range(count if left == at_u else 0):
+                forms[i] += times(value, y[left, i]) * y[right, i]
+            if n + 1 == end or terms[n + 1, 0] != terms[n, 0]:
+                for i in range(count if terms[n, 0] == 0 else 0):
+                    logs[i] += forms[i]
+                for i in range(count if terms[n, 0] > 0 else 0):
+                    logs[i] -= _log_of_gamma(shape, forms[i])
+                for i in range(count):
+                    forms[i] = 0
+        turning = 0.0 if sources.is_envelope else 1.0
+        for i in range(count):
+            y[sources.size + source, i] = exp_less_one(complex(logs[i].real, turning * logs[i].imag))
 
 
 @kernel

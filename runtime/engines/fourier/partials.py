@@ -21,8 +21,8 @@ from ...numerics.jit import inline, kernel
 from ...support.types import Array, Complex
 from . import averages
 from .jumps import Sources, add_changes, excess
-from .separable import Solved, advance, equation_of, solve
-from .special.elementary import decay_integrals, square
+from .separable import Solved, solve
+from .special.elementary import decay_integrals, square, times
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)  # exact to rounding where |d T| < 1/2
 _NEARLY_LINEAR, _POWERS = 0.02, 8  # up to this size of pull F, so many terms of the geometric series are enough
@@ -100,6 +100,26 @@ def partials(a: float, c: complex, start: complex, time: float, solved: Solved) 
     return of_value, Partials(in_a, in_b, in_c, in_start)
 
 
+@inline
+def _equation(
+    k: int, size: int, y: Complex, values: Array, terms: NDArray[np.int64]
+) -> tuple[float, complex, complex, complex]:
+    """a, b and c of the k-th equation, and the factor of its unknown in that of phi. `size` is that of psi."""
+    a, b, c, feed = 0.0, 0j, 0j, 0j
+    for n in range(len(terms)):
+        target, i, j, value = terms[n, 0], terms[n, 1], terms[n, 2], values[n]
+        if target == k and i >= size:
+            if value != 0:  # jumps that never come may have an infinite excess
+                c += times(value, y[i]) * y[j]
+        elif i == k and j == k and k < size:
+            a += value
+        elif i == k and target == k:
+            b += times(value, y[j])
+        elif i == k and k < size:
+            feed += times(value, y[j])
+    return a, b, c, feed
+
+
 @kernel
 def _advance(
     here: Complex,
@@ -110,10 +130,13 @@ def _advance(
     terms: NDArray[np.int64],
     pushes: NDArray[np.int64],
 ) -> None:
-    """As `separable.advance`, with the derivatives `moves`. A row of `changes` has those of a source's excess."""
+    """Takes psi back over the time, with its share of phi and their derivatives `moves`.
+
+    A row of `changes` has those of a source's excess.
+    """
     size, count = moves.shape[1] - 1, len(values) - len(pushes)
     for k in range(size):
-        a, b, c, feed = equation_of(k, size, here, values, terms)
+        a, b, c, feed = _equation(k, size, here, values, terms)
         solved = solve(a, b, c, here[k], time)
         if not math.isfinite(solved.integral.real):
             here[-1] = math.inf
@@ -165,15 +188,18 @@ def _set_excesses(
     for source in range(len(changes)):
         here[size + source] = 0
         if not sources.moves_states[source]:
-            here[size + source] = excess(source, here, values, sources)
+            here[size + source] = excess(source, here, values, sources, None)
             add_changes(changes[source], 1.0, source, here, moves, values, sources, pushes)
     for source in range(len(changes)):
         if not sources.moves_states[source]:
             continue
         point, its_moves, own = here.copy(), moves.copy(), changes[source]
         course = np.empty((size, averages.D + 1), np.complex128)
-        advance(point, size, time, values, terms, course)
-        here[size + source], panels = averages.mean_excess(source, point, course, time, values, sources, edges)
+        for k in range(size):
+            a, b, c, _ = _equation(k, size, here, values, terms)
+            solved = solve(a, b, c, here[k], time)
+            averages.note(course, k, a, c, here[k], solved.d, solved.near)
+        here[size + source], panels = averages.mean_excess(source, point, course, time, values, sources, None, edges)
         for panel in range(panels):
             width = edges[panel + 1] - edges[panel]
             for node in range(len(averages.NODES)):
@@ -211,7 +237,7 @@ def evolve(
             if sources is not None:
                 _set_excesses(here, moves, changes, time, own, terms, sources, pushes, edges)
             _advance(here, moves, changes, time, own, terms, pushes)
-            here[-1] += equation_of(size, size, here, own, terms)[2] * time
+            here[-1] += _equation(size, size, here, own, terms)[2] * time
             for n in range(len(pushes)):
                 direction, term, push = pushes[n, 0], pushes[n, 1], own[count + n]
                 if term < len(terms) and terms[term, 0] == size and terms[term, 1] >= size:

@@ -8,25 +8,36 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....errors import NumericalError
+from ...numerics import vecmath as vm
 from ...numerics.black import LogNormal, normal
 from ...numerics.jit import kernel
 from ...numerics.quadrature import adaptive
 from ...support.types import Array, Complex
 from . import tails
-from .inversion import Indices, Integrand, Inverse, Sample, invert
+from .inversion import Indices, Integrand, Inverse, Sample, invert, spans_of
+from .special.elementary import times, wave
 from .transforms import Transform
 
 _WIDEST = 250.0  # in X; a payoff of the square of R would overflow beyond
 _ROUNDING = 8e-16  # of an intrinsic value, as a share of the forward or the strike
 
 
+def _distinct(maturity: Array, start: Array) -> tuple[Array, Array, Indices]:
+    """The distinct pairs, and which of them each contract has."""
+    keys = maturity + 1j * start if start.any() else maturity
+    ordered, is_new = np.sort(keys), np.ones(len(keys), bool)
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    distinct = ordered[is_new]
+    return distinct.real, distinct.imag, distinct.searchsorted(keys)
+
+
 def _periods(transform: Transform, maturity: Array, start: Array) -> tuple[Array, Array, Indices, Array]:
     """The distinct periods, which of them each contract has, and the Black variance that matches E[sqrt(R)] on each."""
-    keys, owners = np.unique(maturity + 1j * start, return_inverse=True)
-    variance = -8 * transform.log(0.5, 0.0, keys.real, keys.imag).real
+    ends, starts, owners = _distinct(maturity, start)
+    variance = -8 * transform.log(0.5, 0.0, ends, starts).real
     if not np.isfinite(variance).all():
         raise NumericalError("the transform could not be evaluated where it is needed; use MonteCarlo")
-    return keys.real, keys.imag, owners, np.maximum(variance, 1e-30)
+    return ends, starts, owners, np.maximum(variance, 1e-30)
 
 
 @kernel
@@ -34,13 +45,15 @@ def _weighted_gap(log: Complex, y: Array, variance: Array, order: int, accuracy:
     values, size, noise = np.empty_like(log), np.empty_like(y), np.empty_like(y)
     for row in range(len(y)):
         for i in range(y.shape[1]):
-            here, square = log[row, i], 0.25 + y[row, i] ** 2
-            own, black = math.exp(here.real), math.exp(-variance[row] / 2 * square)
-            gap = complex(own * math.cos(here.imag) - black, own * math.sin(here.imag)) if own != 0 else complex(-black)
-            weight = 1 / square if order == 2 else 1 / math.sqrt(square) if order == 1 else 1.0
-            values[row, i] = gap * (complex(0.5, -y[row, i]) / square if order == 1 else complex(weight))
+            here, over_square = log[row, i], 1 / (0.25 + y[row, i] ** 2)
+            own, black = vm.exp(here.real), vm.exp(-variance[row] / 2 * (0.25 + y[row, i] ** 2))
+            gap = (times(own, wave(here.imag)) if own != 0 else 0j) - black
+            weight = over_square if order == 2 else math.sqrt(over_square) if order == 1 else 1.0
+            values[row, i] = (
+                gap * complex(0.5 * over_square, -y[row, i] * over_square) if order == 1 else times(weight, gap)
+            )
             size[row, i] = (own + black) * weight
-            noise[row, i] = accuracy * size[row, i] * (1 + min(abs(here.real) + abs(here.imag), 1e9))
+            noise[row, i] = accuracy * size[row, i] * (1 + vm.minimum(1e9, abs(here.real) + abs(here.imag)))
     return values, size, noise
 
 
@@ -66,10 +79,7 @@ def against_black(transform: Transform, maturity: Array, start: Array, order: in
     That line lies inside the strip of every martingale (Andersen and Piterbarg, Theorem 8.4.4).
     """
     ends, starts, owners, variance = _periods(transform, maturity, start)
-    tolerances, spans = np.full(len(ends), np.inf), np.tile([np.inf, -np.inf], (len(ends), 1))
-    np.minimum.at(tolerances, owners, tolerance)
-    np.minimum.at(spans[:, 0], owners, k)
-    np.maximum.at(spans[:, 1], owners, k)
+    tolerances, spans = spans_of(owners, tolerance, len(ends))[:, 0].copy(), spans_of(owners, k, len(ends))
 
     def integrand(rows: Indices, y: Array, of: Transform = transform) -> Sample:
         log = of.log(0.5 + 1j * y, 0.0, ends[rows, None], starts[rows, None])
@@ -93,9 +103,9 @@ def _in_tails(
     log_slopes: Callable[[Complex, Array], Complex] | None = None,
 ) -> tuple[Array, Array]:
     """For the `order` 0, 1 or 2: the density of X, the chance of a tail, or the option on it over its strike."""
-    keys = side * maturity + 1j * start
-    _, first, laws = np.unique(keys, return_index=True, return_inverse=True)
-    ends, starts, sides = maturity[first, None], start[first, None], side[first]
+    signed, begins, laws = _distinct(side * maturity, start)
+    ends, starts, sides, spreads = abs(signed)[:, None], begins[:, None], np.sign(signed), np.empty(len(signed))
+    spreads[laws] = np.sqrt(variance)
 
     def weight(rows: Indices, u: Complex) -> Complex:
         if order == 2:
@@ -106,9 +116,9 @@ def _in_tails(
     return tails.Tails(
         log=lambda rows, u: transform.log(u, 0.0, ends[rows], starts[rows]),
         weight=weight,
-        pole=np.where((sides > 0) & (order == 2), 1.0, 0.0),
+        pole=np.maximum(sides, 0.0) if order == 2 else np.zeros(len(sides)),
         side=sides,
-        spread=np.sqrt(variance[first]),
+        spread=spreads,
         accuracy=transform.accuracy,
         is_cheap=transform.is_cheap,
         envelope=None if envelope is None else lambda rows, u: envelope.log(u, 0.0, ends[rows], starts[rows]),
@@ -162,6 +172,10 @@ def far_options(
 
 def digitals(transform: Transform, side: Any, strike: Array, maturity: Array, tolerance: float) -> tuple[Array, Array]:
     """The chance that side (R - strike) is positive. The side may differ from strike to strike."""
+    if not transform.has_density and len(strike) > 1:  # an integral ends only if the atom is on one side of its strikes
+        each = zip(np.broadcast_to(side, strike.shape), strike[:, None], maturity[:, None], strict=True)
+        value, error = np.hstack([digitals(transform, *terms, tolerance) for terms in each])
+        return value, error
     usable = np.where(strike > 0, strike, 1.0)
     k, root = np.log(usable), np.sqrt(usable)
     variance, integral, error, *_ = against_black(transform, maturity, 0 * maturity, 1, k, tolerance * root)

@@ -12,15 +12,17 @@ strip of finite moments, so a search on the transform itself finds both the stri
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ...numerics.jit import inline, kernel
+from ...numerics import vecmath as vm
+from ...numerics.jit import kernel
 from ...support.types import Array, Complex
-from .inversion import Indices, Sample, invert
-from .separable import square
+from .inversion import Indices, Sample, invert, spans_of
+from .special.elementary import exponential, modulus
 
 SMALLEST = 1e-290  # a price below it is given as zero, with this error
 _OFFSETS = np.arange(-4, 5)  # of the lines that one round of the search tries, in steps
@@ -85,52 +87,47 @@ class Tails:
         count = len(laws)
         power, level = np.rint(2 - np.log2(self.spread[laws])), np.zeros(count, np.int64)
         lines, rows = Lines(np.ones(count), np.ones(count), np.full(count, np.inf)), np.arange(count)
-        for _ in range(_MOST_ROUNDS):
-            step = 0.25 ** level[rows]
-            keys = laws[rows] * _MOST_ROUNDS + level[rows] + 1j * power[rows]
-            _, first, shared = np.unique(keys, return_index=True, return_inverse=True)
-            own = laws[rows[first]]
-            distances = 2.0 ** (power[rows[first], None] + step[first, None] * _OFFSETS)
-            tried = self.pole[own, None] + self.side[own, None] * distances
-            with np.errstate(all="ignore"):
-                logs = self.log(own, tried + 0j).real + np.log(abs(self.weight(own, tried + 0j)))
-            found = lines.place, lines.width, lines.height
-            is_bracketed, is_flat, best = _lowest(tried, logs, shared, rows, k, self.accuracy, *found)
-            is_done = is_flat | (_log_bound(lines.place[rows], lines.height[rows]) < np.log(negligible[rows]))
-            power[rows] += step * _OFFSETS[best]
-            level[rows] += is_bracketed
-            if not len(rows := rows[~is_done]):
-                break
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_ROUNDS):
+                own, tried, shared = _trials(laws, rows, power, level, self.pole, self.side)
+                seen = tried, self.log(own, tried), self.weight(own, tried), shared
+                found = lines.place, lines.width, lines.height
+                if not len(rows := _lowest(*seen, rows, k, negligible, self.accuracy, power, level, *found)):
+                    break
         return lines
 
     def along(self, lines: Lines, laws: Indices, k: Array, negligible: Array, tolerance: float) -> tuple[Array, Array]:
-        is_zero = _log_bound(lines.place, lines.height) < np.log(negligible)
+        is_zero = _is_negligible(lines.place, lines.height, negligible)
         value, error = np.zeros(len(k)), np.where(is_zero, negligible, np.inf)
         if len(rows := np.flatnonzero(np.isfinite(lines.height) & ~is_zero)):
             rows = rows[np.lexsort((k[rows], laws[rows]))]
-            leaders = rows[_leaders(laws[rows], k[rows], lines.place[rows], lines.height[rows])]
-            found, error[rows] = self._integrals(lines, laws, k, rows, leaders, tolerance)
+            leaders, shared = _leaders(rows, laws, k, lines.place, lines.height)
+            found, error[rows] = self._integrals(lines, laws, k, rows, leaders, shared, tolerance)
             value = np.zeros((*found.shape[:-1], len(k)))
             value[..., rows] = found
         return value, np.maximum(error, SMALLEST)
 
     def _integrals(
-        self, lines: Lines, laws: Indices, k: Array, contracts: Indices, leaders: Indices, tolerance: float
+        self,
+        lines: Lines,
+        laws: Indices,
+        k: Array,
+        contracts: Indices,
+        first: Indices,
+        shared: Indices,
+        tolerance: float,
     ) -> tuple[Array, Array]:
-        """Each of the contracts along the line of its leader."""
-        first, shared = np.unique(leaders, return_inverse=True)
+        """Each of the contracts along the line of one of the `first`."""
         own, place, width = laws[first], lines.place[first], lines.width[first]
         peak = lines.height[first] + place * k[first]  # the log of the transform times the weight, at y = 0
         k = k[contracts]
-        spans, has_failed = np.tile([np.inf, -np.inf], (len(first), 1)), np.zeros(len(first), bool)
-        np.minimum.at(spans[:, 0], shared, k)
-        np.maximum.at(spans[:, 1], shared, k)
+        spans, has_failed = spans_of(shared, k, len(first)), np.zeros(len(first), bool)
         farthest = abs(spans).max(axis=1)
 
         def integrand(rows: Indices, y: Array, of: Function = self.log) -> Sample:
             log = of(own[rows], u := place[rows, None] + 1j * y)
-            values = np.exp(log - peak[rows, None]) * self.weight(own[rows], u)
-            return Sample(values, *_size_and_noise(values, log, u, rows, farthest, has_failed, self.accuracy), log.imag)
+            terms = log, self.weight(own[rows], u), u, rows, peak, farthest, has_failed, self.accuracy
+            return Sample(*_along_lines(*terms), log.imag)
 
         envelope = None if self.envelope is None else functools.partial(integrand, of=self.envelope)
         inverse = invert(integrand, width, tolerance / 10 * width, self.is_cheap, spans, _FIRST_EDGES, envelope)
@@ -146,80 +143,126 @@ class Tails:
 
 
 @kernel
+def _trials(
+    laws: Indices, rows: Indices, power: Array, level: Indices, pole: Array, side: Array
+) -> tuple[Indices, Complex, Indices]:
+    """The law and the lines of each set that is to be tried, and the set of each of the contracts in `rows`."""
+    own, tried = np.empty(len(rows), np.int64), np.empty((len(rows), len(_OFFSETS)), np.complex128)
+    # The sets of a law form a chain from its `latest`, each with the contract that asked for it.
+    latest, earlier, asker = np.full(len(pole), -1), np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    shared, count = np.empty(len(rows), np.int64), 0
+    for i, row in enumerate(rows):
+        law, found = laws[row], latest[laws[row]]
+        while found >= 0 and (power[asker[found]] != power[row] or level[asker[found]] != level[row]):
+            found = earlier[found]
+        if found < 0:
+            own[count], asker[count], earlier[count], latest[law] = law, row, latest[law], count
+            for n, offset in enumerate(_OFFSETS):
+                tried[count, n] = pole[law] + side[law] * 2.0 ** (power[row] + 0.25 ** level[row] * offset)
+            found, count = count, count + 1
+        shared[i] = found
+    return own[:count], tried[:count], shared
+
+
+@kernel
 def _lowest(
-    tried: Array,
-    logs: Array,
+    tried: Complex,
+    logs: Complex,
+    weights: Complex,
     shared: Indices,
     rows: Indices,
     k: Array,
+    negligible: Array,
     accuracy: float,
+    power: Array,
+    level: Indices,
     place: Array,
     width: Array,
     height: Array,
-) -> tuple[Flags, Flags, Indices]:
-    """Notes each contract's best line among those that it shares, and says which it is.
+) -> Indices:
+    """Notes each contract's best line among those that it shares, and moves its search there. Gives those that go on.
 
-    Before that come two answers: whether it lies between the others, and whether the height is also flat there.
+    A search is refined once that line lies between the others, and ends once the height is also flat there.
     """
-    is_bracketed, is_flat, bests = np.empty(len(rows), np.bool_), np.empty(len(rows), np.bool_), np.empty_like(rows)
-    heights = np.empty(tried.shape[1])
+    peaks, heights, going_on, count = np.empty(tried.shape), np.empty(len(_OFFSETS)), np.empty(len(rows), np.int64), 0
+    for own in range(len(tried)):
+        is_inside = True
+        for n in range(len(_OFFSETS)):
+            peak = logs[own, n].real + math.log(modulus(weights[own, n]))
+            is_inside &= math.isfinite(peak)  # the strip ends at the first line that is not
+            peaks[own, n] = peak if is_inside else math.inf
     for i, row in enumerate(rows):
-        lines, best, is_inside = tried[shared[i]], 0, True
-        for n in range(len(lines)):
-            is_inside &= math.isfinite(logs[shared[i], n])  # the strip ends at the first line that is not
-            tilt = lines[n] * k[row]  # whose rounding must not pass for a descent
-            heights[n] = logs[shared[i], n] - tilt + 4 * accuracy * abs(tilt) if is_inside else math.inf
+        own, best = shared[i], 0
+        for n in range(len(_OFFSETS)):
+            tilt = tried[own, n].real * k[row]  # whose rounding must not pass for a descent
+            heights[n] = peaks[own, n] - tilt + 4 * accuracy * abs(tilt)
             best = n if heights[n] < heights[best] else best
-        back = best - 2 if best >= 2 else best + 2
-        place[row], width[row], height[row] = lines[best], abs(lines[best] - lines[back]), heights[best]
-        bests[i], is_bracketed[i] = best, 2 <= best < len(lines) - 1
-        is_flat[i] = is_bracketed[i] and heights[back] < heights[best] + _FLAT
-    return is_bracketed, is_flat, bests
+        back, is_bracketed = best - 2 if best >= 2 else best + 2, 2 <= best < len(_OFFSETS) - 1
+        place[row], height[row] = tried[own, best].real, heights[best]
+        width[row] = abs(place[row] - tried[own, back].real)
+        power[row] += 0.25 ** level[row] * _OFFSETS[best]
+        level[row] += is_bracketed
+        is_flat = is_bracketed and heights[back] < heights[best] + _FLAT
+        if not (is_flat or _is_negligible(place[row], height[row], negligible[row])):
+            going_on[count], count = row, count + 1
+    return going_on[:count]
 
 
 @kernel
-def _size_and_noise(
-    values: Complex, log: Complex, u: Complex, rows: Indices, farthest: Array, has_failed: Flags, accuracy: float
-) -> tuple[Array, Array]:
-    """A line with a value that is not finite is marked as failed, and its values become zero."""
-    size, noise = np.zeros(values.shape), np.zeros(values.shape)
+def _along_lines(
+    log: Complex,
+    weights: Complex,
+    u: Complex,
+    rows: Indices,
+    peak: Array,
+    farthest: Array,
+    has_failed: Flags,
+    accuracy: float,
+) -> tuple[Complex, Array, Array]:
+    """The integrand, its size and its noise. A line with a value that is not finite has failed, and becomes zero."""
+    values, size, noise = np.empty(log.shape, np.complex128), np.empty(log.shape), np.empty(log.shape)
     for row, line in enumerate(rows):
-        for i in range(values.shape[1]):
-            has_failed[line] |= not math.isfinite(values[row, i].real + values[row, i].imag)
+        top, far = peak[line], farthest[line]
+        for i in range(log.shape[1]):
+            values[row, i] = exponential(log[row, i] - top) * weights[row, i]
+        for i in range(log.shape[1]):
+            size[row, i] = modulus(values[row, i])
+            # Near the edge of the strip the logarithm is steep, and its error is that of a rounded u.
+            loss = modulus(log[row, i]) + modulus(u[row, i]) * far
+            noise[row, i] = accuracy * size[row, i] * (1 + vm.minimum(1e9, loss))
+        for i in range(log.shape[1]):
+            has_failed[line] |= not math.isfinite(size[row, i])
     for row, line in enumerate(rows):
-        for i in range(values.shape[1]):
-            if has_failed[line]:
-                values[row, i] = 0
-            elif values[row, i] != 0:
-                size[row, i] = _modulus(values[row, i])
-                # Near the edge of the strip the logarithm is steep, and its error is that of a rounded u.
-                loss = _modulus(log[row, i]) + _modulus(u[row, i]) * farthest[line]
-                noise[row, i] = accuracy * size[row, i] * (1 + min(loss, 1e9))
-    return size, noise
-
-
-@inline
-def _modulus(u: complex) -> float:
-    """The library's is slow, so it gets only the extremes."""
-    return math.sqrt(square(u)) if 1e-280 < square(u) < 1e280 else abs(u)
+        for i in range(log.shape[1] if has_failed[line] else 0):
+            values[row, i] = size[row, i] = noise[row, i] = 0
+    return values, size, noise
 
 
 @kernel
-def _leaders(laws: Indices, k: Array, place: Array, height: Array) -> Indices:
-    """For contracts in order of law and k: whose line each takes, so that there are few lines and little is lost."""
-    leaders, leader = np.empty_like(laws), 0
-    for i in range(len(k)):
-        loss = height[leader] + place[leader] * (k[leader] - k[i]) - height[i]
-        if i == 0 or laws[leader] != laws[i] or loss > _MOST_LOSS:
-            leader = i
-            for j in range(i + 1, len(k)):
-                if laws[j] != laws[i] or height[j] + place[j] * (k[j] - k[i]) > height[i] + _MOST_LOSS:
+def _leaders(rows: Indices, laws: Indices, k: Array, place: Array, height: Array) -> tuple[Indices, Indices]:
+    """Whose lines are used, so that there are few and little is lost; and which of them each of the `rows` takes.
+
+    The rows are in order of law and k.
+    """
+    leaders, shared, count, leader = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), 0, rows[0]
+    for i, row in enumerate(rows):
+        loss = height[leader] + place[leader] * (k[leader] - k[row]) - height[row]
+        if i == 0 or laws[leader] != laws[row] or loss > _MOST_LOSS:
+            leader = row
+            for other in rows[i + 1 :]:
+                raised = height[other] + place[other] * (k[other] - k[row])
+                if laws[other] != laws[row] or raised > height[row] + _MOST_LOSS:
                     break
-                leader = j
-        leaders[i] = leader
-    return leaders
+                leader = other
+            leaders[count], count = leader, count + 1
+        shared[i] = count - 1
+    return leaders[:count], shared
 
 
-def _log_bound(place: Array, height: Array) -> Array:
-    """Chernoff's: a payoff that grows at most like exp(a Z) is below |a W(a)| exp(a (Z - k)). With room to spare."""
-    return np.asarray(height + np.log(100 * (1 + abs(place))))
+@kernel
+def _is_negligible(place: Any, height: Any, negligible: Any) -> Any:
+    """By Chernoff's bound, with room to spare.
+
+    A payoff that grows at most like exp(a Z) is below |a W(a)| exp(a (Z - k)).
+    """
+    return height + np.log(100 * (1 + np.abs(place))) < np.log(negligible)

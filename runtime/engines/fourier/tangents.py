@@ -68,6 +68,8 @@ class Generated(Tangents):
 
         def along(gradient: Array) -> Array:
             """For a gradient with a row for each function. An entry that no direction moves need not be finite."""
+            if not len(gradient):  # there is no state
+                return np.zeros((len(directions), 0))
             used = directions.any(axis=0)
             return np.asarray(np.einsum("di,ni...->dn...", directions[:, used], gradient[:, used]))
 
@@ -106,20 +108,11 @@ class Generated(Tangents):
         y, dy = map(np.ascontiguousarray, begin)
         late, early = (np.broadcast_to(time, y.shape[:-1]).astype(float).ravel() for time in (late, early))
         rows = y.reshape(-1, y.shape[-1]), dy.reshape(-1, *dy.shape[-2:])
-        arguments = (
-            *rows,
-            late,
-            early,
-            self._knots,
-            self._values,
-            self._transform.terms,
-            self._transform.sources,
-            self._pushes,
-        )
+        arguments = (*rows, late, early, self._knots, self._values, self._transform.terms, self._transform.sources)
         if self._transform.is_separable:
-            partials.evolve(*arguments)
+            partials.evolve(*arguments, self._pushes)
         else:
-            coupled.evolve_with_tangents(*arguments, tolerance=_TOLERANCE)
+            coupled.evolve_with_tangents(*arguments, None, self._pushes, _TOLERANCE)
         return _Solution(y, dy)
 
     def _at_today(self, solution: _Solution) -> Complex:

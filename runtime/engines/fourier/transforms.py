@@ -1,8 +1,8 @@
 """A model's transform at its values. X is the log return of S - floor, and V is its quadratic variation."""
 
 import abc
-import copy
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,11 +13,13 @@ from ...models.capabilities import Accrual, KnownTransform, Kummer, Riccati
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...numerics.flows import flow
+from ...numerics.jit import kernel
 from ...numerics.quadrature import Scan
 from ...support.types import Array, Complex
 from . import coupled, separable
 from .jumps import sources_of
 from .special import kummer, kummer_mean
+from .special.elementary import times
 
 _DEGREE = 14  # of a coefficient's Chebyshev series on one piece
 _NODES = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
@@ -58,6 +60,18 @@ def circle(radius: float, count: int, axes: int) -> Complex:
     return np.asarray(points, complex).reshape(count, *[1] * axes)
 
 
+@kernel
+def _at_today(y: Complex, today: Array) -> Complex:
+    """phi + psi.Y for each row."""
+    logs = np.empty(len(y), np.complex128)
+    for row in range(len(y)):
+        total = y[row, -1]
+        for k in range(len(today)):
+            total += times(today[k], y[row, k])
+        logs[row] = math.inf if math.isinf(y[row, -1].real) else total
+    return logs
+
+
 class _OfModel(Transform):
     has_tails = True
 
@@ -91,8 +105,8 @@ class AffineTransform(_OfModel):
     def _allow_for_jumps(self, riccati: Riccati) -> None:
         assert self.sources is not None
         size, moves_states = len(self.today), self.sources.moves_states.tolist()
-        at_u = size + len(moves_states)
-        self._width, self._stock_jumps = at_u + 4, bool((self.sources.terms[:, 1:] == at_u).any())
+        at_u, rows = size + len(moves_states), self.sources.terms.tolist()
+        self._width, self._stock_jumps = at_u + 4, any(at_u in pair for _, *pair in rows)
         sizes, levels = abs(self._values).sum(axis=2).max(axis=0).tolist(), [*abs(self.today).tolist(), 1.0]
         count, self.has_density = 0.0, False  # roughly the number of jumps, with which the rounding grows
         for (k, i, j), value in zip(riccati.terms, sizes, strict=False):
@@ -101,18 +115,18 @@ class AffineTransform(_OfModel):
                 self.is_separable &= k == size or not moves_states[i - size]
             self.has_density |= i == j == at_u and value > 0  # else the paths with no jump make an atom
         self.is_cheap = self.is_separable and not any(moves_states)
-        is_normal = self.is_cheap and not self.sources.terms[:, 0].any()
-        self.accuracy = (2e-15 if is_normal else 2e-14) * (1 + count)
-        if not self.is_separable:
-            self.accuracy += 10 * coupled.TOLERANCE
-        self.least_size = 0.0 if is_normal else 1.0
+        is_normal = self.is_cheap and not any(factor for factor, _, _ in rows)
+        rounding = (2e-15 if is_normal else 2e-14) * (1 + count)
+        self.accuracy = rounding if self.is_separable else rounding + 10 * coupled.TOLERANCE
+        if any(factor and at_u in pair for factor, *pair in rows):  # Hermite's function has an absolute error
+            self.least_size = rounding / self.accuracy
 
     @functools.cached_property
     def envelope(self) -> "AffineTransform | None":
         if self.sources is None:
             return None
-        twin = copy.copy(self)
-        twin.sources = self.sources._replace(is_envelope=True)
+        twin = object.__new__(AffineTransform)
+        vars(twin).update(vars(self), sources=self.sources._replace(is_envelope=True))
         return twin
 
     def log(self, u: Any, s: Any, maturity: Any, start: Any = 0.0) -> Complex:
@@ -124,9 +138,7 @@ class AffineTransform(_OfModel):
         if np.count_nonzero(time):
             y[..., -4:-2] = 0
             y = self._evolved(y, time, 0.0)
-        with np.errstate(invalid="ignore"):
-            total = sum((y[..., k] * value for k, value in enumerate(self.today)), y[..., -1])
-        return np.asarray(np.where(np.isinf(y[..., -1].real), np.inf, total))
+        return _at_today(y.reshape(-1, y.shape[-1]), self.today).reshape(y.shape[:-1])
 
     def slight_arguments(self, accrual: Accrual) -> tuple[float, float]:
         """The u and s at which the log transform is SLIGHT times the mean of what accrues. The log contract is -2 X."""
@@ -161,18 +173,24 @@ class AffineTransform(_OfModel):
         return y
 
     def _evolved(self, y: Complex, late: Any, early: Any) -> Complex:
-        times = np.empty((2, *y.shape[:-1]))
-        times[0], times[1] = late, early
-        solver = separable.evolve if self.is_separable else coupled.evolve
-        solver(
-            y.reshape(-1, y.shape[-1]),
-            times[0].ravel(),
-            times[1].ravel(),
+        ends = np.empty((2, *y.shape[:-1]))
+        ends[0], ends[1] = late, early
+        squares = True if self._stock_jumps and y[..., -3].any() else None
+        rows = y.reshape(-1, y.shape[-1])
+        arguments = (
+            rows,
+            ends[0].ravel(),
+            ends[1].ravel(),
             self._pieces,
             self._values,
             self.terms,
             self.sources,
+            squares,
         )
+        if self.is_separable:
+            separable.evolve(*arguments, None if self.is_cheap else self.sources)
+        else:
+            coupled.evolve(*arguments)
         return y
 
     def in_pieces(self, coefficients: Callable[[Array], Array]) -> tuple[Array, Array]:
@@ -213,9 +231,9 @@ class ThreeHalvesTransform(_OfModel):
     def accrued(self, maturity: Any, start: Any = 0.0) -> Array:
         model = self._model
         if self._rate == _LEAST_RATE and self._q < 0:  # without noise the variance is logistic, and has no Kummer curve
-            times = np.array(np.broadcast_arrays(maturity, start), float)
-            dates, places = np.unique(times, return_inverse=True)
-            whole, before = -np.log1p(-self._q * self._variance * self._clock(dates)[places.reshape(times.shape)])
+            ends = np.array(np.broadcast_arrays(maturity, start), float)
+            dates, places = np.unique(ends, return_inverse=True)
+            whole, before = -np.log1p(-self._q * self._variance * self._clock(dates)[places.reshape(ends.shape)])
             return np.asarray((whole - before) / self._q)
         if not (model.has_curve and vouches_for(model, "hjm", "curve_martingale")):
             raise InputError(f"the expected variance of {model.name} is not known, or is infinite; use MonteCarlo")

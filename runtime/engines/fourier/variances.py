@@ -137,7 +137,7 @@ class Variances:
             log=lambda own, u: self.log(rows[own], -u),
             weight=weight,
             pole=np.zeros(len(rows)),
-            side=np.full(len(rows), side),
+            side=np.full(len(rows), float(side)),
             spread=np.maximum(self.mean[rows], 1e-30),
             accuracy=self.accuracy,
             is_cheap=self.is_cheap,

@@ -108,8 +108,8 @@ def test_the_closed_form_solves_the_riccati_equation(nu, kappa, rho, real, imag,
     terms = np.array([(0, 0, 0), (0, 0, 1), (0, 0, 3), (0, 1, 1), (0, 1, 3), (1, 0, 3)])
     values = np.array([nu**2 / 2, rho * nu, -max(kappa, -2 / years), 0.5, -0.5, 0.1])[None, :, None]
     rows = [np.array([[complex(-real, imag / 7), complex(real, imag), 0, 1, 0]]) for _ in range(2)]
-    for solver, row in zip((separable, coupled), rows, strict=True):
-        solver.evolve(row, np.array([years]), np.zeros(1), np.array([0, years]), values, terms, None)
+    for solver, row, no_jumps in zip((separable, coupled), rows, ([None] * 3, [None] * 2), strict=True):
+        solver.evolve(row, np.array([years]), np.zeros(1), np.array([0, years]), values, terms, *no_jumps)
     assert rows[0] == pytest.approx(rows[1], rel=1e-8, abs=1e-10)
 
 

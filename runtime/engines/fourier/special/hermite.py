@@ -15,8 +15,10 @@ for Im z >= 0, or its conjugate.
 import cmath
 import math
 
+import numpy as np
+
 from ....numerics.jit import kernel
-from .elementary import logarithm, root, square, times
+from .elementary import exponential, logarithm, reciprocal, root, square, times
 
 _REACH = 6.2  # in x, beyond the saddle points: exp(-x**2) is below rounding there
 _CLEARANCE = 1.4  # the least distance of the line from the branch point
@@ -34,17 +36,18 @@ def _log_hermite(a: float, z: complex) -> complex:
     reach, step = _REACH + math.sqrt(abs(a) / 2), _STEP / (1 + math.sqrt(abs(a)) / 8)
     c = saddle.real if abs(z.imag) > reach + _CLEARANCE else max(saddle.real, _CLEARANCE - z.real)
     centre = z + c
-    slope, turn = 1j / centre, cmath.exp(2j * c * step)
-    total, size, wave = 1 + 0j, 1.0, 1 + 0j
-    for n in range(1, int(reach / step) + 1):
-        x, wave = n * step, wave * turn
-        above, below = 1 + times(x, slope), 1 - times(x, slope)
-        if a == 1:
-            pair = times(math.exp(-x * x), (wave * below + wave.conjugate() * above) / (above * below))
-        else:
-            pair = wave * cmath.exp(-x * x - times(a, logarithm(above)))
-            pair += wave.conjugate() * cmath.exp(-x * x - times(a, logarithm(below)))
-        total, size = total + pair, size + abs(pair.real) + abs(pair.imag)
+    slope, total, size, count = 1j / centre, 0j, 0.0, int(reach / step)
+    terms = np.empty(2 * count + 1, np.complex128)
+    if a == 1:
+        for n in range(len(terms)):
+            x = (n - count) * step
+            terms[n] = exponential(complex(-x * x, 2 * c * x)) * reciprocal(1 + times(x, slope))
+    else:
+        for n in range(len(terms)):
+            x = (n - count) * step
+            terms[n] = exponential(complex(-x * x, 2 * c * x) - times(a, logarithm(1 + times(x, slope))))
+    for term in terms:
+        total, size = total + term, size + abs(term.real) + abs(term.imag)
     if size * size > _MOST_LOSS**2 * square(total):
         return complex(math.nan)
     return c * c - times(a, logarithm(2 * centre)) + logarithm(times(step / math.sqrt(math.pi), total))
