@@ -115,6 +115,8 @@ def backtest(
     start = on.start if isinstance(on, RealizedVariance) else 0.0
     rows = [model.equations.states.index(name) for name in states]
     gains, delta_gains, premium, foreseen = np.zeros(paths), np.zeros(paths), 0.0, 0.0
+    shares: Array | float
+    notionals: Array | None
     for n in reversed(range(rebalances)):
         z = list(drifted[:, n])
         z[: len(seen.states)] = seen.states[:, n]
@@ -126,7 +128,7 @@ def backtest(
         accrued = seen.accrued[n] - seen.accrued[first]
         value, slopes = surfaces.at(n, z, accrued)
         if has_jumps:
-            now = _Date(model, surfaces, n, dates[n], traded, is_accruing=n >= np.searchsorted(dates, start))
+            now = _Date(model, surfaces, n, dates[n], traded, is_accruing=bool(dates[n] >= start))
             shares, notionals, left = now.least_variance(np.array(z), accrued, value, slopes)
             foreseen += float(left.mean()) * maturity / rebalances
         else:

@@ -37,7 +37,7 @@ class _Effort(NamedTuple):
     outcomes: int
 
 
-_WITH_EXACT_PRICES, _WITH_OTHERS = _Effort(1e-7, 250, 20_000), _Effort(1e-3, 60, 3000)
+_WITH_EXACT_PRICES, _WITH_OTHERS = _Effort(1e-7, 250, 20_000), _Effort(1e-3, 32, 3000)
 _WITH_VARIANCE_OPTIONS = _Effort(1e-4, 60, 300)  # each outcome takes an inversion of its own
 
 

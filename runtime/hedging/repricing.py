@@ -68,7 +68,7 @@ class Repricing:
         if not isinstance(period, Return | RealizedVariance):
             raise InputError(
                 f"a hedge needs the price of this {kind} just after a jump of the stock, and what the jump does to it "
-                "is hidden in its `payoff`. Give it a `describe`, or hedge its Greeks by parameter_hedge"
+                "is hidden in its `payoff`. Describe it, as a EuropeanPayoff does, or use parameter_hedge"
             )
         if np.any(period.start == 0):
             advice = "an option on the stock" if isinstance(on, Return) else "unweighted variance without observations"

@@ -155,7 +155,7 @@ def _maturities_with_jumps(model: CompiledModel, market: Market, states: Sequenc
         return np.empty(0)
     slopes = _balanced(slopes)
     count = np.linalg.matrix_rank(slopes, np.linalg.norm(slopes, 2) / _ILL_CONDITIONED)
-    return candidates[np.sort(_most_independent_first(slopes)[:count])]
+    return np.asarray(candidates[np.sort(_most_independent_first(slopes)[:count])])
 
 
 def maturities_that_span(
