@@ -35,6 +35,7 @@ def candidate(model: Model) -> tuple[Model, CheckResult]:
     A long curve of a polynomial diffusion is checked by its generator alone.
     """
     derived = solved(model)
+    assert derived.curve is not None
     share = max(min(deadline.remaining() / len(_CONFIRMING), TIME_LIMIT), _LEAST_SECONDS)
     is_long = derived.curve.has(ExpEntry) or size(derived.curve) > _LONG
     if is_long and has_all_moments(structure_of(model), to_jets(model.short_variance)):

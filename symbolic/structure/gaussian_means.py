@@ -89,6 +89,8 @@ def gaussian_mean(structure: Structure, function: sp.Expr) -> sp.Expr:
     exponent = later(sp.Add(*(factor.args[0] for factor in sp.Mul.make_args(flat) if isinstance(factor, sp.exp))))
     polynomial = later(sp.Mul(*(factor for factor in sp.Mul.make_args(flat) if not isinstance(factor, sp.exp))))
     tilt = {y: diff(exponent, y) for y in law.names}
+    if flat.has(sp.I):
+        raise DerivationError("the means of sines and cosines of the factors are not derived")
     if sp.Tuple(*tilt.values()).has(*law.names) or not polynomial.is_polynomial(*law.names):
         raise failure
 

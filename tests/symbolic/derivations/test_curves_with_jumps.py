@@ -260,3 +260,14 @@ def test_facts_about_diffusions_are_kept_to_what_does_not_jump():
     assert "stationary law of v" in found
     explosion = found["moment explosion"].value
     assert (explosion(2), explosion(3), explosion(-10)) == (np.inf, 0.0, 0.0)
+
+
+def test_an_intensity_that_waves_with_a_factor_has_no_closed_curve():
+    model = _model(
+        {"intensity": "2 + sin(X)"},
+        change="-1/10",
+        states={"v": vs.nonnegative(V0), "X": vs.real(0)},
+        dynamics={"v": "0", "X": "-X*dt + dW"},
+    )
+    with pytest.raises(vs.DerivationError, match="sines and cosines"):
+        vs.derive.curve(model)
