@@ -44,6 +44,7 @@ hedges: $(VENV)/.developer
 
 soundness: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/sweep_verdicts.py $(if $(COUNT),--count $(COUNT))
+	$(SWEEP) tests/sweeps/sweep_verdicts.py --jumps --count $(or $(COUNT),1000)
 
 references: $(VENV)/.developer
 	$(SWEEP) tests/sweeps/catalogue_references.py $(ONLY)

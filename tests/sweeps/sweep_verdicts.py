@@ -12,9 +12,9 @@ import traceback
 from dataclasses import dataclass, field
 
 import sympy as sp
-import with_jumps.specs
 from random_specs import FAMILIES, draw
 from with_jumps.judge import judge_of
+from with_jumps.specs import WITH_JUMPS
 
 import volspec as vs
 from volspec.errors import InputError
@@ -133,11 +133,10 @@ def main():
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
     parser.add_argument("--family", action="append", choices=list(FAMILIES), help="only this one; may be repeated")
     parser.add_argument("--untold", action="store_true", help="also print verdicts that the judge could not test")
-    parser.add_argument("--jumps", action="store_true", help="only the families with jumps")
+    parser.add_argument("--jumps", action="store_true", help="the families with jumps, in place of the others")
     options = parser.parse_args()
-    if options.jumps:
-        options.family = [name for name, make in FAMILIES.items() if make.__module__ == with_jumps.specs.__name__]
-    drawn = (draw(options.seed, index, options.family) for index in range(options.count))
+    families = options.family or [name for name in FAMILIES if (name in WITH_JUMPS) == options.jumps]
+    drawn = (draw(options.seed, index, families) for index in range(options.count))
     specs = list({each.toml: each for each in drawn}.values())
     found = []
     for each, outcome in zip(specs, outcomes(specs, options.jobs), strict=True):

@@ -1,6 +1,6 @@
 """Random small specs with jumps. Importing this adds its families to those of `random_specs`."""
 
-from random_specs import family
+from random_specs import FAMILIES, family
 from spec_parts import NONNEGATIVE, POSITIVE, REAL, state
 
 LEAP = "S*(exp(J) - 1)*dN"
@@ -158,3 +158,6 @@ def jumps_of_two_states(d):
     }
     jumps = {"N": process(rates[0]), "M": process(rates[1])}
     return {"jumps": jumps, "states": states, "stock": {"sde": f"S*sqrt(v)*dB + S*{d.pick(1, -0.5)}*dN"}}
+
+
+WITH_JUMPS = [name for name, make in FAMILIES.items() if make.__module__ == __name__]

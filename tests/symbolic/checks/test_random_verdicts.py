@@ -14,6 +14,7 @@ from random_specs import FAMILIES, Drawn, draw
 from spec_parts import NONNEGATIVE, POSITIVE, REAL, state, stock, to_toml
 from sweep_verdicts import compare, examine
 from with_jumps.judge import judge_of
+from with_jumps.specs import WITH_JUMPS
 
 import volspec as vs
 
@@ -26,7 +27,7 @@ def spec(**keys):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_verdict_contradicts_the_judge(family):
-    for turn in range(TURNS):
+    for turn in range(1 if family in WITH_JUMPS else TURNS):
         drawn = draw(SEED, turn, [family])
         findings = examine(drawn).findings
         assert not findings, "\n".join([*findings, drawn.toml])
@@ -34,7 +35,8 @@ def test_no_verdict_contradicts_the_judge(family):
 
 def test_the_judge_can_tell_most_claims():
     """A judge that never answered would contradict nothing."""
-    answers = [judge_of(draw(SEED, index).toml)("invariance") for index in range(2 * len(FAMILIES))]
+    plain = [name for name in FAMILIES if name not in WITH_JUMPS]
+    answers = [Judge(draw(SEED, index, plain).toml)("invariance") for index in range(2 * len(plain))]
     assert answers.count(None) < len(answers) / 4
     assert answers.count(False) >= 4
 
@@ -48,6 +50,22 @@ def test_the_judge_finds_fellers_threshold():
     for level, power in itertools.product([0.45, 0.5, 0.55], [0.25, 0.5, 0.75]):
         text = spec(states={"v": state(POSITIVE, f"({level} - v)*dt + v**{power}*dW")})
         assert Judge(text)("invariance") is (power > 0.5 or (power == 0.5 and level >= 0.5)), text
+
+
+@pytest.mark.parametrize(
+    ("check", "sde", "intensity", "holds"),
+    [
+        ("invariance", "dN", "v", True),  # a birth process explodes if the reciprocals of its rates have a finite sum
+        ("invariance", "dN", "v**1.25", False),
+        ("invariance", "-dN", "Max(v - 1, 0)", True),
+        ("invariance", "-dN", "Max(v - 0.9, 0)", False),
+        ("curve_martingale", "-v*dt + dN", "v", True),
+        ("curve_martingale", "-v**2*dt + v*dN", "v", False),
+    ],
+)
+def test_the_judge_of_jumps_on_known_cases(check, sde, intensity, holds):
+    text = spec(curve="v", jumps={"N": {"intensity": intensity}}, states={"v": state(NONNEGATIVE, sde)})
+    assert judge_of(text)(check) is holds
 
 
 def test_the_judge_finds_bubbles_as_andersen_and_piterbarg_8_a_4_says():
