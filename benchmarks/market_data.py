@@ -33,8 +33,9 @@ def run(peers: Peers, data: Path | None) -> None:
 
     spx = vs.read_quotes(data / "spx_implied_vol_20230215.csv")
     vix = vs.read_quotes(data / "vix_implied_vol_20230215.csv", underlying="vix")
-    for label, quotes in (("SPX", spx), ("SPX and VIX", [spx, vix])):
-        for model in map(vs.load, ("heston", "double_mean_reverting", "bates", "duffie_pan_singleton")):
+    diffusions, with_jumps = ["heston", "double_mean_reverting"], ["bates", "duffie_pan_singleton"]
+    for label, quotes, names in (("SPX", spx, diffusions + with_jumps), ("SPX and VIX", [spx, vix], diffusions)):
+        for model in map(vs.load, names):
             began, fit = time.perf_counter(), vs.fit(model, quotes, **FILTERS)
             row(f"{model.name} on {label}", time.perf_counter() - began, "s")
             print("    rmse " + ", ".join(f"{kind} {error:.3%}" for kind, error in fit.by_kind.items()))

@@ -220,7 +220,7 @@ def test_generated_slopes_agree_with_differences(request, monkeypatch, name, on_
     if on_vix:
         future = price(model, vs.VixFuture(0.3)).value
         quotes = vs.OptionQuotes.from_vols(years, future * np.array([1.05, 1.2, 1.4]), np.ones(3), futures=future)
-        pricer = TransformVix(FOURIER, 1.0, years[:1], None if name == "kou" else quotes)
+        pricer = TransformVix(FOURIER, 1.0, years[:1], None if name in ("kou", "self_exciting") else quotes)
     else:
         pricer = TransformSmiles(FOURIER, 1.0, vs.OptionQuotes.from_vols(years, [0.7, 1.0, 1.2], np.full(3, 0.2)))
 
