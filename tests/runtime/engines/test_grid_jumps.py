@@ -92,14 +92,20 @@ def test_early_exercise_in_bates_model_is_worth_what_quantlib_says():
     model = vs.load("bates")
     rates = oracles.flat(0.05), oracles.flat(0.01), ql.QuoteHandle(ql.SimpleQuote(100))
     values = (model.values[name] for name in ("v", "kappa", "theta", "nu", "rho", "lam", "mu", "delta"))
-    engine = ql.FdBatesVanillaEngine(ql.BatesModel(ql.BatesProcess(*rates, *values)), 50, 100, 25)
-    theirs = []
-    for exercise in ql.AmericanExercise(oracles.TODAY, oracles.TODAY + 365), ql.EuropeanExercise(oracles.TODAY + 365):
-        option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 100), exercise)
-        option.setPricingEngine(engine)
-        theirs.append(option.NPV())
+    bates, expiry = ql.BatesModel(ql.BatesProcess(*rates, *values)), oracles.TODAY + 365
+
+    def premium(*grid):
+        prices = []
+        for exercise in ql.AmericanExercise(oracles.TODAY, expiry), ql.EuropeanExercise(expiry):
+            option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 100), exercise)
+            option.setPricingEngine(ql.FdBatesVanillaEngine(bates, *grid))
+            prices.append(option.NPV())
+        return np.subtract(*prices)
+
     ours = [vs.price(model, kind(100, 1.0), MARKET, vs.PDE(tolerance=1e-4)).value for kind in (vs.AmericanPut, vs.Put)]
-    assert np.subtract(*ours) == pytest.approx(np.subtract(*theirs), rel=0.03)  # its steps are of first order
+    coarse, more_steps, fine = premium(50, 100, 25), premium(100, 100, 25), premium(100, 200, 50)
+    extrapolated = fine + (more_steps - coarse) + (fine - more_steps) / 3  # it is of order 1 in time, and 2 in space
+    assert np.subtract(*ours) == pytest.approx(extrapolated, rel=0.003)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +146,8 @@ def test_sizes_may_depend_on_a_state_or_on_time(intensity):
 
     exact = 1 - integrate.quad(integrand, 0, 60)[0] / np.pi
     model = vs.from_toml(FADING).with_values({intensity: 1.0})
-    assert_covers(vs.price(model, vs.Put(1.0, 1.0), engine=vs.PDE(tolerance=1e-4)), exact, 1e-4)
+    found = vs.price(model, vs.Put(1.0, 1.0), engine=vs.PDE((56, 161, 81)))
+    assert abs(found.value - exact) <= min(found.error, 1e-5)
 
 
 @pytest.mark.parametrize("name", ["kou", "duffie_pan_singleton", "self_exciting"])
