@@ -81,7 +81,7 @@ class AtExpiry(Engine):
             (swap,) = price(model, [product], Market(spot), None, lambda share: None)
             return swap.value, swap.error
 
-        today = expiry.Today(market.spot, short_variance, swap_variance)
+        today = expiry.Today(market.spot, short_variance, swap_variance, stock_jumps=model.has_two_curves)
         results = [expiry.settled(product, today, self.with_greeks) for product in products]
         if any(result.greeks and np.isnan(result.greeks.delta).any() for result in results):
             warnings.warn(expiry.NO_DERIVATIVE, VolspecWarning, stacklevel=2)

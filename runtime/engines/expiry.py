@@ -37,7 +37,7 @@ class Today:
     _short_variance: Callable[[float], float]
     _swap_variance: Callable[[float, float, Accrual], tuple[float, float]]
     errors_added: float = 0.0  # to a swap's variance, to see what its error does
-    stock_jumps = False  # there is no time for one
+    stock_jumps: bool = False
 
     def stock(self, time: ArrayLike, with_dividends: bool = False) -> Term:
         return np.full((*np.shape(time), 1), self.spot)

@@ -20,6 +20,10 @@ if TYPE_CHECKING:  # it loads numba, which writing down a product does not need
     from ..numerics.black import LogNormal
 
 VIX_YEARS = 30 / 365
+_NO_LIMIT_WITH_JUMPS = (
+    "where the stock jumps, the variance realized in a vanishing time is the short variance only on average; "
+    "take a plain variance swap, a maturity after today, or give elapsed and realized"
+)
 
 
 class SwapWindow(NamedTuple):
@@ -176,6 +180,8 @@ class RealizedVariance(Observed):
             raise InputError(
                 "at maturity 0 there are no returns to observe; leave out observations, or give elapsed and realized"
             )
+        if present.stock_jumps and not (is_linear and self.is_linear):
+            raise InputError(_NO_LIMIT_WITH_JUMPS)
         return self._of_annualised(weight * present.short_variance())
 
     def _of_annualised(self, variance: Term) -> Term:
@@ -215,6 +221,8 @@ class WeightedVariance(Observed):
         return self.plain.level(accrued)
 
     def read_today(self, present: Present, is_linear: bool) -> Term:
+        if present.stock_jumps and not self.plain.elapsed:
+            raise InputError(_NO_LIMIT_WITH_JUMPS)
         (weight,) = self.weights(present, np.zeros(2))
         return self.plain.read_today(present, is_linear, weight)
 

@@ -31,6 +31,7 @@ _USUAL_RECORDED, _MOST_RECORDED = 2**20, 2**27  # numbers in a batch
 _MOST_TABLES = 64  # segments whose coefficients are kept
 _CORRELATION_TIMES = 33  # at which the matrix is tested
 _ROUNDING = 1e-12
+_AS_GOOD_AS_NONE = 1e-8  # jumps on a path
 _NO_PLAN, _NO_SUMS = np.empty((0, 2), np.int64), np.empty((0, 0, 0))
 
 
@@ -115,7 +116,8 @@ class Simulation:
         if self.kernel.jumps is None:
             return np.empty((0, *np.shape(times)))
         recorded = next(self.batches(0, BLOCK)).recorded[self.grid.slot(times)]
-        return np.asarray(self.kernel.jumps.read(np.moveaxis(recorded, -2, 0), self.model.p).exposures.mean(axis=-1))
+        jumps = self.kernel.jumps.read(np.moveaxis(recorded, -2, 0), self.model.p).exposures.mean(axis=-1)
+        return np.where(jumps > _AS_GOOD_AS_NONE, jumps, 0.0)
 
     def overflow(self) -> NumericalError:
         return overflow(self.model)

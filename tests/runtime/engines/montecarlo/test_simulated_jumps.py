@@ -29,7 +29,7 @@ def close(result, expected, its_error=0.0):
 
 
 def transformed(model, product):
-    return vs.price(model, product, engine=vs.Fourier(tolerance=1e-6)).value
+    return vs.price(model, product, engine=vs.Fourier()).value
 
 
 def test_sizes_have_their_laws():
@@ -61,7 +61,8 @@ def test_one_step_is_exact_where_the_times_of_the_jumps_matter():
 def test_an_intensity_that_another_process_feeds():
     products = [CALLS, vs.VarianceCall(0.25, 1.0), vs.VarianceSwap(1.0, observations=4), vs.VixCall(25, 0.7)]
     for product, result in zip(products, simulated(TWO_CLOCKS, products), strict=True):
-        close(result, transformed(TWO_CLOCKS, product))
+        exact = vs.price(TWO_CLOCKS, product, engine=vs.Fourier(tolerance=2e-4))  # atoms make its integrals slow
+        close(result, exact.value, exact.error)
 
 
 @pytest.mark.parametrize("model", [TWO_CLOCKS.with_values(c=40), DEFAULT.with_values(c=3)], ids=["states", "stock"])
@@ -144,6 +145,15 @@ def test_jumps_too_rare_to_be_drawn_are_warned_of():
     close(simulated(never := BATES.with_values(lam=0), CALLS, 2048), transformed(never, CALLS))
 
 
+@pytest.mark.parametrize("way", [{}, {"antithetic": True}, {"sobol": True}, {"conditioning": False}], ids=str)
+def test_a_price_that_rests_on_rare_sizes_is_warned_of(way):
+    """Some 130 paths jump in this day, and one jump in sixty reaches the strike."""
+    often, day = BATES.with_values(lam=3, mu=-0.1, delta=0.15), 1 / 365
+    with pytest.warns(vs.VolspecWarning, match="for 1 of the contracts one of the 16,384 paths has over 25%"):
+        simulated(often, vs.Put([0.655, 1.0], day), 16_384, **way)
+    close(simulated(often, put := vs.Put(1.0, day), 16_384, **way), transformed(often, put))
+
+
 def test_an_intensity_too_high_for_its_steps_is_named():
     with pytest.raises(vs.NumericalError, match="more than 100,000 times in one step"):
         simulated(STEADY.with_values(b=1e7), CALLS, 256, 1)
@@ -158,3 +168,15 @@ def test_a_simulated_fit_finds_the_intensity_and_the_law():
     fitted = vs.fit(start, quotes, engine=engine, fixed=set(start.values) - {"b", "q", "sigma"})
     assert fitted.rmse < 5e-4
     assert fitted.model.values == pytest.approx(STEADY.values, rel=0.08)
+
+
+@pytest.mark.parametrize("product", [vs.VolatilitySwap(0.0), vs.VarianceCall(0.2, 0.0), vs.GammaSwap(0.0)], ids=repr)
+def test_at_maturity_zero_only_the_mean_of_realized_variance_is_known(product):
+    with pytest.raises(vs.InputError, match="only on average"):
+        vs.price(BATES, product)
+    assert vs.price(BATES, vs.VarianceSwap(0.0)).value == pytest.approx(vs.compile(BATES).forward_variance(0.0))
+
+
+@pytest.mark.parametrize("scheme", ["euler", "milstein", "exact"])
+def test_other_schemes_between_the_jumps(scheme):
+    close(simulated(BATES, CALLS, 4096, scheme=scheme), transformed(BATES, CALLS))
