@@ -166,7 +166,7 @@ def maturities_that_span(
         return given
     if not model.equations.has_variance:
         return given
-    return np.r_[given, np.setdiff1d(_required_maturities(model, market, states, earliest), given)]
+    return np.concatenate([given, np.setdiff1d(_required_maturities(model, market, states, earliest), given)])
 
 
 def chosen_maturities(
