@@ -25,6 +25,8 @@ class Estimate:
     counts_bias: bool = False  # in the errors
     spreads: Array | float = 0.0  # the standard deviations of the payoffs
     unseen: Array | float = 0.0  # what one more path could do to a value
+    share_of_one_path: Array | float = 0.0  # in the variance behind a standard error
+    miss_of_first_control: Array | float = 0.0  # in its own standard errors
     regression: Array | float = 0.0  # what may be left of the error of a regression that stands in for the curve
 
     @property

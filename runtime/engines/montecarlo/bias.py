@@ -55,6 +55,8 @@ def estimate_of(job: Job, tally: Tally) -> Estimate:
         job.simulation.grid.steps,
         spreads=job.discounts * tally.spreads(),
         unseen=job.discounts * tally.unseen(),
+        share_of_one_path=tally.total.share_of_one_path(),
+        miss_of_first_control=tally.total.miss_of_first_control(),
         regression=job.discounts * tally.total.second_order(),
     )
 

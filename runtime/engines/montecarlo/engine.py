@@ -40,6 +40,8 @@ _USUAL_PATHS, _MOST_FOR_TOLERANCE = 200_000, 10**9
 # Training paths for a regression, over the root of the priced ones. Its error counts squared, and so keeps pace.
 _TRAINING_A_ROOT = 64
 _FEWEST_JUMPS = 50  # on all paths, for a standard error to be believed
+_MOST_OF_ONE_PATH = 0.25  # its share of the variance, likewise: some 25 paths then carry that
+_MOST_MISS_OF_FORWARD = 5  # standard errors, likewise
 _JUST_BEFORE = 1 - 1e-7  # a dividend, as a share of its time
 # Sobol points in one replication. With a tolerance they are few, so that a run can stop soon after it is met.
 _MOST_POINTS, _MOST_POINTS_FOR_TOLERANCE = 2**24, 4096
@@ -64,6 +66,33 @@ def _too_few_jumps(job: Job, paths: int) -> int:
     """The contracts in whose life some process can jump, but so seldom that the sample says little of that."""
     jumps = paths * job.simulation.expected_jumps([max(contract.dates()) for contract in job.contracts])
     return int(np.sum(np.any((jumps > 0) & (jumps < _FEWEST_JUMPS), axis=0)))
+
+
+def _rests_on_few_paths(job: Job, found: Estimate) -> int:
+    """The contracts that are paid by rare sizes of jumps, or by sizes so large that the payoff has no variance."""
+    if job.simulation.kernel.jumps is None:
+        return 0
+    return int(np.sum(found.share_of_one_path > _MOST_OF_ONE_PATH))
+
+
+def _misses_forward(job: Job, found: Estimate) -> bool:
+    """Then much of the stock's mean is in jumps that were not drawn, and as a control it misleads."""
+    has_control = [job.stock_controls and contract.needs_stock for contract in job.contracts]
+    is_off = np.greater(found.miss_of_first_control, _MOST_MISS_OF_FORWARD) & np.greater(found.spreads, 0)
+    return job.simulation.kernel.jumps is not None and bool(np.any(is_off & has_control))
+
+
+def _doubt(job: Job, found: Estimate) -> str | None:
+    """Why jumps make the standard errors no guide."""
+    if rare := _too_few_jumps(job, found.paths):
+        often = f"fewer than {_FEWEST_JUMPS} times on all {found.paths:,} paths together"
+        return f"for {rare} of the contracts a process jumps {often}"
+    if _misses_forward(job, found):
+        return f"the stock's mean on {found.paths:,} paths is far from its forward, which rests on rare, large jumps"
+    if thin := _rests_on_few_paths(job, found):
+        share = f"over {_MOST_OF_ONE_PATH:.0%} of the variance"
+        return f"for {thin} of the contracts one of the {found.paths:,} paths has {share}, which may be infinite"
+    return None
 
 
 @attrs.frozen
@@ -178,11 +207,8 @@ class MonteCarlo(Engine):
                 "The error leaves out events that are too rare to be drawn; take more paths or another engine"
             )
             warnings.warn(message, VolspecWarning, stacklevel=4)
-        if self.measures_bias and (rare := _too_few_jumps(job, found.paths)):
-            message = (
-                f"for {rare} of the contracts a process jumps fewer than {_FEWEST_JUMPS} times on all {found.paths:,} "
-                "paths together. The error may be much larger than stated; take more paths or another engine"
-            )
+        if self.measures_bias and (doubt := _doubt(job, found)):
+            message = f"{doubt}. The error may be much larger than stated; take more paths or another engine"
             warnings.warn(message, VolspecWarning, stacklevel=4)
         return _by_product(products, found, self.details(job, found))
 

@@ -51,17 +51,23 @@ class Centred:
         mean = float(sample.mean())
         return cls(mean, sample - mean)
 
+    def on(self, path: np.intp) -> float:
+        return self.mean + float(self.deviations[path])
+
 
 @attrs.frozen(eq=False)
 class Moments:
     """For each contract, the means of its payoff and its controls, and the sums of products of their deviations.
 
-    A control has the known mean zero. One that a contract lacks is zero throughout.
+    A control has the known mean zero. One that a contract lacks is zero throughout. `lowest` and `highest` are the
+    payoff and the controls on the paths that paid least and most.
     """
 
     count: int
     mean: Array
     scatter: Array
+    lowest: Array
+    highest: Array
 
     @classmethod
     def of(cls, contracts: Iterable[Sequence[Centred | None]]) -> "Moments":
@@ -71,7 +77,7 @@ class Moments:
             return 0.0 if a is None or b is None else float(np.einsum("i,i", a.deviations, b.deviations))
 
         among_controls = functools.cache(dot)
-        means, scatters, count = [], [], 0
+        means, scatters, lowest, highest, count = [], [], [], [], 0
         for payoff, *controls in contracts:
             assert payoff is not None
             with_payoff = [dot(payoff, control) for control in controls]
@@ -80,20 +86,28 @@ class Moments:
                 scatter.append([first, *(among_controls(control, other) for other in controls)])
             scatters.append(scatter)
             means.append([0.0 if part is None else part.mean for part in (payoff, *controls)])
+            for found, path in ((lowest, payoff.deviations.argmin()), (highest, payoff.deviations.argmax())):
+                found.append([0.0 if part is None else part.on(path) for part in (payoff, *controls)])
             count = len(payoff.deviations)
-        return cls(count, np.array(means), np.array(scatters))
+        return cls(count, *map(np.array, (means, scatters, lowest, highest)))
 
     def __add__(self, other: "Moments") -> "Moments":
         """The pairwise update of Chan, Golub and LeVeque, which does not cancel."""
         count, gap = self.count + other.count, other.mean - self.mean
         between = gap[:, :, None] * gap[:, None, :] * (self.count * other.count / count)
-        return Moments(count, self.mean + gap * (other.count / count), self.scatter + other.scatter + between)
+        return Moments(
+            count,
+            self.mean + gap * (other.count / count),
+            self.scatter + other.scatter + between,
+            np.where((other.lowest < self.lowest)[:, [_PAYOFF]], other.lowest, self.lowest),
+            np.where((other.highest > self.highest)[:, [_PAYOFF]], other.highest, self.highest),
+        )
 
     def as_one_sample(self) -> "Moments":
-        return Moments(1, self.mean, np.zeros_like(self.scatter))
+        return Moments(1, self.mean, np.zeros_like(self.scatter), self.mean, self.mean)
 
     def rows(self, which: slice) -> "Moments":
-        return Moments(self.count, self.mean[which], self.scatter[which])
+        return Moments(self.count, self.mean[which], self.scatter[which], self.lowest[which], self.highest[which])
 
     def spreads(self) -> Array:
         """The standard deviations of the payoffs."""
@@ -119,6 +133,20 @@ class Moments:
         offsets = self.mean[:, _CONTROLS]
         leverage = 1 / self.count + np.einsum("ci,cij,cj->c", offsets, inverse, offsets)
         return Mean(value, np.sqrt(residual(self) / (self.count - 1.0 - used) * leverage))
+
+    def share_of_one_path(self) -> Array:
+        """Of the variance that the controls leave, the most that is due to the path that paid least or most."""
+        mix, _, _ = self._regression()
+        residual = np.einsum("ci,cij,cj->c", mix, self.scatter, mix)
+        squares = [np.einsum("ci,ci->c", mix, path - self.mean) ** 2 for path in (self.lowest, self.highest)]
+        rounding = _ONLY_ROUNDING * (self.scatter[:, _PAYOFF, _PAYOFF] + _ONLY_ROUNDING * self.mean[:, _PAYOFF] ** 2)
+        return np.divide(np.maximum(*squares), residual, out=np.zeros_like(residual), where=residual > rounding)
+
+    def miss_of_first_control(self) -> Array:
+        """How far its mean is from zero, in standard errors."""
+        first = _CONTROLS.start
+        errors = np.sqrt(self.scatter[:, first, first]) / self.count
+        return np.asarray(abs(self.mean[:, first]) / np.maximum(errors, _ONLY_ROUNDING))
 
     def _regression(self) -> _Regression:
         among_controls = self.scatter[:, _CONTROLS, _CONTROLS]

@@ -154,6 +154,12 @@ def test_a_price_that_rests_on_rare_sizes_is_warned_of(way):
     close(simulated(often, put := vs.Put(1.0, day), 16_384, **way), transformed(often, put))
 
 
+def test_a_forward_that_rests_on_rare_sizes_is_warned_of():
+    """Half of the mean jump comes from sizes beyond four deviations. The put is bounded, but not its control."""
+    with pytest.warns(vs.VolspecWarning, match="far from its forward"):
+        simulated(BATES.with_values(lam=0.5, mu=-8, delta=4), vs.Put(1.0, 0.25), 2048)
+
+
 def test_an_intensity_too_high_for_its_steps_is_named():
     with pytest.raises(vs.NumericalError, match="more than 100,000 times in one step"):
         simulated(STEADY.with_values(b=1e7), CALLS, 256, 1)
