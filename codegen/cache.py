@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..runtime import pricer
-from ..runtime.models.capabilities import Kernel, Linearisation, Linearisations
+from ..runtime.models.capabilities.simulation import Kernel, Linearisation, Linearisations
 from ..runtime.models.compiled import CompiledModel
 from ..runtime.models.guards import is_settled
 from ..runtime.models.loader import load_equations

@@ -3,16 +3,11 @@
 from collections.abc import Callable
 
 from ..errors import DerivationError, InputError
-from ..runtime.models.capabilities import (
-    GaussianFactors,
-    Grids,
-    Kernels,
-    KnownTransform,
-    LocalVolatility,
-    Separable,
-    StockOperator,
-    VarianceOperator,
-)
+from ..runtime.models.capabilities.equations import GaussianFactors
+from ..runtime.models.capabilities.expansions import Separable
+from ..runtime.models.capabilities.grids import Grids, StockOperator, VarianceOperator
+from ..runtime.models.capabilities.simulation import Kernels
+from ..runtime.models.capabilities.transforms import KnownTransform, LocalVolatility
 from ..symbolic.budget import deadline
 from ..symbolic.checks import CHECKS
 from ..symbolic.proving.verdicts import CheckResult

@@ -9,33 +9,19 @@ minimum and maximum.
 
 from .market.knots import KnotCurve
 from .market.variance import VarianceCurve
-from .models.capabilities import (
-    Coefficients,
-    CountingProcess,
-    Curve,
-    GaussianFactors,
-    Grids,
-    JumpLaws,
-    JumpMove,
-    JumpSize,
-    Kernel,
-    KernelJumps,
-    Kernels,
+from .models.capabilities.equations import Coefficients, Curve, GaussianFactors, LogContract, SwapRate, Unavailable
+from .models.capabilities.expansions import Separable
+from .models.capabilities.grids import Grids, OperatorJump, StockOperator, VarianceOperator
+from .models.capabilities.jumps import CountingProcess, JumpLaws, JumpMove, JumpSize
+from .models.capabilities.simulation import Kernel, KernelJumps, Kernels, StockCoordinate
+from .models.capabilities.transforms import (
     KnownTransform,
     Kummer,
     LocalShape,
     LocalVolatility,
-    LogContract,
-    OperatorJump,
     Riccati,
     RiccatiGradients,
     RiccatiJumps,
-    Separable,
-    StockCoordinate,
-    StockOperator,
-    SwapRate,
-    Unavailable,
-    VarianceOperator,
 )
 from .models.protocol import Equations, Guard, require_protocol
 from .models.swap_rate import CompiledSwapRateModel

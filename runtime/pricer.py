@@ -14,7 +14,9 @@ from .engines.montecarlo.engine import MonteCarlo
 from .engines.pde.engine import numerical_curve
 from .market.market import Market
 from .models import compiled
-from .models.capabilities import Accrual, Coefficients, Kernels, VarianceOperator
+from .models.capabilities.equations import Accrual, Coefficients
+from .models.capabilities.grids import VarianceOperator
+from .models.capabilities.simulation import Kernels
 from .products.custom import Payoff
 from .products.paths import Paths
 from .support.terms import Term

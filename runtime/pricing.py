@@ -21,7 +21,7 @@ from .engines.pde.engine import PDE
 from .engines.quadrature.engine import Quadrature
 from .engines.swaprates import expired, scope
 from .market.market import Market
-from .models.capabilities import Accrual, Coefficients, SwapRate
+from .models.capabilities.equations import Accrual, Coefficients, SwapRate
 from .models.compiled import CompiledModel
 from .products.base import Product
 from .products.curve import ReplicatedSwapLevel

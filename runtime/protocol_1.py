@@ -7,8 +7,13 @@ functions below take those calls and make today's records.
 from collections.abc import Mapping
 from typing import Any
 
-from .models import capabilities, protocol, swap_rate
-from .models.capabilities import Kummer, Operator, Riccati, Separable, StockCoordinate, Unavailable
+from .models import protocol, swap_rate
+from .models.capabilities import equations as core, expansions, grids, simulation, transforms
+from .models.capabilities.equations import Unavailable
+from .models.capabilities.expansions import Separable
+from .models.capabilities.grids import Operator
+from .models.capabilities.simulation import StockCoordinate
+from .models.capabilities.transforms import Kummer, Riccati
 from .models.protocol import Guard, require_protocol
 from .numerics.conditions import Condition
 from .numerics.random import BLOCK
@@ -37,29 +42,29 @@ _CORE = (
     *("limits", "constraints", "guards", "bounds", "breaks"),
 )
 _COEFFICIENTS = ("drivers", "drift", "diffusion", "correlation", "variance", "drift_gradient", "diffusion_gradient")
-_OPERATORS = {"stock": capabilities.StockOperator, "variance": capabilities.VarianceOperator}
+_OPERATORS = {"stock": grids.StockOperator, "variance": grids.VarianceOperator}
 
 
-def Kernel(*functions: Any, stock: str | None, **facts: Any) -> capabilities.Kernel:
+def Kernel(*functions: Any, stock: str | None, **facts: Any) -> simulation.Kernel:
     advance, coefficients, start, finish = functions
     coordinate = StockCoordinate.ABSENT if stock is None else StockCoordinate(stock)
-    return capabilities.Kernel(advance, coefficients, start, finish, stock=coordinate, **facts)
+    return simulation.Kernel(advance, coefficients, start, finish, stock=coordinate, **facts)
 
 
-def LocalVolatility(kind: str, coefficients: Function) -> capabilities.LocalVolatility:
-    return capabilities.LocalVolatility(capabilities.LocalShape(kind), coefficients)
+def LocalVolatility(kind: str, coefficients: Function) -> transforms.LocalVolatility:
+    return transforms.LocalVolatility(transforms.LocalShape(kind), coefficients)
 
 
 def Equations(**old: Any) -> protocol.Equations:
     no_formula = "the volatility is no power or quadratic of the stock"
     records: dict[type, object] = {
-        capabilities.Coefficients: capabilities.Coefficients(**{name: old[name] for name in _COEFFICIENTS}),
-        capabilities.Curve: _curve(old),
-        capabilities.Kernels: capabilities.Kernels(old["kernels"], old["scheme_needs"], old["skew"]),
-        capabilities.KnownTransform: _record_or_reason(old["transform"]),
-        capabilities.LocalVolatility: _record_or_reason(old.get("local_volatility", no_formula)),
-        capabilities.Separable: _record_or_reason(old["separable"]),
-        capabilities.Grids: capabilities.Grids(),
+        core.Coefficients: core.Coefficients(**{name: old[name] for name in _COEFFICIENTS}),
+        core.Curve: _curve(old),
+        simulation.Kernels: simulation.Kernels(old["kernels"], old["scheme_needs"], old["skew"]),
+        transforms.KnownTransform: _record_or_reason(old["transform"]),
+        transforms.LocalVolatility: _record_or_reason(old.get("local_volatility", no_formula)),
+        expansions.Separable: _record_or_reason(old["separable"]),
+        grids.Grids: grids.Grids(),
     }
     for subject, kind in _OPERATORS.items():
         operator = old["operators"].get(subject, "there is no stock")
@@ -74,10 +79,10 @@ def _record_or_reason(entry: object) -> object:
     return Unavailable(entry) if isinstance(entry, str) else entry
 
 
-def _curve(old: Mapping[str, Any]) -> capabilities.Curve | Unavailable:
+def _curve(old: Mapping[str, Any]) -> core.Curve | Unavailable:
     if "curve" not in old:
         return Unavailable("the curve has no closed form")
-    return capabilities.Curve(
+    return core.Curve(
         value=old["curve"],
         gradient=old["curve_gradient"],
         integral=old["curve_integral"],
@@ -97,7 +102,7 @@ def SwapRateEquations(
     curve: Function | None,
     breaks: Function,
 ) -> protocol.Equations:
-    records: dict[type, object] = {capabilities.SwapRate: capabilities.SwapRate(is_proxy, coefficients, curve)}
+    records: dict[type, object] = {core.SwapRate: core.SwapRate(is_proxy, coefficients, curve)}
     return protocol.Equations(
         name=name, parameters=parameters, constraints=constraints, breaks=breaks, capabilities=records
     )

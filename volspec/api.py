@@ -204,7 +204,7 @@ def vetted(model: Priceable, check: bool, in_calendar_time: bool = True) -> Comp
     import attrs
 
     from .runtime.models import guards
-    from .runtime.models.capabilities import Coefficients
+    from .runtime.models.capabilities.equations import Coefficients
 
     compiled = compile(model)
     if in_calendar_time and (lack := compiled.lacks(Coefficients)):

@@ -148,7 +148,8 @@ def averaged(model: Model, maturity: float, spot: float = 1.0) -> Model:
     from .runtime.engines.expansions.averaging import average
     from .runtime.engines.expansions.clock import Clock
     from .runtime.engines.expansions.smiles import Shape
-    from .runtime.models.capabilities import Separable, Unavailable
+    from .runtime.models.capabilities.equations import Unavailable
+    from .runtime.models.capabilities.expansions import Separable
     from .runtime.support.terms import checked
 
     compiled = vetted(model, check=False)

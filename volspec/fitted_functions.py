@@ -22,7 +22,7 @@ from .runtime.calibration.result import Fit
 from .runtime.calibration.search import Search
 from .runtime.calibration.targets import EVERYTHING, target_of
 from .runtime.market.variance import VarianceCurve
-from .runtime.models.capabilities import Accrual, Coefficients
+from .runtime.models.capabilities.equations import Accrual, Coefficients
 from .runtime.models.compiled import CompiledModel
 from .runtime.quotes.from_swaps import variance_curve
 from .runtime.quotes.records import SwapQuotes

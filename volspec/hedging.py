@@ -19,7 +19,7 @@ from .runtime.hedging.repricing import Repricing
 from .runtime.market.market import Market
 from .runtime.market.risk import BucketRisk, bucket_risk
 from .runtime.market.variance import VarianceCurve
-from .runtime.models.capabilities import Kernel
+from .runtime.models.capabilities.simulation import Kernel
 from .runtime.models.compiled import CompiledModel
 from .runtime.models.space import Space
 from .runtime.pricing import most_exact

@@ -2,7 +2,8 @@
 
 import sympy as sp
 
-from ...runtime.models.capabilities import Coefficients, JumpLaws
+from ...runtime.models.capabilities.equations import Coefficients
+from ...runtime.models.capabilities.jumps import JumpLaws
 from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS
 from ...symbolic.expressions.symbols import S, t
 from ...symbolic.spec.model import Model

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...errors import DerivationError
-from ...runtime.models.capabilities import Curve, LogContract
+from ...runtime.models.capabilities.equations import Curve, LogContract
 from ...symbolic.algebra.identities import choose, edges, solve_linear
 from ...symbolic.budget import deadline
 from ...symbolic.budget.memory import recall

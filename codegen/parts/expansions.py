@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ...runtime.models.capabilities import Separable
+from ...runtime.models.capabilities.expansions import Separable
 from ...symbolic.algebra.forms import factored
 from ...symbolic.dynamics.kinds import DIFFUSIONS
 from ...symbolic.expressions.functions import diff

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ...runtime.models.capabilities import GaussianFactors
+from ...runtime.models.capabilities.equations import GaussianFactors
 from ...symbolic.algebra.identities import edges
 from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS
 from ...symbolic.expressions.functions import diff

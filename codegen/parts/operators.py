@@ -10,7 +10,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import sympy as sp
 
 from ...errors import DerivationError
-from ...runtime.models.capabilities import SizeNoise, StockOperator, VarianceOperator
+from ...runtime.models.capabilities.grids import StockOperator, VarianceOperator
+from ...runtime.models.capabilities.jumps import SizeNoise
 from ...symbolic.dynamics.jumps import Jump
 from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS
 from ...symbolic.dynamics.laws.base import Law, Noise
@@ -19,6 +20,7 @@ from ...symbolic.expressions.symbols import S, t
 from ...symbolic.spec.model import Model
 from ...symbolic.structure.states import structure_of
 from ..schemes.stock import has_variance
+from ..steps.between import is_compensated
 from ..writing.arrays import ArrayWriter, each
 from ..writing.tree import Group, Statement, call, heading
 from .part import Part, missing
@@ -69,7 +71,7 @@ def _operator(kind: type, name: str, axes: list[sp.Symbol], accruing: sp.Expr, w
     drifts = [sp.S.Zero if z is None else system.drift[z] for z in (x, y)]
     if x == S and model.motion.jumps:  # the grid compensates the jumps itself
         try:
-            drifts[0] = sp.S.Zero if model.motion.is_compensated else model.motion.generator(S, JUMP_DIFFUSIONS)
+            drifts[0] = sp.S.Zero if is_compensated(model) else model.motion.generator(S, JUMP_DIFFUSIONS)
         except DerivationError:
             return missing("the stock's drift is written, and the mean of its jumps has no closed form", kind)
     covariances = [sp.S.Zero if None in pair else system.covariance(*pair) for pair in ((x, x), (x, y), (y, y))]

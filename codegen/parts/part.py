@@ -10,7 +10,7 @@ Core = dict[str, str | Group]  # the fields of `Equations`, but for its capabili
 
 class Part(NamedTuple):
     code: Sequence[Statement]
-    records: Mapping[type, Group]  # for a class of `runtime/models/capabilities.py`, the call that makes its record
+    records: Mapping[type, Group]  # for a class of `runtime/models/capabilities/`, the call that makes its record
 
 
 def unavailable(because: str) -> Group:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from ...runtime.models.capabilities import Kernels
+from ...runtime.models.capabilities.simulation import Kernels
 from ...runtime.models.schemes import AUTO, SCHEMES
 from ...symbolic.budget import deadline
 from ...symbolic.expressions.symbols import t

@@ -1,6 +1,6 @@
 """A swap-rate model, as the one part of a generated module."""
 
-from ...runtime.models.capabilities import SwapRate
+from ...runtime.models.capabilities.equations import SwapRate
 from ...symbolic.expressions.symbols import t, x
 from ...symbolic.spec.swaprates import SwapRateModel
 from ..writing.arrays import ArrayWriter

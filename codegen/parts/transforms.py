@@ -3,7 +3,7 @@
 import sympy as sp
 
 from ...errors import DerivationError
-from ...runtime.models.capabilities import KnownTransform, LocalShape, LocalVolatility
+from ...runtime.models.capabilities.transforms import KnownTransform, LocalShape, LocalVolatility
 from ...symbolic.budget import deadline
 from ...symbolic.dynamics.kinds import DIFFUSIONS
 from ...symbolic.expressions.functions import diff

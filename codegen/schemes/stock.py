@@ -15,7 +15,7 @@ from typing import ClassVar
 
 import sympy as sp
 
-from ...runtime.models.capabilities import StockCoordinate
+from ...runtime.models.capabilities.simulation import StockCoordinate
 from ...symbolic.algebra.forms import factored
 from ...symbolic.dynamics.calculus import Loadings
 from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS, Kinds

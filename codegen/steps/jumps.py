@@ -21,7 +21,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...errors import DerivationError
-from ...runtime.models.capabilities import StockCoordinate
+from ...runtime.models.capabilities.simulation import StockCoordinate
 from ...symbolic.dynamics.jumps import Jump
 from ...symbolic.dynamics.kinds import JUMP_DIFFUSIONS
 from ...symbolic.dynamics.laws.base import Law, Noise

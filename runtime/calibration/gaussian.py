@@ -17,7 +17,7 @@ from ..engines.quadrature.law import Law
 from ..engines.quadrature.lines import Lines
 from ..engines.quadrature.payoffs import Paid, Ramps
 from ..engines.quadrature.swaps import Swaps
-from ..models.capabilities import GaussianFactors
+from ..models.capabilities.equations import GaussianFactors
 from ..models.compiled import CompiledModel
 from ..numerics.black import black_vega, normal
 from ..products.observed import SwapLevel

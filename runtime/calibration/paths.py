@@ -29,7 +29,7 @@ from ..engines.montecarlo.jumps import advance, leading_bridge, leading_uniforms
 from ..engines.montecarlo.simulation import Simulation
 from ..engines.montecarlo.sobol import Bridge, Points
 from ..market.market import Market
-from ..models.capabilities import Linearisation, Linearisations
+from ..models.capabilities.simulation import Linearisation, Linearisations
 from ..models.compiled import CompiledModel
 from ..numerics.random import BLOCK, Noise, fill_rows
 from ..support.types import Array

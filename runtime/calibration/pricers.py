@@ -13,7 +13,7 @@ from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.montecarlo.workers import available_threads, on_threads
 from ..engines.pde.engine import PDE
 from ..market.market import Market
-from ..models.capabilities import Accrual, Curve
+from ..models.capabilities.equations import Accrual, Curve
 from ..models.compiled import CompiledModel
 from ..numerics.black import total_volatility
 from ..numerics.quadrature import Graded

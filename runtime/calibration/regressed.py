@@ -20,7 +20,7 @@ from ..engines.montecarlo.grid import Grid
 from ..engines.montecarlo.simulation import Simulation
 from ..engines.regression.surface import Surface
 from ..market.market import Market
-from ..models.capabilities import Accrual
+from ..models.capabilities.equations import Accrual
 from ..models.compiled import CompiledModel
 from ..products.observed import VIX_YEARS
 from ..support.types import Array

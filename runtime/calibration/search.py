@@ -14,7 +14,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..engines.montecarlo.engine import MonteCarlo
-from ..models.capabilities import Accrual, Coefficients, Curve
+from ..models.capabilities.equations import Accrual, Coefficients, Curve
 from ..models.compiled import CompiledModel
 from ..models.space import Space
 from ..numerics.conditions import Condition

@@ -17,7 +17,7 @@ import numpy as np
 from ..engines.montecarlo.batch import Batch
 from ..engines.montecarlo.derivatives import Tangents
 from ..engines.montecarlo.engine import MonteCarlo
-from ..models.capabilities import Curve
+from ..models.capabilities.equations import Curve
 from ..models.compiled import CompiledModel
 from ..models.guards import vouches_for
 from ..numerics.black import black_vega, normal

@@ -12,7 +12,9 @@ from ..engines.fourier.engine import Fourier
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.pde.engine import PDE
 from ..engines.quadrature.engine import Quadrature
-from ..models.capabilities import Accrual, Kernels, Operator, StockCoordinate
+from ..models.capabilities.equations import Accrual
+from ..models.capabilities.grids import Operator
+from ..models.capabilities.simulation import Kernels, StockCoordinate
 from ..models.compiled import CompiledModel
 from ..numerics.black import black_vega
 from ..pricing import choose_engine

@@ -20,7 +20,7 @@ from ..engines.fourier.slopes import roots_and_puts, time_values
 from ..engines.fourier.tails import SMALLEST
 from ..engines.fourier.tangents import Tangents, tangents_of
 from ..engines.fourier.transforms import AffineTransform, Transform, transform_of
-from ..models.capabilities import Accrual
+from ..models.capabilities.equations import Accrual
 from ..models.compiled import CompiledModel
 from ..numerics.black import black_vega, normal
 from ..products.observed import VIX_YEARS

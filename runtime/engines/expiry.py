@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ..models.capabilities import Accrual
+from ..models.capabilities.equations import Accrual
 from ..products.base import Product
 from ..support.terms import Term
 from ..support.types import Array

@@ -16,7 +16,7 @@ from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.pde.engine import PDE
 from ..engines.pde.surfaces import Surfaces
 from ..market.market import Market
-from ..models.capabilities import Coefficients, Curve
+from ..models.capabilities.equations import Coefficients, Curve
 from ..models.compiled import CompiledModel
 from ..pricing import choose_engine
 from ..products.base import Product

@@ -11,7 +11,8 @@ from ..engines import expiry
 from ..engines.base import Engine, Greeks, Result
 from ..engines.montecarlo.engine import MonteCarlo
 from ..market.market import Market
-from ..models.capabilities import Coefficients, Unavailable, VarianceOperator
+from ..models.capabilities.equations import Coefficients, Unavailable
+from ..models.capabilities.grids import VarianceOperator
 from ..models.compiled import CompiledModel
 from ..models.space import Space
 from ..pricing import AtExpiry, choose_engine, price

@@ -15,7 +15,8 @@ import numpy as np
 from ...errors import InputError, VolspecWarning
 from ..engines.base import Result
 from ..engines.grids.noises import Rule, scores
-from ..models.capabilities import CountingProcess, Curve, JumpLaws
+from ..models.capabilities.equations import Curve
+from ..models.capabilities.jumps import CountingProcess, JumpLaws
 from ..models.compiled import CompiledModel
 from ..products.observed import RealizedVariance
 from ..products.variance import VarianceSwap

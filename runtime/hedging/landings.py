@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..engines.grids.noises import Rule, drawn, scores
-from ..models.capabilities import CountingProcess, JumpLaws, SizeNoise
+from ..models.capabilities.jumps import CountingProcess, JumpLaws, SizeNoise
 from ..models.compiled import CompiledModel
 from ..support.types import Array
 

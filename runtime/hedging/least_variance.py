@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models.capabilities import Coefficients
+from ..models.capabilities.equations import Coefficients
 from ..models.compiled import CompiledModel
 from ..support.types import Array
 from .landings import Point

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ..engines.base import Engine
 from ..market.market import Market
-from ..models.capabilities import JumpLaws
+from ..models.capabilities.jumps import JumpLaws
 from ..models.compiled import CompiledModel
 from ..pricing import price
 from ..products.base import Product

@@ -21,7 +21,7 @@ from ...errors import NumericalError, VolspecWarning
 from ..engines.montecarlo.derivatives import Difference, Pathwise
 from ..engines.montecarlo.engine import MonteCarlo
 from ..engines.montecarlo.job import Job
-from ..models.capabilities import Kernel, StockCoordinate
+from ..models.capabilities.simulation import Kernel, StockCoordinate
 from ..numerics.random import BLOCK
 from ..products.base import Product
 from ..products.observed import Stock

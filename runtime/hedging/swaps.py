@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ..engines.base import Result
 from ..market.market import Market
-from ..models.capabilities import Coefficients, Curve
+from ..models.capabilities.equations import Coefficients, Curve
 from ..models.compiled import CompiledModel
 from ..products.variance import VarianceSwap
 from ..support.display import table

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError, NumericalError, unknown
 from ..support.types import Array
-from .capabilities import Accrual, Curve, LogContract, Operator, StockOperator, Unavailable, VarianceOperator
+from .capabilities.equations import Accrual, Curve, LogContract, Unavailable
+from .capabilities.grids import Operator, StockOperator, VarianceOperator
 from .protocol import Capability, Equations, Guard
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InconsistentModelError, VolspecWarning
-from .capabilities import Coefficients
+from .capabilities.equations import Coefficients
 from .compiled import CompiledModel
 from .protocol import Guard, Standing
 

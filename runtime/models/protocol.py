@@ -14,7 +14,7 @@ from ...errors import InputError
 from ..numerics.conditions import Condition
 from ..support.types import Array, Function
 from . import loader
-from .capabilities import Coefficients, Curve, SwapRate, Unavailable
+from .capabilities.equations import Coefficients, Curve, SwapRate, Unavailable
 
 Capability = TypeVar("Capability")
 
@@ -96,7 +96,7 @@ def _function_of(kind: type, name: str) -> Any:
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Equations(_Generated):
-    """A model without its values. `capabilities.py` says what z and p are."""
+    """A model without its values. `capabilities/` says what z and p are."""
 
     name: str
     parameters: tuple[str, ...]

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ...errors import InconsistentModelError, InputError, NumericalError
 from ..numerics.quadrature import integrate
 from ..support.types import Array, Function
-from .capabilities import SwapRate
+from .capabilities.equations import SwapRate
 from .compiled import CompiledModel
 
 _LARGEST = 1e100  # coefficients are cut off here, so that their squares are finite

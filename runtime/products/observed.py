@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ...errors import InputError
-from ..models.capabilities import Accrual
+from ..models.capabilities.equations import Accrual
 from ..support.terms import Term
 from ..support.types import Array
 from .paths import Paths, Present, gross_returns

@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ..market.discount import DiscountCurve
 from ..market.market import Market
-from ..models.capabilities import Accrual
+from ..models.capabilities.equations import Accrual
 from ..numerics.black import black_time_value, total_volatility
 from ..support import frames
 from ..support.storage import write_text

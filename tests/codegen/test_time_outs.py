@@ -8,7 +8,7 @@ import volspec as vs
 from volspec import calibration
 from volspec.cli.app import main
 from volspec.codegen import module, schemes
-from volspec.runtime.models.capabilities import Kernels
+from volspec.runtime.models.capabilities.simulation import Kernels
 from volspec.symbolic import checks
 from volspec.symbolic.budget import deadline, memory
 from volspec.symbolic.derivations import recalibration

@@ -5,7 +5,7 @@ import numpy as np
 import written
 
 import volspec as vs
-from volspec.runtime.models.capabilities import Curve, Unavailable
+from volspec.runtime.models.capabilities.equations import Curve, Unavailable
 
 VIX_YEARS = 30 / 365
 STATES = ("R10", "R11", "R20", "R21")

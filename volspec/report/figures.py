@@ -12,7 +12,7 @@ import volspec as vs
 from ..errors import InputError, VolspecWarning
 from ..runtime.hedging.greeks import covariance
 from ..runtime.hedging.swaps import random_states
-from ..runtime.models.capabilities import SwapRate
+from ..runtime.models.capabilities.equations import SwapRate
 from ..runtime.quotes.replication import replicate_quietly
 from ..runtime.support.display import draw_quotes, finish
 

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ....errors import NumericalError
-from ...models.capabilities import FactorJets, Separable
+from ...models.capabilities.expansions import FactorJets, Separable
 from ...models.compiled import CompiledModel
 from ...numerics.jit import kernel
 from ...support.types import Array

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....errors import InputError, NumericalError, VolspecWarning, unknown
 from ...market.market import Market
-from ...models.capabilities import Separable
+from ...models.capabilities.expansions import Separable
 from ...models.compiled import CompiledModel
 from ...products.base import Product
 from ...products.observed import Stock

@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from ...market.market import Market
-from ...models.capabilities import Operator, OperatorRow, Separable
+from ...models.capabilities.expansions import Separable
+from ...models.capabilities.grids import Operator, OperatorRow
 from ...models.compiled import CompiledModel
 from ...products.observed import RealizedVariance
 from ...products.shapes import Linear, Option

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ....errors import InputError
-from ...models.capabilities import Separable
+from ...models.capabilities.expansions import Separable
 from ...models.compiled import CompiledModel
 from ...numerics.black import bachelier_time_value, black_time_value
 from ...support.types import Array

@@ -8,7 +8,8 @@ import numpy as np
 
 from ....errors import NumericalError
 from ...market.market import Market
-from ...models.capabilities import Coefficients, LocalShape, LocalVolatility
+from ...models.capabilities.equations import Coefficients
+from ...models.capabilities.transforms import LocalShape, LocalVolatility
 from ...models.compiled import CompiledModel
 from ...numerics.quadrature import integrate
 from ...products.base import Product

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....errors import NumericalError
 from ...market.market import Market
-from ...models.capabilities import Accrual
+from ...models.capabilities.equations import Accrual
 from ...products.base import Product
 from ...products.observed import RealizedVariance, Return, Stock, SwapLevel
 from ...products.shapes import Digital, Function, Linear, Option, Shape, Spike

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....errors import VolspecWarning
 from ...market.market import Market
-from ...models.capabilities import KnownTransform, Kummer, Riccati
+from ...models.capabilities.transforms import KnownTransform, Kummer, Riccati
 from ...models.compiled import CompiledModel
 from ...products.base import Product
 from ...products.observed import RealizedVariance, Stock, SwapLevel

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.capabilities import Riccati
+from ...models.capabilities.transforms import Riccati
 from ...numerics.jit import inline, kernel
 from ...support.types import Array, Complex
 from .special import hermite

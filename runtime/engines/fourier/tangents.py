@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.capabilities import Accrual, KnownTransform, Riccati
+from ...models.capabilities.equations import Accrual
+from ...models.capabilities.transforms import KnownTransform, Riccati
 from ...models.compiled import CompiledModel
 from ...support.types import Array, Complex
 from . import coupled, partials

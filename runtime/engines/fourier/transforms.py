@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError, NumericalError
-from ...models.capabilities import Accrual, KnownTransform, Kummer, Riccati
+from ...models.capabilities.equations import Accrual
+from ...models.capabilities.transforms import KnownTransform, Kummer, Riccati
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...numerics.flows import flow

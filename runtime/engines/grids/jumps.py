@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ....errors import NumericalError
-from ...models.capabilities import JumpMove, JumpSize, SizeNoise
+from ...models.capabilities.jumps import JumpMove, JumpSize, SizeNoise
 from ...support.types import Array
 from .noises import FARTHEST, USUAL_REACH, Rules, drawn, scores
 

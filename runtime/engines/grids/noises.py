@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.capabilities import JumpSize, SizeNoise
+from ...models.capabilities.jumps import JumpSize, SizeNoise
 from ...support.types import Array
 
 USUAL_REACH, FARTHEST = 7.0, 37.0  # of the scores: their chances are 1e-12, and the least that a float holds

@@ -19,7 +19,8 @@ from numpy.typing import ArrayLike
 
 from ....errors import InputError, unknown
 from ...market.market import Market
-from ...models.capabilities import Accrual, Curve, Kernel, Kernels, Observed, StockCoordinate
+from ...models.capabilities.equations import Accrual, Curve
+from ...models.capabilities.simulation import Kernel, Kernels, Observed, StockCoordinate
 from ...models.compiled import CompiledModel
 from ...numerics.black import LogNormal
 from ...support.types import Array, Function

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from ...market.market import Market
-from ...models.capabilities import Kernel, Kernels, Linearisation, Observed
+from ...models.capabilities.simulation import Kernel, Kernels, Linearisation, Observed
 from ...models.compiled import CompiledModel
 from ...support.types import Array, Function
 from .batch import Batch

@@ -15,7 +15,8 @@ import numpy as np
 
 from ....errors import InputError, VolspecWarning, unknown
 from ...market.market import Market
-from ...models.capabilities import Kernels, SwapRate, Unavailable
+from ...models.capabilities.equations import SwapRate, Unavailable
+from ...models.capabilities.simulation import Kernels
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...models.schemes import AUTO, SCHEMES

@@ -16,7 +16,8 @@ import attrs
 import numpy as np
 
 from ....errors import InputError, NumericalError
-from ...models.capabilities import Accrual, Coefficients, Kernel, Kernels, StockCoordinate
+from ...models.capabilities.equations import Accrual, Coefficients
+from ...models.capabilities.simulation import Kernel, Kernels, StockCoordinate
 from ...models.compiled import CompiledModel
 from ...numerics.random import BLOCK, Noise
 from ...support.types import Array

@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from ....errors import InputError
-from ...models.capabilities import StockCoordinate
+from ...models.capabilities.simulation import StockCoordinate
 from ...numerics.random import BLOCK
 from ...products.base import Product
 from ...support.types import Array

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.capabilities import Kernel
+from ...models.capabilities.simulation import Kernel
 from ...numerics.random import Noise
 from ...numerics.samplers import Chances
 from ...support.types import Array

@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike
 
 from ....errors import InconsistentModelError, InputError, NumericalError
 from ...market.market import Market
-from ...models.capabilities import Coefficients, Kernel, Kernels
+from ...models.capabilities.equations import Coefficients
+from ...models.capabilities.simulation import Kernel, Kernels
 from ...models.compiled import CompiledModel
 from ...numerics.random import BLOCK, Noise, fill_rows
 from ...support.types import Array

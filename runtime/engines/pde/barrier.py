@@ -14,7 +14,7 @@ import numpy as np
 
 from ....errors import InputError
 from ...market.market import Market
-from ...models.capabilities import OperatorRow
+from ...models.capabilities.grids import OperatorRow
 from ...products.claims import Barrier
 from ...support.types import Array
 from ..grids.axes import Axis

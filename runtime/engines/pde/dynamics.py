@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ...models.capabilities import Operator, OperatorRow
+from ...models.capabilities.grids import Operator, OperatorRow
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...support.types import Array

@@ -16,7 +16,8 @@ import numpy as np
 
 from ....errors import InputError, VolspecWarning
 from ...market.market import Market
-from ...models.capabilities import Grids, Operator, SwapRate, Unavailable, VarianceOperator
+from ...models.capabilities.equations import SwapRate, Unavailable
+from ...models.capabilities.grids import Grids, Operator, VarianceOperator
 from ...models.compiled import CompiledModel
 from ...models.guards import vouches_for
 from ...numerics.richardson import ERRATIC

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from ....errors import NumericalError
-from ...models.capabilities import OperatorRow
+from ...models.capabilities.grids import OperatorRow
 from ...support.types import Array
 from ..grids.axes import Axis
 from ..grids.jumps import Jumps

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...market.market import Market
-from ...models.capabilities import Curve, Operator
+from ...models.capabilities.equations import Curve
+from ...models.capabilities.grids import Operator
 from ...models.compiled import CompiledModel
 from ...products.base import Product
 from ...products.claims import Claim

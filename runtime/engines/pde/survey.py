@@ -180,7 +180,8 @@ class _Variable:
         rows = self._coefficients(self.times[:, None, None], nodes, self.others[:, paths, None])
         system = np.eye(len(nodes))
         for row, generator in landings:
-            jumps = np.clip(np.nan_to_num(rows[row]).mean(axis=(0, 1)) * self.horizon / _STEPS, 0, _MOST_JUMPS)
+            intensity = np.clip(np.nan_to_num(rows[row]), 0, _HUGE).mean(axis=(0, 1))
+            jumps = np.minimum(intensity * self.horizon / _STEPS, _MOST_JUMPS)
             jumps[np.array([0, -1])[self.dynamics.absorbs[self.axis]]] = 0.0
             system -= jumps[:, None] * generator
         return np.ascontiguousarray(np.maximum(np.linalg.inv(system), 0))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ...models.capabilities import Curve, OperatorRow
+from ...models.capabilities.equations import Curve
+from ...models.capabilities.grids import OperatorRow
 from ...models.compiled import CompiledModel
 from ...numerics.richardson import UNEVEN
 from ...products.claims import Claim

@@ -14,7 +14,7 @@ import numpy as np
 
 from ....errors import VolspecWarning
 from ...market.market import Market
-from ...models.capabilities import GaussianFactors
+from ...models.capabilities.equations import GaussianFactors
 from ...models.compiled import CompiledModel
 from ...products.base import Product
 from ...products.observed import SwapLevel

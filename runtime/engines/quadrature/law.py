@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from ....errors import NumericalError
-from ...models.capabilities import GaussianFactors
+from ...models.capabilities.equations import GaussianFactors
 from ...models.compiled import CompiledModel
 from ...numerics.flows import flow
 from ...support.types import Array

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from ....errors import NumericalError
-from ...models.capabilities import Curve, GaussianFactors
+from ...models.capabilities.equations import Curve, GaussianFactors
 from ...models.compiled import CompiledModel
 from ...support.types import Array, Function
 from .law import Law

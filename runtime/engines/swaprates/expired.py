@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ...market.market import Market
-from ...models.capabilities import Accrual
+from ...models.capabilities.equations import Accrual
 from ...models.compiled import CompiledModel
 from ...models.swap_rate import CompiledSwapRateModel
 from ...products.base import Product

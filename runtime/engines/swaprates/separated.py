@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import NumericalError
-from ...models.capabilities import SwapRate
+from ...models.capabilities.equations import SwapRate
 from ...models.swap_rate import CompiledSwapRateModel
 from ...numerics.jit import kernel
 from ...support.types import Array, Complex

@@ -17,7 +17,7 @@ import numpy as np
 
 from ....errors import VolspecWarning
 from ...market.market import Market
-from ...models.capabilities import Accrual
+from ...models.capabilities.equations import Accrual
 from ...models.compiled import CompiledModel
 from ...models.swap_rate import CompiledSwapRateModel
 from ...numerics.black import LogNormal

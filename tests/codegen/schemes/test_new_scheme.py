@@ -18,7 +18,7 @@ import pytest
 import volspec as vs
 from volspec.codegen import schemes
 from volspec.codegen.schemes.base import Scheme
-from volspec.runtime.models.capabilities import Kernels
+from volspec.runtime.models.capabilities.simulation import Kernels
 from volspec.runtime.models.schemes import AUTO, SCHEMES
 
 USE = """

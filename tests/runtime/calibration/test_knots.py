@@ -12,7 +12,7 @@ import volspec as vs
 from volspec.fitted_functions import Moving
 from volspec.runtime.calibration.knots import bends, states_stay_in_range, usual_times
 from volspec.runtime.market.knots import KnotCurve
-from volspec.runtime.models.capabilities import Curve
+from volspec.runtime.models.capabilities.equations import Curve
 
 SPEC = """
 name = "in_time"

@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, stats
 
 import volspec as vs
-from volspec.runtime.models.capabilities import Accrual
+from volspec.runtime.models.capabilities.equations import Accrual
 
 YEARS, MONTH = np.array([0.25, 1.0, 3.0]), 30 / 365
 LAM, MU, DELTA = 0.4, -0.12, 0.15

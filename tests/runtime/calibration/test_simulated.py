@@ -9,7 +9,7 @@ from volspec.runtime.calibration import paths
 from volspec.runtime.calibration.mixtures import merged, mixed_options, mixed_slopes
 from volspec.runtime.calibration.pricers import Nudge, Pricer, implied
 from volspec.runtime.calibration.simulated import SimulatedSmiles, SimulatedVix, sharing_paths
-from volspec.runtime.models.capabilities import Linearisations
+from volspec.runtime.models.capabilities.simulation import Linearisations
 from volspec.runtime.numerics.black import LogNormal
 
 YEARS = np.array([[0.05], [0.3]])

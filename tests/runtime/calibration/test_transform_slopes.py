@@ -12,7 +12,7 @@ from volspec.runtime.calibration import leastsquares
 from volspec.runtime.calibration.pricers import Nudge, Vix
 from volspec.runtime.calibration.transformed import TransformSmiles, TransformVix
 from volspec.runtime.engines.fourier import partials, separable, tangents
-from volspec.runtime.models.capabilities import KnownTransform
+from volspec.runtime.models.capabilities.transforms import KnownTransform
 from volspec.runtime.numerics.black import black_time_value
 from volspec.runtime.quotes.records import OptionQuotes
 

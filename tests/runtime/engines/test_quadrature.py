@@ -13,7 +13,7 @@ from volspec.codegen.parts.factors import write_factors
 from volspec.codegen.writing.arrays import ArrayWriter
 from volspec.runtime.calibration.gaussian import GaussianVix
 from volspec.runtime.calibration.pricers import Nudge
-from volspec.runtime.models.capabilities import GaussianFactors
+from volspec.runtime.models.capabilities.equations import GaussianFactors
 
 ENGINE = vs.Quadrature()
 ORACLE_ERROR = 1e-11

@@ -10,7 +10,7 @@ from scipy import integrate, linalg
 from written import NONNEGATIVE, POSITIVE, REAL, model, verdict
 
 import volspec as vs
-from volspec.runtime.models.capabilities import Curve
+from volspec.runtime.models.capabilities.equations import Curve
 from volspec.symbolic.derivations.curve import solved
 from volspec.symbolic.expressions.intervals import Evaluator
 from volspec.symbolic.expressions.matrices import ExpEntry

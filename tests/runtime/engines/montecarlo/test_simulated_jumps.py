@@ -10,7 +10,7 @@ from with_jumps.paths import DEFAULT, TWO_CLOCKS, knocked_out_call
 
 import volspec as vs
 from volspec.runtime.calibration.pricers import implied
-from volspec.runtime.models.capabilities import Curve, LogContract, Unavailable
+from volspec.runtime.models.capabilities.equations import Curve, LogContract, Unavailable
 from volspec.runtime.numerics.samplers import normal_quantile, standard_gamma
 
 BATES, BNS = vs.load("bates"), vs.load("barndorff_nielsen_shephard")
