@@ -166,6 +166,4 @@ def covariance(model: CompiledModel, time: float, z: Sequence[float] | Sequence[
 
 
 def brownian_covariance(model: CompiledModel, time: float, z: Sequence[float] | Sequence[Array]) -> Array:
-    coefficients = model.require(Coefficients)
-    loadings, correlation = coefficients.diffusion(time, z, model.p), coefficients.correlation(time, z, model.p)
-    return np.asarray(np.einsum("ia...,ab...,jb...->ij...", loadings, correlation, loadings))
+    return model.require(Coefficients).covariance(time, z, model.p)

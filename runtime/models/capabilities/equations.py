@@ -32,11 +32,17 @@ class Coefficients:
     drift_gradient: Function
     diffusion_gradient: Function
 
+    def covariance(self, time: float, z: Sequence[float] | Sequence[Array], p: Array) -> Array:
+        """The Brownian covariance rates of the entries of z. A model that only jumps may have no drivers."""
+        if not self.drivers:
+            return np.zeros((len(z), len(z), *np.broadcast(*z).shape))
+        loadings = self.diffusion(time, z, p)
+        return np.asarray(np.einsum("ia...,ab...,jb...->ij...", loadings, self.correlation(time, z, p), loadings))
+
     def jump_variance(self, time: float, z: Sequence[float], p: Array) -> float:
         """The part of the short variance that comes from the stock's jumps, at one point."""
         *_, stock = z
-        *_, of_stock = self.diffusion(time, z, p) / stock
-        return float(self.variance(time, z, p) - of_stock @ self.correlation(time, z, p) @ of_stock)
+        return float(self.variance(time, z, p) - self.covariance(time, z, p)[-1, -1] / stock**2)
 
 
 @attrs.frozen
