@@ -29,7 +29,7 @@ from ...support.terms import term
 from ...support.types import Array
 from ..base import Engine, Progress, Result
 from ..swaprates import solved
-from .discontinuities import DISCONTINUITY_WARNING, has_discontinuity
+from .discontinuities import DISCONTINUITY_WARNING, KINK_WARNING, has_discontinuity, has_unsmoothed_kink
 from .dynamics import Dynamics
 from .job import Job, families
 from .moments import with_rough_times
@@ -127,6 +127,9 @@ class PDE(Engine):
         if has_discontinuity(problem.dynamics, problem.horizon):
             problem = attrs.evolve(problem, caution=ERRATIC)
             warnings.warn(DISCONTINUITY_WARNING, VolspecWarning, stacklevel=8)
+        elif has_unsmoothed_kink(problem.dynamics, problem.horizon):
+            problem = attrs.evolve(problem, caution=ERRATIC)
+            warnings.warn(KINK_WARNING, VolspecWarning, stacklevel=8)
         elif problem.has_kinks and _is_transported(problem, states_only):
             problem = attrs.evolve(problem, caution=ERRATIC)
         if problem.dynamics.is_lumpy(problem.horizon):

@@ -200,3 +200,41 @@ def test_what_a_grid_cannot_do_is_named():
         vs.price(vs.load("kou").with_values(up=0.999), vs.Put(100, 1.0), MARKET, vs.PDE())
     with pytest.raises(InputError, match="with jumps"):
         vs.price(mixed(), vs.Put(100, 1.0), MARKET, vs.PDE((8, 100_000)))
+
+
+def test_a_kink_along_a_count_of_jumps_is_warned_of_and_covered():
+    """Each of two crashes comes at the rate 1, so the count has a binomial law."""
+    model = vs.Model(
+        states={"n": vs.nonnegative(0)},
+        jumps={"N": {"intensity": "Max(2 - n, 0)"}},
+        dynamics={"n": "dN"},
+        variance="n",
+    )
+    with pytest.warns(VolspecWarning) as caught:
+        result = vs.price(model, vs.VarianceSwap(1.0), engine=vs.PDE())
+    assert any("has a kink in a variable that jumps" in str(each.message) for each in caught)
+    assert_covers(result, 2 * np.exp(-1), 1e-2)
+
+
+def test_the_rounding_of_a_written_compensator_is_no_discontinuity():
+    def model(drift):
+        return vs.Model(
+            drivers=["B"],
+            jumps={"N": {"intensity": "1/2 + 50/(S + 100)", "sizes": {"J": "normal(-0.1, 0.1)"}}},
+            stock=f"{drift} S*dB/5 + S*(exp(J) - 1)*dN",
+        )
+
+    put, market = vs.Put(1000 * STRIKES, 0.5), vs.Market(100_000)
+    written, left_out = (
+        vs.price(model(drift), put, market, vs.PDE()) for drift in ("(1/2 + 50/(S + 100))*(1 - exp(-0.095))*S*dt +", "")
+    )
+    assert np.array_equal(written.value, left_out.value)
+
+
+def test_a_stock_with_no_brownian_driver_has_greeks():
+    model = vs.Model(jumps={"N": {"intensity": 8, "sizes": {"J": "normal(-0.03, 0.06)"}}}, stock="S*(exp(J) - 1)*dN")
+    values, put = {"sigma": 0.0, "lam": 8.0, "mu": -0.03, "delta": 0.06}, vs.Put(STRIKES, 1.0)
+    down, up = (cases.merton_series(values, put, attrs.evolve(MARKET, spot=spot)) for spot in (99.99, 100.01))
+    greeks = vs.greeks(model, put, MARKET, vs.MonteCarlo(20_000, 1)).greeks
+    assert np.all(abs(greeks.delta - (up - down) / 0.02) <= 4 * greeks.errors.delta)
+    assert greeks.errors.delta.max() < 0.01
