@@ -77,7 +77,9 @@ class Moments:
             return 0.0 if a is None or b is None else float(np.einsum("i,i", a.deviations, b.deviations))
 
         among_controls = functools.cache(dot)
-        means, scatters, lowest, highest, count = [], [], [], [], 0
+        means, scatters, count = [], [], 0
+        lowest: list[list[float]] = []
+        highest: list[list[float]] = []
         for payoff, *controls in contracts:
             assert payoff is not None
             with_payoff = [dot(payoff, control) for control in controls]
@@ -140,7 +142,8 @@ class Moments:
         residual = np.einsum("ci,cij,cj->c", mix, self.scatter, mix)
         squares = [np.einsum("ci,ci->c", mix, path - self.mean) ** 2 for path in (self.lowest, self.highest)]
         rounding = _ONLY_ROUNDING * (self.scatter[:, _PAYOFF, _PAYOFF] + _ONLY_ROUNDING * self.mean[:, _PAYOFF] ** 2)
-        return np.divide(np.maximum(*squares), residual, out=np.zeros_like(residual), where=residual > rounding)
+        shares = np.divide(np.maximum(*squares), residual, out=np.zeros_like(residual), where=residual > rounding)
+        return np.asarray(shares)
 
     def miss_of_first_control(self) -> Array:
         """How far its mean is from zero, in standard errors."""
