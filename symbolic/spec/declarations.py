@@ -253,7 +253,8 @@ def _sde(
     try:
         sde = scope.as_written(source, [*coefficients, dt, *drivers])
     except InputError as error:
-        if str(error).startswith("unknown name") and counting:
+        names_a_differential = re.match(r"unknown name 'd[A-Z]", str(error))
+        if str(error).startswith("unknown name") and counting and not names_a_differential:
             raise InputError(f"{error}. If it is the size of a jump, it has no law: give it one in [jumps]") from None
         raise
     _require_linear(sde, scope, drivers)

@@ -64,7 +64,7 @@ def simulate(model, product, engine, exact):
     misses = np.maximum(abs(result.value - exact.value) - exact.error, 0) / np.maximum(result.error, 1e-300)
     return Outcome(
         misses,
-        any("bias" in str(warning.message) or "paid the same" in str(warning.message) for warning in caught),
+        any(words in str(warning.message) for warning in caught for words in ("bias", "take more paths")),
         seconds,
         result,
     )

@@ -62,6 +62,15 @@ def test_pricers_of_protocol_one_with_a_fitted_curve_or_a_swap_rate():
     assert vs.price(old, vs.Call(1, 1)).value == pytest.approx(vs.price(new, vs.Call(1, 1)).value)
 
 
+def test_a_pricer_of_protocol_two_runs():
+    old, new, put = runpy.run_path(str(SAVED / "pricer_2.py"))["model"], vs.load("bates"), vs.Put(0.9, 0.5)
+    exact = vs.price(new, put).value
+    for engine in (vs.Fourier(), vs.PDE(), vs.MonteCarlo(paths=20_000)):
+        result = vs.price(old, put, engine=engine)
+        assert result.value == pytest.approx(exact, abs=4 * result.error + 1e-12)
+    assert vs.price(old, vs.VixFuture(0.5)).value == pytest.approx(vs.price(new, vs.VixFuture(0.5)).value)
+
+
 def test_a_model_is_imported_from_where_it_was_released():
     from volspec.specs.heston import model
 

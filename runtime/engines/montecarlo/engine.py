@@ -69,11 +69,12 @@ def _too_few_jumps(job: Job, paths: int) -> int:
     return int(np.sum(np.any((jumps > 0) & (jumps < _FEWEST_JUMPS), axis=0)))
 
 
-def _rests_on_few_paths(job: Job, found: Estimate) -> int:
-    """The contracts that are paid by rare sizes of jumps, or by sizes so large that the payoff has no variance."""
-    if job.simulation.kernel.jumps is None:
-        return 0
-    return int(np.sum(found.share_of_one_path > _MOST_OF_ONE_PATH))
+def _rests_on_few_paths(found: Estimate) -> int:
+    """The contracts that are paid by rare paths, or by some so extreme that the payoff has no variance.
+
+    Where the controls leave less than one more path could do, the error is that already.
+    """
+    return int(np.sum(np.greater(found.share_of_one_path, _MOST_OF_ONE_PATH) & np.equal(found.unseen, 0)))
 
 
 def _misses_forward(job: Job, found: Estimate) -> bool:
@@ -84,13 +85,13 @@ def _misses_forward(job: Job, found: Estimate) -> bool:
 
 
 def _doubt(job: Job, found: Estimate) -> str | None:
-    """Why jumps make the standard errors no guide."""
+    """Why rare events make the standard errors no guide."""
     if rare := _too_few_jumps(job, found.paths):
         often = f"fewer than {_FEWEST_JUMPS} times on all {found.paths:,} paths together"
         return f"for {rare} of the contracts a process jumps {often}"
     if _misses_forward(job, found):
         return f"the stock's mean on {found.paths:,} paths is far from its forward, which rests on rare, large jumps"
-    if thin := _rests_on_few_paths(job, found):
+    if thin := _rests_on_few_paths(found):
         share = f"over {_MOST_OF_ONE_PATH:.0%} of the variance"
         return f"for {thin} of the contracts one of the {found.paths:,} paths has {share}, which may be infinite"
     return None

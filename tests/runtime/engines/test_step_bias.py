@@ -102,6 +102,12 @@ def test_events_that_no_path_met_are_allowed_for():
         vs.price(model, vs.VarianceCall(0.4, 0.114), engine=vs.MonteCarlo(1000))
 
 
+def test_a_price_that_rests_on_one_path_warns():
+    with pytest.warns(VolspecWarning, match="for 1 of the contracts one of the 10,000 paths has over 25%"):
+        result = vs.price(HESTON, vs.Put([0.6, 1.0], 0.1), engine=vs.MonteCarlo(10_000))
+    assert result.error[0] > result.value[0] / 2
+
+
 def test_a_swap_rate_model_measures_its_bias():
     model, call = vs.load("swap_rate_three_halves"), vs.Call(1.1, 1)
     exact = vs.price(model, call).value
