@@ -27,7 +27,7 @@ from .simulation import has_smooth_paths
 
 _IMPORTS = (
     "",
-    "from volspec.runtime.models.capabilities import Linearisation",
+    "from volspec.runtime.models.capabilities.simulation import Linearisation",
     "from volspec.runtime.numerics.blocks import carry",
     "from volspec.runtime.numerics.flows import flow_tangent",
 )

@@ -91,7 +91,7 @@ def _doubt(job: Job, found: Estimate) -> str | None:
         return f"for {rare} of the contracts a process jumps {often}"
     if _misses_forward(job, found):
         return f"the stock's mean on {found.paths:,} paths is far from its forward, which rests on rare, large jumps"
-    if thin := _rests_on_few_paths(found):
+    if found.paths >= BLOCK and (thin := _rests_on_few_paths(found)):
         share = f"over {_MOST_OF_ONE_PATH:.0%} of the variance"
         return f"for {thin} of the contracts one of the {found.paths:,} paths has {share}, which may be infinite"
     return None
