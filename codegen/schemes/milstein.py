@@ -50,7 +50,12 @@ class Milstein(Scheme):
         needs_stock = sp.Tuple(*loadings).has(S)
         self._is_bounded = self._is_defined(list(self._terms.values()))
         but_for_powers = [term.replace(_is_root, lambda _: sp.Dummy()) for term in self._terms.values()]
-        if needs_stock or not (self._is_bounded or self._is_defined(but_for_powers)):
+        # A quotient may be bounded only within the domain, and a step can leave that.
+        divisors = [
+            power.base for term in self._terms.values() for power in term.atoms(sp.Pow) if power.exp.is_negative
+        ]
+        needs_domain = bool(step.model.domain) and sp.Tuple(*divisors).has(*step.model.states)
+        if needs_stock or needs_domain or not (self._is_bounded or self._is_defined(but_for_powers)):
             self._terms = {}
             step.notes.append(
                 f"Milstein's term for {z} is unbounded or needs the stock, and is left out: strong order 1/2"

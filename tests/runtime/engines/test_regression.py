@@ -129,7 +129,10 @@ def test_todays_curve_of_four_factors(path_dependent):
 def test_a_noisy_curve_of_today_states_its_error(path_dependent):
     """The volatility is log-normal, from 0.1% and with a volatility of 500%, so a few paths make most of the mean."""
     model = path_dependent.with_values(b0=1e-9, b1=-5, b2=1e-9, l10=1, l11=1, R10=-2e-4, R11=-2e-4)
-    with pytest.warns(vs.VolspecWarning, match=r"standard error at the maturity 0\.1 is \d+\.\d%"):
+    with (
+        pytest.warns(vs.VolspecWarning, match="over 25% of the variance"),
+        pytest.warns(vs.VolspecWarning, match=r"standard error at the maturity 0\.1 is \d+\.\d%"),
+    ):
         model.forward_variance([0.0, 0.001, 0.1])
 
 

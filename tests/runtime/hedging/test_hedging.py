@@ -39,9 +39,9 @@ def test_every_engine_gives_the_same_greeks(product):
 
 @pytest.mark.parametrize("name", ["double_mean_reverting", "bergomi_two_factor", "three_halves", "jacobi"])
 def test_pathwise_derivatives_are_the_limit_of_differences(name):
-    model, engine = vs.load(name), vs.MonteCarlo(2000, 24, control_variates=False)
+    model, engine = vs.load(name), vs.MonteCarlo(2000, 24, seed=1, control_variates=False)
     found = vs.greeks(model, CALL, MARKET, engine)
-    assert set(found.details["greeks"].values()) == {"pathwise", "common random numbers"}  # the latter for gamma
+    assert [key for key, method in found.details["greeks"].items() if method != "pathwise"] == ["gamma"]
     for key, slope in found.greeks.sensitivities.items():
         step = 1e-7 * max(abs(model.values[key]), 0.01)
         up, down = (
