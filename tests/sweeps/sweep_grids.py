@@ -40,7 +40,11 @@ class Tally:
         started = time.process_time()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", VolspecWarning)
-            result = case.price(engine)
+            try:
+                result = case.price(engine)
+            except vs.NumericalError as error:
+                self.notes.append(f"{label}, {engine}: refused: {error}")
+                return
         self.seconds += time.process_time() - started
         stated, true = np.ravel(result.error), np.ravel(abs(result.value - case.exact))
         self.prices += len(true)
