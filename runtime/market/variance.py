@@ -68,12 +68,12 @@ class VarianceCurve:
         clock = _business_time(time, self.holidays)
         is_open = np.searchsorted(np.ravel(self.holidays), time, side="right") % 2 == 0  # each start has its end
         if self.tensions is not None:
-            return np.asarray(self._spline(clock, order + 1) * is_open)
+            return np.where(is_open, self._spline(clock, order + 1), 0.0)
         if order > 0:
             return np.zeros(np.shape(clock))
         knots = self._spline.knots
         at = np.clip(np.searchsorted(knots, clock, side="right") - 1, 0, len(knots) - 2)
-        return np.asarray(self._flat_variances[at] * is_open)
+        return np.where(is_open, self._flat_variances[at], 0.0)
 
     def swap_volatility(self, maturity: Any) -> Any:
         maturity = checked(maturity, "maturity", "positive")

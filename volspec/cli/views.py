@@ -78,7 +78,7 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
         moved = ", ".join(f"{key} = {fit.values[key]:.5g}" if key in fit.values else key for key in fit.moved)
         say(f"Fitted to {len(fit.vols)} quotes with rmse {fit.rmse:.3%}: {moved}")
     values, errors = np.ravel(result.value), np.ravel(result.error)
-    contracts = [(key, [f"{term:g}" for term in np.ravel(grid)]) for key, grid in terms.items()]
+    contracts = _term_columns(terms)
     columns = [*contracts, ("price", list(map(_price, values, errors)))]
     columns.append(("error", [f"{error:.1e}" for error in errors]))
     if result.bias is not None:
@@ -88,6 +88,10 @@ def show_prices(name: str, product: Product, terms: Mapping[str, Any], result: R
     greeks = [(key, [f"{slope:.5g}" for slope in np.ravel(slopes)]) for key, slopes in _slopes(product, result).items()]
     for first in range(0, len(greeks), _GREEKS_IN_A_TABLE):
         _show_columns(contracts + greeks[first : first + _GREEKS_IN_A_TABLE])
+
+
+def _term_columns(terms: Mapping[str, Any]) -> list[tuple[str, list[str]]]:
+    return [(name, [f"{term:g}" for term in np.ravel(grid)]) for name, grid in terms.items()]
 
 
 def _show_columns(columns: list[tuple[str, list[str]]]) -> None:
@@ -128,7 +132,7 @@ def show_hedge(terms: Mapping[str, Any], hedge: Hedge, tried: Backtest | None) -
 
 def _show_residuals(terms: Mapping[str, Any], hedge: Hedge) -> None:
     say("", styled("What it leaves, as variance in a year", "bold"), "Jumps cannot be replicated.")
-    columns = [(name, [f"{term:g}" for term in np.ravel(grid)]) for name, grid in terms.items()]
+    columns = _term_columns(terms)
     figures = (
         ("unhedged", hedge.unhedged_variance, ".5g"),
         ("left", hedge.residual_variance, ".5g"),
